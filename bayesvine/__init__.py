@@ -1,0 +1,38 @@
+"""Bayesian vine copulas on PyMC: MLE, MAP and NUTS from one compiled likelihood."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so evaluating or simulating a vine never waits for PyMC.
+_HOMES = {
+    "common.messages": ["ConvergenceWarning", "DataWarning"],
+    "common.observations": ["log_returns", "pseudo_obs"],
+    "families.pair": ["PairCopula"],
+    "vines.structure": ["Structure"],
+    "vines.vine": ["Vine"],
+    "vines.selection": ["select"],
+    "inference.distributions": ["Copula"],
+    "inference.model": ["Model"],
+    "inference.estimate": ["Estimate"],
+    "inference.posterior": ["Posterior"],
+    "inference.comparison": ["compare_estimates"],
+}
+_MODULES = ["datasets", "ops", "priors", "risk"]
+
+__all__ = [*(name for names in _HOMES.values() for name in names), *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module 'bayesvine' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

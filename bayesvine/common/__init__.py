@@ -1,0 +1,1 @@
+"""Tables, messages and the interface that every copula shares."""

@@ -1,0 +1,47 @@
+"""Results that print as a table, in a terminal and in a notebook."""
+
+from abc import ABC, abstractmethod
+from html import escape
+from typing import TypeAlias
+
+import pandas as pd
+
+Block: TypeAlias = str | pd.DataFrame
+
+
+def number(value: float) -> str:
+    """Show four significant digits, and whole numbers in full."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot move or recolour a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def as_text(block: Block) -> str:
+    """Render a line or a table for a terminal."""
+    if isinstance(block, pd.DataFrame):
+        block = "(none)" if block.empty else block.to_string(float_format=number, na_rep="-")
+    return printable(block)
+
+
+def as_html(block: Block) -> str:
+    """Render a line or a table for a page, with all text escaped."""
+    if isinstance(block, str):
+        return f'<p class="tex2jax_ignore mathjax_ignore">{escape(block)}</p>'
+    classes = "tex2jax_ignore mathjax_ignore"
+    return block.to_html(float_format=number, na_rep="-", border=0, classes=classes)
+
+
+class Displayed(ABC):
+    """Something that shows itself as lines of text and tables."""
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join(map(as_text, self._blocks()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(as_html, self._blocks()))

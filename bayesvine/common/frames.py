@@ -1,0 +1,169 @@
+"""Read a user's table of rows by variables, and hand results back in the same form."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ..numerics.checks import TO_COPULA_DATA
+from ..numerics.jit.machine import Floats
+
+TableLike: TypeAlias = pd.DataFrame | pd.Series | ArrayLike
+Variables: TypeAlias = tuple[Hashable, ...]
+
+
+def listed(names: Iterable[Any], most: int = 12) -> str:
+    """Quote names for a message."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if quoted[most:] else "")
+
+
+def plain(name: Any) -> Any:
+    """Turn a NumPy scalar into the Python one."""
+    return name.item() if isinstance(name, np.generic) else name
+
+
+def check_variables(variables: int | Iterable[Hashable]) -> Variables:
+    """Return distinct names; a count stands for 0, 1, ...."""
+    if isinstance(variables, int | np.integer):
+        return tuple(range(variables))
+    names = tuple(map(plain, variables))
+    for counts in Counter(names), Counter(map(str, names)):
+        if repeated := [name for name, count in counts.items() if count > 1]:
+            raise ValueError(
+                f"The name {repeated[0]!r} is duplicated. Give each variable or column its own."
+            )
+    return names
+
+
+def is_unnamed(variables: Sequence[Hashable]) -> bool:
+    """Tell whether the variables are just the positions 0, 1, ...."""
+    return tuple(variables) == tuple(range(len(variables)))
+
+
+def labelled(values: Floats, variables: Sequence[Hashable]) -> pd.DataFrame | Floats:
+    """Put names on the columns, if the variables have any."""
+    if is_unnamed(variables):
+        return values
+    return pd.DataFrame(values, columns=list(variables), copy=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers in rows and columns, with the labels and the form in which they came."""
+
+    values: Floats
+    columns: Variables
+    index: pd.Index | None = None
+    flat: bool = False
+
+    @classmethod
+    def read(cls, data: TableLike | Table, flat: str = "column") -> Table:
+        """Read a frame or an array; one-dimensional input is one ``"column"`` or one ``"row"``."""
+        if isinstance(data, Table):
+            return data
+        if isinstance(data, pd.DataFrame):
+            return cls(_numbers(data), check_variables(data.columns), data.index)
+        if isinstance(data, pd.Series):
+            frame = data.to_frame() if flat == "column" else data.to_frame().T
+            return replace(cls.read(frame), flat=True)
+        if isinstance(data, dict):
+            return cls.read(pd.DataFrame(data))
+        array = _array(data)
+        single = array.ndim == 1
+        if single:
+            array = array[:, None] if flat == "column" else array[None]
+        if array.dtype.kind in "biuf":
+            values = np.ma.filled(array.astype(float, copy=False), np.nan).view(np.ndarray)
+        else:
+            values = _numbers(pd.DataFrame(array))
+        return cls(values, tuple(range(values.shape[1])), flat=single)
+
+    def matched(self, variables: Variables) -> Table:
+        """Order the columns as ``variables``: by name if both sides have names, or by position."""
+        if self.columns == variables:
+            return self
+        if self.index is not None and set(self.columns) >= set(variables):
+            order = [self.columns.index(name) for name in variables]
+            return replace(self, values=self.values[:, order], columns=variables)
+        if self.index is not None and not (is_unnamed(variables) or is_unnamed(self.columns)):
+            missing = [name for name in variables if name not in self.columns]
+            raise ValueError(
+                f"The table has no column {listed(missing)}; it has {listed(self.columns)}. "
+                "Rename its columns to the copula's variables, or pass an array in their order."
+            )
+        if len(self.columns) != len(variables):
+            raise ValueError(
+                f"The table has {len(self.columns)} column(s), but the copula has "
+                f"{len(variables)} variables. Pass one column for each of {listed(variables)}."
+            )
+        return replace(self, columns=variables) if self.index is None else self
+
+    def like(self, values: Floats) -> Any:
+        """Return ``values`` with this table's labels and form."""
+        if self.index is None:
+            return values.ravel() if self.flat else values
+        frame = pd.DataFrame(values, index=self.index, columns=list(self.columns), copy=False)
+        return frame.squeeze(axis=int(values.shape[1] == 1)) if self.flat else frame
+
+    def refuse(self, bad: NDArray[np.bool_], complaint: str) -> None:
+        """Raise an error that names the first of the ``bad`` cells, if there is one."""
+        if not bad.any():
+            return
+        row, column = np.argwhere(bad)[0].tolist()
+        label = "" if self.index is None or self.index[row] == row else f" ({self.index[row]})"
+        value, count = self.values[row, column], int(bad.sum())
+        shown = "NaN (missing)" if np.isnan(value) else repr(float(value))
+        others = f" (one of {count} such cells)" if count > 1 else ""
+        raise ValueError(
+            f"Column {self.columns[column]!r} has {shown} in row {row}{label}{others}. {complaint}"
+        )
+
+    def finite(self) -> Table:
+        """Refuse NaN and infinity."""
+        self.refuse(
+            ~np.isfinite(self.values),
+            "Values must be finite. Correct them, or remove those rows, for example with dropna().",
+        )
+        return self
+
+    def uniform(self) -> Table:
+        """Refuse anything that is not copula data."""
+        if self.values.size and not (self.values.min() > 0 and self.values.max() < 1):
+            rule = "Copula data must lie strictly inside (0, 1)"
+            self.refuse(np.isnan(self.values), f"{rule}. Remove those rows. {TO_COPULA_DATA}")
+            self.refuse((self.values <= 0) | (self.values >= 1), f"{rule}. {TO_COPULA_DATA}")
+        return self
+
+
+def _array(data: Any) -> NDArray[Any]:
+    try:
+        array = np.asanyarray(data)
+    except ValueError:
+        raise ValueError("The rows differ in length. Pass a table of rows by variables.") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"Expected a table of rows by variables, not a {type(data).__name__} of shape "
+            f"{array.shape}. Pass a DataFrame or a two-dimensional array."
+        )
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _numbers(frame: pd.DataFrame) -> Floats:
+    for position, (name, kind) in enumerate(frame.dtypes.items()):
+        if getattr(kind, "kind", "O") in "biuf":
+            continue
+        for row, cell in enumerate(frame.iloc[:, position]):
+            number = hasattr(cell, "__float__") and not isinstance(cell, str | bytes | complex)
+            if not (number or cell is None or cell is pd.NA):
+                raise ValueError(
+                    f"Column {name!r} is not numeric: row {row} holds {cell!r:.60}. Convert text "
+                    "to numbers, make a column of dates or labels the index, or leave it out."
+                )
+    return np.asarray(frame.to_numpy(dtype=float, na_value=np.nan))

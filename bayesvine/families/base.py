@@ -1,0 +1,106 @@
+"""What a pair family provides, and the routines that are compiled from it."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics.jit.expression import Expr
+from ..numerics.jit.kernel import Routine
+from ..numerics.jit.machine import Floats
+from ..numerics.jit.program import elementwise
+from ..numerics.scales import Scale
+from .parameter import Parameter, SearchSpace, Shape
+
+
+class Family(ABC):
+    """The mathematics of one unrotated pair family, as traced formulas.
+
+    Probabilities come in and go out on the family's ``scale``. Derivatives, rotations, ops,
+    fitting and simulation all follow from these methods. After the arguments shown, each takes
+    the family's parameters.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...] = ()
+    shapes: tuple[Shape, ...] = ()
+    scale = Scale.LOGIT
+    # A family that covers negative dependence by itself is never rotated.
+    rotations: tuple[int, ...] = (0, 90, 180, 270)
+
+    @abstractmethod
+    def evaluate(self, x1: Expr, x2: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, Expr, Expr]:
+        """Return the log-density, P(U2 <= u2 | u1) and P(U1 <= u1 | u2)."""
+
+    @abstractmethod
+    def invert(self, x1: Expr, p: Expr, /, *args: Any, **kwargs: Any) -> Expr:
+        """Solve P(U2 <= u2 | u1) = p for u2."""
+
+    @abstractmethod
+    def cdf(self, x1: Expr, x2: Expr, /, *args: Any, **kwargs: Any) -> Expr:
+        """Return C(u1, u2) as a plain probability."""
+
+    @abstractmethod
+    def tau(self, *args: Any, **kwargs: Any) -> Expr:
+        """Return Kendall's tau."""
+
+    @abstractmethod
+    def from_tau(self, tau: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, ...]:
+        """Return the parameters that have this tau and, following it, these shapes."""
+
+    def shapes_of(self, *args: Any, **kwargs: Any) -> tuple[float, ...]:
+        """Return the shapes that belong to these parameters, which are plain numbers."""
+        return ()
+
+    def tail_dependence(self, *args: Any, **kwargs: Any) -> tuple[float, float]:
+        """Return the lower and the upper coefficient at these plain numbers."""
+        return 0.0, 0.0
+
+    def starts(self, tau: float) -> Floats:
+        """Return the rows of parameters from which a fit to data with this tau should start."""
+        return self.parameters_at(tau, *(shape.default for shape in self.shapes))[None]
+
+    @property
+    def transposition(self) -> tuple[int, ...]:
+        """The order of the parameters that gives c(u2, u1)."""
+        return tuple(range(len(self.parameters)))
+
+    def tables(self, transposed: bool) -> tuple[Floats, ...]:
+        """Return any arrays that `evaluate`, `invert` and `cdf` take after the parameters."""
+        return ()
+
+    @property
+    def signed(self) -> bool:
+        """Whether tau takes both signs without rotation."""
+        return len(self.rotations) == 1
+
+    @cached_property
+    def space(self) -> SearchSpace:
+        """Where optimisers look for the parameters."""
+        return SearchSpace(self.parameters)
+
+    def tau_at(self, parameters: Floats) -> Floats:
+        """Evaluate `tau`; the last axis holds the parameters."""
+        if not self.parameters:
+            return np.zeros(parameters.shape[:-1])
+        routine = Routine(f"{self.name} tau", self.tau, len(self.parameters))
+        return elementwise(routine)(*np.moveaxis(parameters, -1, 0))[..., 0]
+
+    def parameters_at(self, tau: float | Floats, *shapes: float | Floats) -> Floats:
+        """Evaluate `from_tau`; the last axis of the result holds the parameters."""
+        if not self.parameters:
+            return np.empty((*np.shape(tau), 0))
+        count = len(self.parameters)
+        routine = Routine(f"{self.name} from tau", self.from_tau, count, outputs=count)
+        return elementwise(routine)(tau, *shapes)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} family>"
+
+    # A family without state is the same wherever it was made or unpickled.
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))

@@ -1,0 +1,83 @@
+"""The data to which one pair copula is fitted."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.jit.machine import Floats
+from ..numerics.ranks import Ranks, dense_ranks, kendall_tau, mid_ranks
+from ..numerics.scales import Scale, convert
+from .pair import PairCopula
+from .programs import pair_program
+
+
+class Column:
+    """Probabilities, converted at most once to each scale that is asked for."""
+
+    def __init__(self, values: Floats, scale: Scale) -> None:
+        self._scale, self._values = scale, {scale: np.ascontiguousarray(values)}
+
+    def on(self, scale: Scale) -> Floats:
+        """Return the values on ``scale``."""
+        if scale not in self._values:
+            self._values[scale] = convert(self._values[self._scale], self._scale, scale)
+        return self._values[scale]
+
+    @cached_property
+    def ranks(self) -> Ranks:
+        """The dense ranks."""
+        return dense_ranks(self._values[self._scale])
+
+
+class Sample:
+    """Two columns, and weights that add up to the effective number of rows."""
+
+    def __init__(self, first: Column, second: Column, weights: Floats) -> None:
+        self.first, self.second, self.weights = first, second, weights
+
+    def on(self, scale: Scale) -> Floats:
+        """Return the two columns on ``scale``."""
+        return np.array([self.first.on(scale), self.second.on(scale)]).T
+
+    @cached_property
+    def size(self) -> float:
+        """The effective number of rows."""
+        return float(self.weights.sum())
+
+    @cached_property
+    def tau(self) -> float:
+        """Kendall's tau."""
+        return float(kendall_tau(self.first.ranks, self.second.ranks, self.weights))
+
+    @property
+    def z(self) -> float:
+        """Tau over its standard error under independence."""
+        n = self.size
+        return self.tau * (4.5 * n * max(n - 1, 0) / (2 * n + 5)) ** 0.5
+
+    @property
+    def rho(self) -> float:
+        """Spearman's rho."""
+        u, v = (r - 0.5 for r in self._mid_ranks())
+        scale = np.sqrt(np.sum(self.weights * u * u) * np.sum(self.weights * v * v))
+        return float(np.sum(self.weights * u * v) / scale) if scale else 0.0
+
+    @property
+    def tail(self) -> float:
+        """The largest of the four corners' empirical tail dependence, at depth n**-0.5."""
+        depth, (u, v) = self.size**-0.5, self._mid_ranks()
+        corners = [np.maximum(a, b) < depth for a in (u, 1 - u) for b in (v, 1 - v)]
+        return max(float(self.weights[inside].sum()) for inside in corners) * depth
+
+    def _mid_ranks(self) -> list[Floats]:
+        return [mid_ranks(column.ranks, self.weights) for column in (self.first, self.second)]
+
+    def conditionals(self, pair: PairCopula) -> tuple[Column, Column]:
+        """Return the first column given the second, and the second given the first."""
+        if pair._form.independent:
+            return self.first, self.second
+        scale = pair._form.family.scale
+        h = pair_program(pair._form, "hfuncs", scale, scale)(self.on(scale), pair.parameters)
+        return Column(h[:, 1], scale), Column(h[:, 0], scale)

@@ -1,0 +1,1 @@
+"""PyMC distributions, priors, models and their fits."""

@@ -1,0 +1,106 @@
+"""A copula as a PyMC distribution."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.transforms import _default_transform, logodds
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant, Variable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from ..common.copula import BaseCopula
+from ..numerics.scales import Scale
+from ..ops.program import Tensor, apply
+from ..ops.vine import parameter_tensor
+from ..vines.vine import as_copula
+from .compat import draw_uniform
+
+
+class CopulaRV(SymbolicRandomVariable):
+    """Independent uniforms, passed through the inverse Rosenblatt transform."""
+
+    name = "copula"
+    extended_signature = "[rng],[size],(p)->[rng],(d)"
+    _print_name = ("Copula", "\\operatorname{Copula}")
+
+    def __init__(self, *args: Any, copula: BaseCopula, **kwargs: Any) -> None:
+        self.copula = copula
+        super().__init__(*args, **kwargs)
+
+    @classmethod
+    def rv_op(cls, theta: Any, *, copula: BaseCopula, size: Any = None, rng: Any = None) -> Any:
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        inner = theta.type()  # or constants would be folded into the inner graph
+        batch = tuple(inner.shape)[:-1] if rv_size_is_none(size) else tuple(size)
+        next_rng, w = draw_uniform((*batch, copula.dim), rng)
+        low, high = Scale.UNIFORM.bounds
+        draws = pt.clip(apply(copula._inverse_program(), pt.maximum(w, low), inner), low, high)
+        op = cls(inputs=[rng, size, inner], outputs=[next_rng, draws], copula=copula)
+        return op(rng, size, theta)
+
+    def rebuild_rv(self, *args: Any, **kwargs: Any) -> Any:
+        return self.rv_op(*args, copula=self.copula, **kwargs)
+
+
+class Copula(Continuous):
+    """A copula as a PyMC distribution over rows of uniforms.
+
+    Parameters
+    ----------
+    name : str
+        The name of the random variable.
+    copula : Vine, PairCopula or another copula
+        The structure and the families.
+    theta : tensor_like, optional
+        One vector in the order of ``copula.parameter_names``, or one for each row. By default the
+        copula's own parameters.
+    **kwargs
+        As for any PyMC distribution: ``observed``, ``dims``, ``shape``, ``size`` and so on. An
+        observed DataFrame is matched by column name.
+    """
+
+    rv_type = CopulaRV
+    rv_op = CopulaRV.rv_op
+
+    def __new__(cls, name: str, copula: Any, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
+        copula = as_copula(copula)
+        if (known := known_value(observed)) is not None and np.ndim(known) <= 2:
+            table = copula._read(known)
+            if not isinstance(observed, Variable):
+                observed = table.values[0] if table.flat else table.values
+        return super().__new__(cls, name, copula, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def dist(cls, copula: Any, theta: Any = None, **kwargs: Any) -> Any:
+        """Make the distribution without adding it to a model."""
+        copula = as_copula(copula)
+        return super().dist([parameter_tensor(copula, theta)], copula=copula, **kwargs)
+
+
+def known_value(observed: Any) -> Any:
+    """Return the numbers behind observed data, if they can be had without computing."""
+    if isinstance(observed, SharedVariable):
+        return observed.get_value()
+    if isinstance(observed, Variable):
+        return observed.data if isinstance(observed, Constant) else None
+    return observed
+
+
+@_logprob.register(CopulaRV)
+def _logp(op: CopulaRV, values: Any, rng: Any, size: Any, theta: Any, **_: Any) -> Tensor:
+    return apply(op.copula._logpdf_program(), values[0], theta).squeeze(-1)
+
+
+@_support_point.register(CopulaRV)
+def _centre(op: CopulaRV, rv: Any, *_: Any) -> Tensor:
+    return pt.full_like(rv, 0.5)
+
+
+@_default_transform.register(CopulaRV)
+def _transform(op: CopulaRV, rv: Any) -> Any:
+    return logodds

@@ -1,0 +1,105 @@
+"""Find the top of a smooth function, and its curvature there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from ..numerics.jit.machine import Floats
+from .objective import Objective
+
+_STEP = 1e-4  # for differences of the exact gradient, in coordinates of order one
+_GAIN = 1e-4  # a search has converged once a Newton step promises less than this
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A maximum.
+
+    Attributes
+    ----------
+    free
+        Which coordinates are off their bounds.
+    covariance
+        The inverse curvature in the free coordinates, and zero in the others.
+    flat
+        Which coordinates take part in a direction without downward curvature.
+    """
+
+    point: Floats
+    value: float
+    free: NDArray[np.bool_]
+    covariance: Floats
+    flat: NDArray[np.bool_]
+    converged: bool
+
+
+def climb(
+    objective: Objective, start: Floats, lower: Floats, upper: Floats, steps: int = 2000
+) -> Floats:
+    """Maximise inside a box by L-BFGS-B."""
+    first, slope = objective(start)
+    if not np.isfinite(first):
+        raise ValueError(
+            "The model's log-density is not finite where the search starts. Check that the prior "
+            "keeps every parameter inside its range."
+        )
+    # The search's first step has unit length, so shrink the unit until that is safe.
+    unit = 1 / np.sqrt(max(np.abs(slope).max(), 100.0))
+
+    def loss(scaled: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(np.clip(scaled * unit, lower, upper))
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return first - value, -unit * gradient
+        return 1e3 + abs(first), np.zeros_like(scaled)  # finite, so that the search backs off
+
+    options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-7}
+    bounds = optimize.Bounds(lower / unit, upper / unit)
+    found = optimize.minimize(
+        loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+    return np.where(found <= bounds.lb, lower, np.where(found >= bounds.ub, upper, found * unit))
+
+
+def jacobian(
+    function: Callable[[Floats], Floats], point: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """Differentiate a vector function by central differences that stay inside a box."""
+    columns = []
+    for k in range(len(point)):
+        left, right = point.copy(), point.copy()
+        left[k], right[k] = max(point[k] - _STEP, lower[k]), min(point[k] + _STEP, upper[k])
+        columns.append((function(right) - function(left)) / (right[k] - left[k]))
+    return np.array(columns).T
+
+
+def curvature(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return minus the Hessian."""
+    hessian = jacobian(lambda x: objective(x)[1], point, lower, upper)
+    return np.nan_to_num(-0.5 * (hessian + hessian.T), posinf=0, neginf=0)
+
+
+def find_peak(objective: Objective, start: Floats, lower: Floats, upper: Floats) -> Peak:
+    """Maximise, then check by the curvature that nothing is left to gain."""
+    point = climb(objective, start, lower, upper)
+    value, slope = objective(point)
+    free = (point > lower) & (point < upper)
+    inner = curvature(objective, point, lower, upper)[np.ix_(free, free)]
+    scale = np.sqrt(np.maximum(np.abs(np.diag(inner)), 1e-12))
+    heights, axes = np.linalg.eigh(inner / np.outer(scale, scale))
+    curved = heights > 1e-7
+    basis = axes[:, curved] / scale[:, None]
+
+    covariance, flat = np.zeros((len(point), len(point))), np.zeros(len(point), dtype=bool)
+    covariance[np.ix_(free, free)] = (basis / heights[curved]) @ basis.T
+    flat[free] = (axes[:, ~curved] ** 2).sum(axis=1) > 1e-3
+    inward = np.where(point <= lower, slope, -slope)[~free]
+    settled = 0.5 * slope @ covariance @ slope < _GAIN and (np.abs(slope[flat]) < 1e-2).all()
+    return Peak(point, value, free, covariance, flat, bool(settled and (inward < 1e-2).all()))
+
+
+def unbounded(point: Floats) -> tuple[Floats, Floats]:
+    """Return the box that holds everything."""
+    return np.full(len(point), -np.inf), np.full(len(point), np.inf)

@@ -1,0 +1,1 @@
+"""Models of one column at a time."""

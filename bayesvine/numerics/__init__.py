@@ -1,0 +1,1 @@
+"""Elementary and special functions, root finding and rank statistics."""

@@ -1,0 +1,71 @@
+"""Calls of routines wired into one calculation on a table of rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .kernel import Routine
+from .machine import Floats
+
+Wire: TypeAlias = int
+Bounds: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """One use of a routine. Its parameters are positions in the parameter vector."""
+
+    routine: Routine
+    arguments: tuple[Wire, ...]
+    parameters: tuple[int, ...]
+    constants: tuple[float, ...]
+    tables: tuple[Floats, ...]
+    outputs: tuple[Wire, ...]
+
+
+class Circuit:
+    """A calculation under construction. Wires ``0, 1, ...`` carry the columns.
+
+    Parameters
+    ----------
+    columns, parameters
+        The closed interval in which each must lie.
+    """
+
+    def __init__(self, columns: Sequence[Bounds], parameters: Sequence[Bounds] = ()) -> None:
+        self.columns, self.parameters = len(columns), len(parameters)
+        self.bounds = np.array([*columns, *parameters], dtype=float).reshape(-1, 2)
+        self.calls: list[Call] = []
+        self.outputs: list[tuple[Wire, ...]] = []
+        self.wires = len(columns)
+
+    def call(
+        self,
+        routine: Routine,
+        arguments: Sequence[Wire],
+        parameters: Sequence[int] = (),
+        constants: Sequence[float] = (),
+        tables: Sequence[Floats] = (),
+    ) -> tuple[Wire, ...]:
+        """Apply a routine. Outputs that nothing reads cost nothing."""
+        outputs = tuple(range(self.wires, self.wires + routine.outputs))
+        self.wires += routine.outputs
+        inputs = tuple(arguments), tuple(parameters), tuple(constants), tuple(tables)
+        self.calls.append(Call(routine, *inputs, outputs))
+        return outputs
+
+    def output(self, *terms: Wire) -> None:
+        """Add a column to the result: the sum of ``terms``."""
+        self.outputs.append(terms)
+
+    def live(self) -> tuple[list[Call], set[Wire]]:
+        """Find the calls and the wires on which the result depends."""
+        wires = {term for terms in self.outputs for term in terms}
+        calls = []
+        for call in reversed(self.calls):
+            if not wires.isdisjoint(call.outputs):
+                wires.update(call.arguments)
+                calls.append(call)
+        return calls[::-1], wires

@@ -1,0 +1,175 @@
+"""Compile traced formulas through Numba, once for each machine, and find them again."""
+
+import hashlib
+import inspect
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .calculus import derivatives
+from .expression import Expr, lift
+from .loop import CONSTANT, ROW, SCALAR, TABLE, TOTAL, Trace, placeholder, write_loop
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+logger = logging.getLogger("bayesvine")
+
+_DOUBLES = types.CPointer(types.float64)
+_SIGNATURE = types.void(types.int64, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
+
+# Pairs of a kernel's key and its address in this process. Compiled code reaches the list through
+# a symbol, so that code cached on disk, PyTensor's included, holds no address.
+DIRECTORY_SYMBOL, DIRECTORY_SIZE = "bayesvine_kernel_directory", 4096
+_directory = np.zeros((DIRECTORY_SIZE, 2), dtype=np.int64)
+llvmlite.binding.add_symbol(DIRECTORY_SYMBOL, _directory.ctypes.data)
+
+_loaded: dict[int, Any] = {}
+_tracing: dict[str, "Kernel"] = {}
+_lock = threading.RLock()
+
+
+@cache
+def source_digest(folder: Path = Path(__file__).parents[1]) -> str:
+    """Hash the sources in a folder; Numba's cache sees only the file of the outermost function."""
+    digest = hashlib.sha256()
+    for path in sorted(p for p in folder.rglob("*") if p.suffix in (".py", ".json")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def versioned(function: Function) -> Function:
+    """Rename a function that uses others in this package, so that Numba's cache follows them."""
+    function.__qualname__ += f"_{source_digest()[:12]}"
+    return function
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A formula ``function(*arguments, *parameters, *constants, *tables)`` with a unique name.
+
+    Arguments vary by row, parameters may, and constants and tables have no derivative.
+    """
+
+    name: str
+    function: Callable[..., Any] = field(compare=False)
+    arguments: int
+    parameters: int = 0
+    constants: int = 0
+    tables: int = 0
+    outputs: int = 1
+
+
+class Kernel:
+    """Machine code for one trace, compiled or read from disk when first needed."""
+
+    @property
+    def name(self) -> str:
+        """Tell this kernel from every other."""
+        return repr(self)
+
+    def trace(self) -> Trace:
+        """Record the formulas."""
+        raise TypeError(f"{type(self).__name__} must define trace().")
+
+    def sources(self) -> str:
+        """Hash whatever the formulas depend on."""
+        return source_digest()
+
+    @cached_property
+    def key(self) -> int:
+        """A positive number that names this kernel in every process."""
+        return int(hashlib.sha256(self.name.encode()).hexdigest()[:15], 16) + 1
+
+    def load(self) -> None:
+        """Make the kernel callable by its key."""
+        with _lock:
+            if self.key not in _loaded:
+                compiled = _compile(self)
+                _directory[len(_loaded), 1] = compiled.address
+                _directory[len(_loaded), 0] = self.key
+                _loaded[self.key] = compiled
+
+
+@dataclass(frozen=True)
+class Forward(Kernel):
+    """Each output of a routine, followed by its slopes in the inputs from ``first_slope`` on."""
+
+    routine: Routine
+    per_row: bool
+    first_slope: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.routine.name}, per_row={self.per_row}, first_slope={self.first_slope}"
+
+    def sources(self) -> str:
+        return source_digest() + source_digest(Path(inspect.getfile(self.routine.function)).parent)
+
+    def trace(self) -> Trace:
+        routine = self.routine
+        kinds = [ROW] * routine.arguments + [ROW if self.per_row else SCALAR] * routine.parameters
+        inputs = _placeholders(kinds + [CONSTANT] * routine.constants + [TABLE] * routine.tables)
+        result = routine.function(*inputs)
+        values = [lift(v) for v in (result if isinstance(result, Sequence) else [result])]
+        slopes = [derivatives(values, x) for x in inputs[self.first_slope : len(kinds)]]
+        groups = [[(ROW, v) for v in group] for group in zip(values, *slopes, strict=True)]
+        return Trace(inputs, groups)
+
+
+@dataclass(frozen=True)
+class Backward(Kernel):
+    """One step of the chain rule: add the outputs' adjoints, times their slopes, to the inputs'.
+
+    The ports are each output's adjoint and slopes, the inputs' old adjoints, then their new ones.
+    """
+
+    outputs: int
+    by_row: int
+    summed: int
+
+    def trace(self) -> Trace:
+        kinds = [ROW] * self.by_row + [TOTAL] * self.summed
+        width = 1 + len(kinds)
+        inputs = _placeholders([ROW] * (self.outputs * width) + kinds)
+        totals = inputs[-len(kinds) :]
+        for start in range(0, self.outputs * width, width):
+            adjoint, *slopes = inputs[start : start + width]
+            totals = [t + adjoint * s for t, s in zip(totals, slopes, strict=True)]
+        return Trace(inputs, [[pair] for pair in zip(kinds, totals, strict=True)])
+
+
+def _placeholders(kinds: Sequence[str]) -> list[Expr]:
+    return [placeholder(kind, k) for k, kind in enumerate(kinds)]
+
+
+@intrinsic(prefer_literal=True)
+def _body(context: Any, label: Any, rows: Any, work: Any, fixed: Any, ports: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kernel = _tracing[label.literal_value]
+        logger.info("Compiling the kernel %s", kernel.name)
+        write_loop(builder, kernel.trace(), *args[1:])
+        return context.get_dummy_value()
+
+    return types.void(label, rows, work, fixed, ports), generate
+
+
+def _compile(kernel: Kernel) -> Any:
+    label = hashlib.sha256((kernel.name + kernel.sources()).encode()).hexdigest()[:24]
+    _tracing[label] = kernel
+
+    def entry(rows: int, work: Any, fixed: Any, ports: Any) -> None:
+        _body(label, rows, work, fixed, ports)
+
+    # Numba names cache files and symbols after the function: give each kernel its own.
+    entry.__name__ = entry.__qualname__ = f"kernel_{label}"
+    return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(entry)

@@ -1,0 +1,22 @@
+"""Uniform draws strictly inside (0, 1)."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from .checks import check_count
+from .jit.machine import Floats
+from .scales import Scale
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def inside(u: Floats) -> Floats:
+    """Round, in place, a probability that came out as 0 or 1 to its neighbour inside (0, 1)."""
+    return np.clip(u, *Scale.UNIFORM.bounds, out=u)
+
+
+def uniforms(n: int, dim: int, seed: Seed) -> Floats:
+    """Draw ``n`` rows of independent uniforms."""
+    u = np.random.default_rng(seed).random((check_count(n, "The number of draws"), dim))
+    return np.maximum(u, 2.0**-54, out=u)  # a draw of 0 stands for the first of 2**53 cells

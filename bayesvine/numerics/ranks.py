@@ -1,0 +1,68 @@
+"""Rank statistics of weighted rows."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit.machine import Floats
+
+Ranks = NDArray[np.int64]
+
+
+def dense_ranks(x: Floats) -> Ranks:
+    """Number the distinct values 0, 1, ... in rising order."""
+    return np.unique(x, return_inverse=True)[1].astype(np.int64)
+
+
+def mid_ranks(ranks: Ranks, weights: Floats) -> Floats:
+    """Return the share of the weight below each row, counting half of what ties with it."""
+    mass = np.bincount(ranks, weights)
+    return ((np.cumsum(mass) - 0.5 * mass) / mass.sum())[ranks]
+
+
+@numba.njit(cache=True, nogil=True)
+def _untied_pairs(ranks: Ranks, weights: Floats) -> float:
+    mass = np.zeros(len(ranks))
+    for i in range(len(ranks)):
+        mass[ranks[i]] += weights[i]
+    pairs = below = 0.0
+    for here in mass:
+        pairs += here * below
+        below += here
+    return pairs
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def kendall_tau(x: Ranks, y: Ranks, weights: Floats) -> float:
+    """Compute Kendall's tau-b from dense ranks in O(n log n); it is 0 if either is constant."""
+    n = len(x)
+    starts = np.zeros(n + 1, dtype=np.int64)
+    for rank in x:
+        starts[rank + 1] += 1
+    for rank in range(n):
+        starts[rank + 1] += starts[rank]
+    rows, filled = np.empty(n, dtype=np.int64), starts.copy()
+    for i in range(n):
+        rows[filled[x[i]]] = i
+        filled[x[i]] += 1
+
+    tree, equal = np.zeros(n + 1), np.zeros(n)  # Fenwick sums of the weight met at smaller x
+    score = seen = 0.0
+    for rank in range(n):
+        for place in range(starts[rank], starts[rank + 1]):
+            i = rows[place]
+            below, k = 0.0, y[i]
+            while k > 0:
+                below += tree[k]
+                k &= k - 1
+            score += weights[i] * (2 * below + equal[y[i]] - seen)
+        for place in range(starts[rank], starts[rank + 1]):
+            i = rows[place]
+            seen += weights[i]
+            equal[y[i]] += weights[i]
+            k = y[i] + 1
+            while k <= n:
+                tree[k] += weights[i]
+                k += k & -k
+    scale = np.sqrt(_untied_pairs(x, weights) * _untied_pairs(y, weights))
+    return score / scale if scale > 0 else 0.0

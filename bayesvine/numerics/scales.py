@@ -1,0 +1,75 @@
+"""The scales on which a probability travels between pair copulas.
+
+A bare probability cannot tell 1 - 1e-17 from 1. Log-odds and normal scores keep both tails, and
+on both the complement of a probability is a change of sign.
+"""
+
+from enum import Enum
+
+import numpy as np
+
+from .elementary import log, sigmoid
+from .jit.calculus import with_slopes
+from .jit.circuit import Bounds, Circuit, Wire
+from .jit.expression import Expr, where
+from .jit.kernel import Routine
+from .jit.machine import Floats
+from .jit.program import elementwise
+from .normal import logit_to_normal, normal_cdf, normal_to_logit
+
+
+class Scale(Enum):
+    """A way to write a probability."""
+
+    UNIFORM = "uniform"
+    LOGIT = "logit"
+    NORMAL = "normal"
+
+    @property
+    def bounds(self) -> Bounds:
+        """The least and the greatest value that kernels accept."""
+        if self is Scale.UNIFORM:
+            return float(np.nextafter(0, 1)), float(np.nextafter(1, 0))
+        return (-1e100, 1e100) if self is Scale.LOGIT else (-1e50, 1e50)
+
+
+def _logit(u: Expr) -> Expr:
+    tiny = u < 1e-300  # log does not take subnormal numbers
+    odds = where(tiny, u * 2.0**100, u / (1 - u))
+    return with_slopes(log(odds) - where(tiny, 100 * np.log(2), 0), (u, 1 / (u * (1 - u))))
+
+
+def _normal_quantile(u: Expr) -> Expr:
+    return logit_to_normal(_logit(u))
+
+
+_CONVERSIONS = {
+    (source, target): Routine(f"{source.value} to {target.value}", function, arguments=1)
+    for source, target, function in [
+        (Scale.UNIFORM, Scale.LOGIT, _logit),
+        (Scale.UNIFORM, Scale.NORMAL, _normal_quantile),
+        (Scale.LOGIT, Scale.UNIFORM, sigmoid),
+        (Scale.LOGIT, Scale.NORMAL, logit_to_normal),
+        (Scale.NORMAL, Scale.UNIFORM, normal_cdf),
+        (Scale.NORMAL, Scale.LOGIT, normal_to_logit),
+    ]
+}
+
+
+def convert(values: Floats, source: Scale, target: Scale) -> Floats:
+    """Put an array of probabilities on another scale."""
+    return values if source is target else elementwise(_CONVERSIONS[source, target])(values)[..., 0]
+
+
+class Signal:
+    """A probability in a circuit, converted at most once to each scale that is asked for."""
+
+    def __init__(self, circuit: Circuit, wire: Wire, scale: Scale) -> None:
+        self._circuit, self._scale, self._wires = circuit, scale, {scale: wire}
+
+    def on(self, scale: Scale) -> Wire:
+        """Return the wire that carries it on ``scale``."""
+        if scale not in self._wires:
+            routine = _CONVERSIONS[self._scale, scale]
+            (self._wires[scale],) = self._circuit.call(routine, [self._wires[self._scale]])
+        return self._wires[scale]

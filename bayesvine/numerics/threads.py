@@ -1,0 +1,32 @@
+"""Share independent work among threads."""
+
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+from .checks import check_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(threads: int | None) -> int:
+    """Return ``threads``, or by default Numba's setting: every core, or NUMBA_NUM_THREADS."""
+    if threads is None:
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return check_count(threads, "threads", least=1)
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """Apply ``function`` to each item and return the results in order."""
+    workers = min(thread_count(threads), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    # A pool that outlived the call would be dead in a forked child, such as PyMC's chains.
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))

@@ -1,0 +1,88 @@
+"""The functions of a pair copula, on tensors.
+
+Each takes the family's name, two probabilities, then the family's parameters. Where a probability
+or a parameter is out of range, the log-density is -inf and the others are NaN; a constant that is
+out of range is refused at once.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+
+from ..families.pair import check_parameter, check_parameter_count
+from ..families.programs import pair_program
+from ..families.registry import get_family
+from ..families.rotation import Rotated
+from ..numerics.checks import check_probabilities
+from ..numerics.jit.program import Program
+from .program import Tensor, apply, as_tensor
+
+
+def logpdf(family: str, u1: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
+    """Return a pair copula's log-density.
+
+    Parameters
+    ----------
+    family : str
+        The name of the family.
+    u1, u2 : tensor_like
+        Values strictly inside (0, 1).
+    *parameters : tensor_like
+        The family's parameters, in its order.
+    rotation : {0, 90, 180, 270}
+        The rotation.
+
+    Returns
+    -------
+    TensorVariable
+        In the shape to which all the arguments broadcast.
+    """
+    return _function("logpdf", family, rotation, parameters, u1=u1, u2=u2)
+
+
+def hfunc1(family: str, u1: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
+    """Return P(U2 <= u2 | U1 = u1). The arguments are those of `logpdf`."""
+    return _function("hfunc1", family, rotation, parameters, u1=u1, u2=u2)
+
+
+def hfunc2(family: str, u1: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
+    """Return P(U1 <= u1 | U2 = u2). The arguments are those of `logpdf`."""
+    return _function("hfunc2", family, rotation, parameters, u1=u1, u2=u2)
+
+
+def hinv1(family: str, u1: Any, p: Any, *parameters: Any, rotation: int = 0) -> Tensor:
+    """Return the ``u2`` at which `hfunc1` is ``p``. The other arguments are those of `logpdf`."""
+    return _function("hinv1", family, rotation, parameters, u1=u1, p=p)
+
+
+def hinv2(family: str, p: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
+    """Return the ``u1`` at which `hfunc2` is ``p``. The other arguments are those of `logpdf`."""
+    return _function("hinv2", family, rotation, parameters, p=p, u2=u2)
+
+
+def _function(
+    name: str, family: str, rotation: int, parameters: Sequence[Any], **arguments: Any
+) -> Tensor:
+    form = Rotated(get_family(family), rotation)
+    check_parameter_count(form.family, len(parameters))
+    tensors, theta = [as_tensor(a) for a in arguments.values()], [as_tensor(p) for p in parameters]
+    for label, tensor in zip(arguments, tensors, strict=True):
+        if isinstance(tensor, Constant):
+            check_probabilities(tensor.data, label)
+    for parameter, tensor in zip(form.family.parameters, theta, strict=True):
+        if isinstance(tensor, Constant) and tensor.data.size:
+            for extreme in tensor.data.min(), tensor.data.max():
+                check_parameter(form.family, parameter, float(extreme))
+    return elementwise(pair_program(form, name), tensors, theta)
+
+
+def elementwise(program: Program, arguments: Sequence[Tensor], parameters: Sequence[Tensor]) -> Tensor:
+    """Run a program with one output on tensors that broadcast."""
+    columns, theta = (
+        pt.stack(pt.broadcast_arrays(*part), axis=-1) if part else np.empty(0)
+        for part in (arguments, parameters)
+    )
+    return apply(program, columns, theta).squeeze(-1)

@@ -1,0 +1,5 @@
+"""Priors for a copula's parameters, to be called inside a PyMC model."""
+
+from .inference.priors import default
+
+__all__ = ["default"]

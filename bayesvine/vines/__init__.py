@@ -1,0 +1,1 @@
+"""Regular vines: their structure, likelihood, simulation and selection."""

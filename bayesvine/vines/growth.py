@@ -1,0 +1,64 @@
+"""Fit a vine one tree at a time."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+from ..common.frames import Table
+from ..common.messages import ConvergenceWarning, warn
+from ..families.fitting import Fitted
+from ..families.sample import Column, Sample
+from ..numerics.jit.machine import Floats
+from ..numerics.scales import Scale
+from ..numerics.threads import thread_map
+from .edge import Edge
+
+Node = frozenset[Hashable]
+
+
+class Growth:
+    """The trees fitted so far, and the conditional distributions that the top one leaves.
+
+    Attributes
+    ----------
+    nodes
+        For each edge of the top tree, by the set of all its variables: the distribution of each
+        of its two conditioned variables given the rest. At first the nodes are the variables.
+    """
+
+    def __init__(self, u: Table, weights: Floats, threads: int | None) -> None:
+        self.variables, self.weights, self.threads = u.columns, weights, threads
+        self.nodes: dict[Node, dict[Hashable, Column]] = {
+            frozenset([name]): {name: Column(values, Scale.UNIFORM)}
+            for name, values in zip(u.columns, u.values.T, strict=True)
+        }
+        self.fitted: dict[Edge, Fitted] = {}
+
+    def sample(self, edge: Edge) -> Sample:
+        """Return the data of an edge in the next tree."""
+        first, second = (self.nodes[frozenset([v, *edge.given])][v] for v in edge[:2])
+        return Sample(first, second, self.weights)
+
+    def add(self, edges: Sequence[Edge], fit: Callable[[Edge, Sample], Fitted]) -> list[Fitted]:
+        """Fit the next tree."""
+
+        def work(edge: Edge) -> tuple[Fitted, tuple[Column, Column]]:
+            sample = self.sample(edge)
+            fitted = fit(edge, sample)
+            return fitted, sample.conditionals(fitted.pair)
+
+        results = dict(zip(edges, thread_map(work, edges, self.threads), strict=True))
+        self.nodes = {
+            frozenset(edge): {edge.first: columns[0], edge.second: columns[1]}
+            for edge, (_, columns) in results.items()
+        }
+        self.fitted.update({edge: fitted for edge, (fitted, _) in results.items()})
+        return [self.fitted[edge] for edge in edges]
+
+
+def report_failures(fitted: dict[Edge, Fitted]) -> None:
+    """Warn of any edge whose search did not finish."""
+    if failed := [str(edge) for edge, result in fitted.items() if not result.converged]:
+        warn(
+            f"The estimate did not converge on edge {'; '.join(failed)}. Look for nearly "
+            "identical columns or heavy ties, or allow other families.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,206 @@
+"""A regular vine copula."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.copula import BaseCopula
+from ..common.display import Block, number
+from ..families.pair import PairCopula
+from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.scales import Signal
+from . import vinecopulib
+from .edge import Edge
+from .structure import Names, Structure
+from .wiring import Wiring
+
+PairLike = PairCopula | str
+
+
+class Vine(BaseCopula):
+    """A regular vine: a structure with a pair copula on each edge.
+
+    Parameters
+    ----------
+    structure : Structure
+        The trees.
+    pairs : str, PairCopula, mapping or sequence
+        One family or pair copula for every edge; or one for each edge, by edge or in the order of
+        ``structure.edges``. A family's name stands for a copula that is still to be fitted.
+
+    Examples
+    --------
+    >>> Vine(Structure.dvine(["a", "b", "c"]), "frank").parameter_names
+    ['a,b:theta', 'b,c:theta', 'a,c|b:theta']
+    """
+
+    def __init__(
+        self, structure: Structure, pairs: PairLike | Mapping[Any, PairLike] | Sequence[PairLike]
+    ) -> None:
+        if not isinstance(structure, Structure):
+            raise TypeError(
+                f"Expected a Structure, not a {type(structure).__name__}. "
+                "Make one with Structure.cvine, .dvine or .from_edges, or use Vine.from_edges."
+            )
+        copulas = _one_for_each_edge(structure, pairs)
+        self._wiring = Wiring(structure, [pair._form for pair in copulas])
+        specification = {
+            f"{edge}:{parameter.name}": parameter
+            for edge, form in zip(structure.edges, self._wiring.forms, strict=True)
+            for parameter in form.family.parameters
+        }
+        values = np.concatenate([[], *(pair.parameters for pair in copulas)])
+        super().__init__(structure._variables, specification, values)
+
+    @classmethod
+    def from_edges(cls, pairs: Mapping[Any, PairLike], variables: Names | None = None) -> Vine:
+        """Make a vine from its edges.
+
+        Parameters
+        ----------
+        pairs : mapping
+            From ``(first, second, *given)`` to the pair copula of ``first`` and ``second``.
+        variables : sequence, optional
+            The names in the order of an array's columns.
+
+        Returns
+        -------
+        Vine
+        """
+        return cls(Structure(pairs, variables), pairs)
+
+    @classmethod
+    def from_pyvinecopulib(cls, vinecop: Any, variables: Names | None = None) -> Vine:
+        """Convert a ``pyvinecopulib.Vinecop``. Its variables are 0, 1, ... unless named here."""
+        return cls(*vinecopulib.decode(json.loads(vinecop.to_json()), variables))
+
+    def to_pyvinecopulib(self) -> Any:
+        """Convert to a ``pyvinecopulib.Vinecop``, whose columns are in the order of `variables`."""
+        try:
+            import pyvinecopulib
+        except ImportError as error:
+            raise ImportError("Install pyvinecopulib to convert a vine to it.") from error
+        document = vinecopulib.encode(self.structure, self.pairs)
+        return pyvinecopulib.Vinecop.from_json(json.dumps(document))
+
+    @property
+    def structure(self) -> Structure:
+        """The trees."""
+        return self._wiring.structure
+
+    @property
+    def pairs(self) -> Mapping[Edge, PairCopula]:
+        """The pair copula of each edge.
+
+        A key is a tuple or its text, such as ``"a,c|b"``. The given variables may come in any
+        order; swapping the first two gives the transposed copula.
+        """
+        return _Pairs(self)
+
+    def truncate(self, truncation: int) -> Vine:
+        """Keep only the first trees."""
+        structure = self.structure.truncate(truncation)
+        return Vine(structure, [self.pairs[edge] for edge in structure.edges])
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each edge, with its tree, family, rotation, parameters and tau."""
+        rows = [
+            (edge.tree, pair.family, pair.rotation, tuple(pair.parameters.tolist()), pair.tau)
+            for edge, pair in self.pairs.items()
+        ]
+        edges = pd.Index(map(str, self.structure.edges), name="edge")
+        return pd.DataFrame(rows, edges, ["tree", "family", "rotation", "parameters", "tau"])
+
+    def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
+        return self._wiring.sweep(circuit, u)[0]
+
+    def _wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
+        return self._wiring.rosenblatt(circuit, u)
+
+    def _wire_inverse(self, circuit: Circuit, w: list[Signal]) -> list[Signal]:
+        return self._wiring.inverse(circuit, w, self.structure.order, known=())
+
+    def _blocks(self) -> list[Block]:
+        table = self.summary()
+        table["parameters"] = [", ".join(map(number, values)) for values in table["parameters"]]
+        counts = f"{self.structure.truncation} tree(s), {len(self.parameters)} parameter(s)"
+        return [f"Vine copula: {self.dim} variables, {counts}", table]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Vine) or self._variables != other._variables:
+            return False
+        same_trees = self.structure == other.structure
+        return same_trees and all(other.pairs[edge] == pair for edge, pair in self.pairs.items())
+
+    def __hash__(self) -> int:
+        return hash(self.structure)
+
+
+class _Pairs(Mapping[Edge, PairCopula]):
+    def __init__(self, vine: Vine) -> None:
+        self._wiring, self._values = vine._wiring, vine.parameters
+
+    def __getitem__(self, edge: Iterable[Hashable] | str) -> PairCopula:
+        wiring = self._wiring
+        k = wiring.structure._find(edge)
+        form = wiring.forms[k]
+        pair = PairCopula(form.family, self._values[wiring.parameters[k]], form.rotation)
+        return _oriented(pair, edge, wiring.structure.edges[k])
+
+    def __iter__(self) -> Iterator[Edge]:
+        return iter(self._wiring.structure.edges)
+
+    def __len__(self) -> int:
+        return len(self._wiring.forms)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def _oriented(pair: PairCopula, name: Iterable[Hashable] | str, edge: Edge) -> PairCopula:
+    return pair if isinstance(name, str) or Edge(name).first == edge.first else pair.transpose()
+
+
+def _one_for_each_edge(structure: Structure, pairs: Any) -> list[PairCopula]:
+    def copula(pair: PairLike, edge: Edge) -> PairCopula:
+        try:
+            return pair if isinstance(pair, PairCopula) else PairCopula(pair)
+        except ValueError as error:
+            raise ValueError(f"Edge {edge}: {error}") from None
+
+    edges = structure.edges
+    if isinstance(pairs, PairLike):
+        return [PairCopula(pairs) if isinstance(pairs, str) else pairs] * len(edges)
+    if not isinstance(pairs, Mapping):
+        if len(pairs) != len(edges):
+            raise ValueError(
+                f"There are {len(pairs)} pair copulas for {len(edges)} edges. "
+                "Pass one for each of structure.edges, or one for all."
+            )
+        return [copula(pair, edge) for pair, edge in zip(pairs, edges, strict=True)]
+    found: dict[Edge, PairCopula] = {}
+    for name, pair in pairs.items():
+        try:
+            edge = edges[structure._find(name)]
+        except KeyError as error:
+            raise ValueError(error.args[0]) from None
+        if edge in found:
+            raise ValueError(f"The edge {edge} is given twice. Give it one pair copula.")
+        found[edge] = _oriented(copula(pair, edge), name, edge)
+    if missing := [edge for edge in edges if edge not in found]:
+        raise ValueError(f"The edge {missing[0]} has no pair copula. Give it one, or 'independence'.")
+    return [found[edge] for edge in edges]
+
+
+def as_copula(copula: Any) -> BaseCopula:
+    """Return a copula of several variables; a pair copula becomes a vine with one edge."""
+    if isinstance(copula, PairCopula):
+        return Vine(Structure.dvine(2), copula)
+    if not isinstance(copula, BaseCopula):
+        raise TypeError(f"Expected a copula, such as a Vine, not {copula!r:.60}.")
+    return copula

@@ -1,0 +1,69 @@
+"""A vine's recursions, written as calls in a circuit."""
+
+from collections.abc import Collection, Hashable, Sequence
+from itertools import accumulate, pairwise
+
+from ..families.rotation import Rotated
+from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.scales import Signal
+from .structure import Structure
+
+
+class Wiring:
+    """A structure with a family and a rotation on each edge.
+
+    Conditional distributions are numbered as `Structure._connect` describes.
+    """
+
+    def __init__(self, structure: Structure, forms: Sequence[Rotated]) -> None:
+        self.structure, self.forms = structure, tuple(forms)
+        ends = accumulate((len(form.family.parameters) for form in forms), initial=0)
+        self.parameters = [range(start, stop) for start, stop in pairwise(ends)]
+
+    def sweep(self, circuit: Circuit, u: Sequence[Signal]) -> tuple[list[Wire], list[Signal]]:
+        """Go up through the trees; return the log-density's terms and every conditional."""
+        signals, terms = list(u), []
+        edges = zip(self.forms, self.structure._sources, self.parameters, strict=True)
+        for form, (first, second), parameters in edges:
+            logpdf, h1, h2 = form.evaluate(circuit, signals[first], signals[second], parameters)
+            terms += logpdf
+            signals += [h2, h1]
+        return terms, signals
+
+    def rosenblatt(self, circuit: Circuit, u: Sequence[Signal]) -> list[Signal]:
+        """Return each variable's distribution given those that are drawn before it."""
+        signals, results = self.sweep(circuit, u)[1], list(u)
+        for column, chain in self._chains(self.structure.order).items():
+            for k, side in chain[-1:]:
+                results[column] = signals[len(u) + 2 * k + side]
+        return results
+
+    def inverse(
+        self, circuit: Circuit, w: Sequence[Signal], order: Sequence[Hashable], known: Collection[int]
+    ) -> list[Signal]:
+        """Draw the variables in ``order``. The first are ``known``: ``w`` holds their values."""
+        d, sources = len(w), self.structure._sources
+        signals = dict(enumerate(w))
+        for column, chain in self._chains(order).items():
+            p = w[column]
+            for k, side in reversed([] if column in known else chain):
+                signals[d + 2 * k + side] = p
+                partner = signals[sources[k][1 - side]]
+                p = self.forms[k].invert(circuit, partner, p, self.parameters[k], side=2 - side)
+            signals[column] = p
+            for k, _ in chain:
+                first, second = (signals[source] for source in sources[k])
+                _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                signals.setdefault(d + 2 * k, h2)
+                signals.setdefault(d + 2 * k + 1, h1)
+        return [signals[column] for column in range(d)]
+
+    def _chains(self, order: Sequence[Hashable]) -> dict[int, list[tuple[int, int]]]:
+        """For each column, list its edges to earlier variables, and its side in each."""
+        rank = {variable: k for k, variable in enumerate(order)}
+        columns = {variable: k for k, variable in enumerate(self.structure.variables)}
+        chains: dict[int, list[tuple[int, int]]] = {columns[v]: [] for v in order}
+        for k, edge in enumerate(self.structure.edges):
+            side = int(rank[edge.second] > rank[edge.first])
+            chains[columns[edge[side]]].append((k, side))
+        return chains
