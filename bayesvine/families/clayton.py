@@ -1,36 +1,20 @@
 """The Clayton copula."""
 
-import math
-
-from ..numerics.elementary import (
-    exp,
-    exprel,
-    log1p,
-    log1prel,
-    log_expm1,
-    log_expm1_exp,
-    log_exprel,
-    log_log1p_over,
-    log_softplus,
-    softplus,
-)
-from ..numerics.jit.expression import Expr, maximum, minimum, where
+from ..numerics.elementary import exp, log1p
+from ..numerics.jit.expression import Expr
+from ..numerics.positive import Kind, Logged, Positive, both_ways
 from .base import Family
 from .parameter import from_zero
 
-# Past this, a conditional's log-odds are linear to rounding, and are continued as such.
-_LINEAR = 100.0
+
+def clayton_gap(a: Positive, b: Positive, theta: Expr) -> Positive:
+    """Return log(u / C) at a = -log(u) and b = -log(v)."""
+    return (a.exp(theta * (b.value - a.value)) * b.decay(theta)).log1p(theta)
 
 
-def _conditional(x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr]:
-    """Return log(u1 / C), and the log-odds of P(U2 <= u2 | u1) = (C / u1)**(1 + theta)."""
-    a, b = softplus(-x1), softplus(-x2)
-    tilt = theta * (b - a)
-    ratio = exp(minimum(maximum(tilt, -3 * _LINEAR), _LINEAR))
-    q = ratio * maximum(b, math.exp(-_LINEAR)) * exprel(-theta * b)
-    gap = q * log1prel(theta * q) + where(tilt > _LINEAR, (tilt - _LINEAR) / theta, 0)
-    beyond = maximum(x2 - _LINEAR, 0) + maximum(-tilt - 3 * _LINEAR, 0)
-    return gap, beyond - log_expm1((1 + theta) * gap)
+def clayton_partner(a: Positive, gap: Positive, theta: Expr) -> Positive:
+    """Solve `clayton_gap` for b."""
+    return (a.exp(theta * a.value) * gap.expm1(theta)).log1p(theta)
 
 
 class Clayton(Family):
@@ -42,18 +26,20 @@ class Clayton(Family):
     name = "clayton"
     parameters = (from_zero("theta"),)
 
-    def evaluate(self, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
-        a, b = softplus(-x1), softplus(-x2)
-        gap, h1 = _conditional(x1, x2, theta)
-        logpdf = log1p(theta) + theta * (b - a) + b - (1 + 2 * theta) * gap
-        return logpdf, h1, _conditional(x2, x1, theta)[1]
+    @both_ways
+    def evaluate(self, kind: Kind, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
+        a, b = kind.softplus(-x1), kind.softplus(-x2)
+        gap1, gap2 = clayton_gap(a, b, theta), clayton_gap(b, a, theta)
+        logpdf = log1p(theta) + theta * (b.value - a.value) + b.value - (1 + 2 * theta) * gap1.value
+        return logpdf, (gap1 * (1 + theta)).odds(), (gap2 * (1 + theta)).odds()
 
-    def invert(self, x1: Expr, p: Expr, theta: Expr) -> Expr:
-        log_q = log_softplus(-p) - log1p(theta) + log_exprel(softplus(-p) * (theta / (1 + theta)))
-        return -log_expm1_exp(log_log1p_over(theta, log_q + theta * softplus(-x1)))
+    @both_ways
+    def invert(self, kind: Kind, x1: Expr, p: Expr, theta: Expr) -> Expr:
+        return clayton_partner(kind.softplus(-x1), kind.softplus(-p) / (1 + theta), theta).odds()
 
     def cdf(self, x1: Expr, x2: Expr, theta: Expr) -> Expr:
-        return exp(-softplus(-x1) - _conditional(x1, x2, theta)[0])
+        a, b = Logged.softplus(-x1), Logged.softplus(-x2)
+        return exp(-a.value - clayton_gap(a, b, theta).value)
 
     def tau(self, theta: Expr) -> Expr:
         return theta / (theta + 2)

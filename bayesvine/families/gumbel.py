@@ -1,25 +1,37 @@
 """The Gumbel copula."""
 
-from ..numerics.elementary import (
-    exp,
-    exprel,
-    log,
-    log_add,
-    log_expm1_exp,
-    log_exprel,
-    log_softplus,
-    softplus,
-)
-from ..numerics.jit.expression import Expr, equal, maximum, minimum, where
-from ..numerics.roots import solve
+from ..numerics.elementary import exp
+from ..numerics.jit.expression import Expr, where
+from ..numerics.positive import Kind, Logged, Positive, both_ways
 from .base import Family
 from .parameter import from_one
 
 
-def log_norm(log_a: Expr, log_b: Expr, theta: Expr) -> Expr:
-    """Return the log of (a**theta + b**theta)**(1 / theta)."""
-    tilt = theta * (log_b - log_a)
-    return where(tilt < 0, log_a + softplus(tilt) / theta, log_b + softplus(-tilt) / theta)
+class Norm:
+    """N = (a**power + b**power)**(1 / power), on which Gumbel, BB1, BB6 and Tawn are built.
+
+    Attributes
+    ----------
+    size
+        N.
+    growths
+        log(N / a) and log(N / b).
+    gaps
+        N - a and N - b.
+    """
+
+    def __init__(self, a: Positive, b: Positive, power: Expr) -> None:
+        tilt = power * (b / a).log
+        self.growths = a.softplus(tilt) / power, a.softplus(-tilt) / power
+        self.size = a.choose(tilt < 0, b) * a.exp(where(tilt < 0, *(y.value for y in self.growths)))
+        self.gaps = [self.size * y.decay() for y in self.growths]
+        # -log(dN/da * dN/db)
+        self.flattening = (power - 1) * (self.growths[0].value + self.growths[1].value)
+
+
+def norm_partner(a: Positive, growth: Positive, power: Expr) -> Positive:
+    """Find the b at which log(N / a) is ``growth``."""
+    return a * a.exp(-(growth * power).odds() / power)
 
 
 class Gumbel(Family):
@@ -31,32 +43,23 @@ class Gumbel(Family):
     name = "gumbel"
     parameters = (from_one("theta"),)
 
-    def evaluate(self, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
-        log_a, log_b = log_softplus(-x1), log_softplus(-x2)
-        tilt = theta * (log_b - log_a)
-        log_size = log_norm(log_a, log_b, theta)
-        # A tiny norm matters only at theta = 1, where it is a factor and can be restored.
-        size = exp(maximum(log_size, -500))
-        restored = where(equal(theta, 1), minimum(log_size + 500, 0), 0)
+    @both_ways
+    def evaluate(self, kind: Kind, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
+        a, b = kind.softplus(-x1), kind.softplus(-x2)
+        norm = Norm(a, b, theta)
+        h1, h2 = (norm.gaps[k].plus(theta - 1, norm.growths[k]).odds() for k in (0, 1))
+        bend = kind.of(1).plus(theta - 1, 1 / norm.size)
+        return a.value + b.value - norm.size.value - norm.flattening + bend.log, h1, h2
 
-        def conditional(tilt: Expr) -> Expr:
-            rate = (size * exprel(-softplus(tilt) / theta) + (theta - 1)) / theta
-            return -log_expm1_exp(log_softplus(tilt) + log(rate) + restored)
-
-        logpdf = softplus(-x1) + softplus(-x2) - size
-        logpdf -= (theta - 1) / theta * (softplus(tilt) + softplus(-tilt))
-        logpdf += log(size + (theta - 1)) + restored - log_size
-        return logpdf, conditional(tilt), conditional(-tilt)
-
-    def invert(self, x1: Expr, p: Expr, theta: Expr) -> Expr:
-        # With y = log(norm / a), solve a * expm1(y) + (theta - 1) * y = -log(p) for log(y).
-        log_a, target = log_softplus(-x1), log_softplus(-p)
-        start = minimum(target - log_add(log_a, theta - 1), log_softplus(target - log_a))
-        log_y = solve(lambda s: s + log_add(log_a + log_exprel(exp(s)), theta - 1) - target, start)
-        return -log_expm1_exp(log_a + log_expm1_exp(log_y + log(theta)) / theta)
+    @both_ways
+    def invert(self, kind: Kind, x1: Expr, p: Expr, theta: Expr) -> Expr:
+        a, target = kind.softplus(-x1), kind.softplus(-p)
+        start = (target / a.plus(theta - 1)).least((target / a).log1p())
+        growth = target.solve(lambda y: (a * y.expm1()).plus(theta - 1, y), start)
+        return norm_partner(a, growth, theta).odds()
 
     def cdf(self, x1: Expr, x2: Expr, theta: Expr) -> Expr:
-        return exp(-exp(log_norm(log_softplus(-x1), log_softplus(-x2), theta)))
+        return exp(-Norm(Logged.softplus(-x1), Logged.softplus(-x2), theta).size.value)
 
     def tau(self, theta: Expr) -> Expr:
         return (theta - 1) / theta

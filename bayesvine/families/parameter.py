@@ -76,6 +76,11 @@ class Shape:
     prior: str = "share"
 
 
+def share_of(part: float, rest: float) -> float:
+    """Return part / (part + rest), or a half if both are 0."""
+    return part / (part + rest) if part + rest else 0.5
+
+
 class SearchSpace:
     """The box of working coordinates in which an optimiser moves some parameters."""
 

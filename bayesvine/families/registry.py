@@ -1,12 +1,18 @@
 """Every pair family, by name."""
 
 from .base import Family
+from .bb1 import BB1
+from .bb6 import BB6
+from .bb7 import BB7
+from .bb8 import BB8
 from .clayton import Clayton
 from .frank import Frank
 from .gaussian import Gaussian
 from .gumbel import Gumbel
 from .independence import Independence
+from .joe import Joe
 from .student import Student
+from .tawn import Tawn
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -17,6 +23,12 @@ FAMILIES: dict[str, Family] = {
         Clayton(),
         Gumbel(),
         Frank(),
+        Joe(),
+        BB1(),
+        BB6(),
+        BB7(),
+        BB8(),
+        Tawn(),
     )
 }
 

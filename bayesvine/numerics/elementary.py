@@ -132,6 +132,13 @@ def log_expm1_exp(x: Expr) -> Expr:
     return with_slopes(where(linear, x, log_expm1(y)), (x, where(linear, 1, y / -expm1(-y))))
 
 
+def log_decay_exp(x: Expr) -> Expr:
+    """Return log(1 - exp(-e**x))."""
+    linear, y = x < -40, exp(x)
+    rest = -expm1(-y)
+    return with_slopes(where(linear, x, log(rest)), (x, where(linear, 1, y * exp(-y) / rest)))
+
+
 @primitive
 def log_log1p_over(theta: Expr, x: Expr) -> Expr:
     """Return log(log(1 + theta * e**x) / theta), which is x at theta = 0."""
@@ -139,12 +146,13 @@ def log_log1p_over(theta: Expr, x: Expr) -> Expr:
     return where(large, 0, x) + log(where(large, (x + log(theta)) / theta, log1prel(theta * exp(x))))
 
 
-def log_add(x: Expr, c: Expr) -> Expr:
-    """Return log(e**x + c) for c that may be exactly 0, as at the edge of a parameter's range."""
-    top = where(equal(c, 0), x, maximum(x, 0))
-    term, scale = exp(x - top), exp(minimum(-top, 690))
+def log_add(x: Expr, c: Expr, y: Real = 0.0) -> Expr:
+    """Return log(e**x + c * e**y) for c that may be exactly 0, as at the edge of a range."""
+    top = where(equal(c, 0), x, maximum(x, y))
+    term, scale = exp(x - top), exp(minimum(y - top, 600))
     total = term + c * scale
-    return with_slopes(top + log(total), (x, term / total), (c, scale / total))
+    slopes = (x, term / total), (c, scale / total), (lift(y), c * scale / total)
+    return with_slopes(top + log(total), *slopes)
 
 
 def sin(x: Expr) -> Expr:

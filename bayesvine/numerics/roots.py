@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .jit.calculus import derivative, with_slopes
-from .jit.expression import Expr, Real, iterate, weighted_sum, where
+from .jit.expression import Expr, Real, iterate, maximum, weighted_sum, where
+from .jit.machine import Floats
 
 _STEPS = 300
 _LAST_STEP = 1e-9  # the error left by a Newton step is about its square
@@ -35,17 +36,42 @@ def solve(function: Callable[[Expr], Expr], start: Real) -> Expr:
         move = where(settled | trusted, move, fallback)
         return [x + move, low, high, abs(move), last], settled | (high - low <= 4e-16 * size)
 
-    root = iterate(step, [start, -math.inf, math.inf, math.inf, math.inf], _STEPS)[0]
+    state = [start, -math.inf, math.inf, math.inf, math.inf]
+    return _implicit(function, iterate(step, state, _STEPS)[0])
+
+
+def solve_quickly(function: Callable[[Expr], Expr], start: Expr) -> Expr:
+    """Find a positive root from a good start by Halley's method; it is 0 if that fails."""
+
+    def step(x: Expr, _: Expr) -> tuple[list[Expr], Expr]:
+        residual = function(x)
+        slope = derivative(residual, x)
+        square = slope * slope
+        bent = maximum(square - 0.5 * residual * derivative(slope, x), 0.3 * square)
+        move = -residual * slope / bent
+        settled = abs(move) <= 3e-6 * x  # what is left is about the cube of this
+        new = maximum(x + move, 0.1 * x)
+        return [new, where(settled, new, 0)], settled
+
+    return _implicit(function, iterate(step, [start, 0], 12)[1])
+
+
+def _implicit(function: Callable[[Expr], Expr], root: Expr) -> Expr:
     residual = function(root)
     return with_slopes(root, (residual, -1 / derivative(residual, root)))
 
 
-def integrate(function: Callable[[Expr], Expr], a: Real, b: Real, density: int = 16) -> Expr:
-    """Integrate by the tanh-sinh rule, which resolves sharp features at either end.
+def tanh_sinh(density: int) -> tuple[Floats, Floats]:
+    """Return the log-odds of the points of a rule on (0, 1), and their weights.
 
-    ``density`` is the number of points to a unit of the rule's variable; there are 6.5 units.
+    It resolves sharp features at either end. There are ``6.5 * density`` points.
     """
     t = np.arange(-int(3.25 * density), int(3.25 * density) + 1) / density
-    points = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
-    weights = np.pi / density * np.cosh(t) * points * points[::-1]
-    return (b - a) * weighted_sum(lambda s: function(a + (b - a) * s), points, weights)
+    x = np.pi * np.sinh(t)
+    return x, np.pi / density * np.cosh(t) / (2 + 2 * np.cosh(x))
+
+
+def integrate(function: Callable[[Expr], Expr], a: Real, b: Real, density: int = 16) -> Expr:
+    """Integrate by the `tanh_sinh` rule."""
+    x, weights = tanh_sinh(density)
+    return (b - a) * weighted_sum(lambda s: function(a + (b - a) * s), 1 / (1 + np.exp(-x)), weights)

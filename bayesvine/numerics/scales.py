@@ -11,11 +11,13 @@ import numpy as np
 from .elementary import log, sigmoid
 from .jit.calculus import with_slopes
 from .jit.circuit import Bounds, Circuit, Wire
-from .jit.expression import Expr, where
+from .jit.expression import Expr, maximum, minimum, where
 from .jit.kernel import Routine
 from .jit.machine import Floats
 from .jit.program import elementwise
 from .normal import logit_to_normal, normal_cdf, normal_to_logit
+
+_TINY = 1e-305
 
 
 class Scale(Enum):
@@ -24,34 +26,73 @@ class Scale(Enum):
     UNIFORM = "uniform"
     LOGIT = "logit"
     NORMAL = "normal"
+    FOLDED = "folded"  # u below 1/2, and u - 1 above: both tails without a logarithm
 
     @property
     def bounds(self) -> Bounds:
         """The least and the greatest value that kernels accept."""
         if self is Scale.UNIFORM:
             return float(np.nextafter(0, 1)), float(np.nextafter(1, 0))
+        if self is Scale.FOLDED:
+            return -0.5, 0.5
         return (-1e100, 1e100) if self is Scale.LOGIT else (-1e50, 1e50)
 
 
-def _logit(u: Expr) -> Expr:
+def logit(u: Expr) -> Expr:
+    """Return the log-odds."""
     tiny = u < 1e-300  # log does not take subnormal numbers
     odds = where(tiny, u * 2.0**100, u / (1 - u))
     return with_slopes(log(odds) - where(tiny, 100 * np.log(2), 0), (u, 1 / (u * (1 - u))))
 
 
 def _normal_quantile(u: Expr) -> Expr:
-    return logit_to_normal(_logit(u))
+    return logit_to_normal(logit(u))
+
+
+def fold(sign: Expr, tail: Expr) -> Expr:
+    """Fold the probability that is ``tail`` from 0 if ``sign`` is 1, or from 1 if it is -1."""
+    return sign * where(tail <= 0.5, maximum(tail, _TINY), minimum(tail - 1, -1e-17))
+
+
+def _fold_uniform(u: Expr) -> Expr:
+    return where(u <= 0.5, u, u - 1)
+
+
+def _fold_logit(x: Expr) -> Expr:
+    return where(x < 0, maximum(sigmoid(x), _TINY), -maximum(sigmoid(-x), _TINY))
+
+
+def _fold_normal(z: Expr) -> Expr:
+    return _fold_logit(normal_to_logit(z))
+
+
+def _unfold(f: Expr) -> Expr:
+    return where(f < 0, 1 + f, f)
+
+
+def _unfold_logit(f: Expr) -> Expr:
+    return where(f < 0, -1, 1) * logit(abs(f))
+
+
+def _unfold_normal(f: Expr) -> Expr:
+    return logit_to_normal(_unfold_logit(f))
 
 
 _CONVERSIONS = {
     (source, target): Routine(f"{source.value} to {target.value}", function, arguments=1)
     for source, target, function in [
-        (Scale.UNIFORM, Scale.LOGIT, _logit),
+        (Scale.UNIFORM, Scale.LOGIT, logit),
         (Scale.UNIFORM, Scale.NORMAL, _normal_quantile),
         (Scale.LOGIT, Scale.UNIFORM, sigmoid),
         (Scale.LOGIT, Scale.NORMAL, logit_to_normal),
         (Scale.NORMAL, Scale.UNIFORM, normal_cdf),
         (Scale.NORMAL, Scale.LOGIT, normal_to_logit),
+        (Scale.UNIFORM, Scale.FOLDED, _fold_uniform),
+        (Scale.LOGIT, Scale.FOLDED, _fold_logit),
+        (Scale.NORMAL, Scale.FOLDED, _fold_normal),
+        (Scale.FOLDED, Scale.UNIFORM, _unfold),
+        (Scale.FOLDED, Scale.LOGIT, _unfold_logit),
+        (Scale.FOLDED, Scale.NORMAL, _unfold_normal),
     ]
 }
 

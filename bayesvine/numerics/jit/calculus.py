@@ -7,7 +7,7 @@ from .expression import Expr, Real, is_constant, lift, node, polynomial, rarely,
 
 # Operations that are constant between jumps, or that hide what they were made from.
 _OPAQUE = frozenset(
-    {"<", "<=", "==", "and", "or", "floor", "lookup", "held", "loop"}
+    {"<", "<=", "==", "and", "or", "floor", "lookup", "held", "loop", "foreign"}
     | {"power_of_two", "exponent", "mantissa"}
 )
 
@@ -52,7 +52,7 @@ def _sources(value: Expr) -> tuple[Expr, ...]:
         return ()
     if value.op == "rule":
         return value.args[1::2]
-    return value.args[1:] if value.op in ("where", "rarely") else value.args
+    return value.args[1:] if value.op in ("where", "rarely", "either") else value.args
 
 
 def _chain(value: Expr, slope: dict[Expr, Expr]) -> Expr:
@@ -76,6 +76,10 @@ def _chain(value: Expr, slope: dict[Expr, Expr]) -> Expr:
             return where(a, slope[rest[0]], slope[rest[1]])
         case "rarely":
             return rarely(a, slope[rest[0]], slope[rest[1]])
+        case "either":
+            return node("either", a, slope[rest[0]], slope[rest[1]])
+        case "watched":
+            return slope[a]
         case "rule":
             return sum((slope[x] * s for x, s in zip(rest[::2], rest[1::2], strict=True)), lift(0))
         case "polynomial":

@@ -86,11 +86,11 @@ class Emitter:
     def _instruction(self, value: Expr) -> Any:
         if value.op == "constant":
             return DOUBLE(value.data)
-        if value.op in ("rule", "held"):
+        if value.op in ("rule", "held", "watched"):
             return self.known[value.args[0]]
         if value.op == "item":
             return self.known[value.args[0]][value.data]
-        if value.op in ("rarely", "loop", "sum", "polynomials", "lookup", "libm"):
+        if value.op in ("rarely", "loop", "sum", "polynomials", "lookup", "libm", "foreign"):
             return getattr(self, f"_{value.op}")(value)
         args = [self.known[a] for a in value.args]
         if any(isinstance(a.type, ir.VectorType) for a in args):
@@ -189,7 +189,17 @@ class Emitter:
             x = b.insert_element(x, b.call(function, [b.extract_element(x, lane)]), lane)
         return x
 
-    def _any(self, mask: Any) -> Any:
+    def _foreign(self, value: Expr) -> list[Any]:
+        b, (symbol, count) = self.builder, value.data
+        arrays = [cgutils.alloca_once(b, VECTOR, size=n) for n in (len(value.args), count)]
+        for k, argument in enumerate(value.args):
+            b.store(self.vector(argument), b.gep(arrays[0], [WORD(k)]))
+        signature = ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer()] * 2)
+        b.call(cgutils.get_or_insert_function(b.module, signature, symbol), arrays)
+        return [b.load(b.gep(arrays[1], [WORD(k)])) for k in range(count)]
+
+    def any(self, mask: Any) -> Any:
+        """Tell whether a condition holds in any lane."""
         packed = self.builder.bitcast(mask, ir.IntType(LANES))
         return self.builder.icmp_unsigned("!=", packed, packed.type(0))
 
@@ -197,7 +207,7 @@ class Emitter:
         b, (condition, rare, usual) = self.builder, value.args
         mask, fallback = self.vector(condition), self.vector(usual)
         result = cgutils.alloca_once_value(b, fallback)
-        with b.if_then(self._any(mask), likely=False), self.scope():
+        with b.if_then(self.any(mask), likely=False), self.scope():
             b.store(b.select(mask, self.vector(rare), fallback), result)
         return b.load(result)
 
@@ -232,6 +242,6 @@ class Emitter:
                 b.store(b.select(going, after, before), place)
             going = b.and_(going, b.not_(done))
             b.store(going, active)
-            with b.if_then(b.not_(self._any(going))):
+            with b.if_then(b.not_(self.any(going))):
                 loop.do_break()
         return [b.load(s) for s in state]

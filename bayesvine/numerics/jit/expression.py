@@ -136,6 +136,17 @@ def rarely(condition: Expr, a: Real, b: Real) -> Expr:
     return a if a is b else node("rarely", condition, a, b)
 
 
+def either(trouble: Expr, careful: Expr, quick: Expr) -> Expr:
+    """Choose like `rarely`, but with one branch for all that a kernel computes from the result."""
+    return node("either", trouble, careful, quick)
+
+
+def foreign(symbol: str, arguments: Sequence[Expr], outputs: int) -> list[Expr]:
+    """Call the C function ``symbol(inputs, outputs)``, whose arrays hold a row of lanes for each."""
+    call = node("foreign", *arguments, data=(symbol, outputs))
+    return [node("item", call, data=k) for k in range(outputs)]
+
+
 def minimum(a: Real, b: Real) -> Expr:
     """Return the smaller. At a tie this is ``b`` and `maximum` is ``a``, so slopes add up."""
     return where(lift(a) < b, a, b)
@@ -192,6 +203,17 @@ def iterate(
     updated, done = step(*(node("bound", data=(scope, k)) for k in range(len(state))))
     loop = node("loop", *state, *updated, done, data=(scope, limit))
     return [node("item", loop, data=k) for k in range(len(state))]
+
+
+def settle(roots: Sequence[Expr], careful: bool) -> list[Expr]:
+    """Replace each `either` by one of its two ways."""
+    done: dict[Expr, Expr] = {}
+    for value in walk(roots, lambda e: () if e.op == "either" else e.args):
+        if value.op == "either":
+            done[value] = value.args[1 if careful else 2]
+        else:
+            done[value] = node(value.op, *(done[a] for a in value.args), data=value.data)
+    return [done[root] for root in roots]
 
 
 def walk(roots: Iterable[Expr], children: Callable[[Expr], Iterable[Expr]]) -> list[Expr]:
