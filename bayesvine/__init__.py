@@ -10,6 +10,8 @@ _HOMES = {
     "common.messages": ["ConvergenceWarning", "DataWarning"],
     "common.observations": ["log_returns", "pseudo_obs"],
     "families.pair": ["PairCopula"],
+    "families.kernel": ["KernelFamily"],
+    "ops.custom": ["CustomFamily"],
     "vines.structure": ["Structure"],
     "vines.vine": ["Vine"],
     "vines.selection": ["select"],

@@ -5,21 +5,26 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..families.parameter import Parameter
-from ..numerics.checks import as_floats, frozen
+from ..numerics.checks import as_floats, check_count, check_probabilities, frozen
 from ..numerics.jit.circuit import Circuit
 from ..numerics.jit.machine import Floats
 from ..numerics.jit.program import Program
 from ..numerics.random import Seed, inside, uniforms
-from ..numerics.scales import Scale, Signal
+from ..numerics.scales import Scale, Signal, convert
+from .chains import Chains, Quality
 from .display import Displayed
 from .frames import Table, TableLike, Variables, labelled
+from .given import Given, Known, read_given
+from .messages import ConvergenceWarning, warn
+
+Columns = frozenset[int]
 
 
 class BaseCopula(Displayed):
@@ -48,8 +53,21 @@ class BaseCopula(Displayed):
         """Return each variable's distribution given those before it."""
 
     @abstractmethod
-    def _wire_inverse(self, circuit: Circuit, w: list[Signal]) -> list[Signal]:
-        """Invert `_wire_rosenblatt`."""
+    def _wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
+        """Invert `_wire_rosenblatt`. In the ``known`` columns, ``w`` holds the values themselves."""
+
+    @abstractmethod
+    def _starts_with(self, known: Columns) -> bool:
+        """Tell whether `_wire_inverse` can take these columns first."""
+
+    @abstractmethod
+    def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
+        """Return the CDF at rows in (0, 1]."""
+
+    @property
+    def _freedom(self) -> float:
+        """The effective number of parameters."""
+        return len(self._parameters)
 
     @property
     def dim(self) -> int:
@@ -115,12 +133,43 @@ class BaseCopula(Displayed):
         """Turn independent uniforms into draws from this copula: the inverse of `rosenblatt`."""
         return self._transform(self._inverse_program(), w, parameters, threads)
 
+    def cdf(
+        self, u: TableLike, *, draws: int = 4096, seed: Seed = 0, threads: int | None = None
+    ) -> Floats:
+        """Return the probability that every variable is at most its value in the row.
+
+        Parameters
+        ----------
+        u : DataFrame or array
+            Rows of values in [0, 1].
+        draws : int
+            The number of quasi-random points, where there is no closed form. Each point is drawn
+            inside the row's box and weighted, so a tiny probability keeps its relative accuracy.
+        seed : int or numpy.random.Generator
+            What scrambles those points.
+        threads : int, optional
+            By default the number of cores.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        table = Table.read(u, flat="row").matched(self._variables)
+        table.refuse(~((table.values >= 0) & (table.values <= 1)), "The CDF takes values in [0, 1].")
+        values, rows = np.zeros(len(table.values)), (table.values > 0).all(axis=1)
+        if rows.any():
+            values[rows] = self._cdf(table.values[rows], check_count(draws, "draws", 1), seed, threads)
+        return values[0] if table.flat else values
+
     def simulate(
         self,
         n: int,
         seed: Seed = None,
+        given: Given = None,
         *,
         parameters: ArrayLike | None = None,
+        sobol: bool = False,
+        report: bool = False,
         threads: int | None = None,
     ) -> Any:
         """Draw from the copula.
@@ -131,19 +180,66 @@ class BaseCopula(Displayed):
             The number of draws.
         seed : int or numpy.random.Generator, optional
             The source of randomness.
+        given : mapping or DataFrame, optional
+            Variables to condition on, each with one value or one for each draw. The draws are exact
+            if the copula can be ordered to start with them. Otherwise each is the end of its own
+            Markov chain, and there is a warning if those mix poorly.
         parameters : array, optional
             One vector, or one for each draw, in place of the copula's own.
+        sobol : bool
+            Whether to use scrambled Sobol points, which are most even when ``n`` is a power of 2.
+        report : bool
+            Whether to return the draws' quality too.
         threads : int, optional
             By default the number of cores.
 
         Returns
         -------
-        DataFrame or array
+        draws : DataFrame or array
             Rows by variables; a DataFrame if the variables have names.
+        quality : Quality
+            If ``report``: ``method``, ``steps``, ``acceptance``, ``memory`` and ``good``.
         """
-        w = uniforms(n, self.dim, seed)
-        u = self._inverse_program()(w, self._or_own(parameters), threads=threads, out=w)
-        return labelled(inside(u), self._variables)
+        rng = np.random.default_rng(seed)
+        w = uniforms(n, self.dim, rng, sobol)
+        known = read_given(given, self._variables, n)
+        for column, values in known.items():
+            check_probabilities(values, f"The given value of {self._variables[column]!r}")
+        if sobol and known and not self._starts_with(frozenset(known)):
+            raise ValueError(
+                "Sobol draws need a copula that can start with the given variables. Leave sobol "
+                "out, or select a vine with first=."
+            )
+        quality = self._draw(w, self._or_own(parameters), known, rng, threads)
+        return (labelled(w, self._variables), quality) if report else labelled(w, self._variables)
+
+    def _draw(
+        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None
+    ) -> Quality:
+        """Turn independent uniforms into draws, in place."""
+        columns, quality = frozenset(known), Quality()
+        for column, values in known.items():
+            w[:, column] = values
+        if not known or self._starts_with(columns):
+            self._inverse_program(known=columns)(w, theta, threads=threads, out=w)
+        elif len(w):
+            typical = theta.mean(axis=0) if theta.ndim == 2 else theta
+            pilot = self._inverse_program(Scale.NORMAL)(uniforms(8192, self.dim, rng, True), typical)
+            mask, z = np.isin(range(self.dim), list(known)), convert(w, Scale.UNIFORM, Scale.NORMAL)
+            logpdf = self._logpdf_program(Scale.NORMAL)
+            quality = Chains(logpdf, np.corrcoef(pilot.T), mask, rng, threads).fill(z, theta)
+            w[:] = convert(z, Scale.NORMAL, Scale.UNIFORM)
+        if not quality.good:
+            warn(
+                f"The conditional draws are unreliable: after {quality.steps} steps their chains "
+                f"still remember their start (memory {quality.memory:.2f}). For exact draws, select "
+                "a vine with first= set to the given variables.",
+                ConvergenceWarning,
+            )
+        inside(w)
+        for column, values in known.items():
+            w[:, column] = values
+        return quality
 
     def _read(self, u: TableLike | Table) -> Table:
         return Table.read(u, flat="row").matched(self._variables).uniform()
@@ -214,8 +310,9 @@ class BaseCopula(Displayed):
     def _rosenblatt_program(self, source: Scale = Scale.UNIFORM) -> Program:
         return self._map_program("rosenblatt", self._wire_rosenblatt, source, source)
 
-    def _inverse_program(self, target: Scale = Scale.UNIFORM) -> Program:
-        return self._map_program("inverse", self._wire_inverse, Scale.UNIFORM, target)
+    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Program:
+        wire = partial(self._wire_inverse, known=known)
+        return self._map_program(("inverse", known), wire, Scale.UNIFORM, target)
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))

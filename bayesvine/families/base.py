@@ -2,16 +2,19 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics.jit.expression import Expr
+from ..numerics.jit.expression import Expr, lift
 from ..numerics.jit.kernel import Routine
 from ..numerics.jit.machine import Floats
 from ..numerics.jit.program import elementwise
 from ..numerics.scales import Scale
 from .parameter import Parameter, SearchSpace, Shape
+
+if TYPE_CHECKING:
+    from .sample import Sample
 
 
 class Family(ABC):
@@ -28,6 +31,7 @@ class Family(ABC):
     scale = Scale.LOGIT
     # A family that covers negative dependence by itself is never rotated.
     rotations: tuple[int, ...] = (0, 90, 180, 270)
+    by_tau = True  # whether `from_tau` heeds tau, so that fits and priors can work through it
 
     @abstractmethod
     def evaluate(self, x1: Expr, x2: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, Expr, Expr]:
@@ -41,13 +45,13 @@ class Family(ABC):
     def cdf(self, x1: Expr, x2: Expr, /, *args: Any, **kwargs: Any) -> Expr:
         """Return C(u1, u2) as a plain probability."""
 
-    @abstractmethod
     def tau(self, *args: Any, **kwargs: Any) -> Expr:
-        """Return Kendall's tau."""
+        """Return Kendall's tau. A family without parameters need not."""
+        return lift(0)
 
-    @abstractmethod
     def from_tau(self, tau: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, ...]:
         """Return the parameters that have this tau and, following it, these shapes."""
+        return ()
 
     def shapes_of(self, *args: Any, **kwargs: Any) -> tuple[float, ...]:
         """Return the shapes that belong to these parameters, which are plain numbers."""
@@ -66,9 +70,29 @@ class Family(ABC):
         """The order of the parameters that gives c(u2, u1)."""
         return tuple(range(len(self.parameters)))
 
-    def tables(self, transposed: bool) -> tuple[Floats, ...]:
-        """Return any arrays that `evaluate`, `invert` and `cdf` take after the parameters."""
+    @property
+    def mirrored(self) -> "Family":
+        """The family in which that order gives c(u2, u1)."""
+        return self
+
+    @property
+    def tables(self) -> tuple[Floats, ...]:
+        """Any arrays that `evaluate`, `invert` and `cdf` take after the parameters."""
         return ()
+
+    def estimate(self, sample: "Sample") -> "Family":
+        """Return the family with whatever it learns from data besides its parameters."""
+        return self
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of parameters."""
+        return len(self.parameters)
+
+    @property
+    def key(self) -> str:
+        """What tells this family's formulas from any other's."""
+        return self.name
 
     @property
     def signed(self) -> bool:
@@ -84,15 +108,15 @@ class Family(ABC):
         """Evaluate `tau`; the last axis holds the parameters."""
         if not self.parameters:
             return np.zeros(parameters.shape[:-1])
-        routine = Routine(f"{self.name} tau", self.tau, len(self.parameters))
+        routine = Routine(f"{self.key} tau", self.tau, len(self.parameters))
         return elementwise(routine)(*np.moveaxis(parameters, -1, 0))[..., 0]
 
     def parameters_at(self, tau: float | Floats, *shapes: float | Floats) -> Floats:
         """Evaluate `from_tau`; the last axis of the result holds the parameters."""
         if not self.parameters:
             return np.empty((*np.shape(tau), 0))
-        count = len(self.parameters)
-        routine = Routine(f"{self.name} from tau", self.from_tau, count, outputs=count)
+        counts = {"arguments": 1 + len(self.shapes), "outputs": len(self.parameters)}
+        routine = Routine(f"{self.key} from tau", self.from_tau, **counts)
         return elementwise(routine)(tau, *shapes)
 
     def __repr__(self) -> str:

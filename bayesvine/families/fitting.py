@@ -1,14 +1,16 @@
 """Estimate one pair copula, and choose its family and rotation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..numerics.ascent import ascend
 from ..numerics.jit.assembler import Gradient
+from ..numerics.jit.machine import Floats
 from .base import Family
 from .pair import PairCopula
 from .programs import pair_program
@@ -29,20 +31,54 @@ class Fitted:
 INDEPENDENT = Fitted(PairCopula("independence", ()))
 
 
-def fit_pair(form: Rotated, sample: Sample, hopeless: float = -math.inf) -> Fitted:
-    """Maximise the likelihood, or give up once it clearly cannot pass ``hopeless``."""
+def fit_pair(
+    form: Rotated, sample: Sample, hopeless: float = -math.inf, by_tau: bool = False
+) -> Fitted:
+    """Maximise the likelihood, or give up once it clearly cannot pass ``hopeless``.
+
+    If ``by_tau``, match the sample's Kendall's tau, and maximise over the shapes alone.
+    """
     if form.independent:
         return INDEPENDENT
-    family, space = form.family, form.family.space
-    assembly = pair_program(form, "score", family.scale).assembly(False, Gradient.NONE)
-    problem = assembly.code, assembly.constants, sample.on(family.scale), sample.weights
-    tau = min(max(form.direction * sample.tau, -0.98 if family.signed else 0.01), 0.98)
+    family, space = form.family.estimate(sample), form.family.space
+    form, data = Rotated(family, form.rotation), sample.on(family.scale)
+    if not family.parameters:
+        loglik = pair_program(form, "logpdf", family.scale)(data)[:, 0] @ sample.weights
+        return Fitted(PairCopula(family, ()), float(loglik), family.freedom)
+    program = pair_program(form, "score", family.scale)
+    tau = form.direction * sample.tau
+    if by_tau and family.by_tau:
+        tau = min(max(tau, -1 + 1e-6 if family.signed else 0.0), 1 - 1e-6)
+        values, loglik = _match_tau(family, tau, lambda v: program(data, v)[:, 0] @ sample.weights)
+        return Fitted(PairCopula(family, values, form.rotation), loglik, len(values))
+    assembly = program.assembly(False, Gradient.NONE)
+    problem = assembly.code, assembly.constants, data, sample.weights
+    tau = round(min(max(tau, -0.98 if family.signed else 0.01), 0.98), 2)
     results = [
-        ascend(*problem, space.links, space.lower, space.upper, space.working(start), hopeless)
-        for start in family.starts(tau)
+        ascend(*problem, space.links, space.lower, space.upper, start, hopeless)
+        for start in _starts(family, tau)
     ]
     values, loglik, converged = max(results, key=lambda result: result[1])
     return Fitted(PairCopula(family, values, form.rotation), loglik, len(values), converged)
+
+
+@lru_cache(maxsize=4096)
+def _starts(family: Family, tau: float) -> list[Floats]:
+    return [family.space.working(start) for start in family.starts(tau)]
+
+
+def _match_tau(
+    family: Family, tau: float, loglik: Callable[[Floats], float]
+) -> tuple[Floats, float]:
+    def parameters(shares: Floats) -> Floats:
+        shapes = zip(family.shapes, shares, strict=True)
+        return family.parameters_at(tau, *(2 / x if s.prior == "nu" else x for s, x in shapes))
+
+    shares = np.full(len(family.shapes), 0.5)
+    if len(shares):
+        box = optimize.Bounds(1e-3, 1 - 1e-3)
+        shares = optimize.minimize(lambda x: -loglik(parameters(x)), shares, bounds=box).x
+    return parameters(shares), float(loglik(parameters(shares)))
 
 
 @dataclass(frozen=True)
@@ -53,6 +89,7 @@ class Chooser:
     criterion: str
     independence_test: float | None = None
     psi0: float = 0.9
+    by_tau: bool = False
 
     def cost(self, freedom: float, size: float, tree: int) -> float:
         """Return what the criterion adds to -2 loglik for a copula other than independence."""
@@ -74,7 +111,7 @@ class Chooser:
         best, least = INDEPENDENT, math.inf
         for form in self._candidates(sample):
             cost = self.cost(len(form.family.parameters), sample.size, tree)
-            fitted = fit_pair(form, sample, hopeless=0.5 * (cost - least))
+            fitted = fit_pair(form, sample, 0.5 * (cost - least), self.by_tau)
             if (score := self.score(fitted, sample.size, tree)) < least:
                 best, least = fitted, score
         return best

@@ -19,9 +19,3 @@ class Independence(Family):
 
     def cdf(self, x1: Expr, x2: Expr) -> Expr:
         return sigmoid(x1) * sigmoid(x2)
-
-    def tau(self) -> Expr:
-        return lift(0)
-
-    def from_tau(self, tau: Expr) -> tuple[Expr, ...]:
-        return ()

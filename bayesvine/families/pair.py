@@ -14,6 +14,7 @@ from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed, inside, uniforms
 from ..numerics.scales import Scale
 from .base import Family
+from .measures import spearman_rho
 from .parameter import Parameter
 from .programs import pair_cdf, pair_program
 from .registry import get_family
@@ -35,8 +36,8 @@ class PairCopula:
 
     Parameters
     ----------
-    family : str
-        The name of the family.
+    family : str, KernelFamily or CustomFamily
+        The family, or its name.
     parameters : float or sequence of float, optional
         In the family's order. By default, a weak dependence from which a fit can start.
     rotation : {0, 90, 180, 270}
@@ -56,7 +57,7 @@ class PairCopula:
         self._form = Rotated(get_family(family), rotation)
         kind = self._form.family
         if parameters is None:
-            parameters = kind.parameters_at(0.1, *(shape.default for shape in kind.shapes))
+            parameters = kind.starts(0.1)[0]
         self._parameters = frozen(as_floats(parameters, "The parameters").ravel())
         check_parameter_count(kind, len(self._parameters))
         for parameter, value in zip(kind.parameters, self._parameters.tolist(), strict=True):
@@ -84,6 +85,8 @@ class PairCopula:
         PairCopula
         """
         kind = get_family(family)
+        if not kind.by_tau:
+            raise ValueError(f"A {kind.name} copula cannot be made from tau. Fit it to data.")
         if not -1 < tau < 1:
             raise ValueError(f"Kendall's tau is {tau}, but must lie strictly between -1 and 1.")
         if rotation is None:
@@ -100,6 +103,9 @@ class PairCopula:
                 f"The {kind.name} family has no shape {min(unknown)!r}. "
                 f"Beside tau it takes: {', '.join(values) or 'nothing'}."
             )
+        for shape in kind.shapes:
+            if shape.prior != "nu" and not 0 <= shapes.get(shape.name, 0.5) <= 1:
+                raise ValueError(f"{shape.name} is {shapes[shape.name]}, but must lie in [0, 1].")
         parameters = kind.parameters_at(form.direction * tau + 0.0, *(values | shapes).values())
         return cls(kind, parameters, rotation)
 
@@ -129,6 +135,16 @@ class PairCopula:
         return self._form.direction * float(self._form.family.tau_at(self._parameters)) + 0.0
 
     @property
+    def spearman_rho(self) -> float:
+        """Spearman's rho, by quadrature."""
+        return spearman_rho(self._form, self._parameters)
+
+    @property
+    def blomqvist_beta(self) -> float:
+        """Blomqvist's beta, 4 C(1/2, 1/2) - 1."""
+        return 4 * float(self.cdf(0.5, 0.5)) - 1
+
+    @property
     def tail_dependence(self) -> TailDependence:
         """The lower and upper tail dependence. Both are 0 under a rotation of 90 or 270 degrees."""
         if self._form.direction < 0:
@@ -144,7 +160,7 @@ class PairCopula:
         """Return the copula of (U2, U1)."""
         family = self._form.family
         parameters = self._parameters[list(family.transposition)]
-        return PairCopula(family, parameters, -self.rotation % 360)
+        return PairCopula(family.mirrored, parameters, -self.rotation % 360)
 
     def logpdf(self, u1: ArrayLike, u2: ArrayLike) -> Floats:
         """Return the log-density."""

@@ -67,8 +67,8 @@ def from_zero(name: str) -> Parameter:
 class Shape:
     """A coordinate that, beside Kendall's tau, fixes a copula within its family.
 
-    Priors are put on tau and on these. ``prior`` is ``"nu"`` for degrees of freedom, or
-    ``"share"`` for a number in (0, 1).
+    Priors are put on tau and on these. ``prior`` is ``"nu"`` for degrees of freedom; for a
+    number in (0, 1) it is ``"share"``, or ``"uniform"`` if the ends are as likely as the middle.
     """
 
     name: str

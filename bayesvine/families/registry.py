@@ -11,6 +11,7 @@ from .gaussian import Gaussian
 from .gumbel import Gumbel
 from .independence import Independence
 from .joe import Joe
+from .kernel import KernelFamily
 from .student import Student
 from .tawn import Tawn
 
@@ -29,8 +30,10 @@ FAMILIES: dict[str, Family] = {
         BB7(),
         BB8(),
         Tawn(),
+        KernelFamily(),
     )
 }
+PARAMETRIC = tuple(name for name in FAMILIES if name != "kernel")
 
 
 def get_family(name: str | Family) -> Family:

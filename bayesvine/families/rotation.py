@@ -128,8 +128,8 @@ class Rotated:
     def from_tau(self, circuit: Circuit, tau: Wire, shapes: Sequence[Wire]) -> tuple[Wire, ...]:
         """Return the parameters for a signed tau and the family's shapes."""
         count = len(self.family.parameters)
-        name, function = f"{self.family.name} from signed tau", _Signed(self.family).from_tau
-        routine = Routine(name, function, count, constants=1, outputs=count)
+        name, function = f"{self.family.key} from signed tau", _Signed(self.family).from_tau
+        routine = Routine(name, function, 1 + len(shapes), constants=1, outputs=count)
         return circuit.call(routine, [tau, *shapes], constants=[self.direction])
 
     def _call(
@@ -142,13 +142,12 @@ class Rotated:
         swapped: bool,
     ) -> tuple[Wire, ...]:
         family = self.family
-        transposed = swapped != (self.direction < 0)
-        if transposed:
-            parameters = [parameters[k] for k in family.transposition]
-        tables = family.tables(transposed)
+        if swapped != (self.direction < 0):
+            family, parameters = family.mirrored, [parameters[k] for k in family.transposition]
+        tables = family.tables
         function: Any = getattr(_Signed(family), method)
         counts = 2, len(parameters), 2, len(tables), outputs
-        routine = Routine(f"{family.name} {method}", function, *counts)
+        routine = Routine(f"{family.key} {method}", function, *counts)
         arguments = [signal.on(family.scale) for signal in signals]
         signs = self.signs[::-1] if swapped else self.signs
         return circuit.call(routine, arguments, parameters, signs, tables)

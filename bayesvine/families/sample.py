@@ -9,8 +9,8 @@ import numpy as np
 from ..numerics.jit.machine import Floats
 from ..numerics.ranks import Ranks, dense_ranks, kendall_tau, mid_ranks
 from ..numerics.scales import Scale, convert
-from .pair import PairCopula
 from .programs import pair_program
+from .rotation import Rotated
 
 
 class Column:
@@ -28,7 +28,7 @@ class Column:
     @cached_property
     def ranks(self) -> Ranks:
         """The dense ranks."""
-        return dense_ranks(self._values[self._scale])
+        return dense_ranks(self.on(Scale.LOGIT if self._scale is Scale.FOLDED else self._scale))
 
 
 class Sample:
@@ -74,10 +74,10 @@ class Sample:
     def _mid_ranks(self) -> list[Floats]:
         return [mid_ranks(column.ranks, self.weights) for column in (self.first, self.second)]
 
-    def conditionals(self, pair: PairCopula) -> tuple[Column, Column]:
+    def conditionals(self, form: Rotated, parameters: Floats) -> tuple[Column, Column]:
         """Return the first column given the second, and the second given the first."""
-        if pair._form.independent:
+        if form.independent:
             return self.first, self.second
-        scale = pair._form.family.scale
-        h = pair_program(pair._form, "hfuncs", scale, scale)(self.on(scale), pair.parameters)
+        scale = form.family.scale
+        h = pair_program(form, "hfuncs", scale, scale)(self.on(scale), parameters)
         return Column(h[:, 1], scale), Column(h[:, 0], scale)

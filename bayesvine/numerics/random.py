@@ -16,7 +16,14 @@ def inside(u: Floats) -> Floats:
     return np.clip(u, *Scale.UNIFORM.bounds, out=u)
 
 
-def uniforms(n: int, dim: int, seed: Seed) -> Floats:
-    """Draw ``n`` rows of independent uniforms."""
-    u = np.random.default_rng(seed).random((check_count(n, "The number of draws"), dim))
+def uniforms(n: int, dim: int, seed: Seed, sobol: bool = False) -> Floats:
+    """Draw ``n`` rows of independent uniforms, or of scrambled Sobol points."""
+    n, rng = check_count(n, "The number of draws"), np.random.default_rng(seed)
+    if sobol and n:
+        from scipy.stats import qmc  # slow to import
+
+        engine = qmc.Sobol(dim, bits=53, rng=rng)
+        u = np.concatenate([engine.random(1), engine.random(n - 1)])  # two calls take any n
+    else:
+        u = rng.random((n, dim))
     return np.maximum(u, 2.0**-54, out=u)  # a draw of 0 stands for the first of 2**53 cells

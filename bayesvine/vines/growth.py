@@ -10,12 +10,11 @@ from ..numerics.jit.machine import Floats
 from ..numerics.scales import Scale
 from ..numerics.threads import thread_map
 from .edge import Edge
-
-Node = frozenset[Hashable]
+from .trees import Node, possible_edges
 
 
 class Growth:
-    """The trees fitted so far, and the conditional distributions that the top one leaves.
+    """The conditional distributions that the trees fitted so far leave for the next.
 
     Attributes
     ----------
@@ -30,28 +29,33 @@ class Growth:
             frozenset([name]): {name: Column(values, Scale.UNIFORM)}
             for name, values in zip(u.columns, u.values.T, strict=True)
         }
-        self.fitted: dict[Edge, Fitted] = {}
 
     def sample(self, edge: Edge) -> Sample:
         """Return the data of an edge in the next tree."""
         first, second = (self.nodes[frozenset([v, *edge.given])][v] for v in edge[:2])
         return Sample(first, second, self.weights)
 
-    def add(self, edges: Sequence[Edge], fit: Callable[[Edge, Sample], Fitted]) -> list[Fitted]:
+    def strengths(self, measure: str) -> dict[Edge, float]:
+        """Return the size of one of `Sample`'s measures for each edge that the next tree may have."""
+        edges = possible_edges(self.nodes, self.variables)
+        threads = self.threads if len(self.weights) > 4000 else 1  # or Python's share is most
+        sizes = thread_map(lambda edge: abs(getattr(self.sample(edge), measure)), edges, threads)
+        return dict(zip(edges, sizes, strict=True))
+
+    def add(self, edges: Sequence[Edge], fit: Callable[[Edge, Sample], Fitted]) -> dict[Edge, Fitted]:
         """Fit the next tree."""
 
         def work(edge: Edge) -> tuple[Fitted, tuple[Column, Column]]:
             sample = self.sample(edge)
             fitted = fit(edge, sample)
-            return fitted, sample.conditionals(fitted.pair)
+            return fitted, sample.conditionals(fitted.pair._form, fitted.pair.parameters)
 
         results = dict(zip(edges, thread_map(work, edges, self.threads), strict=True))
         self.nodes = {
             frozenset(edge): {edge.first: columns[0], edge.second: columns[1]}
             for edge, (_, columns) in results.items()
         }
-        self.fitted.update({edge: fitted for edge, (fitted, _) in results.items()})
-        return [self.fitted[edge] for edge in edges]
+        return {edge: fitted for edge, (fitted, _) in results.items()}
 
 
 def report_failures(fitted: dict[Edge, Fitted]) -> None:

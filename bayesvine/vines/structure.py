@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from ..numerics.checks import check_count
 from ..numerics.random import Seed
 from .counting import Enumeration, grow
 from .edge import Edge, EdgeKey
+from .trees import possible_edges, spanning_tree
 
 Names = int | Iterable[Hashable]
 
@@ -130,6 +132,16 @@ class Structure(Displayed):
         count = tree_count(self.dim, truncation)
         return Structure([e for e in self._edges if e.tree <= count], self._variables, self.order)
 
+    def _completed(self) -> Structure:
+        """Add trees, any that are valid, until none is missing."""
+        edges = list(self._edges)
+        top: Sequence[tuple[Hashable, ...]] = self.trees[-1] if edges else [(variable,) for variable in self._variables]
+        for _ in range(self.truncation, self.dim - 1):
+            possible = possible_edges({frozenset(e): e[:2] for e in top}, self._variables)
+            top = tree = spanning_tree(dict.fromkeys(possible, 0.0))
+            edges += tree
+        return Structure(edges, self._variables)
+
     def _order_from(self, start: Collection[Hashable]) -> list[Hashable] | None:
         """Find a drawing order that begins with the variables in ``start``, if there is one."""
         edges: dict[Hashable, set[Edge]] = {v: set() for v in self._variables}
@@ -224,6 +236,6 @@ class Structure(Displayed):
         return [f"Vine structure: {self.dim} variables, {self.truncation} tree(s)", table]
 
 
-def tree_count(dim: int, truncation: int | None) -> int:
+def tree_count(dim: int, truncation: Any) -> int:
     """Return how many trees a vine keeps."""
     return dim - 1 if truncation is None else min(check_count(truncation, "truncation"), dim - 1)

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..common.copula import BaseCopula
+from ..common.copula import BaseCopula, Columns
 from ..common.display import Block, number
+from ..common.files import PathLike, read_json, understanding, write_text
+from ..common.orthant import Narrow, orthant_program, orthant_probability
+from ..families.base import Family
 from ..families.pair import PairCopula
 from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.machine import Floats
+from ..numerics.random import Seed
 from ..numerics.scales import Signal
-from . import vinecopulib
+from . import vinecopula, vinecopulib
 from .edge import Edge
 from .structure import Names, Structure
 from .wiring import Wiring
 
-PairLike = PairCopula | str
+PairLike = PairCopula | Family | str
 
 
 class Vine(BaseCopula):
@@ -76,8 +83,56 @@ class Vine(BaseCopula):
 
     @classmethod
     def from_pyvinecopulib(cls, vinecop: Any, variables: Names | None = None) -> Vine:
-        """Convert a ``pyvinecopulib.Vinecop``. Its variables are 0, 1, ... unless named here."""
-        return cls(*vinecopulib.decode(json.loads(vinecop.to_json()), variables))
+        """Convert a vine of pyvinecopulib.
+
+        Parameters
+        ----------
+        vinecop : pyvinecopulib.Vinecop or path
+            The object, or a JSON file that it wrote. Reading a file does not need the package.
+        variables : sequence, optional
+            Names for its variables; by default 0, 1, ....
+
+        Returns
+        -------
+        Vine
+        """
+        if not isinstance(vinecop, str | os.PathLike):
+            return cls(*vinecopulib.decode(json.loads(vinecop.to_json()), variables))
+        document = read_json(vinecop)
+        with understanding(str(vinecop), "a vine of pyvinecopulib"):
+            return cls(*vinecopulib.decode(document, variables))
+
+    @classmethod
+    def from_vinecopula(
+        cls,
+        matrix: ArrayLike,
+        family: ArrayLike,
+        par: ArrayLike,
+        par2: ArrayLike | None = None,
+        variables: Names | None = None,
+    ) -> Vine:
+        """Convert an ``RVineMatrix`` of R's VineCopula.
+
+        Parameters
+        ----------
+        matrix, family, par, par2 : array
+            Its square matrices, lower or upper triangular, with R's family codes and signs.
+        variables : sequence, optional
+            Names for R's variables 1, 2, ...; by default 0, 1, ....
+
+        Returns
+        -------
+        Vine
+        """
+        return cls(*vinecopula.decode(matrix, family, par, par2, variables))
+
+    def to_vinecopula(self) -> dict[str, Any]:
+        """Return the arguments of `from_vinecopula`, and of R's ``RVineMatrix``, by name."""
+        return vinecopula.encode(self.structure, self.pairs)
+
+    def save_pyvinecopulib(self, path: PathLike) -> None:
+        """Write the JSON file that ``pyvinecopulib.Vinecop.from_file`` reads. It holds no names."""
+        write_text(path, json.dumps(vinecopulib.encode(self.structure, self.pairs)))
 
     def to_pyvinecopulib(self) -> Any:
         """Convert to a ``pyvinecopulib.Vinecop``, whose columns are in the order of `variables`."""
@@ -122,8 +177,27 @@ class Vine(BaseCopula):
     def _wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
         return self._wiring.rosenblatt(circuit, u)
 
-    def _wire_inverse(self, circuit: Circuit, w: list[Signal]) -> list[Signal]:
-        return self._wiring.inverse(circuit, w, self.structure.order, known=())
+    def _wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
+        return self._wiring.inverse(circuit, w, self._order_from(known) or [], known)
+
+    def _starts_with(self, known: Columns) -> bool:
+        return self._order_from(known) is not None
+
+    def _order_from(self, known: Columns) -> list[Hashable] | None:
+        return self.structure._order_from({self._variables[k] for k in known})
+
+    def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
+        if self.dim == 2 and self.pairs:
+            return self.pairs[self._variables].cdf(u[:, 0], u[:, 1])
+        program = orthant_program(self, self._wire_narrowed)
+        return orthant_probability(program, u, self._parameters, draws, seed, threads)
+
+    def _wire_narrowed(self, circuit: Circuit, w: list[Signal], narrow: Narrow) -> None:
+        self._wiring.inverse(circuit, w, self.structure.order, narrow=narrow)
+
+    @property
+    def _freedom(self) -> float:
+        return sum(form.family.freedom for form in self._wiring.forms)
 
     def _blocks(self) -> list[Block]:
         table = self.summary()
@@ -175,7 +249,7 @@ def _one_for_each_edge(structure: Structure, pairs: Any) -> list[PairCopula]:
 
     edges = structure.edges
     if isinstance(pairs, PairLike):
-        return [PairCopula(pairs) if isinstance(pairs, str) else pairs] * len(edges)
+        return [pairs if isinstance(pairs, PairCopula) else PairCopula(pairs)] * len(edges)
     if not isinstance(pairs, Mapping):
         if len(pairs) != len(edges):
             raise ValueError(

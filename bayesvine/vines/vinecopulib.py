@@ -3,8 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..common.frames import check_variables
+from ..common.messages import DataWarning, warn
+from ..families.grid import MOST_KNOTS, knot_weights, with_uniform_margins
+from ..families.kernel import KernelFamily
 from ..families.pair import PairCopula
+from ..numerics.jit.machine import Floats
 from .edge import Edge
 from .structure import Names, Structure
 
@@ -16,6 +22,13 @@ _FAMILIES: dict[str, tuple[str, list[tuple[float, float]]]] = {
     "clayton": ("Clayton", [(1e-10, 28)]),
     "gumbel": ("Gumbel", [(1, 50)]),
     "frank": ("Frank", [(-35, 35)]),
+    "joe": ("Joe", [(1, 30)]),
+    "bb1": ("BB1", [(0, 7), (1, 7)]),
+    "bb6": ("BB6", [(1, 6), (1, 8)]),
+    "bb7": ("BB7", [(1, 6), (0.01, 25)]),
+    "bb8": ("BB8", [(1, 8), (1e-4, 1)]),
+    "tawn": ("Tawn", [(0, 1), (0, 1), (1, 60)]),
+    "kernel": ("TLL", []),
 }
 
 
@@ -27,9 +40,10 @@ def decode(document: Any, variables: Names | None) -> tuple[Structure, list[Pair
     names = check_variables(len(order) if variables is None else variables)
     if len(names) != len(order):
         raise ValueError(f"The vine has {len(order)} variables, but {len(names)} names were given.")
-    ordered = [names[label - 1] for label in order]
+    ordered = [dict(enumerate(names, 1))[label] for label in order]
     # The array holds positions in the order, counted from 1.
-    partners = [[ordered[k - 1] for k in row] for row in document["structure"]["array"]["data"]]
+    placed = dict(enumerate(ordered, 1))
+    partners = [[placed[k] for k in row] for row in document["structure"]["array"]["data"] or ()]
     trees = document["pair copulas"] or {}
     edges, pairs = [], []
     for t, row in enumerate(partners):
@@ -43,9 +57,27 @@ def decode(document: Any, variables: Names | None) -> tuple[Structure, list[Pair
 def _decode_pair(entry: Any, edge: Edge) -> PairCopula:
     ours = {theirs: name for name, (theirs, _) in _FAMILIES.items()}
     try:
+        if entry["fam"] == "TLL":
+            values = np.array(entry["par"]["data"], dtype=float).reshape(entry["par"]["shape"]).T
+            return PairCopula(_decode_grid(values, entry["npars"], edge), (), entry["rot"])
         return PairCopula(ours.get(entry["fam"], entry["fam"]), entry["par"]["data"] or (), entry["rot"])
     except ValueError as error:
         raise ValueError(f"Edge {edge}: {error}") from None
+
+
+def _decode_grid(values: Floats, freedom: float, edge: Edge) -> KernelFamily:
+    square = values.ndim == 2 and 3 <= len(values) == values.shape[1] <= MOST_KNOTS
+    if square and np.isfinite(values).all() and values.min() >= 0:
+        # vinecopulib stops a little short of uniform margins.
+        weights = knot_weights(len(values))
+        if (error := np.abs([values @ weights - 1, weights @ values - 1]).max()) > 0.01:
+            warn(
+                f"The margins of the TLL copula on edge {edge} were up to {error:.1%} from "
+                "uniform. They have been rescaled, so its density differs by about that much.",
+                DataWarning,
+            )
+        values = with_uniform_margins(values + 1e-20) if error > 1e-12 else values
+    return KernelFamily().with_values(values, freedom)
 
 
 def encode(structure: Structure, pairs: Mapping[Any, PairCopula]) -> dict[str, Any]:
@@ -72,7 +104,9 @@ def encode(structure: Structure, pairs: Mapping[Any, PairCopula]) -> dict[str, A
 
 
 def _encode_pair(pair: PairCopula, edge: Edge) -> dict[str, Any]:
-    name, limits = _FAMILIES[pair.family]
+    if pair.family not in _FAMILIES:
+        raise ValueError(f"Edge {edge}: pyvinecopulib has no {pair.family} family. Use another.")
+    (name, limits), family = _FAMILIES[pair.family], pair._form.family
     values = pair.parameters.tolist()
     for parameter, value, (low, high) in zip(pair.parameter_names, values, limits, strict=True):
         if not low <= value <= high:
@@ -82,11 +116,13 @@ def _encode_pair(pair: PairCopula, edge: Edge) -> dict[str, Any]:
                 "with_parameters, or give the edge another family."
             )
     shape = [len(values), min(len(values), 1)]
+    if isinstance(family, KernelFamily):
+        values, shape = family.values.T.ravel().tolist(), list(family.values.shape)
     return {
         "fam": name,
         "rot": pair.rotation,
         "par": {"data": values or None, "shape": shape},
-        "npars": float(len(values)),
+        "npars": float(family.freedom),
         "vt": ["c", "c"],
         "nobs": 0,
         "ll": None,

@@ -1,6 +1,6 @@
 """A vine's recursions, written as calls in a circuit."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from itertools import accumulate, pairwise
 
 from ..families.rotation import Rotated
@@ -39,13 +39,29 @@ class Wiring:
         return results
 
     def inverse(
-        self, circuit: Circuit, w: Sequence[Signal], order: Sequence[Hashable], known: Collection[int]
+        self,
+        circuit: Circuit,
+        w: Sequence[Signal],
+        order: Sequence[Hashable],
+        known: Collection[int] = (),
+        narrow: Callable[[Signal, Signal], Signal] | None = None,
     ) -> list[Signal]:
-        """Draw the variables in ``order``. The first are ``known``: ``w`` holds their values."""
-        d, sources = len(w), self.structure._sources
-        signals = dict(enumerate(w))
+        """Draw the variables in ``order``. The first are ``known``: ``w`` holds their values.
+
+        With ``narrow``, ``w`` goes on with a limit for each variable. The variable is then drawn at
+        the level ``narrow(w, q)``, where q is its chance of being below that limit.
+        """
+        d, sources = self.structure.dim, self.structure._sources
+        signals = dict(enumerate(w[:d]))
         for column, chain in self._chains(order).items():
             p = w[column]
+            if narrow is not None:
+                q = w[d + column]
+                for k, side in chain:
+                    first, second = [q, signals[sources[k][1 - side]]][:: 1 - 2 * side]
+                    _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                    q = h1 if side else h2
+                p = narrow(p, q)
             for k, side in reversed([] if column in known else chain):
                 signals[d + 2 * k + side] = p
                 partner = signals[sources[k][1 - side]]

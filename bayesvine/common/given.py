@@ -1,0 +1,38 @@
+"""The values on which a simulation is conditioned."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.checks import as_floats
+from ..numerics.jit.machine import Floats
+from .frames import Variables, listed
+
+Given: TypeAlias = Mapping[Any, Any] | pd.DataFrame | pd.Series | None
+Known: TypeAlias = dict[int, Floats]
+
+
+def read_given(given: Given, variables: Variables, n: int) -> Known:
+    """Return ``n`` finite values for each given column, by its position."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+        raise TypeError(f"given must map variables to values, as in {{{variables[0]!r}: 0.01}}.")
+    known = {}
+    for name, value in given.items():
+        if name not in variables:
+            raise ValueError(
+                f"The given variable {name!r} is not among {listed(variables)}. Use one of those."
+            )
+        values = as_floats(value, f"The given values of {name!r}")
+        if values.shape not in ((), (1,), (n,)):
+            raise ValueError(
+                f"There are {values.size} given values of {name!r} for {n} draws. "
+                "Pass one value, or one for each draw."
+            )
+        if not np.isfinite(values).all():
+            raise ValueError(f"A given value of {name!r} is NaN or infinite. Pass finite numbers.")
+        known[variables.index(name)] = np.broadcast_to(values, n)
+    return known

@@ -1,0 +1,86 @@
+"""Fit every regular vine on a few variables, each shared sub-vine once."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+from ..common.messages import working
+from ..families.fitting import INDEPENDENT, Chooser, Fitted
+from ..families.sample import Column, Sample
+from ..numerics.threads import thread_map
+from .edge import Edge
+from .growth import Growth
+from .trees import Node
+
+MOST_VARIABLES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class SubVine:
+    """A fitted vine on some of the variables.
+
+    Attributes
+    ----------
+    fitted
+        Each edge's estimate.
+    columns
+        For each variable of the top edge, its distribution given all the others.
+    without
+        For each of those, the sub-vine that is left without it.
+    """
+
+    variables: Node
+    fitted: dict[Edge, Fitted]
+    columns: dict[Hashable, Column]
+    without: dict[Hashable, SubVine | None]
+
+
+def all_vines(
+    growth: Growth, choose: Chooser, trees: int, progress: bool
+) -> Iterator[dict[Edge, Fitted]]:
+    """Yield the estimates of each vine; edges above the first ``trees`` are independent."""
+    names, d = growth.variables, len(growth.variables)
+    if d > MOST_VARIABLES:
+        raise ValueError(
+            f"An exhaustive search takes at most {MOST_VARIABLES} variables, not {d}: seven "
+            "already have 2,580,480 vines. Use structure='rvine'."
+        )
+    level = [SubVine(node, {}, ends, dict.fromkeys(node)) for node, ends in growth.nodes.items()]
+    for tree in range(1, d):
+        # Two sub-vines make a larger one if removing a variable from each leaves the same.
+        meeting = defaultdict(list)
+        for vine in level:
+            for variable, rest in vine.without.items():
+                meeting[rest].append((variable, vine))
+        joins = [
+            sorted(pair, key=lambda side: names.index(side[0]))
+            for sides in meeting.values()
+            for pair in combinations(sides, 2)
+            if pair[0][0] != pair[1][0]
+        ]
+        fit = choose if tree <= trees else lambda sample, tree: INDEPENDENT
+        with working(f"Fitting tree {tree} of every vine", len(joins), progress) as advance:
+            level = thread_map(_joiner(growth, fit, advance), joins, growth.threads)
+    for vine in level:
+        yield {edge: fitted for edge, fitted in vine.fitted.items() if edge.tree <= trees}
+
+
+def _joiner(
+    growth: Growth, fit: Callable[[Sample, int], Fitted], advance: Callable[[], None]
+) -> Callable[[list[tuple[Hashable, SubVine]]], SubVine]:
+    def join(sides: list[tuple[Hashable, SubVine]]) -> SubVine:
+        (a, left), (b, right) = sides
+        edge = Edge((a, b, *sorted(left.variables - {a}, key=growth.variables.index)))
+        sample = Sample(left.columns[a], right.columns[b], growth.weights)
+        fitted, columns = fit(sample, edge.tree), {}
+        if len(edge) < len(growth.variables):
+            both = sample.conditionals(fitted.pair._form, fitted.pair.parameters)
+            columns = dict(zip((a, b), both, strict=True))
+        advance()
+        estimates = left.fitted | right.fitted | {edge: fitted}
+        return SubVine(frozenset(edge), estimates, columns, {a: right, b: left})
+
+    return join
