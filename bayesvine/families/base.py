@@ -65,6 +65,10 @@ class Family(ABC):
         """Return the rows of parameters from which a fit to data with this tau should start."""
         return self.parameters_at(tau, *(shape.default for shape in self.shapes))[None]
 
+    def spurious(self, parameters: Floats, rows: float) -> bool:
+        """Tell whether a maximum of the likelihood is a spike on a handful of the rows."""
+        return False
+
     @property
     def transposition(self) -> tuple[int, ...]:
         """The order of the parameters that gives c(u2, u1)."""

@@ -26,6 +26,7 @@ class Fitted:
     loglik: float = 0.0
     freedom: float = 0.0
     converged: bool = True
+    spurious: bool = False
 
 
 INDEPENDENT = Fitted(PairCopula("independence", ()))
@@ -58,8 +59,10 @@ def fit_pair(
         ascend(*problem, space.links, space.lower, space.upper, start, hopeless)
         for start in _starts(family, tau)
     ]
-    values, loglik, converged = max(results, key=lambda result: result[1])
-    return Fitted(PairCopula(family, values, form.rotation), loglik, len(values), converged)
+    sound = [result for result in results if not family.spurious(result[0], sample.size)]
+    values, loglik, converged = max(sound or results, key=lambda result: result[1])
+    pair = PairCopula(family, values, form.rotation)
+    return Fitted(pair, loglik, len(values), converged and bool(sound), spurious=not sound)
 
 
 @lru_cache(maxsize=4096)
@@ -108,13 +111,16 @@ class Chooser:
         level = self.independence_test
         if level is not None and 2 * special.ndtr(-abs(sample.z)) > level:
             return INDEPENDENT
-        best, least = INDEPENDENT, math.inf
+        best, least, last_resort = None, math.inf, INDEPENDENT
         for form in self._candidates(sample):
             cost = self.cost(len(form.family.parameters), sample.size, tree)
             fitted = fit_pair(form, sample, 0.5 * (cost - least), self.by_tau)
-            if (score := self.score(fitted, sample.size, tree)) < least:
+            score = self.score(fitted, sample.size, tree)
+            if fitted.spurious:
+                last_resort = fitted
+            elif score < least:
                 best, least = fitted, score
-        return best
+        return best or last_resort
 
     def _candidates(self, sample: Sample) -> Iterator[Rotated]:
         # Simple families come first, so that they set a bar for the costly ones.

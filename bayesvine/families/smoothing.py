@@ -37,7 +37,7 @@ def probit(
     spread = np.maximum(np.sqrt(axes**2 @ weights / sample.size), 0.02)
     counts = _binned(axes / spread[:, None], weights)
     if bandwidth is None:
-        factors = (0.9, 1.3, 1.9, 3.0, 6.0) if quadratic else (0.6, 0.8, 1.0, 1.3)
+        factors = (0.6, 0.9, 1.3, 1.9, 3.0, 6.0) if quadratic else (0.5, 0.7, 1.0, 1.4, 2.0)
         rate = sample.size ** (-1 / (10 if quadratic else 6))
         trials = [max(factor * rate, 0.7 * _STEP) for factor in factors]
         bandwidth = max(trials, key=lambda h: _cross_validation(counts, h, quadratic))

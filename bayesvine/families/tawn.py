@@ -101,6 +101,13 @@ class Tawn(Family):
         # The likelihood often has a peak on each side of the diagonal.
         return self.parameters_at(tau, 0.4, np.array([0.1, 0.9]))
 
+    def spurious(self, parameters: Floats, rows: float) -> bool:
+        # As in a mixture, the likelihood is unbounded: small psis and a large theta put a thin
+        # ridge through any few rows. About rows * cap of them belong to that ridge.
+        psi1, psi2, theta = parameters
+        cap = psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _NUDGE)
+        return bool(cap < 0.25 and theta > 1 + rows * cap / 10)
+
     def tail_dependence(self, psi1: float, psi2: float, theta: float) -> tuple[float, float]:
         low, high = sorted((psi1, psi2))
         return 0.0, low + high - high * (1 + (low / high) ** theta) ** (1 / theta) if low else 0.0
