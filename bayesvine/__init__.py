@@ -16,12 +16,13 @@ _HOMES = {
     "vines.vine": ["Vine"],
     "vines.selection": ["select"],
     "inference.distributions": ["Copula"],
+    "inference.joint": ["Joint"],
     "inference.model": ["Model"],
     "inference.estimate": ["Estimate"],
     "inference.posterior": ["Posterior"],
-    "inference.comparison": ["compare_estimates"],
+    "inference.comparison": ["average", "compare", "compare_estimates"],
 }
-_MODULES = ["datasets", "ops", "priors", "risk"]
+_MODULES = ["datasets", "margins", "ops", "priors", "risk", "varying"]
 
 __all__ = [*(name for names in _HOMES.values() for name in names), *_MODULES]
 

@@ -1,5 +1,5 @@
 """Priors for a copula's parameters, to be called inside a PyMC model."""
 
-from .inference.priors import default
+from .inference.priors import default, grouped, shrinkage
 
-__all__ = ["default"]
+__all__ = ["default", "grouped", "shrinkage"]

@@ -6,7 +6,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,14 @@ from .messages import ConvergenceWarning, warn
 Columns = frozenset[int]
 
 
+class Chart(NamedTuple):
+    """Maps between rows of parameters that constrain each other, and rows of ones that do not."""
+
+    free: tuple[Parameter, ...]
+    to_free: Program
+    from_free: Program
+
+
 class BaseCopula(Displayed):
     """An immutable copula with named variables and a flat vector of parameters.
 
@@ -35,6 +43,8 @@ class BaseCopula(Displayed):
     replace the copula's own: one vector, or one for each row. ``threads`` is by default the number
     of cores, and never changes a result.
     """
+
+    _chart: Chart | None = None
 
     def __init__(
         self, variables: Variables, specification: dict[str, Parameter], values: ArrayLike
@@ -63,6 +73,20 @@ class BaseCopula(Displayed):
     @abstractmethod
     def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         """Return the CDF at rows in (0, 1]."""
+
+    def _estimated(self, u: Floats) -> BaseCopula:
+        """Return the same copula with quick estimates, from which a fit can start."""
+        return self
+
+    @property
+    def _likelihood(self) -> BaseCopula:
+        """The copula whose log-density is a row's term of a model's likelihood."""
+        return self
+
+    @property
+    def _held(self) -> list[str]:
+        """The parts that were estimated from data, but have no parameters."""
+        return []
 
     @property
     def _freedom(self) -> float:

@@ -53,8 +53,8 @@ class Family(ABC):
         """Return the parameters that have this tau and, following it, these shapes."""
         return ()
 
-    def shapes_of(self, *args: Any, **kwargs: Any) -> tuple[float, ...]:
-        """Return the shapes that belong to these parameters, which are plain numbers."""
+    def shapes_of(self, *args: Any, **kwargs: Any) -> tuple[Expr, ...]:
+        """Return the shapes that belong to these parameters."""
         return ()
 
     def tail_dependence(self, *args: Any, **kwargs: Any) -> tuple[float, float]:
@@ -102,6 +102,11 @@ class Family(ABC):
     def signed(self) -> bool:
         """Whether tau takes both signs without rotation."""
         return len(self.rotations) == 1
+
+    @property
+    def shiftable(self) -> bool:
+        """Whether tau can be moved while the shapes stay."""
+        return self.by_tau and bool(self.parameters)
 
     @cached_property
     def space(self) -> SearchSpace:

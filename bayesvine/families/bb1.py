@@ -1,8 +1,6 @@
 """The BB1 (Clayton-Gumbel) copula."""
 
-import math
-
-from ..numerics.elementary import exp, expm1, log1p
+from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.jit.expression import Expr
 from ..numerics.positive import Kind, Logged, Positive, both_ways
 from .base import Family
@@ -60,8 +58,8 @@ class BB1(Family):
         strength = -log1p(-tau)
         return 2 * expm1((1 - share) * strength), exp(share * strength)
 
-    def shapes_of(self, theta: float, delta: float) -> tuple[float, ...]:
-        return (share_of(math.log(delta), math.log1p(theta / 2)),)
+    def shapes_of(self, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
+        return (share_of(log(delta), log1p(theta / 2)),)
 
     def tail_dependence(self, theta: float, delta: float) -> tuple[float, float]:
         return 2 ** (-1 / (theta * delta)) if theta else 0.0, 2 - 2 ** (1 / delta)

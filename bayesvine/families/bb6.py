@@ -1,15 +1,11 @@
 """The BB6 (Joe-Gumbel) copula."""
 
-import math
-
-import numpy as np
-
-from ..numerics.elementary import exp, expm1, log1p
+from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.jit.expression import Expr, maximum
 from ..numerics.positive import Kind, Logged, Positive, both_ways
 from .base import Family
 from .gumbel import Norm, norm_partner
-from .joe import Distorted, Joe, discordance, joe_theta, undistort
+from .joe import Distorted, discordance, joe_theta, undistort
 from .parameter import Shape, from_one, share_of
 
 
@@ -62,8 +58,8 @@ class BB6(Family):
         strength = -log1p(-tau)
         return joe_theta(-expm1((share - 1) * strength)), exp(share * strength)
 
-    def shapes_of(self, theta: float, delta: float) -> tuple[float, ...]:
-        return (share_of(math.log(delta), -math.log1p(-Joe().tau_at(np.array([theta])))),)
+    def shapes_of(self, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
+        return (share_of(log(delta), maximum(-log(discordance(theta)), 0)),)
 
     def tail_dependence(self, theta: float, delta: float) -> tuple[float, float]:
         return 0.0, 2 - 2 ** (1 / (theta * delta))

@@ -1,7 +1,5 @@
 """The BB7 (Joe-Clayton) copula."""
 
-import numpy as np
-
 from ..numerics.elementary import expm1, log, log1p
 from ..numerics.jit.expression import Expr, maximum
 from ..numerics.positive import Kind, Logged, both_ways
@@ -58,9 +56,9 @@ class BB7(Family):
         root = solve(lambda s: log1p(-tau) - log(discordance(theta, expm1(s))), start)
         return theta, maximum(expm1(root), 0)
 
-    def shapes_of(self, theta: float, delta: float) -> tuple[float, ...]:
-        joe, whole = Joe().tau_at(np.array([theta])), self.tau_at(np.array([theta, delta]))
-        return (share_of(max(float(whole - joe), 0.0), float(joe)),)
+    def shapes_of(self, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
+        joe = Joe().tau(theta)
+        return (share_of(maximum(self.tau(theta, delta) - joe, 0), joe),)
 
     def tail_dependence(self, theta: float, delta: float) -> tuple[float, float]:
         return 2 ** (-1 / delta) if delta else 0.0, 2 - 2 ** (1 / theta)

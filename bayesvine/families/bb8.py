@@ -72,7 +72,7 @@ class BB8(Family):
         slope = (1.8 + 5 * (1 - delta)) / delta
         return theta_from_tau(lambda theta: _discordance(theta, delta), tau, slope), delta
 
-    def shapes_of(self, theta: float, delta: float) -> tuple[float, ...]:
+    def shapes_of(self, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
         return (delta,)
 
     def tail_dependence(self, theta: float, delta: float) -> tuple[float, float]:

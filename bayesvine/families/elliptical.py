@@ -8,14 +8,10 @@ from ..numerics.jit.expression import Expr, lift, maximum, minimum, sqrt
 from ..numerics.links import Link
 from ..numerics.normal import normal_cdf
 from ..numerics.roots import integrate
+from ..numerics.student import bounded
 from .parameter import Parameter
 
 RHO = Parameter("rho", -1.0, 1.0, "()", Link.TANH, (-1 + 1e-12, 1 - 1e-12))
-
-
-def bounded(w: Expr, eta: Expr) -> Expr:
-    """Return t / sqrt(1 + t**2 / nu) for the Student variable t that has the deviate ``w``."""
-    return w * sqrt(exprel(-eta * w * w))
 
 
 def elliptical_cdf(z: tuple[Expr, Expr], w: tuple[Expr, Expr], rho: Expr, eta: Expr) -> Expr:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.jit.circuit import Bounds
+from ..numerics.jit.expression import Expr, where
 from ..numerics.jit.machine import Floats
 from ..numerics.jit.program import LARGEST
 from ..numerics.links import Link, to_natural, to_working
@@ -27,6 +28,8 @@ class Parameter:
     search
         Where optimisers stop when the likelihood keeps rising toward an end. An estimate there is
         reported as being on the boundary. Evaluation knows no such limit.
+    unit
+        The size of a large change, for a parameter on the scale of the data.
     """
 
     name: str
@@ -35,6 +38,7 @@ class Parameter:
     brackets: str
     link: Link
     search: Bounds
+    unit: float = 1.0
 
     @property
     def bounds(self) -> Bounds:
@@ -76,9 +80,9 @@ class Shape:
     prior: str = "share"
 
 
-def share_of(part: float, rest: float) -> float:
+def share_of(part: Expr, rest: Expr) -> Expr:
     """Return part / (part + rest), or a half if both are 0."""
-    return part / (part + rest) if part + rest else 0.5
+    return where(part + rest > 1e-150, part / (part + rest), 0.5)
 
 
 class SearchSpace:
@@ -87,12 +91,14 @@ class SearchSpace:
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.links = np.array([p.link for p in parameters], dtype=np.int64)
         self._ends = np.array([p.search for p in parameters], dtype=float).reshape(-1, 2).T
-        self.lower, self.upper = (to_working(self.links, end) for end in self._ends)
+        self._units = np.array([p.unit for p in parameters], dtype=float)
+        self.lower, self.upper = (self.working(end) for end in self._ends)
 
     def working(self, values: Floats) -> Floats:
         """Return the point of the box nearest to these parameters."""
-        return to_working(self.links, np.clip(values, *self._ends))
+        return to_working(self.links, np.clip(values, *self._ends) / self._units)
 
     def natural(self, working: Floats) -> tuple[Floats, Floats]:
         """Return the parameters at a point, and their slopes in its coordinates."""
-        return to_natural(self.links, np.array(working, dtype=float))
+        values, slopes = to_natural(self.links, np.array(working, dtype=float))
+        return values * self._units, slopes * self._units

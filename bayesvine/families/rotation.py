@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..numerics.elementary import sigmoid
 from ..numerics.jit.calculus import derivative
 from ..numerics.jit.circuit import Circuit, Wire
-from ..numerics.jit.expression import Expr
+from ..numerics.jit.expression import Expr, maximum, minimum
 from ..numerics.jit.kernel import Routine
 from ..numerics.scales import Signal
 from .base import Family
@@ -47,6 +48,20 @@ class _Signed:
 
     def from_tau(self, tau: Expr, *rest: Expr) -> tuple[Expr, ...]:
         return self.family.from_tau(rest[-1] * tau, *rest[:-1])
+
+    def to_tau(self, *rest: Expr) -> tuple[Expr, ...]:
+        return rest[-1] * self.family.tau(*rest[:-1]), *self.family.shapes_of(*rest[:-1])
+
+    def shifted(self, shift: Expr, *theta: Expr) -> tuple[Expr, ...]:
+        tau, up, down = self.family.tau(*theta), sigmoid(shift), sigmoid(-shift)
+        if self.family.signed:
+            above, below = (1 + tau) * up * up, (1 - tau) * down * down
+            moved = (above - below) / (above + below)
+        else:
+            moved = tau * up / (tau * up + (1 - tau) * down)
+        # Closer to 1 than this, rho rounds to 1.
+        moved = minimum(maximum(moved, -1 + 1e-7), 1 - 1e-7)
+        return self.family.from_tau(moved, *self.family.shapes_of(*theta))
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,18 @@ class Rotated:
         name, function = f"{self.family.key} from signed tau", _Signed(self.family).from_tau
         routine = Routine(name, function, 1 + len(shapes), constants=1, outputs=count)
         return circuit.call(routine, [tau, *shapes], constants=[self.direction])
+
+    def to_tau(self, circuit: Circuit, parameters: Sequence[Wire]) -> tuple[Wire, ...]:
+        """Invert `from_tau`."""
+        family, name = self.family, f"{self.family.key} to signed tau"
+        routine = Routine(name, _Signed(family).to_tau, len(parameters), 0, 1, 0, 1 + len(family.shapes))
+        return circuit.call(routine, parameters, constants=[self.direction])
+
+    def shifted(self, circuit: Circuit, shift: Wire, parameters: Sequence[int]) -> tuple[Wire, ...]:
+        """Return the parameters once atanh(tau), or for one sign logit(|tau|), has been shifted."""
+        count, name = len(parameters), f"{self.family.key} shifted"
+        routine = Routine(name, _Signed(self.family).shifted, 1, count, outputs=count)
+        return circuit.call(routine, [shift], parameters)
 
     def _call(
         self,

@@ -97,7 +97,9 @@ def _cross_validation(counts: Floats, h: float, quadratic: bool) -> float:
     """Return the leave-one-out log-likelihood."""
     whole, without, _ = _local(counts, _AXIS, _AXIS, h, quadratic, left_out=1.0)
     total = np.exp(whole).sum() * _STEP**2
-    return float(np.sum(counts * np.maximum(without, -25)) - counts.sum() * math.log(total))
+    # A constant widens the margins too, which is no loss: they are made uniform afterwards.
+    regained = 0.0 if quadratic else math.log1p(h * h) - h * h / (1 + h * h)
+    return float(np.sum(counts * np.maximum(without, -25)) + counts.sum() * (regained - math.log(total)))
 
 
 @cache

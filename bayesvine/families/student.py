@@ -8,19 +8,13 @@ from ..numerics.elementary import exp, log, log1prel
 from ..numerics.jit.expression import Expr, rarely, sqrt, where
 from ..numerics.links import Link
 from ..numerics.scales import Scale
-from ..numerics.student import deviate_to_normal, log_constant, normal_to_deviate
+from ..numerics.student import bounded, deviate, deviate_to_normal, log_constant, normal_to_deviate
 from .base import Family
-from .elliptical import RHO, bounded, elliptical_cdf
+from .elliptical import RHO, elliptical_cdf
 from .gaussian import Gaussian
 from .parameter import FAR, Parameter, Shape
 
 NU = Parameter("nu", 2.0, math.inf, "[)", Link.RECIPROCAL, (2.0, FAR))
-
-
-def _deviate(t: Expr, log_size: Expr, eta: Expr) -> Expr:
-    """Return the deviate of ``t``; where that is huge or has overflowed, use ``log(abs(t))``."""
-    far = sqrt((log(eta) + 2 * log_size) / eta)
-    return rarely(abs(t) > 1e100, where(t < 0, -far, far), t * sqrt(log1prel(eta * t * t)))
 
 
 class Student(Family):
@@ -45,7 +39,7 @@ class Student(Family):
 
         def residual(given: Expr, other: Expr, tilt: Expr) -> Expr:
             t = (other * exp(tilt) - rho * given) * stretch
-            return _deviate(t, tilt + log(abs(other) * stretch), eta)
+            return deviate(t, tilt + log(abs(other) * stretch), eta)
 
         r1, r2 = residual(t1, t2, tilt), residual(t2, t1, -tilt)
         h1, h2 = (deviate_to_normal(r * sqrt(1 + eta), 1 / (nu + 1)) for r in (r1, r2))
@@ -59,7 +53,7 @@ class Student(Family):
         spread = sqrt((1 - rho) * (1 + rho) / (1 + eta))
         core = spread * bounded(r, inner) + rho * bounded(w1, eta) * exp(-growth)
         growth += 0.5 * eta * w1 * w1
-        return deviate_to_normal(_deviate(core * exp(growth), log(abs(core)) + growth, eta), eta)
+        return deviate_to_normal(deviate(core * exp(growth), log(abs(core)) + growth, eta), eta)
 
     def cdf(self, z1: Expr, z2: Expr, rho: Expr, nu: Expr) -> Expr:
         w = normal_to_deviate(z1, 1 / nu), normal_to_deviate(z2, 1 / nu)
@@ -71,7 +65,7 @@ class Student(Family):
     def from_tau(self, tau: Expr, nu: Expr) -> tuple[Expr, ...]:
         return *Gaussian().from_tau(tau), nu
 
-    def shapes_of(self, rho: float, nu: float) -> tuple[float, ...]:
+    def shapes_of(self, rho: Expr, nu: Expr) -> tuple[Expr, ...]:
         return (nu,)
 
     def tail_dependence(self, rho: float, nu: float) -> tuple[float, float]:

@@ -92,10 +92,10 @@ class Tawn(Family):
         root = solve(residual, log(tau / ((1 - tau) * reach)))
         return 1 / (1 + k1), 1 / (1 + k2), 1 + exp(root)
 
-    def shapes_of(self, psi1: float, psi2: float, theta: float) -> tuple[float, ...]:
+    def shapes_of(self, psi1: Expr, psi2: Expr, theta: Expr) -> tuple[Expr, ...]:
         k1, k2 = ((1 - psi) / (psi + _NUDGE) for psi in (psi1, psi2))
-        cap, tau = 1 / (1 + k1 + k2), float(self.tau_at(np.array([psi1, psi2, theta])))
-        return share_of(max(cap - tau, 0.0), 1 - cap), share_of(k1, k2)
+        cap = 1 / (1 + k1 + k2)
+        return share_of(maximum(cap - self.tau(psi1, psi2, theta), 0), 1 - cap), share_of(k1, k2)
 
     def starts(self, tau: float) -> Floats:
         # The likelihood often has a peak on each side of the diagonal.

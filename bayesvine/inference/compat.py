@@ -1,17 +1,24 @@
-"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1.
 
+PyMC and ArviZ are imported on first use: a fit that is loaded only to forecast needs neither.
+"""
+
+from importlib.metadata import version
 from typing import Any
 
-import arviz as az
-import pymc as pm
+import numpy as np
 import xarray as xr
 
-PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
-ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+from ..numerics.jit.machine import Floats
+
+PYMC_6 = int(version("pymc").split(".")[0]) >= 6
+ARVIZ_1 = int(version("arviz").split(".")[0]) >= 1
 
 
 def draw_uniform(shape: Any, rng: Any) -> tuple[Any, Any]:
     """Return the next state of the generator, and uniform draws."""
+    import pymc as pm
+
     if PYMC_6:
         return pm.Uniform.dist(shape=shape, rng=rng, return_next_rng=True)
     return pm.Uniform.dist(shape=shape, rng=rng).owner.outputs
@@ -19,7 +26,11 @@ def draw_uniform(shape: Any, rng: Any) -> tuple[Any, Any]:
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
     """Make the container that this ArviZ uses."""
-    return xr.DataTree.from_dict(groups) if ARVIZ_1 else az.InferenceData(**groups)
+    if ARVIZ_1:
+        return xr.DataTree.from_dict(groups)
+    import arviz as az
+
+    return az.InferenceData(**groups)
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
@@ -27,3 +38,22 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: child.to_dataset() for name, child in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def smoothed_weights(log_weights: Floats) -> tuple[Floats, float]:
+    """Return Pareto-smoothed importance weights that add up to 1, and the tail's shape k."""
+    if ARVIZ_1:
+        from arviz_stats.base import array_stats
+
+        smoothed, k = array_stats.psislw(-log_weights)  # it expects log-likelihoods
+    else:
+        import arviz as az
+
+        smoothed, k = az.psislw(log_weights.copy())
+    weights = np.exp(smoothed - smoothed.max())
+    return weights / weights.sum(), float(k)
+
+
+def pointwise_elpd(loo: Any) -> Floats:
+    """Return each row's term of a leave-one-out result."""
+    return np.asarray(loo.elpd_i if ARVIZ_1 else loo.loo_i)

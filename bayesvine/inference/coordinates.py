@@ -5,50 +5,55 @@ import numpy as np
 from ..numerics.jit.circuit import Circuit
 from ..numerics.jit.machine import Floats
 from ..numerics.jit.program import ANY, Program
+from ..vines.edge import Edge
 from ..vines.vine import Vine
 
 
 class TauCoordinates:
-    """The coordinates of a vine: every tau, then every ``nu``, then every ``share``.
+    """The coordinates of a vine: every tau, then the shapes of each kind.
 
     Attributes
     ----------
-    edges
-        The edges that have parameters.
-    shapes
-        For each kind of shape, the position in ``edges`` and the label of each one.
+    labels
+        For ``"tau"`` and each kind of shape, the edge and the name of every coordinate.
+    lower, upper
+        The range of each tau.
     program
         From a row of coordinates to a row of parameters.
     """
 
     def __init__(self, vine: Vine) -> None:
-        wiring = vine._wiring
-        kept = [k for k, form in enumerate(wiring.forms) if form.family.parameters]
-        self.edges = [vine.structure.edges[k] for k in kept]
-        self.forms = [wiring.forms[k] for k in kept]
-        self.lower, self.upper = np.array([f.tau_range for f in self.forms]).reshape(-1, 2).T
-        self.shapes: dict[str, list[tuple[int, str]]] = {"nu": [], "share": []}
-        for k, form in enumerate(self.forms):
+        self._vine = vine
+        self._edges = [item for item in vine._wiring.owned() if item[1].family.parameters]
+        self.labels: dict[str, list[tuple[Edge, str]]]
+        self.labels = {"tau": [], "nu": [], "share": [], "uniform": []}
+        ranges = []
+        for edge, form, _ in self._edges:
+            if form.family.by_tau:
+                self.labels["tau"].append((edge, "tau"))
+                ranges.append(form.tau_range)
             for shape in form.family.shapes:
-                self.shapes[shape.prior].append((k, shape.name))
+                self.labels[shape.prior].append((edge, f"shape {shape.name}"))
+        self.lower, self.upper = np.array(ranges).reshape(-1, 2).T
+        ordered = [label for group in self.labels.values() for label in group]
+        self._columns = {label: j for j, label in enumerate(ordered)}
 
-        ordered = [shape for group in self.shapes.values() for shape in group]
-        self._columns = {shape: len(kept) + j for j, shape in enumerate(ordered)}
-        taus = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
-        circuit = Circuit([*taus, *[ANY] * len(ordered)])
-        for k, form in enumerate(self.forms):
-            shapes = [self._columns[k, shape.name] for shape in form.family.shapes]
-            for wire in form.from_tau(circuit, k, shapes):
+        circuit = Circuit([*ranges, *[ANY] * (len(ordered) - len(ranges))])
+        for edge, form, _ in self._edges:
+            shapes = [self._columns[edge, f"shape {shape.name}"] for shape in form.family.shapes]
+            for wire in form.from_tau(circuit, self._columns.get((edge, "tau"), 0), shapes):
                 circuit.output(wire)
         self.program = Program(circuit)
 
-    def of(self, vine: Vine) -> Floats:
-        """Return the coordinates of a vine with the same edges and families."""
-        values = np.empty(len(vine.parameters))
-        for k, (edge, form) in enumerate(zip(self.edges, self.forms, strict=True)):
-            pair = vine.pairs[edge]
-            values[k] = pair.tau
-            shapes = form.family.shapes_of(*pair.parameters.tolist())
-            for shape, value in zip(form.family.shapes, shapes, strict=True):
-                values[self._columns[k, shape.name]] = value
-        return values
+    def of(self, parameters: Floats) -> dict[str, Floats]:
+        """Return the coordinates of each kind; the last axis holds parameters, then coordinates."""
+        circuit, wires = Circuit([ANY] * parameters.shape[-1]), {}
+        for edge, form, places in self._edges:
+            names = ["tau", *(f"shape {shape.name}" for shape in form.family.shapes)]
+            for name, wire in zip(names, form.to_tau(circuit, places), strict=True):
+                wires[edge, name] = wire
+        for label in self._columns:
+            circuit.output(wires[label])
+        values = Program(circuit)(np.atleast_2d(parameters)).reshape(parameters.shape)
+        ends = np.cumsum([len(group) for group in self.labels.values()])[:-1]
+        return dict(zip(self.labels, np.split(values, ends, axis=-1), strict=True))

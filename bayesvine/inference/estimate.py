@@ -1,7 +1,5 @@
 """A point estimate with its standard errors."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -15,6 +13,12 @@ from ..numerics.jit.machine import Floats
 from .fit import Fit
 from .predictor import Predictor
 
+_SOURCES = {
+    "hessian": "the Hessian",
+    "sandwich": "the sandwich",
+    "margins": "a sandwich that allows for the estimated margins",
+}
+
 
 class Estimate(Fit):
     """The result of `Model.mle` or `Model.map`.
@@ -23,8 +27,8 @@ class Estimate(Fit):
     ----------
     method : {"mle", "map"}
         What was maximised.
-    loglik : float
-        The log-likelihood at the estimate.
+    se_method : {"hessian", "sandwich", "margins"}
+        Where the standard errors come from.
     converged : bool
         Whether the search reached a maximum.
     """
@@ -33,36 +37,26 @@ class Estimate(Fit):
         self,
         predictor: Predictor,
         method: str,
+        se: str,
         values: Floats,
         covariance: Floats,
         boundary: NDArray[np.bool_],
         converged: bool,
     ) -> None:
-        super().__init__(predictor, values[None], [])
-        self.method, self.converged = method, converged
-        self.loglik = float(predictor.pointwise(values).sum())
-        self._covariance, self._boundary = covariance, boundary
+        super().__init__(predictor, predictor.completed(values)[None])
+        self.method, self.se_method, self.converged = method, se, converged
+        self._estimates, self._covariance, self._boundary = values, covariance, boundary
         self.warnings += self._complaints()
 
     @property
     def parameters(self) -> pd.Series:
         """The estimates, by name."""
-        return self._table(estimate=self._values[0])["estimate"]
+        return self._table(estimate=self._estimates)["estimate"]
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates; NaN for one on a boundary or not identified."""
         return pd.DataFrame(self._covariance, self.parameter_names, self.parameter_names, copy=True)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * self._values.shape[1] - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return math.log(self.nobs) * self._values.shape[1] - 2 * self.loglik
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter.
@@ -82,11 +76,11 @@ class Estimate(Fit):
         z = special.ndtri(0.5 + 0.5 * check_fraction(prob, "prob"))
         parameters = list(self._predictor.specification.values())
         space, se = SearchSpace(parameters), np.sqrt(np.diag(self._covariance))
-        centre = space.working(self._values[0])
+        centre = space.working(self._estimates)
         reach = z * se / space.natural(centre)[1]
         low, high = centre - reach, centre + reach
         return self._table(
-            estimate=self._values[0],
+            estimate=self._estimates,
             se=se,
             lower=np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
             upper=np.where(high > space.upper, [p.upper for p in parameters], space.natural(high)[0]),
@@ -116,6 +110,6 @@ class Estimate(Fit):
     def _blocks(self) -> list[Block]:
         title = (
             f"{self.method.upper()} from {self.nobs} rows: log-likelihood {self.loglik:.2f}, "
-            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}; 90% intervals"
+            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}; 90% intervals from {_SOURCES[self.se_method]}"
         )
-        return [title, self.summary(), *(f"Warning: {text}" for text in self.warnings)]
+        return [title, self.summary(), *self._notes()]

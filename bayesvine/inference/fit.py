@@ -1,19 +1,32 @@
 """What an estimate and a posterior have in common."""
 
+from __future__ import annotations
+
+import math
 from abc import abstractmethod
+from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..common.copula import BaseCopula
-from ..common.display import Displayed
+from ..common.display import Block, Displayed
 from ..common.frames import labelled
+from ..common.given import Given, read_given
+from ..margins.base import Margin
+from ..numerics.checks import check_fraction
 from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed, uniforms
-from .predictor import Predictor
+from ..vines.evidence import family_probabilities
+from ..vines.selection import Families
+from . import dependence
+from .predictor import Predictor, middles, windows
+from .variation import read_covariates
+from .walk import Walk
 
-_ROWS = 2**15  # draws made at a time, so that their parameters take little memory
+_NUMBERS = 2**22  # parameters held at a time, when each row has its own
 
 
 class Fit(Displayed):
@@ -25,30 +38,72 @@ class Fit(Displayed):
         Everything that the fit warned of.
     """
 
-    def __init__(self, predictor: Predictor, values: Floats, warnings: list[str]) -> None:
-        self._predictor, self._values, self.warnings = predictor, values, warnings
+    def __init__(self, predictor: Predictor, values: Floats) -> None:
+        # A row of all the predictor's values for each draw, or the one row of an estimate.
+        self._predictor, self._values = predictor, values
+        self.warnings = [
+            f"Column {name!r}: {text}"
+            for name, margin in zip(predictor.data.columns, predictor.margins, strict=True)
+            for text in margin.warnings
+        ]
 
     @property
     def copula(self) -> BaseCopula:
         """The copula at the estimate, or at the posterior mean."""
-        return self._predictor.copula.with_parameters(self._values.mean(axis=0))
+        return self._predictor.copula.with_parameters(self._centre[self._predictor.places["theta"]])
+
+    @property
+    def margins(self) -> dict[Hashable, Margin]:
+        """The margin of each column, likewise."""
+        predictor = self._predictor
+        margins = list(predictor.margins)
+        for j in predictor.sampled:
+            margins[j] = margins[j]._with_values(self._centre[predictor.places[j]])
+        return dict(zip(predictor.data.columns, margins, strict=True))
 
     @property
     def parameter_names(self) -> list[str]:
-        """A label for each parameter."""
+        """A label for each parameter: the copula's, and the margins' if they were fitted with it."""
         return list(self._predictor.specification)
 
     @property
     def nobs(self) -> int:
         """The number of rows fitted."""
-        return len(self._predictor.data.values)
+        return len(self._predictor.data.values) - self._predictor.lags
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate, or at the posterior mean.
+
+        It is the copula's alone, unless the margins were fitted with it.
+        """
+        return float(self._predictor.pointwise(self._centre).sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. A kernel edge counts its effective parameters."""
+        return 2 * self._freedom - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return math.log(self.nobs) * self._freedom - 2 * self.loglik
 
     @abstractmethod
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter."""
 
-    def simulate(self, n: int, seed: Seed = None, *, threads: int | None = None) -> Any:
-        """Draw new rows on the data's own scale.
+    def simulate(
+        self,
+        n: int,
+        seed: Seed = None,
+        given: Given = None,
+        *,
+        covariates: Any = None,
+        sobol: bool = False,
+        threads: int | None = None,
+    ) -> Any:
+        """Draw new rows on the data's own scale; for a time series, draws of the next row.
 
         From a posterior, each row uses another draw of the parameters.
 
@@ -58,6 +113,13 @@ class Fit(Displayed):
             The number of rows.
         seed : int or numpy.random.Generator, optional
             The source of randomness.
+        given : mapping or DataFrame, optional
+            Columns to condition on, on the data's scale, each with one value or one for each row.
+            They are a scenario: they do not update the parameters.
+        covariates : mapping or DataFrame, optional
+            Where dependence varies: one value of each covariate, or one for each row.
+        sobol : bool
+            Whether to use scrambled Sobol points.
         threads : int, optional
             By default the number of cores.
 
@@ -66,15 +128,145 @@ class Fit(Displayed):
         DataFrame or array
             Rows by variables; a DataFrame if the data had column names.
         """
-        rng, predictor = np.random.default_rng(seed), self._predictor
-        x = uniforms(n, predictor.copula.dim, rng)
-        for start in range(0, n, _ROWS):
-            rows = x[start : start + _ROWS]
-            values = self._values[0]
-            if len(self._values) > 1:
-                values = self._values[rng.integers(len(self._values), size=len(rows))]
-            rows[:] = predictor.draw(rows, values, threads)
-        return labelled(x, predictor.data.columns)
+        rng, columns = np.random.default_rng(seed), self._predictor.data.columns
+        x = uniforms(n, len(columns), rng, sobol)
+        known, table = read_given(given, columns, n), self._covariates(covariates, n)
+        for rows in self._batches(n):
+            part = {j: values[rows] for j, values in known.items()}
+            walk = self._walk(len(x[rows]), rng, threads)
+            x[rows] = walk.step(x[rows], part, None if table is None else table.iloc[rows])
+        return labelled(x, columns)
+
+    def dependence(
+        self,
+        first: Hashable,
+        second: Hashable,
+        level: float = 0.01,
+        *,
+        prob: float = 0.9,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Return Kendall's tau and the tail dependence of any two variables.
+
+        They are exact for an edge of a vine's first tree, and otherwise simulated. Where dependence
+        varies, they are those of an average row.
+
+        Parameters
+        ----------
+        first, second : str
+            The variables.
+        level : float
+            The depth q of the tails: the lower is P(U2 < q | U1 < q). 0 gives the limit, which is
+            known only for an edge of the first tree.
+        prob : float
+            The probability inside a posterior's intervals.
+        seed : int or numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``tau``, ``lower_tail`` and ``upper_tail``; the column ``estimate``, or from a
+            posterior ``mean``, ``lower`` and ``upper``.
+        """
+        draws = self._values[self._spaced(400), self._predictor.places["theta"]]
+        values = dependence.measures(self.copula, draws, (first, second), level, seed)
+        return self._described(values, pd.Index(["tau", "lower_tail", "upper_tail"]), prob)
+
+    def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:
+        """Return an edge's Kendall's tau in each row, where dependence varies.
+
+        Parameters
+        ----------
+        edge : tuple or str
+            The edge.
+        covariates : mapping or DataFrame, optional
+            New values, with any given variable as its normal score. By default the data's rows.
+        prob : float
+            The probability inside a posterior's intervals.
+
+        Returns
+        -------
+        DataFrame
+            The column ``estimate``, or from a posterior ``mean``, ``lower`` and ``upper``.
+        """
+        draws = self._values[self._spaced(1000)]
+        values = dependence.edge_taus(self._predictor, draws, edge, covariates)
+        index = self._predictor.data.index if covariates is None else None
+        return self._described(values, index, prob)
+
+    def family_probabilities(self, families: Families = None, seed: Seed = 0) -> pd.DataFrame:
+        """Return each edge's approximate posterior probability over families.
+
+        The trees below an edge are held at this fit. Families are equally likely beforehand, and
+        have the default priors, over which their likelihoods are integrated by importance sampling.
+
+        Parameters
+        ----------
+        families : sequence, optional
+            By default all that are parametric.
+        seed : int or numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            A row for each edge and a column for each family, with its rotations added up.
+        """
+        z = windows(middles(self._predictor.margins_at(self._centre)[1]), self._predictor.lags)
+        return family_probabilities(self.copula, z, families, seed)
+
+    @property
+    def _centre(self) -> Floats:
+        return self._predictor.completed(self._values[:, : self._predictor.size].mean(axis=0))
+
+    @property
+    def _freedom(self) -> float:
+        copula = self._predictor.copula
+        return self._predictor.size - len(copula.parameters) + copula._freedom
+
+    def _notes(self) -> list[Block]:
+        """Return the lines that follow the summary."""
+        held = self._predictor.copula._held
+        notes = [f"Held fixed, with no uncertainty: the kernel copula of {'; '.join(held)}."]
+        return [*(notes if held else []), *(f"Warning: {text}" for text in self.warnings)]
+
+    def _spaced(self, most: int) -> np.ndarray:
+        """Choose evenly spaced draws."""
+        return np.linspace(0, len(self._values) - 1, min(most, len(self._values))).astype(np.intp)
+
+    def _weights(self, draw: int) -> Floats | None:
+        """Return the weights on the rows under which a draw sees the margins, if it has any."""
+        return None
+
+    def _batches(self, n: int) -> list[slice]:
+        by_row = len(self._values) > 1 or self._predictor.variation is not None
+        size = max(_NUMBERS // max(self._values.shape[1] if by_row else 0, 32), 256)
+        return [slice(start, start + size) for start in range(0, n, size)]
+
+    def _walk(self, n: int, rng: np.random.Generator, threads: int | None) -> Walk:
+        """Start paths that each have their own draw of the parameters."""
+        index = rng.integers(len(self._values), size=n) if len(self._values) > 1 else None
+        return Walk(self._predictor, self._values, index, rng, threads)
+
+    def _covariates(self, covariates: Any, n: int) -> pd.DataFrame | None:
+        if self._predictor.variation is not None:
+            return read_covariates(covariates, n, time=len(self._predictor.data.values))
+        if covariates is not None:
+            raise ValueError("This model's dependence does not vary. Leave covariates out.")
+        return None
+
+    def _described(self, draws: Floats, index: pd.Index | None, prob: float) -> pd.DataFrame:
+        if len(self._values) == 1:
+            return pd.DataFrame({"estimate": draws[0]}, index)
+        lower, upper = equal_tails(draws, prob)
+        return pd.DataFrame({"mean": draws.mean(axis=0), "lower": lower, "upper": upper}, index)
 
     def _table(self, **columns: Any) -> pd.DataFrame:
         return pd.DataFrame(columns, index=pd.Index(self.parameter_names, name="parameter"))
+
+
+def equal_tails(draws: Floats, prob: float) -> Floats:
+    """Return the two ends of the interval of each column."""
+    tail = 0.5 * (1 - check_fraction(prob, "prob"))
+    return np.quantile(draws, [tail, 1 - tail], axis=0)

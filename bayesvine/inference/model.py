@@ -1,107 +1,334 @@
 """One PyMC model for the MLE, the MAP and the posterior."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.printing import str_for_dist
 
+from ..common.copula import BaseCopula
 from ..common.display import Block, Displayed
-from ..common.frames import Table, TableLike
+from ..common.frames import TableLike
 from ..common.messages import ConvergenceWarning, warn, working
-from ..common.observations import check_distinct, check_size
-from ..families.parameter import SearchSpace
-from ..margins.empirical import Ranks, Uniform
+from ..margins.base import Margin
 from ..numerics.checks import check_choice, check_count, check_fraction
 from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed
-from ..vines.selection import fit_sequentially, select
-from ..vines.vine import as_copula
-from . import nuts, priors
-from .distributions import Copula
+from . import sampling
+from .calibration import Calibration
 from .estimate import Estimate
+from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .fit import Fit
-from .objective import Density, likelihood
-from .optimise import find_peak, jacobian, unbounded
+from .graph import PLACES, Graph, Prior, data_of
+from .notes import notes_of
+from .objective import INTERPRETED, Density, Likelihood
 from .posterior import Posterior
-from .predictor import Predictor
+from .preparation import Recipe
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
 class Model(Displayed):
-    """A copula model of a table, to be fitted by `mle`, `map` or `sample`."""
+    """A copula model of a table, to be fitted by `mle`, `map` or `sample`.
+
+    Printing it shows every prior.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        Rows by variables.
+    copula : copula, Structure, family, list of families or mapping, optional
+        A copula whose form is kept and whose parameters are estimated. Otherwise a vine is chosen
+        by `select`: on this structure, from these families, or with this mapping of arguments.
+    margins : str, Margin, sequence or mapping
+        One for all columns, or one for each. ``"uniform"`` says that a column is copula data
+        already; other names are those of `margins.fit`. A `Margin` is taken as known.
+    prior : "shrinkage", mapping or callable, optional
+        A mapping holds arguments of `priors.default`. A callable takes the copula, adds variables
+        to the current PyMC model, and returns the vector of parameters.
+    joint : bool
+        Whether parametric margins are fitted with the copula, and not before it.
+    missing : {"error", "drop", "impute"}
+        Whether NaN is refused, its row left out with a warning, or its cell made latent.
+    discrete : sequence, optional
+        Columns whose equal values are truly tied. Under ranks each value then has its whole step
+        of the CDF, and under a continuous margin all that would round to it.
+    censored : mapping, optional
+        For a column, a mask of the rows whose true value lies above the recorded one; or a tuple
+        ``(lower, upper)`` of limits for each row, with NaN in both for a row that is exact.
+    varying : term, list of terms or mapping, optional
+        What makes Kendall's tau vary by row, for all edges or by edge. A term comes from
+        `bayesvine.varying`, or is the name of a covariate or of one of the edge's given variables.
+    covariates : DataFrame or mapping, optional
+        The values that ``varying`` names, one for each row.
+    progress : bool
+        Whether to show progress on long work.
+    """
 
     def __init__(
         self,
         data: TableLike,
         copula: Any = None,
-        margins: str = "ranks",
-        prior: Callable[[Any], Any] | None = None,
+        margins: Any = "ranks",
+        prior: Prior = None,
         *,
+        joint: bool = False,
+        missing: str = "error",
+        discrete: Iterable[Hashable] = (),
+        censored: Mapping[Hashable, Any] | None = None,
+        varying: Any = None,
+        covariates: Any = None,
         progress: bool = True,
     ) -> None:
-        kind = {"ranks": Ranks, "uniform": Uniform}[check_choice(margins, "margins", ["ranks", "uniform"])]
-        table = Table.read(data)
-        table = table.uniform() if kind is Uniform else table.finite()
-        check_size(table)
-        if copula is not None:
-            copula = as_copula(copula)
-            table = table.matched(copula._variables)
-        fitted = tuple(kind(column) for column in table.values.T)
-        u = np.array([m._uniform(c) for m, c in zip(fitted, table.values.T)]).T.copy()
-        check_distinct(Table(u, table.columns))
-        if copula is None:
-            copula = select(Table(u, table.columns), progress=progress)
+        self._recipe = Recipe(margins, bool(joint), missing, discrete, varying, progress)
+        self._predictor = self._recipe.prepare(data, copula, censored, covariates)
+        self._prior, self._parent = prior, None
+        if prior is not None:
+            self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
+
+    @property
+    def copula(self) -> BaseCopula:
+        """The copula, with the first estimates from which every fit starts."""
+        return self._predictor.copula
+
+    @property
+    def margins(self) -> dict[Hashable, Margin]:
+        """The margin of each column, as it was fitted on its own."""
+        return dict(zip(self._predictor.data.columns, self._predictor.margins, strict=True))
+
+    @property
+    def pymc(self) -> pm.Model:
+        """The PyMC model."""
+        return self._graph.model
+
+    def with_data(self, data: TableLike, *, censored: Any = None, covariates: Any = None) -> Model:
+        """Return the same model of other rows, with the margins fitted afresh.
+
+        The copula keeps its structure and families. Unless the model is joint, varies or has
+        interval cells, nothing is compiled again.
+
+        Parameters
+        ----------
+        data, censored, covariates
+            As for the constructor.
+
+        Returns
+        -------
+        Model
+        """
+        other = object.__new__(Model)
+        other._recipe, other._prior = self._recipe, self._prior
+        other._predictor = self._recipe.prepare(data, self.copula, censored, covariates)
+        mine, theirs = data_of(self._predictor), data_of(other._predictor)
+        alike = mine is not None and theirs is not None and mine.keys() == theirs.keys()
+        other._parent = (self._parent or self) if alike else None
+        return other
+
+    def mle(self, *, se: str = "auto", progress: bool | None = None) -> Estimate:
+        """Maximise the likelihood over all parameters at once.
+
+        Parameters
+        ----------
+        se : {"auto", "hessian", "sandwich", "margins"}
+            Where standard errors come from: the curvature; the sandwich, which holds even if the
+            copula is the wrong one; or the sandwich with the error of margins that were estimated
+            first. ``"auto"`` is the last if there are such margins, and otherwise the first.
+        progress : bool, optional
+            By default the model's setting.
+
+        Returns
+        -------
+        Estimate
+        """
+        check_choice(se, "se", ERRORS)
+        self._refuse_latent("mle")
+        with working("Maximising the likelihood", None, self._shows(progress)):
+            loglik = self._likelihood if self._predictor.size else lambda values: (0.0, values)
+            return _announced(maximum_likelihood(self._predictor, loglik, se))
+
+    def map(self, *, calibrate: bool = True, progress: bool | None = None) -> Estimate:
+        """Maximise the posterior density, on the scale on which the priors are stated.
+
+        Parameters
+        ----------
+        calibrate : bool
+            Whether standard errors include the error of margins that were estimated first.
+        progress : bool, optional
+            By default the model's setting.
+
+        Returns
+        -------
+        Estimate
+        """
+        self._refuse_latent("map")
+        if not self._predictor.size:
+            estimate = self.mle()
+            estimate.method = "map"
+            return estimate
+        density, start = self._compiled(progress)
+        with working("Maximising the posterior", None, self._shows(progress)):
+            return _announced(maximum_posterior(self._predictor, density, start, calibrate))
+
+    def sample(
+        self,
+        draws: int = 1000,
+        tune: int | None = None,
+        chains: int = 4,
+        seed: Seed = None,
+        *,
+        method: str = "nuts",
+        calibrate: bool = True,
+        target_accept: float = 0.8,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Draw from the posterior.
+
+        NUTS starts around the mode, with the curvature there as its metric.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws that each chain keeps.
+        tune : int, optional
+            The number of warm-up steps: by default 300, or 800 with interval cells.
+        chains : int
+            The number of chains.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        method : {"nuts", "laplace"}
+            ``"laplace"`` makes as many draws from the normal approximation at the mode, and checks
+            and corrects them by importance sampling.
+        calibrate : bool
+            Whether to widen the draws by the error of margins that were estimated first.
+        target_accept : float
+            The acceptance rate that NUTS tunes for. Raise it if there are divergences.
+        threads : int, optional
+            How many chains run at once; by default one on each core. It does not change the draws.
+        progress : bool, optional
+            By default the model's setting.
+
+        Returns
+        -------
+        Posterior
+        """
+        predictor, rng, latent = self._predictor, np.random.default_rng(seed), self._latent
+        draws, chains = check_count(draws, "draws", 10), check_count(chains, "chains", 1)
+        tune = check_count((800 if latent else 300) if tune is None else tune, "tune", 10)
+        settings = {"draws": draws, "tune": tune, "chains": chains}
+        settings["target_accept"] = check_fraction(target_accept, "target_accept")
+        check_choice(method, "method", ["nuts", "laplace"])
+        if predictor.size or latent:
+            density, start = self._compiled(progress)
+            steps = chains * (draws + tune) if method == "nuts" else None
+            with working("Sampling", steps, self._shows(progress)) as advance:
+                laplace = sampling.Laplace(density, start, latent)
+                if method == "nuts":
+                    points, stats = sampling.nuts(density, laplace, rng, advance, threads, **settings)
+                else:
+                    points, stats = sampling.approximate(density, laplace, rng, chains * draws, threads)
+            raw, variables = sampling.expanded(density, points)
         else:
-            copula = max(copula, fit_sequentially(copula, u), key=lambda c: c.loglik(u))
-        self.copula, self._prior = copula, prior
-        self._predictor = Predictor(copula, fitted, table, u)
-        with pm.Model(coords={"variable": [str(v) for v in table.columns]}) as self.pymc:
-            self._theta = (prior or priors.default)(copula)
-            dims = "row", "variable"
-            Copula("u", copula, self._theta, observed=pm.Data("u_data", u, dims=dims), dims=dims)
+            raw = np.empty((chains, draws, 0))
+            variables, stats = {"theta": raw}, sampling.no_divergences(chains, draws)
+        model = (self._parent or self).pymc
+        groups = sampling.labelled_groups(model, variables, data_of(predictor))
+        flat = raw.reshape(raw.shape[0] * raw.shape[1], -1)
+        values, key, calibration = predictor.completed(flat), None, Calibration(predictor)
+        if calibrate and calibration.needed:
+            key = int(rng.integers(2**53))
+            places = variables[PLACES].reshape(len(flat), -1) if latent else None
+            with working("Calibrating", None, self._shows(progress)):
+                values = calibration.widen(flat, places, key)
+        groups["sample_stats"] = stats
+        return _announced(Posterior(predictor, method, groups, raw, values, key))
 
-    def mle(self, *, progress: bool = True) -> Estimate:
-        space = SearchSpace(list(self._predictor.specification.values()))
-        loglik = likelihood(self.pymc, self._theta)
+    def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
+        """Draw from the prior, for a prior predictive check.
 
-        def objective(point: Floats) -> tuple[float, Floats]:
-            values, slopes = space.natural(point)
-            value, gradient = loglik(values)
-            return value, gradient * slopes
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
 
-        with working("Maximising the likelihood", None, progress):
-            peak = find_peak(objective, space.working(self.copula.parameters), space.lower, space.upper)
-        values, slopes = space.natural(peak.point)
-        covariance = peak.covariance * np.outer(slopes, slopes)
-        void = ~peak.free | peak.flat
-        covariance[void], covariance[:, void] = np.nan, np.nan
-        return _announced(Estimate(self._predictor, "mle", values, covariance, ~peak.free, peak.converged))
+        Returns
+        -------
+        Posterior
+            Its `~Posterior.simulate`, `~Posterior.dependence` and forecasts show what the prior
+            implies. Margins that are fitted first are those of the data.
+        """
+        graph, draws = self._graph, check_count(draws, "draws", 10)
+        named = [*graph.model.free_RVs, *graph.model.deterministics]
+        tensors = [pt.concatenate([np.empty(0), *graph.parameters]), *named]
+        rng = np.random.default_rng(seed)
+        raw, *rest = (x[None] for x in pm.draw(tensors, draws, rng, mode=INTERPRETED))
+        variables = dict(zip((variable.name for variable in named), rest, strict=True))
+        groups = sampling.labelled_groups(graph.model, variables, data_of(self._predictor))
+        groups["prior"] = groups.pop("posterior")
+        return Posterior(self._predictor, "prior", groups, raw, self._predictor.completed(raw[0]), None)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self._predictor, self._prior)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        if self._parent is not None:
+            return self._parent._likelihood.on(data_of(self._predictor) or {})
+        return Likelihood(self.pymc, self._graph.parameters)
 
     @cached_property
     def _density(self) -> Density:
-        with working("Compiling the model", None):
-            return Density(self.pymc, priors.default_start(self.copula))
+        if self._parent is not None:
+            return self._parent._density.on(data_of(self._predictor) or {})
+        return Density(self.pymc, self._graph.parameters, self._graph.start(self._predictor))
 
-    def map(self, *, progress: bool = True) -> Estimate:
-        density = self._density
-        box = unbounded(density.start)
-        peak = find_peak(lambda x: density(x, jacobian=False), density.start, *box)
-        values = density.expand(peak.point)["theta"]
-        slopes = jacobian(lambda x: density.expand(x)["theta"], peak.point, *box)
-        return _announced(Estimate(self._predictor, "map", values, slopes @ peak.covariance @ slopes.T, ~peak.free, peak.converged))
+    def _compiled(self, progress: bool | None) -> tuple[Density, Floats]:
+        with working("Compiling the model (later runs find it on disk)", None, self._shows(progress)):
+            start = self._density.point((self._parent or self)._graph.start(self._predictor))
+            self._density(start)
+            self._density.expand(start)
+        return self._density, start
 
-    def sample(self, draws=1000, tune=300, chains=4, seed=None, *, target_accept=0.8, threads=None, progress=True) -> Posterior:
-        density = self._density
-        laplace = nuts.Laplace(density)
-        with working("Sampling", chains * (draws + tune), progress) as advance:
-            groups = nuts.sample(density, laplace, np.random.default_rng(seed), advance, threads, draws=draws, tune=tune, chains=chains, target_accept=target_accept)
-        return _announced(Posterior(self._predictor, groups, "theta"))
+    @property
+    def _latent(self) -> bool:
+        return bool(len(self._predictor.latent[0]))
+
+    def _refuse_latent(self, method: str) -> None:
+        if self._latent:
+            raise ValueError(
+                f"{method}() cannot serve missing, censored or discrete cells: their likelihood is "
+                "an integral. Use sample(), which treats them as latent."
+            )
+
+    def _shows(self, progress: bool | None) -> bool:
+        return self._recipe.progress if progress is None else progress
 
     def _blocks(self) -> list[Block]:
-        return [self.pymc.str_repr()]
+        notes, when = notes_of(self.pymc).lines, "with" if self._predictor.joint else "before"
+        priors = [
+            f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
+            for rv in self.pymc.free_RVs
+        ]
+        return [
+            f"Model of {len(self._predictor.data.values)} rows. Margins, fitted {when} the copula:",
+            *(f"  {name}: {margin._blocks()[0]}" for name, margin in self.margins.items()),
+            *self.copula._blocks(),
+            "Priors:",
+            *(priors or ["  none, as there are no parameters"]),
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: self.__dict__[name] for name in ("_recipe", "_predictor", "_prior")}
+        return kept | {"_parent": None}
 
 
 def _announced(fit: AnyFit) -> AnyFit:

@@ -1,71 +1,147 @@
-"""A PyMC model's log-density and gradient as functions of one flat vector."""
+"""A PyMC model's log-densities and their gradients, as functions of one flat vector."""
 
+from __future__ import annotations
+
+import copy
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.initial_point import make_initial_point_fn
+from pymc.distributions.distribution import support_point
 from pytensor.compile.mode import Mode
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import graph_inputs
 
 from ..numerics.jit.machine import Floats
 
-Objective = Callable[[Floats], tuple[float, Floats]]
+Start = Mapping[str, Floats]  # values of some of a model's variables
 
-# For graphs of a few large ops, which gain nothing from being compiled.
-_INTERPRETED = Mode(linker="py", optimizer="fast_run").excluding("fusion", "inplace", "cxx_only")
+# For graphs that run a few times, or that are a few large ops: compiling them would take longer.
+INTERPRETED = Mode(linker="py", optimizer="fast_run").excluding(
+    "fusion", "inplace", "cxx_only", "BlasOpt"
+)
 
 
-def likelihood(model: pm.Model, theta: Any) -> Objective:
-    """Return the model's log-likelihood as a function of the tensor ``theta``."""
-    free = theta.type()
-    terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in model.observed_RVs]
-    total = graph_replace(pt.add(*terms), {theta: free})
-    function = pytensor.function([free], [total, pt.grad(total, free)], mode=_INTERPRETED)
+class Function:
+    """A graph that threads may call at once, and whose ``pm.Data`` can be swapped in a copy."""
 
-    def objective(values: Floats) -> tuple[float, Floats]:
-        value, gradient = function(values)
-        return float(value), gradient
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], native: bool) -> None:
+        shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
+        holders = [variable.type() for variable in shared]
+        outputs = graph_replace(list(outputs), dict(zip(shared, holders, strict=True)))
+        mode = "NUMBA" if native else INTERPRETED
+        function = pm.compile([*inputs, *holders], outputs, mode=mode, on_unused_input="ignore")
+        self._call = _native(function) if native else _locked(function)
+        self._names, self._data = [v.name for v in shared], [v.get_value() for v in shared]
 
-    return objective
+    def __call__(self, *arguments: Any) -> Any:
+        return self._call(*arguments, *self._data)
+
+    def on(self, data: Mapping[str, Any]) -> Self:
+        """Return the same function of other data."""
+        other = copy.copy(self)
+        other._data = [data.get(*item) for item in zip(self._names, self._data, strict=True)]
+        return other
+
+
+def _locked(function: Any) -> Callable[..., Any]:
+    lock = threading.Lock()
+
+    def call(*arguments: Any) -> Any:
+        with lock, np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return call
+
+
+def _native(function: Any) -> Callable[..., Any]:
+    """Compile through Numba, without the GIL.
+
+    Arrays and sizes become arguments, so that every vine finds the same code in the disk cache.
+    """
+    graph, linker, values = function.maker.fgraph, function.maker.linker, []
+    for node in graph.toposort():
+        for position, variable in enumerate(node.inputs):
+            data = variable.data if isinstance(variable, Constant) else None
+            if isinstance(data, np.ndarray) and _particular(data, node.op):
+                graph.add_input(holder := variable.type())
+                graph.change_node_input(node, position, holder, check=False)
+                values.append(np.array(data, order="C"))
+    native = linker.jit_compile(linker.fgraph_convert(graph))
+    native.targetoptions["nogil"] = True
+    return lambda *arguments: native(*arguments, *values)
+
+
+def _particular(data: Any, op: Any) -> bool:
+    if data.dtype.kind in "iu" and type(op).__name__ in ("DimShuffle", "Join", "Tri", "Eye"):
+        return False
+    return data.size > 1 or (data.size == 1 and data.dtype.kind in "iu" and data.item() > 1)
+
+
+def _initial_point(model: pm.Model, guided: Sequence[str]) -> Function:
+    holders = {name: model[name].type() for name in guided}
+    placed: dict[Any, Any] = {}
+    points = []
+    for rv in model.free_RVs:  # each comes after those on which it depends
+        value = holders.get(rv.name, model.rvs_to_initial_values[rv])
+        value = support_point(rv) if value is None or isinstance(value, str) else pt.as_tensor(value)
+        value, transform = rv.type.filter_variable(value.astype(rv.dtype)), model.rvs_to_transforms[rv]
+        point = value if transform is None else transform.forward(value, *rv.owner.inputs)
+        placed[rv], point = graph_replace([value, point], placed, strict=False)
+        points.append(point)
+    return Function(list(holders.values()), points, native=False)
+
+
+class Likelihood:
+    """A model's log-likelihood as a function of the tensors in ``parameters``, end to end."""
+
+    def __init__(self, model: pm.Model, parameters: Sequence[Any]) -> None:
+        free = [tensor.type() for tensor in parameters]
+        terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in model.observed_RVs]
+        total = graph_replace(pt.add(*terms), dict(zip(parameters, free, strict=True)))
+        self._ends = np.cumsum([tensor.type.shape[0] for tensor in parameters])[:-1]
+        self._function = Function(free, [total, *pt.grad(total, free)], native=False)
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        value, *gradients = self._function(*np.split(values, self._ends))
+        return float(value), np.concatenate(gradients)
+
+    def on(self, data: Mapping[str, Any]) -> Likelihood:
+        """Return the likelihood of other data."""
+        other = copy.copy(self)
+        other._function = self._function.on(data)
+        return other
 
 
 class Density:
     """A model's posterior density over its unconstrained variables, compiled once.
 
     The one function serves the search for the MAP, which leaves out the Jacobian of the
-    transforms, and NUTS, which needs it. It runs without the GIL, so chains can be threads.
+    transforms, and NUTS, which needs it.
     """
 
-    def __init__(self, model: pm.Model, start: Mapping[str, Any]) -> None:
-        self.model = model
-        point = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
-        values = [np.asarray(point[variable.name]) for variable in model.value_vars]
-        self.start = np.concatenate([value.ravel() for value in values])
+    def __init__(self, model: pm.Model, parameters: Sequence[Any], start: Start) -> None:
+        self.model, variables = model, model.value_vars
+        self._guided = list(start)
+        self._initial = _initial_point(model, self._guided)
+        self._shapes = [np.shape(value) for value in self._initial(*start.values())]
+        ends = accumulate((int(np.prod(shape)) for shape in self._shapes), initial=0)
+        self._slices = [slice(*pair) for pair in pairwise(ends)]
 
-        flat, weight = pt.dvector("flat"), pt.dscalar("jacobian")
-        ends = pairwise(accumulate((value.size for value in values), initial=0))
-        pieces = {
-            variable: variable.type.filter_variable(
-                flat[a:b] if value.ndim == 1 else flat[a:b].reshape(value.shape)
-            )
-            for variable, value, (a, b) in zip(model.value_vars, values, ends, strict=True)
-        }
-        logp = model.logp(jacobian=False) + weight * self._log_jacobian()
-        logp = rewrite_graph(logp, include=("canonicalize", "stabilize"))
-        gradient = pt.concatenate([g.ravel() for g in pt.grad(logp, model.value_vars)])
-        self._logp = _compiled([flat, weight], graph_replace([logp, gradient], pieces))
-
+        weight, logp = pt.dscalar("jacobian"), model.logp(jacobian=False)
+        logp = rewrite_graph(logp + weight * self._log_jacobian(), ("canonicalize", "stabilize"))
+        self._logp = Function([*variables, weight], [logp, *pt.grad(logp, variables)], native=True)
         named = [*model.free_RVs, *model.deterministics]
         self.names = [variable.name for variable in named]
-        self._expand = _compiled([flat], graph_replace(model.replace_rvs_by_values(named), pieces))
-        self(self.start)
-        self.expand(self.start)
+        outputs = model.replace_rvs_by_values([pt.concatenate(parameters), *named])
+        self._expand = Function(variables, outputs, native=True)
 
     def _log_jacobian(self) -> Any:
         model = self.model
@@ -76,19 +152,25 @@ class Density:
         ]
         return pt.add(np.float64(0), *model.replace_rvs_by_values(terms))
 
+    def on(self, data: Mapping[str, Any]) -> Density:
+        """Return the density given other data."""
+        other = copy.copy(self)
+        other._logp, other._expand = self._logp.on(data), self._expand.on(data)
+        return other
+
+    def point(self, start: Start) -> Floats:
+        """Return the point at which some variables have these values, and the rest their centres."""
+        return np.concatenate(self._initial(*(start[name] for name in self._guided)), axis=None)
+
+    def _split(self, point: Floats) -> list[Floats]:
+        point = np.array(point)
+        return [point[s].reshape(shape) for s, shape in zip(self._slices, self._shapes, strict=True)]
+
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
         """Return the log-density and its gradient."""
-        value, gradient = self._logp(np.array(point), np.array(float(jacobian)))
-        return float(value), gradient
+        value, *gradients = self._logp(*self._split(point), np.array(float(jacobian)))
+        return float(value), np.concatenate(gradients, axis=None)
 
-    def expand(self, point: Floats) -> dict[str, Floats]:
-        """Return every random and deterministic variable on its own scale."""
-        return dict(zip(self.names, self._expand(np.array(point)), strict=True))
-
-
-def _compiled(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Any]:
-    """Compile a graph through Numba, and call it directly: PyTensor's wrapper is not thread-safe."""
-    function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
-    native, shared = function.vm.jit_fn, function.get_shared()
-    native.targetoptions["nogil"] = True
-    return lambda *values: native(*values, *(s.get_value(borrow=True) for s in shared))
+    def expand(self, point: Floats) -> list[Floats]:
+        """Return the parameters, and then the variables in ``names``, each on its own scale."""
+        return self._expand(*self._split(point))

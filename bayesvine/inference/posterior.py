@@ -3,19 +3,22 @@
 from functools import cached_property
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from ..common.display import Block
-from ..numerics.checks import check_fraction
+from ..numerics.intervals import within
 from ..numerics.jit.machine import Floats
+from ..numerics.random import inside
+from ..numerics.threads import thread_map
+from .calibration import row_weights
 from .compat import inference_data
-from .fit import Fit
+from .fit import Fit, equal_tails
 from .predictor import Predictor
 
-R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
+R_HAT_LIMIT, ESS_LIMIT, PARETO_LIMIT = 1.01, 400, 0.7
 
 
 class Posterior(Fit):
@@ -23,28 +26,79 @@ class Posterior(Fit):
 
     Attributes
     ----------
-    idata : arviz.InferenceData or xarray.DataTree
-        The sampler's output, in the container of the installed ArviZ.
-    divergences : int
-        The number of divergent transitions after warm-up.
+    method : {"nuts", "laplace", "prior"}
+        Where the draws come from.
     """
 
-    def __init__(self, predictor: Predictor, groups: dict[str, xr.Dataset], name: str) -> None:
-        self._chains: Floats = groups["posterior"][name].to_numpy()
-        super().__init__(predictor, self._chains.reshape(-1, self._chains.shape[-1]), [])
-        self.idata = inference_data(groups)
-        self.divergences = int(groups["sample_stats"]["diverging"].sum())
+    def __init__(
+        self,
+        predictor: Predictor,
+        method: str,
+        groups: dict[str, xr.Dataset],
+        raw: Floats,
+        values: Floats,
+        key: int | None,
+    ) -> None:
+        super().__init__(predictor, values)
+        # The sampler's own parameters, by chain and draw; and what seeds the draws' row weights.
+        self.method, self._groups, self._raw, self._key = method, groups, raw, key
         self.warnings += self._complaints()
+
+    @cached_property
+    def idata(self) -> Any:
+        """The sampler's raw output, as the installed ArviZ's ``InferenceData`` or ``DataTree``."""
+        return inference_data(self._groups)
 
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each draw, chain after chain, and a column for each parameter."""
-        return pd.DataFrame(self._values, columns=self.parameter_names, copy=True)
+        values = self._values[:, : self._predictor.size]
+        return pd.DataFrame(values, columns=self.parameter_names, copy=True)
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether `draws` and all that follows from them allow for margins estimated first."""
+        return self._key is not None
+
+    @property
+    def divergences(self) -> int:
+        """The number of divergent transitions after warm-up."""
+        return int(self._groups["sample_stats"]["diverging"].sum()) if self.method == "nuts" else 0
+
+    @property
+    def pareto_k(self) -> float | None:
+        """The tail shape of the Laplace approximation's importance weights; good up to 0.7."""
+        return self._groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
 
     @property
     def converged(self) -> bool:
         """Whether R-hat is at most 1.01, bulk ESS at least 400, and nothing diverged."""
         return not self._complaints()
+
+    @cached_property
+    def imputed(self) -> pd.DataFrame:
+        """The missing and censored cells on the data's scale: a row for each draw.
+
+        The columns are labelled by the cell's row and column.
+        """
+        predictor, (rows, columns) = self._predictor, self._predictor.latent
+        cells, draws = predictor.cells, len(self._values)
+        u, x = np.empty((2, draws, len(rows)))
+        if len(rows):
+            places = self._groups["prior" if self.method == "prior" else "posterior"]["x_place"]
+            for k, place in enumerate(places.to_numpy().reshape(draws, -1)):
+                ends = predictor.ends(predictor.margins_at(self._values[k])[1], inside(place.copy()))
+                u[k] = special.expit(within()(ends)[:, 0])
+        for j in np.unique(columns):
+            own, values = columns == j, self._values[:, predictor.places[j]]
+            index = np.repeat(np.arange(draws), own.sum())
+            walker = predictor.margins[j]._walker(values, index, cells.column(j), None)
+            x[:, own] = walker(inside(u[:, own].ravel())).reshape(draws, -1)
+        # Interpolation, or a margin that calibration has moved, can overstep a cell's own limits.
+        x = np.clip(x, np.nextafter(cells.lower[rows, columns], np.inf), cells.upper[rows, columns])
+        labels = rows if predictor.data.index is None else predictor.data.index[rows]
+        names = [predictor.data.columns[j] for j in columns]
+        return pd.DataFrame(x, columns=pd.MultiIndex.from_arrays([labels, names], names=["row", "column"]))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter.
@@ -59,10 +113,12 @@ class Posterior(Fit):
         DataFrame
             Columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk`` and ``r_hat``.
         """
-        tail = 0.5 * (1 - check_fraction(prob, "prob"))
-        lower, upper = np.quantile(self._values, [tail, 1 - tail], axis=0)
-        mean, sd = self._values.mean(axis=0), self._values.std(axis=0, ddof=1)
-        return self._table(mean=mean, sd=sd, lower=lower, upper=upper, **self._diagnostics)
+        draws = self._values[:, : self._predictor.size]
+        lower, upper = equal_tails(draws, prob)
+        mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=1)
+        table = self._table(mean=mean, sd=sd, lower=lower, upper=upper, **self._diagnostics)
+        table.attrs["notes"] = self._notes()
+        return table
 
     def loo(self) -> Any:
         """Estimate the log predictive density of a new row by PSIS leave-one-out.
@@ -72,12 +128,29 @@ class Posterior(Fit):
         ELPDData
             ArviZ's result, with pointwise values.
         """
-        pointwise = np.array([[self._predictor.pointwise(v) for v in c] for c in self._chains])
+        return self._loo
+
+    @cached_property
+    def _loo(self) -> Any:
+        import arviz as az
+
+        predictor, (chains, draws, size) = self._predictor, self._raw.shape
+        if self.method == "prior":
+            raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
+        values = predictor.completed(self._raw.reshape(chains * draws, size))
+        pointwise = np.array(thread_map(predictor.pointwise, values, None))
+        # ArviZ cannot fit a tail to a row whose likelihood is constant.
+        pointwise += 1e-9 * np.random.default_rng(0).standard_normal((len(values), 1))
+        pointwise = pointwise.reshape(chains, draws, -1)
         groups = {
-            "posterior": self._dataset(self._chains, "parameter"),
+            "posterior": self._dataset(self._raw if size else pointwise[..., :1], "parameter"),
             "log_likelihood": self._dataset(pointwise, "row"),
         }
         return az.loo(inference_data(groups), pointwise=True)
+
+    def _weights(self, draw: int) -> Floats | None:
+        n = len(self._predictor.data.values)
+        return None if self._key is None else row_weights(self._key, draw, n)
 
     @staticmethod
     def _dataset(values: Floats, last: str) -> xr.Dataset:
@@ -87,7 +160,13 @@ class Posterior(Fit):
 
     @cached_property
     def _diagnostics(self) -> dict[str, Floats]:
-        chains = self._chains
+        chains, size = self._raw, self._predictor.size
+        if self.method != "nuts" or not size:
+            stats = self._groups.get("sample_stats", xr.Dataset())
+            ess = stats.attrs.get("importance_ess", len(self._values))
+            return {"ess_bulk": np.full(size, float(ess)), "r_hat": np.full(size, np.nan)}
+        import arviz as az
+
         # R-hat needs two chains, so a lone one is compared with itself, half against half.
         half = chains.shape[1] // 2
         compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half, -1)
@@ -99,7 +178,14 @@ class Posterior(Fit):
     def _complaints(self) -> list[str]:
         names, found = self.parameter_names, []
         ess, r_hat = self._diagnostics["ess_bulk"], self._diagnostics["r_hat"]
-        if not r_hat.max() <= R_HAT_LIMIT:
+        if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
+            return [
+                f"The Laplace approximation is poor: Pareto k is {self.pareto_k:.2f}, above "
+                f"{PARETO_LIMIT}, so its draws are left uncorrected. Use method='nuts'."
+            ]
+        if self.method == "prior" or not names:
+            return []
+        if self.method == "nuts" and not r_hat.max() <= R_HAT_LIMIT:
             found.append(
                 f"The chains have not converged: R-hat is {r_hat.max():.3f} for "
                 f"{names[r_hat.argmax()]}, above {R_HAT_LIMIT}. Raise draws= and tune=."
@@ -116,14 +202,27 @@ class Posterior(Fit):
             )
         return found
 
+    def _notes(self) -> list[Block]:
+        widened = "Calibrated: widened for margins that were estimated first. Raw draws: idata."
+        return [*([widened] if self.calibrated else []), *super()._notes()]
+
     def _blocks(self) -> list[Block]:
-        chains, draws, _ = self._chains.shape
+        chains, draws, _ = self._raw.shape
+        if self.method == "prior":
+            return [f"Prior: {draws} draws; 90% intervals", self.summary().iloc[:, :4]]
         title = f"Posterior from {self.nobs} rows: {chains} chain(s) of {draws} draws; 90% intervals"
-        notes = [f"Warning: {text}" for text in self.warnings]
-        return [title, self.summary(), self._health(), *notes]
+        return [title, self.summary(), self._health(), *self._notes()]
 
     def _health(self) -> str:
+        ess, r_hat = self._diagnostics["ess_bulk"], self._diagnostics["r_hat"]
+        if not len(ess):
+            return "There are no parameters."
+        if self.method == "laplace":
+            return f"Laplace approximation: Pareto k {self.pareto_k:.2f}, importance ESS {ess[0]:.0f}"
         return (
-            f"Largest R-hat {self._diagnostics['r_hat'].max():.3f}, smallest bulk ESS "
-            f"{self._diagnostics['ess_bulk'].min():.0f}, {self.divergences} divergences"
+            f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}, "
+            f"{self.divergences} divergences"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name not in ("idata", "_loo")}

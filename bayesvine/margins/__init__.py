@@ -1,1 +1,6 @@
-"""Models of one column at a time."""
+"""Models of one column at a time. `Model` takes their names, or margins made here."""
+
+from .base import Margin
+from .fitting import fit, known
+
+__all__ = ["Margin", "fit", "known"]

@@ -1,19 +1,125 @@
 """What every margin provides."""
 
-from abc import ABC, abstractmethod
+import copy
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from ..common.display import Block, Displayed
+from ..families.parameter import Parameter
+from ..numerics.checks import as_floats, check_probabilities
+from ..numerics.intervals import Intervals
 from ..numerics.jit.machine import Floats
 
+Index: TypeAlias = NDArray[np.intp] | None
+# From a function's slopes in the log-odds of the cells' two ends, to each row's influence on it.
+Sensitivity: TypeAlias = Callable[[Floats, Floats], Floats]
 
-class Margin(ABC):
-    """The fitted distribution of one column."""
+
+class Margin(Displayed):
+    """The distribution of one column.
+
+    Attributes
+    ----------
+    name : str
+        Its kind.
+    warnings : list of str
+        What its fit warned of.
+    """
 
     name: str
+    discrete = False
+
+    def __init__(self) -> None:
+        self._specification: dict[str, Parameter] = {}
+        self._values: Floats = np.empty(0)
+        self._known = False  # whether it was given, and so owes nothing to the data
+        self.warnings: list[str] = []
+
+    @property
+    def parameters(self) -> pd.Series:
+        """The parameters, by name."""
+        return pd.Series(self._values, list(self._specification), dtype=float, copy=True)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """Return P(X <= x)."""
+        return special.expit(_elementwise(self._logit, as_floats(x, "x")))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """Invert `cdf`, for probabilities strictly inside (0, 1)."""
+        return _elementwise(self._quantile, check_probabilities(p, "p"))
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """Return the log-density, or for counts the log-probability."""
+        return _elementwise(self._logpdf, as_floats(x, "x"))
 
     @abstractmethod
-    def _uniform(self, x: Floats) -> Floats:
-        """Turn the column into copula data."""
+    def _logit(self, x: Floats) -> Floats:
+        """Return the log-odds of the CDF."""
 
     @abstractmethod
-    def _quantile(self, u: Floats) -> Floats:
-        """Turn copula draws into values of the column."""
+    def _quantile(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _logpdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _state(self) -> dict[str, Any]:
+        """Return the constructor's arguments, as numbers, text and arrays."""
+
+    def _odds(self, cells: Intervals) -> Intervals:
+        """Return the log-odds of the ends of the cells to which the margin was fitted."""
+        return Intervals(self._logit(cells.lower), self._logit(cells.upper))
+
+    def _sensitivity(self, cells: Intervals) -> Sensitivity | None:
+        """Say how each row moves `_odds` by moving the fit, if it does."""
+        return None
+
+    def _perturbed(self, cells: Intervals) -> Callable[[Floats], Floats]:
+        """Return the map from a weight for each row to the parameters that those would give."""
+        return lambda weights: self._values
+
+    def _walker(
+        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
+    ) -> "Walker":
+        """Return the map from copula draws to the column's next values, one step at each call.
+
+        Row k uses the parameters ``values[index[k]]``, or all use the one row of ``values``. What
+        has no parameters is estimated afresh from the ``cells`` under any ``weights``.
+        """
+        return Walker(self)
+
+    def _with_values(self, values: Floats) -> "Margin":
+        other = copy.copy(self)
+        other._values = values
+        return other
+
+    def _blocks(self) -> list[Block]:
+        values = ", ".join(f"{name} {value:.4g}" for name, value in self.parameters.items())
+        return [f"{self.name} margin" + (f": {values}" if values else "")]
+
+
+class Walker:
+    """A margin as paths meet it, step after step."""
+
+    def __init__(self, margin: Margin) -> None:
+        self.margin = margin
+
+    def __call__(self, u: Floats) -> Floats:
+        """Return each path's next value, and move on."""
+        return self.margin._quantile(u)
+
+    def level(self, x: Floats) -> Floats:
+        """Return the CDF of the next value."""
+        return special.expit(self.margin._logit(x))
+
+
+def _elementwise(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    values, present = np.full(x.shape, np.nan), ~np.isnan(x)
+    values[present] = function(x[present])
+    return values[()]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .elementary import exprel, log
+from .elementary import exprel, log, log1prel
 from .jit.calculus import primitive
 from .jit.expression import (
     Expr,
@@ -21,6 +21,7 @@ from .jit.expression import (
     rarely,
     sqrt,
     weighted_sum,
+    where,
 )
 from .roots import solve
 from .tables import TABLES
@@ -37,6 +38,17 @@ def _unit(x: Expr, knee: float, end: float) -> Expr:
 def log_constant(eta: Expr) -> Expr:
     """Return the log of Student's density at 0 over the normal's."""
     return eta * polynomial(_unit(eta, _TABLE["eta_knee"], 0.5), _TABLE["constant"])
+
+
+def deviate(t: Expr, log_size: Expr, eta: Expr) -> Expr:
+    """Return the deviate of ``t``; where that is huge or has overflowed, use ``log(abs(t))``."""
+    far = sqrt((log(eta) + 2 * log_size) / eta)
+    return rarely(abs(t) > 1e100, where(t < 0, -far, far), t * sqrt(log1prel(eta * t * t)))
+
+
+def bounded(w: Expr, eta: Expr) -> Expr:
+    """Return t / sqrt(1 + t**2 / nu) for the Student variable t that has the deviate ``w``."""
+    return w * sqrt(exprel(-eta * w * w))
 
 
 def _log_tail(square: Expr, eta: Real) -> Expr:

@@ -171,7 +171,7 @@ class CustomFamily(Family):
         """Spread each share in (0, 1) over its parameter's range; tau plays no part."""
         return tuple(_spread(p, share) for p, share in zip(self.parameters, shares, strict=True))
 
-    def shapes_of(self, *theta: float) -> tuple[float, ...]:
+    def shapes_of(self, *theta: Expr) -> tuple[Expr, ...]:
         return tuple(_share(p, value) for p, value in zip(self.parameters, theta, strict=True))
 
     def tail_dependence(self, *theta: float) -> tuple[float, float]:
@@ -207,10 +207,10 @@ def _spread(p: Parameter, share: Expr) -> Expr:
     return p.upper - (1 - share) / share if math.isfinite(p.upper) else 3 * log(share / (1 - share))
 
 
-def _share(p: Parameter, value: float) -> float:
+def _share(p: Parameter, value: Expr) -> Expr:
     if math.isfinite(p.lower):
         return (value - p.lower) / ((p.upper if math.isfinite(p.upper) else value + 1) - p.lower)
-    return 1 / (1 + p.upper - value) if math.isfinite(p.upper) else 0.5 + 0.5 * math.tanh(value / 6)
+    return 1 / (1 + p.upper - value) if math.isfinite(p.upper) else sigmoid(value / 3)
 
 
 def _digest(outputs: list[Any]) -> str:

@@ -11,7 +11,8 @@ from ..common.messages import working
 from ..inference.fit import Fit
 from ..numerics.checks import check_fraction
 from ..numerics.random import Seed, uniforms
-from .tails import tail_measures, thin
+from ..numerics.ranks import thin
+from .tails import tail_measures
 from .weights import read_weights
 
 _DRAWS = 400

@@ -23,10 +23,10 @@ class Growth:
         of its two conditioned variables given the rest. At first the nodes are the variables.
     """
 
-    def __init__(self, u: Table, weights: Floats, threads: int | None) -> None:
+    def __init__(self, u: Table, weights: Floats, threads: int | None, scale: Scale = Scale.UNIFORM) -> None:
         self.variables, self.weights, self.threads = u.columns, weights, threads
         self.nodes: dict[Node, dict[Hashable, Column]] = {
-            frozenset([name]): {name: Column(values, Scale.UNIFORM)}
+            frozenset([name]): {name: Column(values, scale)}
             for name, values in zip(u.columns, u.values.T, strict=True)
         }
 

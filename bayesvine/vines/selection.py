@@ -187,17 +187,3 @@ def _weighted(table: Table, weights: Any) -> tuple[Table, Floats]:
         raise ValueError("All the weights are 0. Give some rows a positive weight.")
     kept = w[w > 0] / w.max()
     return Table(table.values[w > 0], table.columns), kept * kept.sum() / (kept @ kept)
-
-
-def fit_sequentially(vine: Vine, u: Floats, threads: int | None = None) -> Vine:
-    """Estimate a vine tree by tree, keeping its structure and families."""
-    forms = dict(zip(vine.structure.edges, vine._wiring.forms, strict=True))
-    growth = Growth(Table(u, vine._variables), np.ones(len(u)), threads)
-
-    def fit(edge: Edge, sample: Sample) -> Fitted:
-        return fit_pair(forms[edge], sample)
-
-    pairs = [f.pair for tree in vine.structure.trees for f in growth.add(tree, fit).values()]
-    if [pair._form for pair in pairs] != list(forms.values()):  # a kernel edge has been estimated
-        return Vine(vine.structure, pairs)
-    return vine.with_parameters([x for pair in pairs for x in pair.parameters])

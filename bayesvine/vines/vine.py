@@ -14,15 +14,19 @@ from numpy.typing import ArrayLike
 from ..common.copula import BaseCopula, Columns
 from ..common.display import Block, number
 from ..common.files import PathLike, read_json, understanding, write_text
+from ..common.frames import Table
 from ..common.orthant import Narrow, orthant_program, orthant_probability
 from ..families.base import Family
+from ..families.fitting import Fitted, fit_pair
 from ..families.pair import PairCopula
+from ..families.sample import Sample
 from ..numerics.jit.circuit import Circuit, Wire
 from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed
 from ..numerics.scales import Signal
 from . import vinecopula, vinecopulib
 from .edge import Edge
+from .growth import Growth
 from .structure import Names, Structure
 from .wiring import Wiring
 
@@ -55,14 +59,17 @@ class Vine(BaseCopula):
                 "Make one with Structure.cvine, .dvine or .from_edges, or use Vine.from_edges."
             )
         copulas = _one_for_each_edge(structure, pairs)
-        self._wiring = Wiring(structure, [pair._form for pair in copulas])
+        self._wiring = Wiring(structure, [pair._form for pair in copulas], self._sharing(structure))
         specification = {
             f"{edge}:{parameter.name}": parameter
-            for edge, form in zip(structure.edges, self._wiring.forms, strict=True)
+            for edge, form, _ in self._wiring.owned()
             for parameter in form.family.parameters
         }
-        values = np.concatenate([[], *(pair.parameters for pair in copulas)])
+        values = np.concatenate([[], *(copulas[k].parameters for k in self._wiring.owners)])
         super().__init__(structure._variables, specification, values)
+
+    def _sharing(self, structure: Structure) -> list[int]:
+        return []
 
     @classmethod
     def from_edges(cls, pairs: Mapping[Any, PairLike], variables: Names | None = None) -> Vine:
@@ -172,7 +179,7 @@ class Vine(BaseCopula):
         return pd.DataFrame(rows, edges, ["tree", "family", "rotation", "parameters", "tau"])
 
     def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
-        return self._wiring.sweep(circuit, u)[0]
+        return [term for terms in self._wiring.sweep(circuit, u)[0] for term in terms]
 
     def _wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
         return self._wiring.rosenblatt(circuit, u)
@@ -195,9 +202,26 @@ class Vine(BaseCopula):
     def _wire_narrowed(self, circuit: Circuit, w: list[Signal], narrow: Narrow) -> None:
         self._wiring.inverse(circuit, w, self.structure.order, narrow=narrow)
 
+    def _estimated(self, u: Floats) -> Vine:
+        forms = dict(zip(self.structure.edges, self._wiring.forms, strict=True))
+        growth = Growth(Table(u, self._variables), np.ones(len(u)), threads=1)
+
+        def fit(edge: Edge, sample: Sample) -> Fitted:
+            return fit_pair(forms[edge], sample)
+
+        pairs = [f.pair for tree in self.structure.trees for f in growth.add(tree, fit).values()]
+        if [pair._form for pair in pairs] != list(forms.values()):  # a kernel edge was estimated
+            return Vine(self.structure, pairs)
+        fitted = self.with_parameters([x for pair in pairs for x in pair.parameters])
+        return max(fitted, self, key=lambda vine: vine.loglik(u))
+
+    @property
+    def _held(self) -> list[str]:
+        return [str(edge) for edge, form, _ in self._wiring.owned() if form.family.name == "kernel"]
+
     @property
     def _freedom(self) -> float:
-        return sum(form.family.freedom for form in self._wiring.forms)
+        return sum(form.family.freedom for _, form, _ in self._wiring.owned())
 
     def _blocks(self) -> list[Block]:
         table = self.summary()

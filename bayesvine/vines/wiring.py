@@ -6,27 +6,38 @@ from itertools import accumulate, pairwise
 from ..families.rotation import Rotated
 from ..numerics.jit.circuit import Circuit, Wire
 from ..numerics.scales import Signal
+from .edge import Edge
 from .structure import Structure
 
 
 class Wiring:
     """A structure with a family and a rotation on each edge.
 
-    Conditional distributions are numbered as `Structure._connect` describes.
+    Conditional distributions are numbered as `Structure._connect` describes. An edge takes its
+    parameters from its entry in ``sharing``, which is by default itself.
     """
 
-    def __init__(self, structure: Structure, forms: Sequence[Rotated]) -> None:
+    def __init__(
+        self, structure: Structure, forms: Sequence[Rotated], sharing: Sequence[int] = ()
+    ) -> None:
         self.structure, self.forms = structure, tuple(forms)
-        ends = accumulate((len(form.family.parameters) for form in forms), initial=0)
-        self.parameters = [range(start, stop) for start, stop in pairwise(ends)]
+        sharing = sharing or range(len(forms))
+        self.owners = [k for k, owner in enumerate(sharing) if owner == k]
+        ends = accumulate((len(forms[k].family.parameters) for k in self.owners), initial=0)
+        places = dict(zip(self.owners, (range(*pair) for pair in pairwise(ends)), strict=True))
+        self.parameters = [places[owner] for owner in sharing]
 
-    def sweep(self, circuit: Circuit, u: Sequence[Signal]) -> tuple[list[Wire], list[Signal]]:
-        """Go up through the trees; return the log-density's terms and every conditional."""
+    def owned(self) -> list[tuple[Edge, Rotated, range]]:
+        """List the edges that share no other's parameters, with their forms and positions."""
+        return [(self.structure.edges[k], self.forms[k], self.parameters[k]) for k in self.owners]
+
+    def sweep(self, circuit: Circuit, u: Sequence[Signal]) -> tuple[list[list[Wire]], list[Signal]]:
+        """Go up through the trees; return each edge's terms of the log-density, and every conditional."""
         signals, terms = list(u), []
         edges = zip(self.forms, self.structure._sources, self.parameters, strict=True)
         for form, (first, second), parameters in edges:
             logpdf, h1, h2 = form.evaluate(circuit, signals[first], signals[second], parameters)
-            terms += logpdf
+            terms.append(logpdf)
             signals += [h2, h1]
         return terms, signals
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from ..numerics.jit.machine import Floats
-from .objective import Objective
+from .jit.machine import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
 
 _STEP = 1e-4  # for differences of the exact gradient, in coordinates of order one
 _GAIN = 1e-4  # a search has converged once a Newton step promises less than this
@@ -40,6 +41,8 @@ def climb(
     objective: Objective, start: Floats, lower: Floats, upper: Floats, steps: int = 2000
 ) -> Floats:
     """Maximise inside a box by L-BFGS-B."""
+    if not len(start):
+        return start
     first, slope = objective(start)
     if not np.isfinite(first):
         raise ValueError(
@@ -47,7 +50,7 @@ def climb(
             "keeps every parameter inside its range."
         )
     # The search's first step has unit length, so shrink the unit until that is safe.
-    unit = 1 / np.sqrt(max(np.abs(slope).max(), 100.0))
+    unit = 1 / np.sqrt(max(np.abs(np.nan_to_num(slope, posinf=0, neginf=0)).max(), 100.0))
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         value, gradient = objective(np.clip(scaled * unit, lower, upper))
@@ -67,11 +70,14 @@ def jacobian(
     function: Callable[[Floats], Floats], point: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """Differentiate a vector function by central differences that stay inside a box."""
+    if not len(point):
+        return np.empty((len(function(point)), 0))
     columns = []
     for k in range(len(point)):
         left, right = point.copy(), point.copy()
         left[k], right[k] = max(point[k] - _STEP, lower[k]), min(point[k] + _STEP, upper[k])
-        columns.append((function(right) - function(left)) / (right[k] - left[k]))
+        with np.errstate(invalid="ignore"):  # outside a support, both sides are infinite
+            columns.append((function(right) - function(left)) / (right[k] - left[k]))
     return np.array(columns).T
 
 
@@ -83,7 +89,15 @@ def curvature(objective: Objective, point: Floats, lower: Floats, upper: Floats)
 
 def find_peak(objective: Objective, start: Floats, lower: Floats, upper: Floats) -> Peak:
     """Maximise, then check by the curvature that nothing is left to gain."""
-    point = climb(objective, start, lower, upper)
+    peak = peak_at(objective, climb(objective, start, lower, upper), lower, upper)
+    for _ in range(2):  # a search that a long, bent ridge has stalled goes on when restarted
+        if not peak.converged:
+            peak = peak_at(objective, climb(objective, peak.point, lower, upper), lower, upper)
+    return peak
+
+
+def peak_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Peak:
+    """Describe a point that is said to be a maximum."""
     value, slope = objective(point)
     free = (point > lower) & (point < upper)
     inner = curvature(objective, point, lower, upper)[np.ix_(free, free)]

@@ -1,0 +1,66 @@
+"""Find the MLE and the MAP, with their covariances."""
+
+import numpy as np
+
+from ..numerics.jit.machine import Floats
+from ..numerics.optimise import Objective, find_peak, jacobian, unbounded
+from .calibration import Calibration
+from .estimate import Estimate
+from .objective import Density
+from .predictor import Predictor
+
+ERRORS = ("auto", "hessian", "sandwich", "margins")
+_NEAR = 1e-4  # a MAP this close to an end of its range is taken to be on it
+
+
+def maximum_likelihood(predictor: Predictor, loglik: Objective, se: str) -> Estimate:
+    """Maximise the likelihood from the predictor's own values."""
+    space, calibration = predictor.space, Calibration(predictor)
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        value, gradient = loglik(space.natural(point))
+        return value, space.pull(point, gradient)
+
+    start = space.working(predictor.start[: predictor.size])
+    peak = find_peak(objective, start, space.lower, space.upper)
+    covariance = peak.covariance
+    if se == "auto" or (se == "margins" and not calibration.needed):
+        se = "margins" if calibration.needed else "hessian" if se == "auto" else "sandwich"
+    if se != "hessian":
+        scores, tilts = calibration.scores(peak.point)
+        influence = (scores + tilts if se == "margins" else scores) @ covariance
+        covariance = influence.T @ influence
+    return _estimate(predictor, "mle", se, peak.point, covariance, ~peak.free, peak.flat, peak.converged)
+
+
+def maximum_posterior(predictor: Predictor, density: Density, start: Floats, widen: bool) -> Estimate:
+    """Maximise the posterior density of the prior's own variables, without a Jacobian."""
+    space, calibration, box = predictor.space, Calibration(predictor), unbounded(start)
+    peak = find_peak(lambda x: density(x, jacobian=False), start, *box)
+    point = space.working(density.expand(peak.point)[0])
+    slopes = jacobian(lambda x: space.working(density.expand(x)[0]), peak.point, *box)
+    covariance = slopes @ peak.covariance @ slopes.T
+    boundary = np.minimum(point - space.lower, space.upper - point) < _NEAR
+    if widen := widen and calibration.needed:
+        influence = calibration.scores(point)[1] @ (covariance * ~boundary[:, None])
+        covariance = covariance + influence.T @ influence
+    flat = np.abs(slopes[:, peak.flat]).sum(axis=1) > _NEAR
+    se = "margins" if widen else "hessian"
+    return _estimate(predictor, "map", se, point, covariance, boundary, flat, peak.converged)
+
+
+def _estimate(
+    predictor: Predictor,
+    method: str,
+    se: str,
+    point: Floats,
+    covariance: Floats,
+    boundary: np.ndarray,
+    flat: np.ndarray,
+    converged: bool,
+) -> Estimate:
+    slopes = predictor.space.pull(point, np.eye(len(point)))
+    covariance, void = slopes @ covariance @ slopes.T, boundary | flat
+    covariance[void], covariance[:, void] = np.nan, np.nan
+    values = predictor.space.natural(point)
+    return Estimate(predictor, method, se, values, covariance, boundary, converged)

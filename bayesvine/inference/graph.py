@@ -1,0 +1,162 @@
+"""The PyMC model that a `Model` stands for."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+from scipy import special
+
+from ..families.parameter import Parameter
+from ..margins.laws import LogOdds
+from ..margins.parametric import Parametric
+from ..numerics.checks import check_choice
+from ..numerics.intervals import OPEN, Intervals
+from ..numerics.jit.machine import Floats
+from ..ops.program import Tensor, apply, as_tensor
+from . import priors
+from .distributions import Copula
+from .joint import Layout, observe
+from .notes import described, dimension, notes_of
+from .predictor import Predictor, windows
+from .tensor_margins import LawMargin, TensorMargin
+from .terms import Groups, Linear
+from .variation import Variation
+
+Prior = Callable[[Any], Any] | Mapping[str, Any] | str | None
+
+PLACES = "x_place"  # the latent places of interval cells
+
+
+def data_of(predictor: Predictor) -> dict[str, Floats] | None:
+    """Return the ``pm.Data`` of a model that holds no other trace of its data, or else None."""
+    if predictor.joint or predictor.variation or len(predictor.latent[0]):
+        return None
+    odds = windows(predictor.odds.upper, predictor.lags)
+    if all(margin.name in ("ranks", "uniform") for margin in predictor.margins):
+        return {"u_data": np.ascontiguousarray(special.expit(odds))}
+    return {"x_data": np.ascontiguousarray(odds)}
+
+
+class Graph:
+    """A PyMC model, with the tensors that hold the parameters that a fit reports."""
+
+    def __init__(self, predictor: Predictor, prior: Prior) -> None:
+        self._predictor, self._fixed_start = predictor, {}
+        copula = predictor.copula
+        with pm.Model(coords={"variable": [str(v) for v in copula.variables]}) as self.model:
+            theta = self._theta(prior)
+            self.parameters = [theta]
+            if predictor.variation is not None:
+                shifts = _shifts(predictor.variation)
+                self.parameters.append(shifts)
+                moves = (pm.Data("design", predictor.design) * shifts) @ predictor.variation.incidence
+                theta = apply(predictor.variation.program, moves, theta)
+            self._observe(theta)
+        self.parameters = [tensor for tensor in self.parameters if tensor.type.shape[0]]
+
+    def start(self, predictor: Predictor) -> dict[str, Floats]:
+        """Return values of the variables behind bayesvine's priors, near the first estimates."""
+        start = dict(self._fixed_start)
+        for function in notes_of(self.model).starts:
+            start |= function(predictor.copula.parameters)
+        return start
+
+    def _theta(self, prior: Prior) -> Tensor:
+        copula, count = self._predictor.copula, len(self._predictor.copula.parameters)
+        if isinstance(prior, str):
+            prior = {"shrink": check_choice(prior, "prior", ["default", "shrinkage"]) == "shrinkage"}
+        if prior is None or isinstance(prior, Mapping):
+            for key in prior or ():
+                check_choice(key, "key of prior", ["tau", "nu", "shrink"])
+            return priors.default(copula, **(prior or {}))
+        theta = prior(copula) if callable(prior) else None
+        if not isinstance(theta, Variable | list | tuple):
+            raise TypeError(
+                "prior must be 'shrinkage', a mapping, or a function that takes the copula, adds "
+                "variables to the model, and returns the vector of parameters."
+            )
+        theta = pt.atleast_1d(as_tensor(theta))
+        if theta.ndim != 1 or theta.type.shape[0] not in (None, count):
+            raise ValueError(
+                f"The prior returned shape {theta.type.shape}, but must return one vector of "
+                f"{count} parameters. For parameters that vary by row, use varying=."
+            )
+        return pt.specify_shape(theta, count) * np.ones(count)  # a node of its own, to be replaced
+
+    def _observe(self, theta: Tensor) -> None:
+        predictor, dims = self._predictor, ("row", "variable")
+        copula, data = predictor.copula._likelihood, data_of(predictor) or {}
+        if "u_data" in data:
+            Copula("u", copula, theta, observed=pm.Data("u_data", data["u_data"], dims=dims), dims=dims)
+            return
+        forms: list[TensorMargin] = [LawMargin(LogOdds())] * copula.dim
+        inputs, cells = [pt.constant(np.empty(0))] * copula.dim, None
+        if data:
+            observed = pm.Data("x_data", data["x_data"], dims=dims)
+        else:
+            cells = predictor.cells
+            if predictor.joint:
+                forms, inputs = map(list, zip(*map(self._margin, range(copula.dim)), strict=True))
+            else:
+                ends = predictor.odds.lower, predictor.odds.upper
+                cells = Intervals(*(np.where(abs(z) < OPEN, z, np.copysign(np.inf, z)) for z in ends))
+            pm.modelcontext(None).add_coord("row", length=len(cells.upper))
+            shown = predictor.data.values if predictor.joint else np.where(cells.exact, cells.upper, np.nan)
+            observed = pt.constant(shown)
+        observe("x", Layout(copula, tuple(forms), cells), theta, inputs, observed, dims=dims)
+
+    def _margin(self, j: int) -> tuple[TensorMargin, Tensor]:
+        margin, label = self._predictor.margins[j], self._predictor.data.columns[j]
+        assert isinstance(margin, Parametric)
+        if margin._known:
+            return LawMargin(margin._law), as_tensor(margin._values)
+        variables = []
+        for parameter, value in zip(margin._specification.values(), margin._values, strict=True):
+            variable, start = _margin_prior(f"margin_{j}_{parameter.name}", parameter, float(value))
+            notes_of().lines[self.model.free_RVs[-1].name] += f", for column {label!r}"
+            self._fixed_start[self.model.free_RVs[-1].name] = np.array(start)
+            variables.append(variable)
+        self.parameters.append(pt.stack(variables))
+        return LawMargin(margin._law), self.parameters[-1]
+
+
+def _margin_prior(name: str, parameter: Parameter, value: float) -> tuple[Tensor, float]:
+    """Add a weak prior on the scale of the column. Return it, and a start for its variable."""
+    match parameter.name:
+        case "loc":  # standardised, so that a sampler's first steps suit any units
+            unit = pm.Normal(f"{name}_unit")
+            described(unit, f"Normal(0, 1); loc is {value:.4g} + {5 * parameter.unit:.4g} times it")
+            return value + np.float64(5 * parameter.unit) * unit, 0.0
+        case "nu":
+            variable = described(pm.Gamma(name, 2.0, 0.1), "Gamma(shape 2, rate 0.1)")
+            return variable, min(value, 40.0)
+        case "skew":
+            return described(pm.Uniform(name, -1.0, 1.0), "Uniform(-1, 1)"), value
+        case "xi":
+            return described(pm.Normal(name, 0.0, 0.5), "Normal(0, 0.5)"), value
+    centre = min(value, 20.0) if parameter.name == "alpha" else value
+    variable = pm.LogNormal(name, np.log(centre), 1.5)
+    return described(variable, f"LogNormal(log {centre:.4g}, 1.5)"), centre
+
+
+def _shifts(variation: Variation) -> Tensor:
+    """Add the priors of the coefficients by which taus vary."""
+    parts = []
+    for number, (k, term) in enumerate(variation.terms):
+        name, size = f"shift_{number}", len(term._labels())
+        if isinstance(term, Linear):
+            unit = pm.Normal(f"{name}_unit", shape=1)
+            parts.append(described(unit, f"Normal(0, 1); times {0.5 / term._sd:.4g}, the slope") * np.float64(0.5 / term._sd))
+        elif isinstance(term, Groups):
+            parts.append(priors.group_shifts(name, (size + 1,))[1:])
+        else:
+            spread = described(pm.Gamma(f"{name}_spread", 2.0, 5.0), "Gamma(shape 2, rate 5)")
+            unit = pm.Normal(f"{name}_unit", shape=size)
+            parts.append(spread * described(unit, f"Normal(0, 1); times {spread.name}, the steps"))
+        notes_of().lines[f"{name}_unit"] += f" of {term} on edge {variation.vine.structure.edges[k]}"
+    labels = list(variation.specification)
+    shifts = pt.specify_shape(pt.concatenate(parts), len(labels))
+    return pm.Deterministic("shifts", shifts, dims=dimension("shift_label", labels))

@@ -1,0 +1,257 @@
+"""A copula with margins, as one PyMC distribution over the raw data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import _change_dist_size, rv_size_is_none
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from ..common.copula import BaseCopula
+from ..common.frames import Table, listed
+from ..numerics.checks import check_choice
+from ..numerics.intervals import OPEN, Intervals, within
+from ..numerics.scales import Scale
+from ..ops.program import Tensor, apply
+from ..ops.vine import parameter_tensor
+from ..vines.vine import as_copula
+from .cells import read_cells, refuse_missing, widen_counts
+from .compat import draw_uniform
+from .distributions import known_value
+from .notes import described, dimension
+from .tensor_margins import TensorMargin, tensor_margin
+
+_NONE = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a joint distribution is made of, apart from its tensors.
+
+    Those are the copula's parameters, the latent places of any interval cells, and then the inputs
+    of each margin.
+    """
+
+    copula: BaseCopula
+    margins: tuple[TensorMargin, ...]
+    cells: Intervals | None = None
+
+    def split(self, inputs: Sequence[Any]) -> list[tuple[TensorMargin, Sequence[Any]]]:
+        """Give each margin its own inputs."""
+        ends = pairwise(accumulate((margin.count for margin in self.margins), initial=0))
+        return [(margin, inputs[a:b]) for margin, (a, b) in zip(self.margins, ends, strict=True)]
+
+    def values(self, odds: Tensor, inputs: Sequence[Any]) -> Tensor:
+        """Turn log-odds into the data's scale."""
+        columns = [m.quantile(odds[..., j], own) for j, (m, own) in enumerate(self.split(inputs))]
+        return pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+
+    def terms(self, x: Tensor, places: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
+        """Return the margins' log-likelihood of each row, and the log-odds of each cell."""
+        columns = []
+        for j, (margin, own) in enumerate(self.split(inputs)):
+            if self.cells is not None and not self.cells.column(j).exact.all():
+                columns.append(self._intervals(j, x[..., j], places, margin, own))
+            elif margin.discrete:
+                raise ValueError("A discrete margin has a likelihood only with observed= data.")
+            else:
+                columns.append(margin.evaluate(x[..., j], own))
+        logpdf, odds = zip(*columns, strict=True)
+        return pt.add(*logpdf), pt.stack(pt.broadcast_arrays(*odds), axis=-1)
+
+    def _intervals(
+        self, j: int, x: Tensor, places: Tensor, margin: TensorMargin, own: Sequence[Any]
+    ) -> tuple[Tensor, Tensor]:
+        assert self.cells is not None
+        cells, (rows, columns) = self.cells.column(j), np.nonzero(~self.cells.exact)
+        # A value that the margin can take stands in for the ends that are not there.
+        filler = np.sort(typical := cells.typical())[len(typical) // 2]
+        low, high = (np.where(np.isfinite(end), end, filler) for end in (cells.lower, cells.upper))
+        logpdf, upper = margin.evaluate(pt.where(cells.exact, x, high), own)
+        upper = pt.where(np.isfinite(cells.upper), upper, OPEN)
+        closed = np.isfinite(cells.lower) & ~cells.exact
+        lower = pt.where(closed, margin.evaluate(pt.constant(low), own)[1], -OPEN) if closed.any() else -OPEN
+        rows = rows[columns == j]
+        ends = pt.stack(pt.broadcast_arrays(lower, upper), axis=-1)[rows]
+        place = pt.clip(places[np.flatnonzero(columns == j)], *Scale.UNIFORM.bounds)
+        odds, width = apply(within(), pt.concatenate([ends, place[:, None]], axis=1), _NONE).T
+        return pt.set_subtensor(logpdf[rows], width), pt.set_subtensor(upper[rows], odds)
+
+
+class JointRV(SymbolicRandomVariable):
+    """Draws of the copula, passed through the margins' quantile functions."""
+
+    name = "joint"
+    ndim_supp = 1
+    default_output = 1
+    _print_name = ("Joint", "\\operatorname{Joint}")
+
+    def __init__(self, *args: Any, layout: Layout, **kwargs: Any) -> None:
+        self.layout = layout
+        super().__init__(*args, **kwargs)
+
+    @classmethod
+    def rv_op(cls, *tensors: Any, layout: Layout, size: Any = None, rng: Any = None) -> Any:
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        theta, _, *inputs = inner = [tensor.type() for tensor in tensors]
+        if rv_size_is_none(size):
+            middles = layout.values(pt.zeros(layout.copula.dim), inputs)
+            batch = tuple((middles.sum(axis=-1) + theta.sum(axis=-1)).shape)
+        else:
+            batch = tuple(size)
+        next_rng, w = draw_uniform((*batch, layout.copula.dim), rng)
+        program = layout.copula._inverse_program(Scale.LOGIT)
+        odds = apply(program, pt.maximum(w, Scale.UNIFORM.bounds[0]), theta)
+        outputs = [next_rng, layout.values(odds, inputs)]
+        op = cls(inputs=[rng, size, *inner], outputs=outputs, layout=layout, on_unused_input="ignore")
+        return op(rng, size, *tensors)
+
+    def update(self, node: Any) -> dict[Any, Any]:
+        return {node.inputs[0]: node.outputs[0]}
+
+    def rng_params(self, node: Any) -> tuple[Any, ...]:
+        return (node.inputs[0],)
+
+    def size_param(self, node: Any) -> Any:
+        return node.inputs[1]
+
+    def dist_params(self, node: Any) -> tuple[Any, ...]:
+        return tuple(node.inputs[2:])
+
+
+class Joint(Distribution):
+    """A PyMC distribution over rows of raw data: any copula, with any margins.
+
+    Parameters
+    ----------
+    name : str
+        The name of the random variable.
+    copula : Vine, PairCopula or another copula
+        The structure and the families.
+    theta : tensor_like, optional
+        One vector in the order of ``copula.parameter_names``, or one for each row.
+    margins : sequence or mapping
+        For each variable, a PyMC ``.dist()`` that has a CDF, whose parameters may vary by row; or a
+        parametric margin of `bayesvine.margins`.
+    observed : DataFrame, array or pm.Data, optional
+        The data. A DataFrame is matched by column name.
+    missing : {"error", "impute"}
+        What NaN in the data means.
+    censored : mapping, optional
+        As for `Model`.
+    **kwargs
+        As for any PyMC distribution: ``dims``, ``shape``, ``size`` and so on.
+
+    Notes
+    -----
+    Each cell that is missing, censored or discrete gets a latent uniform in ``{name}_place``, and
+    ``{name}_imputed`` holds those cells on the data's scale. The pointwise log-likelihood is then
+    conditional on the latent values.
+    """
+
+    rv_type = JointRV
+    rv_op = JointRV.rv_op
+
+    def __new__(
+        cls,
+        name: str,
+        copula: Any,
+        theta: Any = None,
+        margins: Any = None,
+        *,
+        observed: Any = None,
+        missing: str = "error",
+        censored: Mapping[Hashable, Any] | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        layout, inputs = _layout(as_copula(copula), margins)
+        check_choice(missing, "missing", ["error", "impute"])
+        if (known := known_value(observed)) is None or np.ndim(known) > 2:
+            return observe(name, layout, theta, inputs, observed, **kwargs)
+        table = Table.read(known, flat="row").matched(layout.copula._variables)
+        if missing == "error":
+            refuse_missing(table, "missing='impute'")
+        cells = read_cells(table, censored)
+        for j in np.flatnonzero([margin.discrete for margin in layout.margins]):
+            fraction = (np.arange(len(table.columns)) == j) & (table.values % 1 > 0)
+            table.refuse(fraction, "A discrete margin takes whole numbers. Use a continuous one.")
+            widen_counts(cells, j)
+        if cells.missing.all(axis=0).any():
+            empty = table.columns[cells.missing.all(axis=0).argmax()]
+            raise ValueError(f"Column {empty!r} has no values. Leave it out of the copula.")
+        if not isinstance(observed, Variable):
+            flat = table.flat and cells.exact.all()
+            observed = pt.constant(table.values[0] if flat else table.values.copy())
+        variable = observe(name, replace(layout, cells=cells), theta, inputs, observed, **kwargs)
+        if not cells.exact.all():
+            layout, places = variable.owner.op.layout, variable.owner.inputs[3]
+            values = layout.values(layout.terms(observed, places, inputs)[1], inputs)
+            pm.Deterministic(f"{name}_imputed", values[np.nonzero(~cells.exact)], dims=f"{name}_cell")
+        return variable
+
+    @classmethod
+    def dist(cls, copula: Any, theta: Any = None, margins: Any = None, **kwargs: Any) -> Any:
+        """Make the distribution without adding it to a model."""
+        layout, inputs = _layout(as_copula(copula), margins)
+        return _Observed.dist(layout, theta, _NONE, inputs, **kwargs)
+
+
+class _Observed(Distribution):
+    rv_type = JointRV
+    rv_op = JointRV.rv_op
+
+    @classmethod
+    def dist(cls, layout: Layout, theta: Any, places: Any, inputs: Any, **kwargs: Any) -> Any:
+        tensors = [parameter_tensor(layout.copula, theta), pt.as_tensor(places), *inputs]
+        return super().dist(tensors, layout=layout, **kwargs)
+
+
+def observe(
+    name: str, layout: Layout, theta: Any, inputs: Sequence[Any], observed: Any, **kwargs: Any
+) -> Any:
+    """Add the distribution to the current model, with a latent uniform for each interval cell."""
+    places = _NONE
+    if layout.cells is not None and not layout.cells.exact.all():
+        names = layout.copula.variables
+        labels = [f"{row},{names[j]}" for row, j in np.argwhere(~layout.cells.exact)]
+        places = pm.Uniform(f"{name}_place", dims=dimension(f"{name}_cell", labels))
+        described(places, f"uniform, the place of each of {len(labels)} cells inside its interval")
+    return _Observed(name, layout, theta, places, inputs, observed=observed, **kwargs)
+
+
+def _layout(copula: BaseCopula, margins: Any) -> tuple[Layout, list[Any]]:
+    names = copula.variables
+    if isinstance(margins, Mapping) and set(margins) == set(names):
+        margins = [margins[name] for name in names]
+    if not isinstance(margins, Sequence) or len(margins) != len(names):
+        raise ValueError(f"margins must hold one distribution for each of {listed(names)}.")
+    made = [tensor_margin(margin, name) for margin, name in zip(margins, names, strict=True)]
+    return Layout(copula, tuple(m for m, _ in made)), [t for _, inputs in made for t in inputs]
+
+
+@_logprob.register(JointRV)
+def _logp(op: JointRV, values: Any, rng: Any, size: Any, theta: Any, *rest: Any, **_: Any) -> Tensor:
+    logpdf, odds = op.layout.terms(values[0], rest[0], rest[1:])
+    program = op.layout.copula._logpdf_program(Scale.LOGIT)
+    return logpdf + apply(program, odds, theta).squeeze(-1)
+
+
+@_support_point.register(JointRV)
+def _medians(op: JointRV, rv: Any, *inputs: Any) -> Tensor:
+    return op.layout.values(pt.zeros_like(rv), inputs[4:])
+
+
+@_change_dist_size.register(JointRV)
+def _resized(op: JointRV, rv: Any, new_size: Any, expand: bool) -> Any:
+    size = (*new_size, *tuple(rv.shape)[:-1]) if expand else new_size
+    return op.rv_op(*rv.owner.inputs[2:], layout=op.layout, size=size)

@@ -1,0 +1,173 @@
+"""From a user's table to fitted margins and a copula with first estimates."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..common.copula import BaseCopula
+from ..common.frames import Table, TableLike, is_unnamed, listed
+from ..common.messages import DataWarning, warn
+from ..common.observations import FEWEST_ROWS, check_distinct, check_size
+from ..margins.base import Margin
+from ..margins.fitting import Kind, fit_cells, is_count
+from ..margins.parametric import Estimated
+from ..numerics.checks import check_choice
+from ..numerics.intervals import OPEN, Intervals
+from ..numerics.random import inside
+from ..vines.selection import select
+from ..vines.structure import Structure
+from ..vines.vine import as_copula
+from .cells import positions, read_cells, refuse_missing, widen_counts, widen_ties
+from .predictor import Predictor, log_odds, middles, normal_scores
+from .variation import Variation, read_covariates
+
+_TIED = 0.04  # the share of pairs of rows that may tie before ranks deserve a warning
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`Model`'s arguments that say how to treat a table."""
+
+    margins: Any
+    joint: bool
+    missing: str
+    discrete: Iterable[Hashable]
+    varying: Any
+    progress: bool
+
+    def prepare(self, data: TableLike, copula: Any, censored: Any, covariates: Any) -> Predictor:
+        """Check everything, fit the margins, and then the copula."""
+        table = Table.read(data)
+        kinds = self._kinds(table)
+        if isinstance(copula, Structure) or _is_copula(copula):
+            copula = copula if isinstance(copula, Structure) else as_copula(copula)
+            table, kinds = _matched(table, kinds, copula._variables)
+        if covariates is not None and self.varying is None:
+            raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
+        known = self.varying is not None and _aligned(covariates, table)
+        table, cells, kept = self._cells(table, censored)
+        check_size(table, 2 if all(k == "uniform" for k in kinds) and _is_copula(copula) else FEWEST_ROWS)
+        margins = self._margins(table, cells, kinds)
+        odds = log_odds(margins, cells)
+        impossible = (odds.lower >= odds.upper) & (~cells.exact | (np.abs(odds.upper) >= OPEN))
+        table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
+        u = Table(inside(special.expit(middles(odds))), table.columns)
+        if cells.exact.all():
+            check_distinct(u)
+        predictor = Predictor(self._copula(copula, u), margins, table, cells, self.joint)
+        if self.varying is None:
+            return predictor
+        known = known.iloc[kept].reset_index(drop=True)
+        variation = Variation.learn(predictor.copula, self.varying, known, normal_scores(odds))
+        if not variation.simplified and (self.joint or not cells.exact.all()):
+            raise ValueError(
+                "An edge can depend on its given variables only if their scores are fixed. "
+                "Use joint=False, and data without missing, censored or discrete cells."
+            )
+        return replace(predictor, variation=variation, covariates=known)
+
+    def _kinds(self, table: Table) -> list[Kind]:
+        margins, columns = self.margins, table.columns
+        if isinstance(margins, Mapping):
+            positions(margins, table, "margins")
+            if absent := [name for name in columns if name not in margins]:
+                raise ValueError(f"margins has no entry for {listed(absent)}. Give each column one.")
+            return [margins[name] for name in columns]
+        if isinstance(margins, str) or not isinstance(margins, Sequence):
+            return [margins] * len(columns)
+        if len(margins) != len(columns):
+            raise ValueError(
+                f"There are {len(margins)} margins for {len(columns)} columns. "
+                "Pass one for each, or one for all."
+            )
+        return list(margins)
+
+    def _cells(self, table: Table, censored: Any) -> tuple[Table, Intervals, np.ndarray]:
+        """Return the rows that are used, their cells, and their positions in the table."""
+        check_choice(self.missing, "missing", ["error", "drop", "impute"])
+        cells, kept = read_cells(table, censored), np.arange(len(table.values))
+        if self.missing == "error":
+            shown = replace(table, values=np.where(cells.missing, np.nan, 0))
+            refuse_missing(shown, "missing='impute' or missing='drop' to Model")
+        elif self.missing == "drop" and cells.missing.any():
+            gaps = cells.missing.any(axis=1)
+            labels = kept if table.index is None else table.index
+            warn(f"Left out {gaps.sum()} rows with missing cells: {listed(map(str, labels[gaps]))}.", DataWarning)
+            kept = kept[~gaps]
+        index = None if table.index is None else table.index[kept]
+        cells = Intervals(cells.lower[kept], cells.upper[kept])
+        ends = np.where(np.isfinite(cells.upper), cells.upper, cells.lower)
+        return Table(np.where(cells.missing, np.nan, ends), table.columns, index), cells, kept
+
+    def _margins(self, table: Table, cells: Intervals, kinds: list[Kind]) -> tuple[Margin, ...]:
+        names = [self.discrete] if isinstance(self.discrete, str) else list(self.discrete)
+        discrete, margins = positions(names, table, "discrete"), []
+        for j, (name, kind) in enumerate(zip(table.columns, kinds, strict=True)):
+            if kind == "uniform":
+                own = np.where(cells.exact & (np.arange(len(kinds)) == j), table.values, 0.5)
+                replace(table, values=own).uniform()
+            if is_count(kind):
+                widen_counts(cells, j)
+            elif j in discrete:
+                widen_ties(cells, j, rounded=kind != "ranks")
+            elif kind == "ranks":
+                _warn_of_ties(table.values[cells.exact[:, j], j], name)
+            try:
+                margins.append(fit_cells(kind, cells.column(j), j in discrete))
+            except ValueError as error:
+                raise ValueError(f"Column {name!r}: {error}") from None
+            if self.joint and not isinstance(margins[-1], Estimated):
+                raise ValueError(
+                    f"joint=True needs parametric margins, but column {name!r} has "
+                    f"{margins[-1].name!r}. Choose one such as 'student', or leave joint out."
+                )
+        return tuple(margins)
+
+    def _copula(self, copula: Any, u: Table) -> BaseCopula:
+        if isinstance(copula, BaseCopula):
+            return copula._estimated(u.values)
+        if isinstance(copula, Mapping):
+            return select(u, **{"progress": self.progress, **copula})
+        if isinstance(copula, Structure):
+            return select(u, structure=copula, progress=self.progress)
+        return select(u, copula, progress=self.progress)
+
+
+def _is_copula(copula: Any) -> bool:
+    return hasattr(copula, "logpdf")
+
+
+def _matched(table: Table, kinds: list[Kind], variables: Any) -> tuple[Table, list[Kind]]:
+    matched = table.matched(variables)
+    if extra := [name for name in table.columns if name not in matched.columns]:
+        if table.index is not None:
+            raise ValueError(
+                f"The copula has no variable {listed(extra)}. Pass only the columns "
+                f"{listed(variables)}."
+            )
+        return matched, kinds
+    kinds = [kinds[table.columns.index(name)] for name in matched.columns]
+    return replace(matched, columns=variables) if is_unnamed(matched.columns) else matched, kinds
+
+
+def _aligned(covariates: Any, table: Table) -> pd.DataFrame:
+    n, labelled = len(table.values), isinstance(covariates, pd.DataFrame | pd.Series)
+    comparable = labelled and table.index is not None and len(covariates) == n
+    if comparable and not covariates.index.equals(table.index):
+        raise ValueError("The covariates' index is not that of the data. Align them first.")
+    return read_covariates(covariates, n, time=np.arange(n))
+
+
+def _warn_of_ties(values: np.ndarray, name: Hashable) -> None:
+    counts, n = np.unique(values, return_counts=True)[1], len(values)
+    if np.sum(counts * (counts - 1)) > max(_TIED * n * (n - 1), 6):
+        warn(
+            f"Column {name!r} has heavy ties: {len(counts)} distinct values in {n} rows, one of "
+            f"them {counts.max()} times. Average ranks then bias the dependence. "
+            f"Pass discrete=[{name!r}] to Model, and use sample().",
+            DataWarning,
+        )

@@ -1,0 +1,142 @@
+"""Draw from a posterior: by NUTS through nutpie, or from its Laplace approximation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from pymc.backends.arviz import find_constants, find_observations
+
+from ..numerics.jit.machine import Floats
+from ..numerics.optimise import climb, curvature, unbounded
+from ..numerics.threads import thread_count, thread_map
+from .compat import groups_of, smoothed_weights
+from .objective import Density
+
+_MOST_DENSE = 1500  # beyond this many variables, a dense metric costs more than the likelihood
+
+
+class Laplace:
+    """The normal approximation at the mode of the unconstrained density.
+
+    With latent cells the joint mode says little about the posterior, so then the start stands in
+    for it, with a unit covariance that NUTS goes on to adapt.
+    """
+
+    def __init__(self, density: Density, start: Floats, latent: bool) -> None:
+        box = unbounded(start)
+        self.mode = start if latent else climb(density, start, *box)
+        self.root: Floats | None = None
+        if not latent and len(start) <= _MOST_DENSE:
+            heights, axes = np.linalg.eigh(curvature(density, self.mode, *box))
+            # No direction is wider than a weak prior on an unconstrained scale.
+            self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
+
+    def stretch(self, z: Floats) -> Floats:
+        """Multiply by the symmetric root of the covariance."""
+        return 0.3 * z if self.root is None else z @ self.root
+
+
+def nuts(
+    density: Density,
+    laplace: Laplace,
+    rng: np.random.Generator,
+    advance: Callable[[], None],
+    threads: int | None,
+    **settings: Any,
+) -> tuple[Floats, xr.Dataset]:
+    """Run the chains where the approximation is standard normal; return points and statistics."""
+
+    def logp(z: Floats) -> tuple[float, Floats]:
+        value, gradient = density(laplace.mode + laplace.stretch(z))
+        return value, laplace.stretch(gradient)
+
+    def expand(z: Floats) -> dict[str, Floats]:
+        advance()
+        return {"point": laplace.mode + laplace.stretch(z)}
+
+    size = len(laplace.mode)
+    compiled = from_pyfunc(
+        size,
+        lambda: logp,
+        lambda *seeds: expand,
+        [np.dtype(float)],
+        [(size,)],
+        ["point"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+    )
+    running = nutpie.sample(
+        compiled,
+        seed=int(rng.integers(2**63)),
+        cores=min(thread_count(threads), settings["chains"]),
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,
+        **settings,
+    )
+    try:
+        trace = groups_of(running.wait())
+    except KeyboardInterrupt:
+        running.cancel()  # half a run must not pass for a posterior
+        raise
+    return trace["posterior"]["point"].to_numpy(), trace["sample_stats"]
+
+
+def approximate(
+    density: Density, laplace: Laplace, rng: np.random.Generator, draws: int, threads: int | None
+) -> tuple[Floats, xr.Dataset]:
+    """Draw from the approximation, and resample by importance if the weights allow."""
+    if laplace.root is None:
+        raise ValueError(
+            "The Laplace approximation cannot serve missing, censored or discrete cells, or more "
+            f"than {_MOST_DENSE} parameters. Use method='nuts'."
+        )
+    z = rng.standard_normal((draws, len(laplace.mode)))
+    points = laplace.mode + laplace.stretch(z)
+    logp = np.nan_to_num(thread_map(lambda x: density(x)[0], points, threads), nan=-1e300)
+    weights, k = smoothed_weights(np.maximum(logp, logp.max() - 1e4) + 0.5 * (z * z).sum(axis=1))
+    if k <= 0.7:
+        rows = np.searchsorted(np.cumsum(weights), (np.arange(draws) + rng.random()) / draws)
+        points = points[rng.permutation(np.minimum(rows, draws - 1))]
+    attrs = {"pareto_k": k, "importance_ess": float(1 / np.sum(weights**2))}
+    return points[None], no_divergences(1, draws).assign_attrs(attrs)
+
+
+def no_divergences(chains: int, draws: int) -> xr.Dataset:
+    """Return the statistics of draws that no Markov chain made."""
+    coords = {"chain": range(chains), "draw": range(draws)}
+    return xr.Dataset({"diverging": (tuple(coords), np.zeros((chains, draws), bool))}, coords)
+
+
+def expanded(density: Density, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+    """Return the parameters and every variable, by chain and draw."""
+    rows = [density.expand(point) for point in points.reshape(-1, points.shape[-1])]
+    stacked = [np.array(values) for values in zip(*rows, strict=True)]
+    values, *variables = (v.reshape(*points.shape[:2], *v.shape[1:]) for v in stacked)
+    return values, dict(zip(density.names, variables, strict=True))
+
+
+def labelled_groups(
+    model: pm.Model, variables: dict[str, Floats], data: dict[str, Floats] | None
+) -> dict[str, xr.Dataset]:
+    """Label draws as ArviZ expects, and put the model's data, or ``data``, beside them."""
+    observed = {name.removesuffix("_data"): values for name, values in (data or {}).items()}
+    return {
+        "posterior": _dataset(model, variables, ("chain", "draw")),
+        "observed_data": _dataset(model, observed or find_observations(model), ()),
+        "constant_data": _dataset(model, find_constants(model) | (data or {}), ()),
+    }
+
+
+def _dataset(model: pm.Model, arrays: dict[str, Floats], leading: tuple[str, ...]) -> xr.Dataset:
+    variables = {}
+    for name, values in arrays.items():
+        unnamed = [f"{name}_dim_{k}" for k in range(np.ndim(values) - len(leading))]
+        named = model.named_vars_to_dims.get(name, unnamed)
+        variables[name] = ((*leading, *(a or b for a, b in zip(named, unnamed, strict=True))), values)
+    dataset = xr.Dataset(variables)
+    coords = {str(dim): model.coords.get(dim) or range(size) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords({dim: list(labels) for dim, labels in coords.items()})

@@ -1,0 +1,67 @@
+"""Coordinates for a fit's parameters: a box for optimisers, and the whole space for draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..common.copula import BaseCopula
+from ..families.parameter import Parameter, SearchSpace
+from ..numerics.jit.assembler import Gradient
+from ..numerics.jit.machine import Floats
+from ..numerics.links import to_working
+
+
+class Space:
+    """The parameters of a copula, followed by others.
+
+    Where a copula's parameters constrain each other, its chart maps them to *free* ones that do not.
+    """
+
+    def __init__(self, copula: BaseCopula, parameters: Sequence[Parameter]) -> None:
+        self._chart, self._count = copula._chart, len(copula.parameters)
+        self._free = [*(self._chart.free if self._chart else parameters[: self._count])]
+        self._free += parameters[self._count :]
+        self._box = SearchSpace(self._free)
+        self.lower, self.upper = self._box.lower, self._box.upper
+        self._ends = np.array([(p.lower, p.upper) for p in self._free]).reshape(-1, 2).T
+
+    def _mapped(self, values: Floats, to_free: bool) -> Floats:
+        if self._chart is None:
+            return values
+        program, rows = self._chart.to_free if to_free else self._chart.from_free, np.array(values, ndmin=2)
+        rows[:, : self._count] = program(rows[:, : self._count])
+        return rows.reshape(values.shape)
+
+    def working(self, values: Floats) -> Floats:
+        """Return the point of the box nearest to a vector of parameters, or to each row."""
+        return self._box.working(self._mapped(values, to_free=True))
+
+    def natural(self, point: Floats) -> Floats:
+        """Invert `working`."""
+        return self._mapped(self._box.natural(point)[0], to_free=False)
+
+    def pull(self, point: Floats, gradient: Floats) -> Floats:
+        """Turn a gradient in the parameters, or each row of them, into one in the box."""
+        free, slopes = self._box.natural(point)
+        if self._chart is not None:
+            rows = np.array(gradient, ndmin=2)
+            at, seeds = np.tile(free[: self._count], (len(rows), 1)), rows[:, : self._count]
+            rows[:, : self._count] = self._chart.from_free.pullback(at, (), seeds, Gradient.ALL)[1]
+            gradient = rows.reshape(gradient.shape)
+        return gradient * slopes
+
+    def unbounded(self, values: Floats) -> Floats:
+        """Map parameters onto the real line, by a logarithm for each finite end of their range."""
+        free = self._mapped(values, to_free=True)
+        above, below = np.maximum([free - self._ends[0], self._ends[1] - free], 1e-300)
+        low, high = np.isfinite(self._ends)
+        return np.where(low | high, np.where(low, np.log(above), 0) - np.where(high, np.log(below), 0), free)
+
+    def bounded(self, x: Floats) -> Floats:
+        """Invert `unbounded`."""
+        (low, high), (lower, upper) = np.isfinite(self._ends), np.nan_to_num(self._ends, posinf=0, neginf=0)
+        distance = np.exp(np.minimum(np.where(low, x, -x), 600))
+        between = lower + (upper - lower) * special.expit(np.clip(x, -35, 35))
+        free = np.select([low & high, low, high], [between, lower + distance, upper - distance], x)
+        return self._mapped(free, to_free=False)

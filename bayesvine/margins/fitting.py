@@ -1,0 +1,99 @@
+"""Make a margin from its name."""
+
+import copy
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.frames import Table
+from ..common.messages import ConvergenceWarning, warn
+from ..numerics.checks import check_choice
+from ..numerics.intervals import Intervals
+from .base import Margin
+from .empirical import Empirical, Kernel, ParetoTails, Ranks, Uniform
+from .laws import LAWS
+from .parametric import Parametric
+
+KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto")
+_AUTOMATIC = ("normal", "student", "skewed_student", "gev", "lognormal", "gamma")
+
+Kind = str | Margin
+
+
+def fit(x: ArrayLike, kind: str = "auto") -> Margin:
+    """Fit a margin to one column.
+
+    Parameters
+    ----------
+    x : array or Series
+        Finite values.
+    kind : str
+        ``"ranks"``, ``"kernel"``, ``"pareto_tails"``, ``"normal"``, ``"student"``,
+        ``"skewed_student"``, ``"lognormal"``, ``"gamma"``, ``"gev"``, ``"pareto"``, ``"poisson"``
+        or ``"negative_binomial"``; or ``"auto"``, the best by BIC of normal to GEV in that list.
+
+    Returns
+    -------
+    Margin
+    """
+    table = Table.read(x).finite()
+    if table.values.shape[1] != 1 or len(np.unique(table.values)) < 2:
+        raise ValueError("A margin is fitted to one column that is not constant. Pass such a column.")
+    values = table.values[:, 0]
+    margin = fit_cells(kind, Intervals(values - is_count(kind), values))
+    for text in margin.warnings:
+        warn(text, ConvergenceWarning)
+    return margin
+
+
+def known(kind: str, **parameters: float) -> Margin:
+    """Make a parametric margin, which a model then takes as known.
+
+    Parameters
+    ----------
+    kind : str
+        A parametric kind of `fit`.
+    **parameters : float
+        All its parameters, such as ``loc``, ``scale`` and ``nu``.
+
+    Returns
+    -------
+    Margin
+    """
+    names = [p.name for p in LAWS[check_choice(kind, "parametric margin", LAWS)].parameters]
+    if set(names) != set(parameters):
+        raise ValueError(f"A {kind} margin takes the parameters {', '.join(names)}. Pass them all.")
+    return Parametric(kind, [parameters[name] for name in names], known=True)
+
+
+def is_count(kind: Kind) -> bool:
+    """Tell whether a margin is for whole numbers."""
+    name = kind.name if isinstance(kind, Margin) else kind
+    return isinstance(name, str) and name in LAWS and LAWS[name].discrete
+
+
+def fit_cells(kind: Kind, cells: Intervals, discrete: bool = False) -> Margin:
+    """Fit a margin to cells that may be intervals. One that is fitted already is held fixed."""
+    if isinstance(kind, Margin):
+        fixed = copy.copy(kind)
+        fixed._known, fixed.warnings = True, []
+        return fixed
+    match check_choice(kind, "margins", KINDS):
+        case "uniform":
+            return Uniform()
+        case "ranks":
+            return Ranks(Empirical.ordered(cells), discrete)
+        case "kernel":
+            return Kernel(Empirical.ordered(cells))
+        case "pareto_tails":
+            return ParetoTails(Empirical.ordered(cells))
+        case "auto":
+            laws = [name for name in _AUTOMATIC if cells.upper.min() > LAWS[name].least]
+            return min((Parametric.fit(law, cells) for law in laws), key=lambda m: _rank(m, cells))
+    return Parametric.fit(kind, cells)
+
+
+def _rank(margin: Parametric, cells: Intervals) -> tuple[bool, float]:
+    penalty = len(margin._values) * math.log(np.sum(~cells.missing))
+    return bool(margin.warnings), penalty - 2 * margin._rows(cells, margin._values)[0].sum()

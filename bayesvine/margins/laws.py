@@ -1,0 +1,308 @@
+"""Parametric distributions of one column, as traced formulas."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..families.parameter import FAR, Parameter
+from ..numerics import special
+from ..numerics.elementary import exp, exprel, log, log1p, log_expm1_exp, log_softplus, softplus
+from ..numerics.intervals import OPEN
+from ..numerics.jit.circuit import Circuit
+from ..numerics.jit.expression import Expr, floor, maximum, minimum, sqrt, where
+from ..numerics.jit.kernel import Routine
+from ..numerics.jit.machine import Floats
+from ..numerics.jit.program import ANY, Program
+from ..numerics.links import Link
+from ..numerics.normal import logit_to_normal, normal_to_logit
+from ..numerics.positive import Logged
+from ..numerics.roots import solve
+from ..numerics.scales import Scale, Signal
+
+
+def _positive(name: str, least: float = 1e-150, most: float = 1e150) -> Parameter:
+    return Parameter(name, 0.0, math.inf, "()", Link.EXP, (least, most))
+
+
+def _real(name: str, least: float = -1e150, most: float = 1e150) -> Parameter:
+    return Parameter(name, -math.inf, math.inf, "()", Link.IDENTITY, (least, most))
+
+
+LOC, SCALE = _real("loc"), _positive("scale")
+NU = Parameter("nu", 0.0, math.inf, "()", Link.RECIPROCAL, (0.2, FAR))
+SKEW = Parameter("skew", -1.0, 1.0, "()", Link.TANH, (-0.999, 0.999))
+XI = _real("xi", -0.9, 10.0)  # below -1 the likelihood has no maximum
+
+
+def _spread(x: Floats) -> float:
+    """Return a standard deviation that outliers do not move."""
+    return float(np.subtract(*np.quantile(x, [0.75, 0.25])) / 1.35 or x.std())
+
+
+class Law(ABC):
+    """A family of distributions. Probabilities are log-odds; parameters follow the argument."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    least = -math.inf  # where the support begins
+    discrete = False
+
+    @abstractmethod
+    def evaluate(self, x: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, Expr]:
+        """Return the log-density and the log-odds of the CDF."""
+
+    @abstractmethod
+    def invert(self, p: Expr, /, *args: Any, **kwargs: Any) -> Expr:
+        """Return the quantile."""
+
+    def start(self, x: Floats) -> list[float]:
+        """Return a rough estimate."""
+        raise ValueError(f"A {self.name} margin cannot be fitted.")
+
+    def _guarded(self, x: Expr, *theta: Expr) -> tuple[Expr, Expr]:
+        logpdf, odds = self.evaluate(x, *theta)
+        odds = minimum(maximum(odds, -OPEN), OPEN)
+        if self.least == -math.inf:
+            return logpdf, odds
+        outside = x < self.least if self.discrete else x <= self.least
+        return where(outside, -math.inf, logpdf), where(outside, -OPEN, odds)
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+
+@cache
+def forward_program(law: Law) -> Program:
+    """From a value to its log-density and log-odds."""
+    circuit = Circuit([ANY], [p.bounds for p in law.parameters])
+    routine = Routine(f"{law.name} margin", law._guarded, 1, circuit.parameters, outputs=2)
+    for wire in circuit.call(routine, [0], range(circuit.parameters)):
+        circuit.output(wire)
+    return Program(circuit, fill=-np.inf)
+
+
+@cache
+def inverse_program(law: Law, source: Scale) -> Program:
+    """From a probability to its quantile."""
+    circuit = Circuit([source.bounds], [p.bounds for p in law.parameters])
+    routine = Routine(f"{law.name} quantile", law.invert, 1, circuit.parameters)
+    odds = Signal(circuit, 0, source).on(Scale.LOGIT)
+    circuit.output(*circuit.call(routine, [odds], range(circuit.parameters)))
+    return Program(circuit)
+
+
+class Normal(Law):
+    """The normal distribution."""
+
+    name, parameters = "normal", (LOC, SCALE)
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        z = (x - loc) / scale
+        return -0.5 * z * z - log(scale * math.sqrt(2 * math.pi)), normal_to_logit(z)
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr) -> Expr:
+        return loc + scale * logit_to_normal(p)
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean(), x.std()]
+
+
+class LogNormal(Normal):
+    """The exponential of a normal variable with this ``loc`` and ``scale``."""
+
+    name, least = "lognormal", 0.0
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        logpdf, odds = super().evaluate(log(x), loc, scale)
+        return logpdf - log(x), odds
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr) -> Expr:
+        return exp(super().invert(p, loc, scale))
+
+    def start(self, x: Floats) -> list[float]:
+        return super().start(np.log(x))
+
+
+class Student(Law):
+    """Student's distribution, shifted and scaled."""
+
+    name, parameters = "student", (LOC, SCALE, NU)
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr, nu: Expr) -> tuple[Expr, Expr]:
+        t = (x - loc) / scale
+        return special.student_logpdf(t, nu) - log(scale), special.student_logit(t, nu)
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+        return loc + scale * special.student_quantile(p, nu)
+
+    def start(self, x: Floats) -> list[float]:
+        return [float(np.median(x)), _spread(x), 6.0]
+
+
+class SkewedStudent(Law):
+    """Student's distribution with its scale times 1 - skew left of the mode and 1 + skew right."""
+
+    name, parameters = "skewed_student", (LOC, SCALE, NU, SKEW)
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr, nu: Expr, skew: Expr) -> tuple[Expr, Expr]:
+        side = where(x < loc, -1, 1)
+        stretch = 1 + side * skew
+        t = -side * (x - loc) / (scale * stretch)
+        tail = Logged(log_softplus(-special.student_logit(t, nu)))
+        odds = Logged.of(tail.value - log(stretch)).odds()
+        return special.student_logpdf(t, nu) - log(scale), -side * odds
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr, nu: Expr, skew: Expr) -> Expr:
+        side = where(p < log((1 - skew) / (1 + skew)), -1, 1)
+        stretch = 1 + side * skew
+        odds = Logged.of(softplus(side * p) + log(stretch)).odds()
+        return loc - side * scale * stretch * special.student_quantile(odds, nu)
+
+    def start(self, x: Floats) -> list[float]:
+        return [*Student().start(x), 0.0]
+
+
+class Gamma(Law):
+    """The gamma distribution."""
+
+    name, parameters, least = "gamma", (_positive("shape", 1e-3, 1e7), SCALE), 0.0
+
+    def evaluate(self, x: Expr, shape: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        s = log(x / scale)
+        return shape * s - x / scale - log(x) - special.log_gamma(shape), special.gamma_logit(s, shape)
+
+    def invert(self, p: Expr, shape: Expr, scale: Expr) -> Expr:
+        start = log(shape) + where(p < 0, 0, log1p(maximum(p, 0) / shape))
+        return scale * exp(solve(lambda s: special.gamma_logit(s, shape) - p, start))
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean() ** 2 / x.var(), x.var() / x.mean()]
+
+
+class Beta(Law):
+    """The beta distribution."""
+
+    name, parameters, least = "beta", (_positive("alpha"), _positive("beta")), 0.0
+
+    def evaluate(self, x: Expr, a: Expr, b: Expr) -> tuple[Expr, Expr]:
+        logpdf = (a - 1) * log(x) + (b - 1) * log1p(-x) - special.log_beta(a, b)
+        odds = special.beta_logit(log(x) - log1p(-x), a, b)
+        return where(x < 1, logpdf, -math.inf), where(x < 1, odds, OPEN)
+
+    def invert(self, p: Expr, a: Expr, b: Expr) -> Expr:
+        return exp(-softplus(-solve(lambda s: special.beta_logit(s, a, b) - p, log(a / b))))
+
+
+class ExtremeValue(Law):
+    """The generalised extreme value distribution; a positive ``xi`` is a heavy upper tail."""
+
+    name, parameters = "gev", (LOC, SCALE, XI)
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr, xi: Expr) -> tuple[Expr, Expr]:
+        z = (x - loc) / scale
+        y, inside = special.generalised_log(z, xi), xi * z > -1
+        logpdf = where(inside, -(1 + xi) * y - exp(-y) - log(scale), -math.inf)
+        return logpdf, where(inside, -log_expm1_exp(-y), where(z < 0, -OPEN, OPEN))
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr, xi: Expr) -> Expr:
+        y = -log_softplus(-p)
+        return loc + scale * y * exprel(xi * y)
+
+    def start(self, x: Floats) -> list[float]:
+        scale = max(0.85 * _spread(x), (np.median(x) - x.min()) / 4)
+        return [np.median(x) - 0.37 * scale, scale, 0.02]
+
+
+class Pareto(Law):
+    """The generalised Pareto distribution from 0. Lomax has shape 1 / xi and scale scale / xi."""
+
+    name, parameters, least = "pareto", (SCALE, XI), 0.0
+
+    def evaluate(self, x: Expr, scale: Expr, xi: Expr) -> tuple[Expr, Expr]:
+        y, inside = special.generalised_log(x / scale, xi), xi * x / scale > -1
+        logpdf = where(inside, -(1 + xi) * y - log(scale), -math.inf)
+        return logpdf, where(inside, -Logged.of(y).odds(), OPEN)
+
+    def invert(self, p: Expr, scale: Expr, xi: Expr) -> Expr:
+        return scale * softplus(p) * exprel(xi * softplus(p))
+
+    def start(self, x: Floats) -> list[float]:
+        return [1.3 * np.median(x), 0.2]
+
+
+def _count(odds: Callable[[Expr], Expr], p: Expr, mean: Expr, sd: Expr) -> Expr:
+    """Return the least whole k at which ``odds(k + 1)`` reaches ``p``."""
+    start = log(maximum(mean + 0.5 + sd * logit_to_normal(p), 0.5))
+    above = exp(solve(lambda s: odds(maximum(exp(s), 1e-3)) + minimum(s + 6.9, 0) - p, start))
+    return floor(above * (1 - 1e-12))
+
+
+class Poisson(Law):
+    """The Poisson distribution."""
+
+    name, parameters, least, discrete = "poisson", (_positive("mean"),), 0.0, True
+
+    def evaluate(self, k: Expr, mean: Expr) -> tuple[Expr, Expr]:
+        logpmf = k * log(mean) - mean - special.log_gamma(k + 1)
+        return logpmf, -special.gamma_logit(log(mean), floor(k) + 1)
+
+    def invert(self, p: Expr, mean: Expr) -> Expr:
+        return _count(lambda a: -special.gamma_logit(log(mean), a), p, mean, sqrt(mean))
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean()]
+
+
+class NegativeBinomial(Law):
+    """Counts whose variance is mean + mean**2 / alpha."""
+
+    name, least, discrete = "negative_binomial", 0.0, True
+    parameters = (_positive("mean"), _positive("alpha", 1e-3, 1e4))
+
+    def evaluate(self, k: Expr, mean: Expr, alpha: Expr) -> tuple[Expr, Expr]:
+        s = log(alpha / mean)
+        ways = -special.log_beta(alpha, k + 1) - log(alpha + k)
+        logpmf = ways - alpha * softplus(-s) - k * softplus(s)
+        return logpmf, special.beta_logit(s, alpha, floor(k) + 1)
+
+    def invert(self, p: Expr, mean: Expr, alpha: Expr) -> Expr:
+        sd = sqrt(mean + mean * mean / alpha)
+        return _count(lambda b: special.beta_logit(log(alpha / mean), alpha, b), p, mean, sd)
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean(), x.mean() ** 2 / max(x.var() - x.mean(), 0.05 * x.mean())]
+
+
+class LogOdds(Law):
+    """The standard logistic distribution: copula data as log-odds, which keep the upper tail."""
+
+    name, parameters = "log_odds", ()
+
+    def evaluate(self, x: Expr) -> tuple[Expr, Expr]:
+        return -softplus(x) - softplus(-x), x
+
+    def invert(self, p: Expr) -> Expr:
+        return p
+
+
+LAWS: dict[str, Law] = {
+    law.name: law
+    for law in (
+        Normal(),
+        Student(),
+        SkewedStudent(),
+        LogNormal(),
+        Gamma(),
+        ExtremeValue(),
+        Pareto(),
+        Poisson(),
+        NegativeBinomial(),
+    )
+}

@@ -1,0 +1,141 @@
+"""Margins with parameters, fitted by maximum likelihood."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..families.parameter import SearchSpace
+from ..numerics.checks import as_floats, check_choice, frozen
+from ..numerics.intervals import OPEN, Intervals, within
+from ..numerics.jit.machine import Floats
+from ..numerics.jit.program import ANY
+from ..numerics.optimise import Objective, find_peak, jacobian, peak_at
+from ..numerics.scales import Scale
+from .base import Index, Margin, Sensitivity, Walker
+from .laws import LAWS, LOC, forward_program, inverse_program
+
+
+class Estimated(Margin):
+    """A margin whose parameters maximise a likelihood, and so have an influence from each row."""
+
+    @abstractmethod
+    def _rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
+        """Return each row's log-likelihood and log-odds under these parameters."""
+
+    @property
+    def _space(self) -> SearchSpace:
+        return SearchSpace(list(self._specification.values()))
+
+    def _odds(self, cells: Intervals) -> Intervals:
+        return self._rows(cells, self._values)[1]
+
+    def _objective(self, cells: Intervals) -> Objective:
+        space = self._space
+
+        def total(point: Floats) -> Floats:
+            return self._rows(cells, space.natural(point)[0])[0].sum(keepdims=True)
+
+        return lambda point: (total(point)[0], jacobian(total, point, space.lower, space.upper)[0])
+
+    def _slopes(self, cells: Intervals) -> list[Floats]:
+        """Return each row's influence on the parameters, and the slopes of its two log-odds."""
+        space = self._space
+        box, point = (space.lower, space.upper), space.working(self._values)
+
+        def stacked(point: Floats) -> Floats:
+            loglik, odds = self._rows(cells, space.natural(point)[0])
+            return np.concatenate([loglik, odds.lower, odds.upper])
+
+        scores, lower, upper = np.split(np.nan_to_num(jacobian(stacked, point, *box)), 3)
+        covariance = peak_at(self._objective(cells), point, *box).covariance
+        return [(scores - scores.mean(axis=0)) @ covariance, lower, upper]
+
+    def _sensitivity(self, cells: Intervals) -> Sensitivity | None:
+        if self._known:
+            return None
+        influence, lower, upper = self._slopes(cells)
+        return lambda low, high: influence @ (low @ lower + high @ upper)
+
+    def _perturbed(self, cells: Intervals) -> Callable[[Floats], Floats]:
+        if self._known:
+            return super()._perturbed(cells)
+        space, influence = self._space, self._slopes(cells)[0]
+        point = space.working(self._values)
+        return lambda w: space.natural(np.clip(point + w @ influence, space.lower, space.upper))[0]
+
+
+class Parametric(Estimated):
+    """One of the `LAWS` at given parameters."""
+
+    def __init__(self, law: str, values: ArrayLike, known: bool = False) -> None:
+        super().__init__()
+        self._law = LAWS[check_choice(law, "parametric margin", LAWS)]
+        self.name, self.discrete, self._known = law, self._law.discrete, bool(known)
+        self._values = frozen(as_floats(values, "The parameters"))
+        for parameter, value in zip(self._law.parameters, self._values, strict=True):
+            if not parameter.bounds[0] <= value <= parameter.bounds[1]:
+                raise ValueError(
+                    f"The {law} margin's {parameter.name} is {value}, "
+                    f"but must lie in {parameter.range}."
+                )
+        self._specification = {parameter.name: parameter for parameter in self._law.parameters}
+        if "loc" in self._specification:
+            self._specification["loc"] = replace(LOC, unit=float(self._values[1]))
+
+    @classmethod
+    def fit(cls, law: str, cells: Intervals) -> "Parametric":
+        """Maximise the likelihood, in which a cell that is an interval counts its probability."""
+        x, kind = cells.typical(), LAWS[law]
+        bad = cells.upper < kind.least if kind.discrete else cells.upper <= kind.least
+        if kind.discrete:
+            bad |= np.isfinite(cells.upper) & (cells.upper != np.floor(cells.upper))
+        if bad.any():
+            needs = "whole numbers from 0 up" if kind.discrete else "positive values"
+            raise ValueError(
+                f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but a {law} margin needs {needs}. "
+                "Choose another margin."
+            )
+        start = cls(law, kind.start(x[x > kind.least] if not kind.discrete else np.maximum(x, 0)))
+        space = start._space
+        peak = find_peak(start._objective(cells), space.working(start._values), space.lower, space.upper)
+        margin = cls(law, space.natural(peak.point)[0])
+        if not peak.converged:
+            margin.warnings.append(f"The {law} margin did not converge. Try another margin.")
+        return margin
+
+    def _evaluate(self, x: Floats, values: Floats) -> Floats:
+        results = forward_program(self._law)(np.clip(x, *ANY)[:, None], values)
+        results[np.isinf(x)] = -np.inf, OPEN
+        results[np.isneginf(x), 1] = -OPEN
+        return results.T
+
+    def _rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
+        logpdf, upper = self._evaluate(cells.upper, values)
+        lower, wide = upper.copy(), ~cells.exact
+        if wide.any():
+            lower[wide] = self._evaluate(cells.lower[wide], values)[1]
+            ends = np.column_stack([lower[wide], upper[wide], np.full(wide.sum(), 0.5)])
+            logpdf[wide] = np.where(ends[:, 0] < ends[:, 1], within()(ends)[:, 1], -np.inf)
+        return logpdf, Intervals(lower, upper)
+
+    def _logit(self, x: Floats) -> Floats:
+        return self._evaluate(x, self._values)[1]
+
+    def _logpdf(self, x: Floats) -> Floats:
+        logpdf = self._evaluate(x, self._values)[0]
+        return np.where(x == np.floor(x), logpdf, -np.inf) if self.discrete else logpdf
+
+    def _quantile(self, u: Floats) -> Floats:
+        return inverse_program(self._law, Scale.UNIFORM)(u[:, None], self._values)[:, 0]
+
+    def _walker(
+        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
+    ) -> Walker:
+        return Walker(self._with_values(values[0] if index is None else values[index]))
+
+    def _state(self) -> dict[str, Any]:
+        return {"law": self.name, "values": self._values, "known": self._known}

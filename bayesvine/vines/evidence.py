@@ -1,0 +1,74 @@
+"""The posterior probability of each family on each edge."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..common.copula import BaseCopula
+from ..common.frames import Table
+from ..common.messages import working
+from ..families.fitting import Fitted, fit_pair
+from ..families.programs import pair_program
+from ..families.rotation import Rotated
+from ..families.sample import Sample
+from ..numerics.jit.machine import Floats
+from ..numerics.random import Seed, uniforms
+from ..numerics.scales import Scale
+from .edge import Edge
+from .growth import Growth
+from .selection import Families, chooser
+from .vine import Vine
+
+_POINTS = 256
+_HOPELESS = 15.0  # a maximum this far below the best evidence needs no integrating
+
+
+def family_probabilities(vine: BaseCopula, z: Floats, families: Families, seed: Seed) -> pd.DataFrame:
+    """Return a row for each edge; ``z`` holds the log-odds of the copula data."""
+    kinds = chooser(families).families
+    if not isinstance(vine, Vine) or not all(kind.by_tau for kind in kinds):
+        raise ValueError("Family probabilities need a vine, and built-in parametric families.")
+    points, found = uniforms(_POINTS, 3, seed, sobol=True), {}
+    growth = Growth(Table(z, vine._variables), np.ones(len(z)), None, Scale.LOGIT)
+
+    def weigh(edge: Edge, sample: Sample) -> Fitted:
+        evidence = np.full((len(kinds), 4), -np.inf)
+        for k, kind in enumerate(kinds):
+            for r, rotation in enumerate(kind.rotations):
+                floor = evidence.max() - _HOPELESS
+                evidence[k, r] = _log_evidence(Rotated(kind, rotation), sample, points, floor)
+            evidence[k] -= math.log(len(kind.rotations))
+        found[edge] = special.softmax(evidence).sum(axis=1)
+        advance()
+        return Fitted(vine.pairs[edge])
+
+    with working("Weighing the families", len(vine.pairs)) as advance:
+        for tree in vine.structure.trees:
+            growth.add(tree, weigh)
+    edges = vine.structure.edges
+    index = pd.Index(map(str, edges), name="edge")
+    return pd.DataFrame([found[edge] for edge in edges], index, [kind.name for kind in kinds])
+
+
+def _log_evidence(form: Rotated, sample: Sample, points: Floats, floor: float) -> float:
+    """Integrate the likelihood over the default prior: tau near its estimate, shapes from it."""
+    if form.independent:
+        return 0.0
+    family, best = form.family, fit_pair(form, sample, floor)
+    if best.loglik < floor:
+        return -math.inf
+    low, centre = -1.0 if family.signed else 0.0, form.direction * best.pair.tau
+    width = 0.6 * (1.02 - centre**2) / math.sqrt(sample.size)  # of a logistic proposal
+    start, stop = special.expit((np.array([low, 1]) - centre) / width)
+    level = start + (stop - start) * points[:, 0]
+    log_weights = -np.log(level * (1 - level) / (width * (stop - start))) - math.log(1 - low)
+    shapes = [
+        2 + special.gammaincinv(2, w) / 0.1 if shape.prior == "nu" else special.betaincinv(2, 2, w)
+        for shape, w in zip(family.shapes, points.T[1:], strict=False)
+    ]
+    program, data = pair_program(form, "logpdf", family.scale), sample.on(family.scale)
+    draws = family.parameters_at(centre + width * special.logit(level), *shapes)
+    loglik = np.array([program(data, theta).sum() for theta in draws])
+    return float(special.logsumexp(loglik + log_weights, b=1 / len(points)))
