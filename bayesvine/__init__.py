@@ -15,6 +15,7 @@ _HOMES = {
     "vines.structure": ["Structure"],
     "vines.vine": ["Vine"],
     "vines.selection": ["select"],
+    "vines.markov": ["MarkovVine", "select_markov"],
     "inference.distributions": ["Copula"],
     "inference.joint": ["Joint"],
     "inference.model": ["Model"],

@@ -6,7 +6,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,16 +23,9 @@ from .display import Displayed
 from .frames import Table, TableLike, Variables, labelled
 from .given import Given, Known, read_given
 from .messages import ConvergenceWarning, warn
+from .space import Chart
 
 Columns = frozenset[int]
-
-
-class Chart(NamedTuple):
-    """Maps between rows of parameters that constrain each other, and rows of ones that do not."""
-
-    free: tuple[Parameter, ...]
-    to_free: Program
-    from_free: Program
 
 
 class BaseCopula(Displayed):
@@ -77,6 +70,10 @@ class BaseCopula(Displayed):
     def _estimated(self, u: Floats) -> BaseCopula:
         """Return the same copula with quick estimates, from which a fit can start."""
         return self
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the constructor's arguments other than the variables and the parameters."""
+        return {}
 
     @property
     def _likelihood(self) -> BaseCopula:
@@ -234,13 +231,13 @@ class BaseCopula(Displayed):
                 "Sobol draws need a copula that can start with the given variables. Leave sobol "
                 "out, or select a vine with first=."
             )
-        quality = self._draw(w, self._or_own(parameters), known, rng, threads)
+        quality = self._draw(w, self._or_own(parameters), known, rng, threads, sobol)
         return (labelled(w, self._variables), quality) if report else labelled(w, self._variables)
 
     def _draw(
-        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None
+        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None, smooth: bool = False
     ) -> Quality:
-        """Turn independent uniforms into draws, in place."""
+        """Turn independent uniforms into draws, in place; if ``smooth``, by a smooth map."""
         columns, quality = frozenset(known), Quality()
         for column, values in known.items():
             w[:, column] = values

@@ -54,6 +54,11 @@ def labelled(values: Floats, variables: Sequence[Hashable]) -> pd.DataFrame | Fl
     return pd.DataFrame(values, columns=list(variables), copy=False)
 
 
+def windows(rows: Floats, lags: int) -> Floats:
+    """Put each row beside those before it, oldest first."""
+    return np.hstack([rows[k : len(rows) - lags + k] for k in range(lags + 1)]) if lags else rows
+
+
 @dataclass(frozen=True)
 class Table:
     """Numbers in rows and columns, with the labels and the form in which they came."""

@@ -14,14 +14,17 @@ Given: TypeAlias = Mapping[Any, Any] | pd.DataFrame | pd.Series | None
 Known: TypeAlias = dict[int, Floats]
 
 
+def given_items(given: Given) -> list[tuple[Any, Any]]:
+    """Return the names and the values."""
+    if given is not None and not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+        raise TypeError("given must map variables to values, as in {'a': 0.01}.")
+    return [] if given is None else list(given.items())
+
+
 def read_given(given: Given, variables: Variables, n: int) -> Known:
     """Return ``n`` finite values for each given column, by its position."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
-        raise TypeError(f"given must map variables to values, as in {{{variables[0]!r}: 0.01}}.")
     known = {}
-    for name, value in given.items():
+    for name, value in given_items(given):
         if name not in variables:
             raise ValueError(
                 f"The given variable {name!r} is not among {listed(variables)}. Use one of those."

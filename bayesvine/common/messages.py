@@ -5,12 +5,14 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
 _PATIENCE = 2.0  # seconds of work before progress is shown
 _showing = threading.Lock()
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -23,10 +25,24 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, for the caller to report."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager
@@ -41,8 +57,8 @@ def working(task: str, total: int | None, show: bool = True) -> Iterator[Callabl
     bar = _Bar(task, total)
     timer = threading.Timer(_PATIENCE, bar.start)
     timer.daemon = True
-    timer.start()
     try:
+        timer.start()
         yield bar.advance
     finally:
         timer.cancel()

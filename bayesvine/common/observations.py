@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..numerics.checks import check_choice
 from ..numerics.random import Seed
-from .frames import Table, TableLike
+from .frames import Table, TableLike, listed
+from .messages import DataWarning, warn
 
 FEWEST_ROWS = 10
 
@@ -38,6 +38,8 @@ def pseudo_obs(x: TableLike, ties: str = "average", seed: Seed = None) -> Any:
     check_choice(ties, "ties", ("average", "random", "min", "max", "first"))
     table = Table.read(x)
     table.refuse(np.isinf(table.values), "Values must be finite or NaN. Correct or remove them.")
+    from scipy import stats  # slow to import
+
     rng = np.random.default_rng(seed)
     method = "ordinal" if ties in ("random", "first") else ties
     u = np.full(table.values.shape, np.nan)
@@ -70,16 +72,38 @@ def log_returns(prices: TableLike) -> Any:
     )
     if len(values) < 2:
         raise ValueError(f"Too few rows: returns need at least 2 prices, not {len(values)}.")
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
-        raise ValueError("The dates are not in order, oldest first. Sort them with sort_index().")
+    check_time_order(table)
     later = Table(values[1:], table.columns, None if index is None else index[1:], table.flat)
     return later.like(np.log1p(np.diff(values, axis=0) / values[:-1]))
 
 
-def check_size(table: Table, rows: int = FEWEST_ROWS) -> None:
+def check_time_order(table: Table) -> None:
+    """Refuse rows whose dates do not run from the oldest to the newest."""
+    index = table.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise ValueError("The dates are not in order, oldest first. Sort them with sort_index().")
+
+
+def warn_of_prices(table: Table) -> None:
+    """Warn of columns that look like prices: positive, and each row close to the last."""
+    x = table.values[~np.isnan(table.values).any(axis=1)]
+    if len(x) < 30:
+        return
+    steps = np.diff(x, axis=0)
+    wandering = np.mean(steps**2, axis=0) < 0.1 * x.var(axis=0) * max(1, 100 / len(x))
+    sorted_by = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    if names := [table.columns[j] for j in np.flatnonzero(wandering & ~sorted_by & (x > 0).all(axis=0))]:
+        warn(
+            f"The values of {listed(names)} look like prices: they are positive, and each is close "
+            "to the last. Model their returns, from bayesvine.log_returns or with --prices.",
+            DataWarning,
+        )
+
+
+def check_size(table: Table, rows: int = FEWEST_ROWS, columns: int = 2) -> None:
     """Refuse a table that is too small to fit, or that has a constant column."""
     n, d = table.values.shape
-    if d < 2:
+    if d < columns:
         raise ValueError(f"A copula needs at least 2 columns, not {d}. Pass rows by variables.")
     if n < rows:
         raise ValueError(

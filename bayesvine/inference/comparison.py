@@ -1,6 +1,6 @@
 """Fits side by side, and their average."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..common.display import Block, Displayed
-from ..common.frames import labelled, listed
+from ..common.frames import Variables, labelled, listed
 from ..common.given import Given, read_given
 from ..numerics.checks import as_floats, check_count
 from ..numerics.jit.machine import Floats
@@ -131,14 +131,26 @@ class Average(Displayed):
     def simulate(self, n: int, seed: Seed = None, given: Given = None) -> Any:
         """Draw each row from a fit that is chosen by its weight; see `Estimate.simulate`."""
         rng, n = np.random.default_rng(seed), check_count(n, "The number of draws")
-        columns = next(iter(self._fits.values()))._predictor.data.columns
-        known, x = read_given(given, columns, n), np.empty((n, len(columns)))
-        chosen = rng.choice(len(self._fits), n, p=self.weights)
+        known = read_given(given, self._columns, n)
+
+        def draw(fit: Fit, rows: np.ndarray) -> Floats:
+            part = {self._columns[j]: values[rows] for j, values in known.items()}
+            return np.asarray(fit.simulate(int(rows.sum()), rng, part))
+
+        return labelled(self._mixed(n, rng, draw), self._columns)
+
+    @property
+    def _columns(self) -> Variables:
+        return next(iter(self._fits.values()))._columns
+
+    def _mixed(
+        self, n: int, rng: np.random.Generator, draw: Callable[[Fit, np.ndarray], Floats]
+    ) -> Floats:
+        """Share the rows among the fits, and have each fill its own."""
+        chosen, x = rng.choice(len(self._fits), n, p=self.weights), np.empty((n, len(self._columns)))
         for k, fit in enumerate(self._fits.values()):
-            part = {columns[j]: values[chosen == k] for j, values in known.items()}
-            order = [fit._predictor.data.columns.index(name) for name in columns]
-            x[chosen == k] = np.asarray(fit.simulate(int(np.sum(chosen == k)), rng, part))[:, order]
-        return labelled(x, columns)
+            x[chosen == k] = draw(fit, chosen == k)[:, list(map(fit._columns.index, self._columns))]
+        return x
 
     def _blocks(self) -> list[Block]:
         return ["Average of fits", self.weights.to_frame("weight")]

@@ -16,13 +16,8 @@ _NEAR = 1e-4  # a MAP this close to an end of its range is taken to be on it
 def maximum_likelihood(predictor: Predictor, loglik: Objective, se: str) -> Estimate:
     """Maximise the likelihood from the predictor's own values."""
     space, calibration = predictor.space, Calibration(predictor)
-
-    def objective(point: Floats) -> tuple[float, Floats]:
-        value, gradient = loglik(space.natural(point))
-        return value, space.pull(point, gradient)
-
     start = space.working(predictor.start[: predictor.size])
-    peak = find_peak(objective, start, space.lower, space.upper)
+    peak = find_peak(space.objective(loglik), start, space.lower, space.upper)
     covariance = peak.covariance
     if se == "auto" or (se == "margins" and not calibration.needed):
         se = "margins" if calibration.needed else "hessian" if se == "auto" else "sandwich"

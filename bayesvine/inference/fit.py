@@ -13,16 +13,19 @@ import pandas as pd
 
 from ..common.copula import BaseCopula
 from ..common.display import Block, Displayed
-from ..common.frames import labelled
+from ..common.frames import Variables, labelled
 from ..common.given import Given, read_given
+from ..common.messages import working
 from ..margins.base import Margin
-from ..numerics.checks import check_fraction
+from ..margins.diagnostics import margin_checks
+from ..numerics.checks import check_count, check_fraction
 from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed, uniforms
 from ..vines.evidence import family_probabilities
 from ..vines.selection import Families
 from . import dependence
-from .predictor import Predictor, middles, windows
+from .paths import Paths
+from .predictor import Predictor, middles
 from .variation import read_covariates
 from .walk import Walk
 
@@ -133,9 +136,55 @@ class Fit(Displayed):
         known, table = read_given(given, columns, n), self._covariates(covariates, n)
         for rows in self._batches(n):
             part = {j: values[rows] for j, values in known.items()}
-            walk = self._walk(len(x[rows]), rng, threads)
+            walk = self._walk(len(x[rows]), rng, threads, sobol)
             x[rows] = walk.step(x[rows], part, None if table is None else table.iloc[rows])
         return labelled(x, columns)
+
+    def simulate_paths(
+        self,
+        n: int,
+        horizon: int,
+        seed: Seed = None,
+        given: Given = None,
+        *,
+        covariates: Any = None,
+        total: bool = False,
+        threads: int | None = None,
+    ) -> Floats:
+        """Draw paths that go on from the last row. From a posterior, each keeps one draw.
+
+        Parameters
+        ----------
+        n, horizon : int
+            The number of paths, and of steps in each.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        given : mapping, optional
+            For some columns, the value of the first step, or of the first few.
+        covariates : mapping or DataFrame, optional
+            Where dependence varies: one value of each covariate, or one for each step.
+        total : bool
+            Whether to keep only each path's sum, in memory that does not grow with the horizon.
+        threads : int, optional
+            By default the number of cores.
+
+        Returns
+        -------
+        numpy.ndarray
+            Paths by steps by columns, or with ``total`` paths by columns.
+        """
+        paths = Paths(self, horizon, given, covariates, np.random.default_rng(seed), threads)
+        with working("Simulating paths", None):
+            return paths.predictive(check_count(n, "The number of paths"), keep=not total)
+
+    def margin_checks(self) -> pd.DataFrame:
+        """Return p-values of checks on each margin's residuals, a row for each column.
+
+        Ljung and Box's test looks for autocorrelation up to lag 10 in the residuals and in their
+        squares, and Kolmogorov and Smirnov's for a wrong distribution. The last is lenient, because
+        the margin was fitted to the same rows.
+        """
+        return margin_checks(list(self.margins.values()), self._predictor.cells, self._columns)
 
     def dependence(
         self,
@@ -213,8 +262,12 @@ class Fit(Displayed):
         DataFrame
             A row for each edge and a column for each family, with its rotations added up.
         """
-        z = windows(middles(self._predictor.margins_at(self._centre)[1]), self._predictor.lags)
+        z = self._predictor.windows(middles(self._predictor.margins_at(self._centre)[1]))
         return family_probabilities(self.copula, z, families, seed)
+
+    @property
+    def _columns(self) -> Variables:
+        return self._predictor.data.columns
 
     @property
     def _centre(self) -> Floats:
@@ -244,14 +297,16 @@ class Fit(Displayed):
         size = max(_NUMBERS // max(self._values.shape[1] if by_row else 0, 32), 256)
         return [slice(start, start + size) for start in range(0, n, size)]
 
-    def _walk(self, n: int, rng: np.random.Generator, threads: int | None) -> Walk:
+    def _walk(self, n: int, rng: np.random.Generator, threads: int | None, smooth: bool = False) -> Walk:
         """Start paths that each have their own draw of the parameters."""
-        index = rng.integers(len(self._values), size=n) if len(self._values) > 1 else None
-        return Walk(self._predictor, self._values, index, rng, threads)
+        if len(self._values) == 1:
+            return Walk(self._predictor, self._values, None, rng, threads, smooth=smooth)
+        used, index = np.unique(rng.integers(len(self._values), size=n), return_inverse=True)
+        return Walk(self._predictor, self._values[used], index, rng, threads, smooth=smooth)
 
-    def _covariates(self, covariates: Any, n: int) -> pd.DataFrame | None:
+    def _covariates(self, covariates: Any, n: int, stepwise: bool = False) -> pd.DataFrame | None:
         if self._predictor.variation is not None:
-            return read_covariates(covariates, n, time=len(self._predictor.data.values))
+            return read_covariates(covariates, n, len(self._predictor.data.values) + stepwise * np.arange(n))
         if covariates is not None:
             raise ValueError("This model's dependence does not vary. Leave covariates out.")
         return None

@@ -19,8 +19,9 @@ from ..ops.program import Tensor, apply, as_tensor
 from . import priors
 from .distributions import Copula
 from .joint import Layout, observe
+from .margin_priors import margin_form, margin_parameters
 from .notes import described, dimension, notes_of
-from .predictor import Predictor, windows
+from .predictor import Predictor
 from .tensor_margins import LawMargin, TensorMargin
 from .terms import Groups, Linear
 from .variation import Variation
@@ -34,7 +35,7 @@ def data_of(predictor: Predictor) -> dict[str, Floats] | None:
     """Return the ``pm.Data`` of a model that holds no other trace of its data, or else None."""
     if predictor.joint or predictor.variation or len(predictor.latent[0]):
         return None
-    odds = windows(predictor.odds.upper, predictor.lags)
+    odds = predictor.windows(predictor.odds.upper)
     if all(margin.name in ("ranks", "uniform") for margin in predictor.margins):
         return {"u_data": np.ascontiguousarray(special.expit(odds))}
     return {"x_data": np.ascontiguousarray(odds)}
@@ -44,7 +45,7 @@ class Graph:
     """A PyMC model, with the tensors that hold the parameters that a fit reports."""
 
     def __init__(self, predictor: Predictor, prior: Prior) -> None:
-        self._predictor, self._fixed_start = predictor, {}
+        self._predictor = predictor
         copula = predictor.copula
         with pm.Model(coords={"variable": [str(v) for v in copula.variables]}) as self.model:
             theta = self._theta(prior)
@@ -59,7 +60,7 @@ class Graph:
 
     def start(self, predictor: Predictor) -> dict[str, Floats]:
         """Return values of the variables behind bayesvine's priors, near the first estimates."""
-        start = dict(self._fixed_start)
+        start: dict[str, Floats] = {}
         for function in notes_of(self.model).starts:
             start |= function(predictor.copula.parameters)
         return start
@@ -110,36 +111,10 @@ class Graph:
 
     def _margin(self, j: int) -> tuple[TensorMargin, Tensor]:
         margin, label = self._predictor.margins[j], self._predictor.data.columns[j]
-        assert isinstance(margin, Parametric)
-        if margin._known:
-            return LawMargin(margin._law), as_tensor(margin._values)
-        variables = []
-        for parameter, value in zip(margin._specification.values(), margin._values, strict=True):
-            variable, start = _margin_prior(f"margin_{j}_{parameter.name}", parameter, float(value))
-            notes_of().lines[self.model.free_RVs[-1].name] += f", for column {label!r}"
-            self._fixed_start[self.model.free_RVs[-1].name] = np.array(start)
-            variables.append(variable)
-        self.parameters.append(pt.stack(variables))
-        return LawMargin(margin._law), self.parameters[-1]
-
-
-def _margin_prior(name: str, parameter: Parameter, value: float) -> tuple[Tensor, float]:
-    """Add a weak prior on the scale of the column. Return it, and a start for its variable."""
-    match parameter.name:
-        case "loc":  # standardised, so that a sampler's first steps suit any units
-            unit = pm.Normal(f"{name}_unit")
-            described(unit, f"Normal(0, 1); loc is {value:.4g} + {5 * parameter.unit:.4g} times it")
-            return value + np.float64(5 * parameter.unit) * unit, 0.0
-        case "nu":
-            variable = described(pm.Gamma(name, 2.0, 0.1), "Gamma(shape 2, rate 0.1)")
-            return variable, min(value, 40.0)
-        case "skew":
-            return described(pm.Uniform(name, -1.0, 1.0), "Uniform(-1, 1)"), value
-        case "xi":
-            return described(pm.Normal(name, 0.0, 0.5), "Normal(0, 0.5)"), value
-    centre = min(value, 20.0) if parameter.name == "alpha" else value
-    variable = pm.LogNormal(name, np.log(centre), 1.5)
-    return described(variable, f"LogNormal(log {centre:.4g}, 1.5)"), centre
+        values = margin_parameters(margin, f"margin_{j}", label)
+        if not margin._known:
+            self.parameters.append(values)
+        return margin_form(margin), values
 
 
 def _shifts(variation: Variation) -> Tensor:

@@ -84,8 +84,8 @@ class Layout:
         rows = rows[columns == j]
         ends = pt.stack(pt.broadcast_arrays(lower, upper), axis=-1)[rows]
         place = pt.clip(places[np.flatnonzero(columns == j)], *Scale.UNIFORM.bounds)
-        odds, width = apply(within(), pt.concatenate([ends, place[:, None]], axis=1), _NONE).T
-        return pt.set_subtensor(logpdf[rows], width), pt.set_subtensor(upper[rows], odds)
+        both = apply(within(), pt.concatenate([ends, place[:, None]], axis=1), _NONE)
+        return pt.set_subtensor(logpdf[rows], both[:, 1]), pt.set_subtensor(upper[rows], both[:, 0])
 
 
 class JointRV(SymbolicRandomVariable):

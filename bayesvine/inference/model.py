@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
@@ -16,7 +15,9 @@ from ..common.copula import BaseCopula
 from ..common.display import Block, Displayed
 from ..common.frames import TableLike
 from ..common.messages import ConvergenceWarning, warn, working
+from ..common.tasks import one_blas_thread
 from ..margins.base import Margin
+from ..margins.diagnostics import margin_checks
 from ..numerics.checks import check_choice, check_count, check_fraction
 from ..numerics.jit.machine import Floats
 from ..numerics.random import Seed
@@ -67,6 +68,8 @@ class Model(Displayed):
         `bayesvine.varying`, or is the name of a covariate or of one of the edge's given variables.
     covariates : DataFrame or mapping, optional
         The values that ``varying`` names, one for each row.
+    lags, stationary
+        With lags, the copula is a Markov vine over the rows in order; see `select_markov`.
     progress : bool
         Whether to show progress on long work.
     """
@@ -84,9 +87,11 @@ class Model(Displayed):
         censored: Mapping[Hashable, Any] | None = None,
         varying: Any = None,
         covariates: Any = None,
+        lags: int = 0,
+        stationary: bool = False,
         progress: bool = True,
     ) -> None:
-        self._recipe = Recipe(margins, bool(joint), missing, discrete, varying, progress)
+        self._recipe = Recipe(margins, bool(joint), missing, discrete, varying, lags, stationary, progress)
         self._predictor = self._recipe.prepare(data, copula, censored, covariates)
         self._prior, self._parent = prior, None
         if prior is not None:
@@ -227,7 +232,7 @@ class Model(Displayed):
         if predictor.size or latent:
             density, start = self._compiled(progress)
             steps = chains * (draws + tune) if method == "nuts" else None
-            with working("Sampling", steps, self._shows(progress)) as advance:
+            with working("Sampling", steps, self._shows(progress)) as advance, one_blas_thread():
                 laplace = sampling.Laplace(density, start, latent)
                 if method == "nuts":
                     points, stats = sampling.nuts(density, laplace, rng, advance, threads, **settings)
@@ -314,6 +319,9 @@ class Model(Displayed):
 
     def _blocks(self) -> list[Block]:
         notes, when = notes_of(self.pymc).lines, "with" if self._predictor.joint else "before"
+        predictor, checks = self._predictor, None
+        if any(margin.name == "garch" for margin in predictor.margins):
+            checks = margin_checks(predictor.margins, predictor.cells, predictor.data.columns)
         priors = [
             f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
             for rv in self.pymc.free_RVs
@@ -321,6 +329,7 @@ class Model(Displayed):
         return [
             f"Model of {len(self._predictor.data.values)} rows. Margins, fitted {when} the copula:",
             *(f"  {name}: {margin._blocks()[0]}" for name, margin in self.margins.items()),
+            *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
             *self.copula._blocks(),
             "Priors:",
             *(priors or ["  none, as there are no parameters"]),

@@ -93,7 +93,7 @@ class Posterior(Fit):
             own, values = columns == j, self._values[:, predictor.places[j]]
             index = np.repeat(np.arange(draws), own.sum())
             walker = predictor.margins[j]._walker(values, index, cells.column(j), None)
-            x[:, own] = walker(inside(u[:, own].ravel())).reshape(draws, -1)
+            x[:, own] = walker.shock(inside(u[:, own].ravel())).reshape(draws, -1)
         # Interpolation, or a margin that calibration has moved, can overstep a cell's own limits.
         x = np.clip(x, np.nextafter(cells.lower[rows, columns], np.inf), cells.upper[rows, columns])
         labels = rows if predictor.data.index is None else predictor.data.index[rows]

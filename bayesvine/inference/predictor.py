@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import special
 
 from ..common.copula import BaseCopula
-from ..common.frames import Table
+from ..common.frames import Table, windows
+from ..common.space import Space
 from ..families.parameter import Parameter
 from ..margins.base import Margin
 from ..margins.parametric import Estimated
@@ -19,7 +20,6 @@ from ..numerics.jit.assembler import Gradient
 from ..numerics.jit.machine import Floats
 from ..numerics.random import uniforms
 from ..numerics.scales import Scale, convert
-from .space import Space
 from .variation import Variation
 
 _PLACES = 64  # points over which a row's interval cells are integrated
@@ -65,7 +65,7 @@ class Predictor:
     @cached_property
     def space(self) -> Space:
         """Where optimisers look for them."""
-        return Space(self.copula, list(self.specification.values()))
+        return Space(list(self.specification.values()), self.copula._chart)
 
     @cached_property
     def places(self) -> dict[str | int, slice]:
@@ -95,6 +95,10 @@ class Predictor:
     def lags(self) -> int:
         """How many earlier rows the copula spans."""
         return self.copula.dim // len(self.margins) - 1
+
+    def windows(self, rows: Floats) -> Floats:
+        """Turn rows of the data's columns into rows of the copula's variables."""
+        return windows(rows, self.lags)
 
     @cached_property
     def odds(self) -> Intervals:
@@ -139,7 +143,7 @@ class Predictor:
         """Return each row's log-likelihood, integrated over the cells that are intervals."""
         (loglik, odds), theta = self.margins_at(values), self.theta(values)
         program = self.copula._likelihood._logpdf_program(Scale.LOGIT)
-        copula = program(windows(odds.upper, self.lags), theta)[:, 0]
+        copula = program(self.windows(odds.upper), theta)[:, 0]
         if len(rows := np.unique(self.latent[0])):
             ends = [end[rows, None] for end in (odds.lower, odds.upper)]
             stacked = np.stack(np.broadcast_arrays(*ends, self._points), axis=-1)
@@ -158,7 +162,7 @@ class Predictor:
         if len(ends):
             z[self.latent] = within()(ends)[:, 0]
         program = self.copula._likelihood._logpdf_program(Scale.LOGIT)
-        logpdf, slopes, _ = program.pullback(windows(z, self.lags), self.theta(values), 1, Gradient.ALL)
+        logpdf, slopes, _ = program.pullback(self.windows(z), self.theta(values), 1, Gradient.ALL)
         lower, upper = np.zeros_like(z), np.zeros_like(z)
         for lag, part in enumerate(np.hsplit(slopes, self.lags + 1)):
             upper[lag : lag + len(part)] += part
@@ -166,11 +170,6 @@ class Predictor:
             seeds = np.column_stack([upper[self.latent], np.zeros(len(ends))])
             lower[self.latent], upper[self.latent], _ = within().pullback(ends, (), seeds, Gradient.ALL)[1].T
         return logpdf[:, 0], lower, upper
-
-
-def windows(rows: Floats, lags: int) -> Floats:
-    """Put each row beside those before it, oldest first."""
-    return np.hstack([rows[k : len(rows) - lags + k] for k in range(lags + 1)]) if lags else rows
 
 
 def log_odds(margins: tuple[Margin, ...], cells: Intervals) -> Intervals:

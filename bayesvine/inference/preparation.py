@@ -9,15 +9,17 @@ import pandas as pd
 from scipy import special
 
 from ..common.copula import BaseCopula
-from ..common.frames import Table, TableLike, is_unnamed, listed
+from ..common.frames import Table, TableLike, is_unnamed, listed, windows
 from ..common.messages import DataWarning, warn
-from ..common.observations import FEWEST_ROWS, check_distinct, check_size
+from ..common.observations import FEWEST_ROWS, check_distinct, check_size, check_time_order, warn_of_prices
 from ..margins.base import Margin
 from ..margins.fitting import Kind, fit_cells, is_count
+from ..margins.garch import EMPIRICAL, Garch, GarchMargin
 from ..margins.parametric import Estimated
-from ..numerics.checks import check_choice
+from ..numerics.checks import check_choice, check_count
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import inside
+from ..vines.markov import MarkovVine, select_markov
 from ..vines.selection import select
 from ..vines.structure import Structure
 from ..vines.vine import as_copula
@@ -37,6 +39,8 @@ class Recipe:
     missing: str
     discrete: Iterable[Hashable]
     varying: Any
+    lags: int
+    stationary: bool
     progress: bool
 
     def prepare(self, data: TableLike, copula: Any, censored: Any, covariates: Any) -> Predictor:
@@ -45,20 +49,28 @@ class Recipe:
         kinds = self._kinds(table)
         if isinstance(copula, Structure) or _is_copula(copula):
             copula = copula if isinstance(copula, Structure) else as_copula(copula)
-            table, kinds = _matched(table, kinds, copula._variables)
+            table, kinds = _matched(table, kinds, getattr(copula, "_series", copula._variables))
+        lags = self._lags(copula)
         if covariates is not None and self.varying is None:
             raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
         known = self.varying is not None and _aligned(covariates, table)
         table, cells, kept = self._cells(table, censored)
-        check_size(table, 2 if all(k == "uniform" for k in kinds) and _is_copula(copula) else FEWEST_ROWS)
+        known_form = all(kind == "uniform" for kind in kinds) and _is_copula(copula)
+        check_size(table, lags + (2 if known_form else FEWEST_ROWS), columns=1 if lags else 2)
         margins = self._margins(table, cells, kinds)
+        if lags or any(margin.name == "garch" for margin in margins):
+            check_time_order(table)
+        if lags and (self.joint or self.varying is not None or not cells.exact.all()):
+            raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
+        if not (lags or any(kind == "uniform" for kind in kinds)):
+            warn_of_prices(table)
         odds = log_odds(margins, cells)
         impossible = (odds.lower >= odds.upper) & (~cells.exact | (np.abs(odds.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
         u = Table(inside(special.expit(middles(odds))), table.columns)
         if cells.exact.all():
             check_distinct(u)
-        predictor = Predictor(self._copula(copula, u), margins, table, cells, self.joint)
+        predictor = Predictor(self._copula(copula, u, lags), margins, table, cells, self.joint)
         if self.varying is None:
             return predictor
         known = known.iloc[kept].reset_index(drop=True)
@@ -120,6 +132,12 @@ class Recipe:
                 margins.append(fit_cells(kind, cells.column(j), j in discrete))
             except ValueError as error:
                 raise ValueError(f"Column {name!r}: {error}") from None
+            garch = margins[-1].kind if isinstance(margins[-1], GarchMargin) else Garch()
+            if self.joint and (garch.p, garch.q, garch.innovations in EMPIRICAL) != (1, 1, False):
+                raise ValueError(
+                    f"joint=True takes GARCH(1, 1) with parametric innovations, but column {name!r} "
+                    f"has {garch}. Change that, or leave joint out."
+                )
             if self.joint and not isinstance(margins[-1], Estimated):
                 raise ValueError(
                     f"joint=True needs parametric margins, but column {name!r} has "
@@ -127,14 +145,21 @@ class Recipe:
                 )
         return tuple(margins)
 
-    def _copula(self, copula: Any, u: Table) -> BaseCopula:
+    def _lags(self, copula: Any) -> int:
+        lags = check_count(self.lags, "lags")
+        if isinstance(copula, MarkovVine) and lags in (0, copula.lags):
+            return copula.lags
+        if (lags and isinstance(copula, BaseCopula | Structure)) or (self.stationary and not lags):
+            raise ValueError("Pass lags of 1 or more with families to choose from, or a MarkovVine.")
+        return lags
+
+    def _copula(self, copula: Any, u: Table, lags: int) -> BaseCopula:
         if isinstance(copula, BaseCopula):
-            return copula._estimated(u.values)
-        if isinstance(copula, Mapping):
-            return select(u, **{"progress": self.progress, **copula})
-        if isinstance(copula, Structure):
-            return select(u, structure=copula, progress=self.progress)
-        return select(u, copula, progress=self.progress)
+            return copula._estimated(windows(u.values, lags))
+        if not isinstance(copula, Mapping):
+            copula = {"structure" if isinstance(copula, Structure) else "families": copula}
+        options = {"progress": self.progress, **copula}
+        return select_markov(u, lags, self.stationary, **options) if lags else select(u, **options)
 
 
 def _is_copula(copula: Any) -> bool:

@@ -23,6 +23,8 @@ class Walk:
         Path k has the parameters ``values[index[k]]``; without an index all have the one row.
     weights
         Weights on the data's rows, under which margins without parameters are estimated afresh.
+    smooth
+        Whether each path must be a smooth function of its uniforms, even if that is slower.
     """
 
     def __init__(
@@ -33,8 +35,9 @@ class Walk:
         rng: np.random.Generator,
         threads: int | None,
         weights: Floats | None = None,
+        smooth: bool = False,
     ) -> None:
-        self.predictor, self.rng, self.threads = predictor, rng, threads
+        self.predictor, self.rng, self.threads, self.smooth = predictor, rng, threads, smooth
         places, cells = predictor.places, predictor.cells
         self.theta, self.shifts = (
             values[0 if index is None else index, places[part]] for part in ("theta", "shifts")
@@ -44,27 +47,49 @@ class Walk:
             for j, margin in enumerate(predictor.margins)
         ]
         recent = predictor.odds.upper[len(predictor.data.values) - predictor.lags :]
-        self.past = inside(special.expit(recent.ravel()))
+        self.past = list(inside(special.expit(recent.ravel())))
 
     def step(self, w: Floats, given: Known | None = None, covariates: Any = None) -> Floats:
-        """Turn a row of independent uniforms for each path into its next values."""
-        (n, d), given = w.shape, given or {}
-        lagged = self.past.shape[-1]
-        u = np.empty((n, lagged + d), order="F")
-        u[:, :lagged], u[:, lagged:] = self.past, w
-        known = {j: u[:, j].copy() for j in range(lagged)}
-        known |= {lagged + j: self._level(j, values) for j, values in given.items()}
-        self._draw(u, known, covariates)
-        self.past = u[:, d:]
-        x = np.array([walker(u[:, lagged + j]) for j, walker in enumerate(self.margins)]).T
-        for j, values in given.items():
+        """Turn a row of independent uniforms for each path into its next values, and move on."""
+        u = self.levels(w, given, covariates)
+        x = self.values(self.shocks(u))
+        for j, values in (given or {}).items():
             x[:, j] = values
+        self._move(x.T, u.T)
         return x
+
+    def observe(self, row: Floats) -> None:
+        """Move every path on by a row that really happened."""
+        levels = [m.level(np.array([x])) for m, x in zip(self.margins, row, strict=True) if self.past]
+        self._move(row, list(map(inside, levels)))
+
+    def _move(self, x: Any, u: Any) -> None:
+        for margin, column in zip(self.margins, x, strict=True):
+            margin.observe(column)
+        self.past = [*self.past, *u][len(self.margins) :]
+
+    def levels(self, w: Floats, given: Known | None = None, covariates: Any = None) -> Floats:
+        """Return the next row of copula data."""
+        lagged = len(self.past)
+        u = np.empty((len(w), lagged + w.shape[1]), order="F")
+        u[:, lagged:] = w
+        known = {j: np.broadcast_to(column, len(w)) for j, column in enumerate(self.past)}
+        known |= {lagged + j: self._level(j, values) for j, values in (given or {}).items()}
+        self._draw(u, known, covariates)
+        return u[:, lagged:]
+
+    def shocks(self, u: Floats) -> list[Floats]:
+        """Return the part of each column's next value that does not depend on its past."""
+        return [margin.shock(column) for margin, column in zip(self.margins, u.T, strict=True)]
+
+    def values(self, shocks: list[Floats]) -> Floats:
+        """Return the next row on the data's scale."""
+        return np.array([m.value(shock) for m, shock in zip(self.margins, shocks, strict=True)]).T
 
     def _draw(self, u: Floats, known: Known, covariates: pd.DataFrame) -> None:
         copula, variation = self.predictor.copula, self.predictor.variation
         if variation is None:
-            copula._draw(u, self.theta, known, self.rng, self.threads)
+            copula._draw(u, self.theta, known, self.rng, self.threads, self.smooth)
             return
         if not (variation.simplified or copula._starts_with(frozenset(known))):
             raise ValueError(
@@ -77,7 +102,7 @@ class Walk:
             design = variation.design(covariates, special.ndtri(u))
             u[:] = w
             theta = variation.parameters(design, self.theta, self.shifts)
-            copula._draw(u, theta, known, self.rng, self.threads)
+            copula._draw(u, theta, known, self.rng, self.threads, self.smooth)
 
     def _level(self, j: int, values: Floats) -> Floats:
         """Return the probabilities of a column's given values."""

@@ -2,5 +2,6 @@
 
 from .base import Margin
 from .fitting import fit, known
+from .garch import Garch
 
-__all__ = ["Margin", "fit", "known"]
+__all__ = ["Garch", "Margin", "fit", "known"]

@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..common.display import Block, Displayed
+from ..common.messages import ConvergenceWarning, warn
 from ..families.parameter import Parameter
 from ..numerics.checks import as_floats, check_probabilities
 from ..numerics.intervals import Intervals
@@ -87,17 +88,25 @@ class Margin(Displayed):
     def _walker(
         self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
     ) -> "Walker":
-        """Return the map from copula draws to the column's next values, one step at each call.
+        """Start paths from the end of the ``cells``.
 
         Row k uses the parameters ``values[index[k]]``, or all use the one row of ``values``. What
         has no parameters is estimated afresh from the ``cells`` under any ``weights``.
         """
         return Walker(self)
 
-    def _with_values(self, values: Floats) -> "Margin":
+    def _with_values(self, values: Floats) -> Self:
         other = copy.copy(self)
         other._values = values
         return other
+
+    def _residuals(self, x: Floats) -> Floats:
+        """Return what should be independent from row to row."""
+        return x
+
+    def _announce(self) -> None:
+        for text in self.warnings:
+            warn(text, ConvergenceWarning)
 
     def _blocks(self) -> list[Block]:
         values = ", ".join(f"{name} {value:.4g}" for name, value in self.parameters.items())
@@ -110,9 +119,16 @@ class Walker:
     def __init__(self, margin: Margin) -> None:
         self.margin = margin
 
-    def __call__(self, u: Floats) -> Floats:
-        """Return each path's next value, and move on."""
+    def shock(self, u: Floats) -> Floats:
+        """Turn copula draws into the part of the next value that does not depend on the past."""
         return self.margin._quantile(u)
+
+    def value(self, shock: Floats) -> Floats:
+        """Return the next value."""
+        return shock
+
+    def observe(self, x: Floats) -> None:
+        """Move on by one value."""
 
     def level(self, x: Floats) -> Floats:
         """Return the CDF of the next value."""

@@ -7,31 +7,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.frames import Table
-from ..common.messages import ConvergenceWarning, warn
 from ..numerics.checks import check_choice
 from ..numerics.intervals import Intervals
 from .base import Margin
 from .empirical import Empirical, Kernel, ParetoTails, Ranks, Uniform
+from .garch import Garch, GarchMargin
+from .garch_fitting import fit_garch
 from .laws import LAWS
 from .parametric import Parametric
 
-KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto")
+KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto", "garch", "gjr")
 _AUTOMATIC = ("normal", "student", "skewed_student", "gev", "lognormal", "gamma")
 
-Kind = str | Margin
+Kind = str | Garch | Margin
 
 
-def fit(x: ArrayLike, kind: str = "auto") -> Margin:
+def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
     """Fit a margin to one column.
 
     Parameters
     ----------
     x : array or Series
         Finite values.
-    kind : str
+    kind : str or Garch
         ``"ranks"``, ``"kernel"``, ``"pareto_tails"``, ``"normal"``, ``"student"``,
         ``"skewed_student"``, ``"lognormal"``, ``"gamma"``, ``"gev"``, ``"pareto"``, ``"poisson"``
         or ``"negative_binomial"``; or ``"auto"``, the best by BIC of normal to GEV in that list.
+        For a time series, ``"garch"``, ``"gjr"`` or a `Garch`.
 
     Returns
     -------
@@ -42,8 +44,7 @@ def fit(x: ArrayLike, kind: str = "auto") -> Margin:
         raise ValueError("A margin is fitted to one column that is not constant. Pass such a column.")
     values = table.values[:, 0]
     margin = fit_cells(kind, Intervals(values - is_count(kind), values))
-    for text in margin.warnings:
-        warn(text, ConvergenceWarning)
+    margin._announce()
     return margin
 
 
@@ -78,7 +79,12 @@ def fit_cells(kind: Kind, cells: Intervals, discrete: bool = False) -> Margin:
     if isinstance(kind, Margin):
         fixed = copy.copy(kind)
         fixed._known, fixed.warnings = True, []
+        if isinstance(fixed, GarchMargin):
+            fixed._series = cells.upper
+            fixed._empirical = fixed._empirical and fit_cells(fixed._empirical, cells)  # type: ignore[assignment]
         return fixed
+    if isinstance(kind, Garch):
+        return fit_garch(kind, cells)
     match check_choice(kind, "margins", KINDS):
         case "uniform":
             return Uniform()
@@ -88,6 +94,8 @@ def fit_cells(kind: Kind, cells: Intervals, discrete: bool = False) -> Margin:
             return Kernel(Empirical.ordered(cells))
         case "pareto_tails":
             return ParetoTails(Empirical.ordered(cells))
+        case "garch" | "gjr":
+            return fit_garch(Garch(asymmetric=kind == "gjr"), cells)
         case "auto":
             laws = [name for name in _AUTOMATIC if cells.upper.min() > LAWS[name].least]
             return min((Parametric.fit(law, cells) for law in laws), key=lambda m: _rank(m, cells))

@@ -65,7 +65,15 @@ class Estimated(Margin):
             return super()._perturbed(cells)
         space, influence = self._space, self._slopes(cells)[0]
         point = space.working(self._values)
-        return lambda w: space.natural(np.clip(point + w @ influence, space.lower, space.upper))[0]
+
+        def perturbed(weights: Floats) -> Floats:
+            # A step that would leave the box is shortened, so that it stays on any ridge.
+            step = weights @ influence
+            room = np.where(step > 0, space.upper, space.lower)[step != 0] - point[step != 0]
+            share = np.min(np.abs(room) / np.maximum(np.abs(step[step != 0]), 1e-100), initial=1.0)
+            return space.natural(np.clip(point + share * step, space.lower, space.upper))[0]
+
+        return perturbed
 
 
 class Parametric(Estimated):

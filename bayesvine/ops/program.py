@@ -111,7 +111,7 @@ def _run_in_numba(op: Run, node: Any = None, **_: Any) -> tuple[Callable[..., An
         execute(code, constants, columns, parameters, seeds, fill, results, np.empty(0))
         return results
 
-    return copula_run, _key("run", fill)
+    return copula_run, cache_key("run", fill)
 
 
 @register_funcify_and_cache_key(Pullback)
@@ -128,10 +128,11 @@ def _pullback_in_numba(op: Pullback, node: Any = None, **_: Any) -> tuple[Callab
         scores = results[:, last:].copy() if per_row else totals
         return results[:, :first].copy(), results[:, first:last].copy(), scores
 
-    return copula_pullback, _key("pullback", fill, per_row)
+    return copula_pullback, cache_key("pullback", fill, per_row)
 
 
-def _key(*parts: object) -> str:
+def cache_key(*parts: object) -> str:
+    """Name compiled code in PyTensor's cache, which does not notice changes to its source."""
     text = f"{parts} {source_digest()} {source_digest(Path(__file__).parent)}"
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -1,5 +1,24 @@
 """Value at risk and expected shortfall. Both are positive for losses."""
 
+from .backtesting import backtest, rolling_fits
+from .coverage import christoffersen, kupiec, quantile_loss, shortfall_test, traffic_light
 from .forecasting import Forecast, forecast
+from .portfolio import Portfolio, min_es_portfolio
+from .record import Backtest
+from .ticks import jitter
 
-__all__ = ["Forecast", "forecast"]
+__all__ = [
+    "Backtest",
+    "Forecast",
+    "Portfolio",
+    "backtest",
+    "christoffersen",
+    "forecast",
+    "jitter",
+    "kupiec",
+    "min_es_portfolio",
+    "quantile_loss",
+    "rolling_fits",
+    "shortfall_test",
+    "traffic_light",
+]

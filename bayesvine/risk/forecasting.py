@@ -1,4 +1,4 @@
-"""Tomorrow's value at risk and expected shortfall."""
+"""Value at risk and expected shortfall over the next steps."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,50 +7,220 @@ import numpy as np
 import pandas as pd
 
 from ..common.display import Block, Displayed
+from ..common.frames import Variables
+from ..common.given import Given
 from ..common.messages import working
-from ..inference.fit import Fit
-from ..numerics.checks import check_fraction
-from ..numerics.random import Seed, uniforms
+from ..inference.comparison import Average
+from ..inference.fit import Fit, equal_tails
+from ..inference.paths import Paths
+from ..numerics.checks import check_count, check_fraction
+from ..numerics.jit.machine import Floats
+from ..numerics.random import Seed
 from ..numerics.ranks import thin
-from .tails import tail_measures
+from ..numerics.threads import thread_map
+from .tails import contributions, gains, read_levels, tail_measures
 from .weights import read_weights
 
-_DRAWS = 400
+_BATCHES = 20  # whose spread gives the Monte Carlo error
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Forecast(Displayed):
-    """The risk of a portfolio."""
+    """The risk of a portfolio. With several levels, numbers become Series and intervals frames.
 
-    level: float
-    var: float
-    es: float
-    var_interval: tuple[float, float] | None
-    es_interval: tuple[float, float] | None
+    Attributes
+    ----------
+    level : float or list of float
+        The confidence level.
+    horizon : int
+        The number of steps over which the loss adds up.
+    var, es : float
+        Value at risk and expected shortfall. From a posterior they are those of the predictive
+        distribution, which includes the uncertainty of the parameters.
+    var_interval, es_interval : tuple or None
+        From a posterior, credible intervals for the true VaR and ES.
+    var_error, es_error : float
+        The Monte Carlo standard errors of ``var`` and ``es``.
+    contributions : Series
+        Each column's part of the ES.
+    losses : numpy.ndarray
+        The simulated losses.
+    prob : float
+        The probability inside the intervals.
+    """
+
+    level: Any
+    horizon: int
+    var: Any
+    es: Any
+    var_interval: Any
+    es_interval: Any
+    var_error: Any
+    es_error: Any
+    contributions: Any
+    losses: Floats
+    prob: float
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each level and measure: ``value``, any interval, and ``mc_error``."""
+        rows = {}
+        for k, level in enumerate(np.atleast_1d(self.level).tolist()):
+            for name, label in ("var", "VaR"), ("es", "ES"):
+                value, ends, error = (getattr(self, name + end) for end in ("", "_interval", "_error"))
+                row = {"value": np.atleast_1d(value)[k]}
+                if ends is not None:
+                    row["lower"], row["upper"] = np.atleast_2d(ends)[k]
+                rows[level, label] = row | {"mc_error": np.atleast_1d(error)[k]}
+        return pd.DataFrame(rows).T.rename_axis(["level", "measure"])
 
     def _blocks(self) -> list[Block]:
-        table = pd.DataFrame({"value": [self.var, self.es]}, ["VaR", "ES"])
-        if self.var_interval:
-            table[["lower", "upper"]] = [self.var_interval, self.es_interval]
-        return [f"Risk at level {self.level:g}", table]
+        title = f"Loss over {self.horizon} step(s), from {len(self.losses)} paths"
+        intervals = "" if self.var_interval is None else f"; {100 * self.prob:g}% intervals"
+        parts = pd.DataFrame(self.contributions)
+        return [title + intervals, self.summary(), "Contributions to ES", parts]
 
 
 def forecast(
-    fit: Fit, weights: Any = "equal", level: float = 0.99, *, seed: Seed = None, prob: float = 0.9
+    fit: Fit | Average,
+    weights: Any = None,
+    level: Any = 0.99,
+    horizon: int = 1,
+    seed: Seed = None,
+    *,
+    holdings: Any = None,
+    prices: Any = None,
+    returns: str | None = None,
+    given: Given = None,
+    covariates: Any = None,
+    paths: int | None = None,
+    draws: int = 300,
+    prob: float = 0.9,
+    threads: int | None = None,
+    progress: bool = True,
 ) -> Forecast:
-    """Forecast the loss of a portfolio one step ahead."""
-    predictor, rng = fit._predictor, np.random.default_rng(seed)
-    held, levels = read_weights(weights, predictor.data.columns), np.array([check_fraction(level, "level")])
-    w = uniforms(int(4000 / (1 - level)), len(held), rng)
-    losses = -predictor.draw(w, fit._values.mean(axis=0)) @ held
-    if len(fit._values) == 1:
-        var, es = tail_measures(losses, np.full(len(w), 1 / len(w)), levels)
-        return Forecast(level, float(var[0]), float(es[0]), None, None)
-    rows, mass = thin(losses, level)
-    with working("Forecasting", None):
-        draws = fit._values[np.linspace(0, len(fit._values) - 1, _DRAWS).astype(int)]
-        by_draw = np.array([-predictor.draw(w[rows], values) @ held for values in draws])
-    each = np.array([tail_measures(row, mass, levels) for row in by_draw])[..., 0]
-    var, es = tail_measures(by_draw.ravel(), np.tile(mass / _DRAWS, _DRAWS), levels)
-    low, high = np.quantile(each, [0.5 - prob / 2, 0.5 + prob / 2], axis=0).tolist()
-    return Forecast(level, float(var[0]), float(es[0]), (low[0], high[0]), (low[1], high[1]))
+    """Forecast the loss of a portfolio that is held over the next steps.
+
+    Parameters
+    ----------
+    fit : Estimate, Posterior or Average
+        A fit to returns.
+    weights : "equal", mapping or sequence
+        The money in each column, or its share of the portfolio; by default equal shares. They are
+        used as given, and may be negative.
+    level : float or sequence of float
+        The confidence level, such as 0.99.
+    horizon : int
+        The number of steps. From a posterior, a path keeps one draw of the parameters throughout.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    holdings, prices : mapping or sequence, optional
+        In place of ``weights``: the units held of each column, and their latest prices.
+    returns : {"linear", "log", "log_percent"}, optional
+        ``"linear"`` takes the gain to be the weighted sum of the values. The others take the values
+        to be log returns, as fractions or in percent, and give the exact gain. The default is
+        ``"linear"`` with weights and ``"log"`` with holdings.
+    given : mapping, optional
+        A stress scenario: for some columns, the value of the first step, or of the first few.
+    covariates : mapping or DataFrame, optional
+        Where dependence varies: one value of each covariate, or one for each step.
+    paths : int, optional
+        The number of paths; by default enough for 4,000 in the furthest tail, up to 2 million.
+    draws : int
+        How many posterior draws make the intervals. All see the same random numbers, so that the
+        intervals show the uncertainty of the model and not of the simulation. 0 skips them.
+    prob : float
+        The probability inside the intervals.
+    threads : int, optional
+        By default the number of cores.
+    progress : bool
+        Whether to show progress on a long run.
+
+    Returns
+    -------
+    Forecast
+    """
+    levels, rng, columns = read_levels(level), np.random.default_rng(seed), columns_of(fit)
+    money = _money(weights, holdings, prices, columns)
+    kind = returns or ("linear" if holdings is None else "log")
+    gains(money, kind)
+    check_fraction(prob, "prob")
+    tail, draws = 1 - levels.max(), check_count(draws, "draws")
+    n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", _BATCHES)
+    if n * tail < 1 - 1e-9:
+        raise ValueError(f"{n} paths do not reach the level {levels.max()}. Raise paths=.")
+    with working("Simulating", None, progress):
+        parts = -money * gains(scenarios(fit, n, horizon, given, covariates, rng, threads), kind)
+    losses = parts.sum(axis=1)
+    batches = [tail_measures(batch, levels) for batch in np.array_split(losses, _BATCHES)]
+    errors = np.std(batches, axis=0, ddof=1) / _BATCHES**0.5
+
+    single, intervals = np.ndim(level) == 0, [None, None]
+    index = pd.Index(levels, name="level")
+    if isinstance(fit, Fit) and len(fit._values) > 1 and draws:
+        source = Paths(fit, horizon, given, covariates, rng, threads)
+        each = _by_draw(source, lambda sums: -gains(sums, kind) @ money, n, levels, draws, progress)
+        ends = np.moveaxis(equal_tails(each, prob), 0, -1)
+        intervals = [tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"]) for e in ends]
+
+    def shaped(values: Floats) -> Any:
+        return float(values[0]) if single else pd.Series(values, index)
+
+    shares = pd.DataFrame(contributions(parts, levels).T, list(columns), index)
+    return Forecast(
+        levels[0].item() if single else levels.tolist(),
+        horizon,
+        *map(shaped, tail_measures(losses, levels)),
+        *intervals,
+        *map(shaped, errors),
+        shares.iloc[:, 0] if single else shares,
+        losses,
+        prob,
+    )
+
+
+def columns_of(fit: Fit | Average) -> Variables:
+    """Return the columns of a fit, and refuse anything else."""
+    if not isinstance(fit, Fit | Average):
+        raise TypeError(f"Expected a fit, such as model.mle() or model.sample(), not {type(fit).__name__}.")
+    return fit._columns
+
+
+def scenarios(
+    fit: Fit | Average,
+    n: int,
+    horizon: int,
+    given: Given,
+    covariates: Any,
+    rng: np.random.Generator,
+    threads: int | None,
+) -> Floats:
+    """Return each column's sum over the horizon, on ``n`` paths."""
+    if isinstance(fit, Fit):
+        return Paths(fit, horizon, given, covariates, rng, threads).predictive(n)
+    return fit._mixed(n, rng, lambda one, rows: scenarios(one, rows.sum(), horizon, given, covariates, rng, threads))
+
+
+def _money(weights: Any, holdings: Any, prices: Any, columns: Variables) -> Floats:
+    if holdings is None and prices is None:
+        return read_weights("equal" if weights is None else weights, columns)
+    if weights is not None or holdings is None or prices is None:
+        raise ValueError("Pass either weights, or both holdings and prices.")
+    latest = prices.iloc[-1] if isinstance(prices, pd.DataFrame) else prices
+    return read_weights(holdings, columns, "holdings") * read_weights(latest, columns, "prices")
+
+
+def _by_draw(source: Paths, loss: Any, n: int, levels: Floats, draws: int, progress: bool) -> Floats:
+    """Return VaR and ES at each level under each of some draws."""
+    chosen = source.fit._spaced(draws)
+    with working("Finding the intervals", len(chosen), progress) as advance:
+        central = loss(source.central(n))
+        rows, mass = thin(central[: max(n // 4, min(n, 50_000))], 1 - levels.min())
+        steps = source.uniforms_of(n, rows)
+
+        def measures(draw: int | None) -> Floats:
+            advance()
+            return tail_measures(loss(source.under(draw, steps)), levels, mass)
+
+        # What the few paths miss at the posterior mean, they miss under every draw.
+        missed = tail_measures(central, levels) - measures(None)
+        return np.array(thread_map(measures, chosen, source.threads)) + missed

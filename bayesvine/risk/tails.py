@@ -1,14 +1,47 @@
-"""The upper tail of simulated losses."""
+"""Losses, and their upper tail."""
+
+from typing import Any
 
 import numpy as np
 
+from ..numerics.checks import check_choice, check_fraction
 from ..numerics.jit.machine import Floats
 
+RETURNS = ("linear", "log", "log_percent")
 
-def tail_measures(losses: Floats, mass: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Return VaR and ES at each level, for losses whose probabilities are ``mass``."""
-    order = np.argsort(-losses, kind="stable")
+
+def read_levels(level: Any) -> Floats:
+    """Return one level or several as a vector."""
+    levels = [check_fraction(x, "level") for x in (level if np.ndim(level) == 1 else [level])]
+    if not levels or min(levels) < 0.5 or len(set(levels)) < len(levels):
+        raise ValueError(
+            f"level is {level!r}. Pass distinct confidence levels from 0.5 up: the worst 1% is 0.99."
+        )
+    return np.array(levels)
+
+
+def gains(sums: Floats, returns: str) -> Floats:
+    """Turn each column's summed values into the gain on one unit of money."""
+    if check_choice(returns, "returns", RETURNS) == "linear":
+        return sums
+    return np.expm1(np.minimum(sums / (100 if returns == "log_percent" else 1), 700))
+
+
+def tail_measures(losses: Floats, levels: Floats, mass: Floats | None = None) -> Floats:
+    """Return VaR and ES at each level, for losses that are equally likely or have this ``mass``."""
+    if mass is None:
+        n, count = len(losses), min(int((1 - levels.min()) * len(losses)) + 2, len(losses))
+        losses, mass = np.partition(losses, n - count)[n - count :], np.full(count, 1 / n)
+    order = np.argsort(-losses)
     losses, mass = losses[order], mass[order]
     beyond, total = np.cumsum(mass), np.cumsum(mass * losses)
     var = np.interp(1 - levels, beyond - 0.5 * mass, losses)
-    return var, np.interp(1 - levels, np.r_[0, beyond], np.r_[0, total]) / (1 - levels)
+    return np.array([var, np.interp(1 - levels, np.r_[0, beyond], np.r_[0, total]) / (1 - levels)])
+
+
+def contributions(parts: Floats, levels: Floats) -> Floats:
+    """Return each column's mean loss in the tail of the rows' total; these add up to the ES."""
+    n = len(parts)
+    worst = parts[np.argsort(-parts.sum(axis=1))[: int((1 - levels.min()) * n) + 1]]
+    tail = (1 - levels[:, None]) * n
+    return np.clip(tail - np.arange(len(worst)), 0, 1) / tail @ worst

@@ -71,6 +71,9 @@ class Vine(BaseCopula):
     def _sharing(self, structure: Structure) -> list[int]:
         return []
 
+    def _rebuilt(self, structure: Structure, pairs: Any) -> Vine:
+        return Vine(structure, pairs)
+
     @classmethod
     def from_edges(cls, pairs: Mapping[Any, PairLike], variables: Names | None = None) -> Vine:
         """Make a vine from its edges.
@@ -167,7 +170,7 @@ class Vine(BaseCopula):
     def truncate(self, truncation: int) -> Vine:
         """Keep only the first trees."""
         structure = self.structure.truncate(truncation)
-        return Vine(structure, [self.pairs[edge] for edge in structure.edges])
+        return self._rebuilt(structure, [self.pairs[edge] for edge in structure.edges])
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each edge, with its tree, family, rotation, parameters and tau."""
@@ -211,7 +214,7 @@ class Vine(BaseCopula):
 
         pairs = [f.pair for tree in self.structure.trees for f in growth.add(tree, fit).values()]
         if [pair._form for pair in pairs] != list(forms.values()):  # a kernel edge was estimated
-            return Vine(self.structure, pairs)
+            return self._rebuilt(self.structure, pairs)
         fitted = self.with_parameters([x for pair in pairs for x in pair.parameters])
         return max(fitted, self, key=lambda vine: vine.loglik(u))
 

@@ -1,15 +1,24 @@
 """Coordinates for a fit's parameters: a box for optimisers, and the whole space for draws."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..common.copula import BaseCopula
 from ..families.parameter import Parameter, SearchSpace
 from ..numerics.jit.assembler import Gradient
 from ..numerics.jit.machine import Floats
-from ..numerics.links import to_working
+from ..numerics.jit.program import Program
+from ..numerics.optimise import Objective
+
+
+class Chart(NamedTuple):
+    """Maps between rows of parameters that constrain each other, and rows of ones that do not."""
+
+    free: tuple[Parameter, ...]
+    to_free: Program
+    from_free: Program
 
 
 class Space:
@@ -18,10 +27,9 @@ class Space:
     Where a copula's parameters constrain each other, its chart maps them to *free* ones that do not.
     """
 
-    def __init__(self, copula: BaseCopula, parameters: Sequence[Parameter]) -> None:
-        self._chart, self._count = copula._chart, len(copula.parameters)
-        self._free = [*(self._chart.free if self._chart else parameters[: self._count])]
-        self._free += parameters[self._count :]
+    def __init__(self, parameters: Sequence[Parameter], chart: Chart | None) -> None:
+        self._chart, self._count = chart, len(chart.free) if chart else 0
+        self._free = [*(chart.free if chart else ()), *parameters[self._count :]]
         self._box = SearchSpace(self._free)
         self.lower, self.upper = self._box.lower, self._box.upper
         self._ends = np.array([(p.lower, p.upper) for p in self._free]).reshape(-1, 2).T
@@ -50,6 +58,15 @@ class Space:
             rows[:, : self._count] = self._chart.from_free.pullback(at, (), seeds, Gradient.ALL)[1]
             gradient = rows.reshape(gradient.shape)
         return gradient * slopes
+
+    def objective(self, loglik: Objective) -> Objective:
+        """Turn a function of the parameters, with its gradient, into one of the box."""
+
+        def in_box(point: Floats) -> tuple[float, Floats]:
+            value, gradient = loglik(self.natural(point))
+            return value, self.pull(point, gradient)
+
+        return in_box
 
     def unbounded(self, values: Floats) -> Floats:
         """Map parameters onto the real line, by a logarithm for each finite end of their range."""

@@ -1,0 +1,84 @@
+"""Run independent tasks here or on an executor, with the same results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from .messages import warn, working
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    executor: Executor | None,
+    label: str,
+    progress: bool,
+) -> Iterator[tuple[int, Result]]:
+    """Yield each item's position and result, as they finish.
+
+    What the executor loses, as when a worker dies, is done in this process afterwards.
+    """
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError("executor must be a concurrent.futures.Executor, or client.get_executor().")
+    left, reason = dict(enumerate(items)), None
+    futures: dict[Future[Result], int] = {}
+    with working(label, len(items), progress) as advance:
+        try:
+            for position, item in left.items() if executor is not None else ():
+                try:
+                    futures[executor.submit(_on_one_thread, function, item)] = position
+                except RuntimeError as error:  # the pool is broken or closed
+                    reason = error
+                    break
+            for future in as_completed(futures):
+                if future.cancelled() or future.exception() is not None:
+                    reason = "cancelled" if future.cancelled() else future.exception()
+                    continue
+                del left[futures[future]]
+                advance()
+                yield futures[future], future.result()
+        finally:
+            for future in futures:
+                future.cancel()
+        for count, (position, item) in enumerate(left.items()):
+            result = _on_one_thread(function, item)  # a fault of the task itself is raised here
+            if reason is not None and not count:
+                lost = f"The executor lost {len(left)} task(s) ({reason!r:.200})."
+                warn(f"{lost} They are run in this process, with the same results.", RuntimeWarning)
+            advance()
+            yield position, result
+
+
+def map_tasks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    executor: Executor | None,
+    label: str,
+    progress: bool,
+) -> list[Result]:
+    """Return the results in order."""
+    results = dict(run_tasks(function, items, executor, label, progress))
+    return [results[position] for position in range(len(items))]
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - it has a BLAS of its own
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """Return a context in which BLAS neither competes for cores nor sums in another order."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
+    with one_blas_thread():
+        return function(item)

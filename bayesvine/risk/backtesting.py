@@ -1,0 +1,221 @@
+"""Refit a model on a moving window, and hold its forecasts against what came next."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.files import PathLike
+from ..common.frames import Table, TableLike
+from ..common.messages import ConvergenceWarning, warn
+from ..common.observations import FEWEST_ROWS, check_time_order
+from ..common.tasks import run_tasks
+from ..numerics.checks import check_choice, check_count
+from ..numerics.random import Seed
+from .checkpoint import Checkpoint, fingerprint
+from .record import Backtest
+from .tails import gains, read_levels
+from .weights import read_weights
+from .windows import BASELINES, METHODS, Plan, run_window
+
+_OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary")
+_SAMPLER = {"draws": 500, "tune": 200, "chains": 2}
+
+
+def backtest(
+    data: TableLike,
+    weights: Any = "equal",
+    level: Any = (0.95, 0.99),
+    window: int = 1000,
+    refit: int = 21,
+    method: str | Iterable[str] = "mle",
+    seed: Seed = 0,
+    *,
+    expanding: bool = False,
+    baselines: Iterable[str] = BASELINES,
+    reselect: bool = False,
+    returns: str = "linear",
+    paths: int = 2**16,
+    sampler: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    **model: Any,
+) -> Backtest:
+    """Forecast each day's VaR and ES from the days before it, and score the forecasts.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        Returns, oldest first.
+    weights, level, returns
+        As for `forecast`. The weights are restored every day.
+    window : int
+        How many rows each fit uses. Forecasts begin on the next.
+    refit : int
+        The number of days between fits. Volatility and lags are brought up to date every day.
+    method : {"mle", "map", "posterior"} or sequence
+        How the model is fitted; several stand side by side.
+    seed : int or numpy.random.Generator
+        The source of randomness. The numbers do not depend on the executor.
+    expanding : bool
+        Whether each fit uses all earlier rows.
+    baselines : sequence
+        Any of ``"historical"`` simulation, a ``"garch"`` of the portfolio's own return, and a
+        ``"gaussian"`` vine on the model's margins.
+    reselect : bool
+        Whether the vine is chosen afresh at each fit. Otherwise the first window chooses it.
+    paths : int
+        The number of Sobol points behind each forecast.
+    sampler : mapping, optional
+        Arguments of `Model.sample`; by default 2 chains of 500 draws.
+    executor : concurrent.futures.Executor, optional
+        Where the windows run.
+    checkpoint : path, optional
+        A folder that keeps each finished window, so that an interrupted run resumes.
+    progress : bool
+        Whether to show progress.
+    **model
+        For `Model`: ``copula``, ``margins`` (by default ``"garch"``), ``prior``, ``joint``,
+        ``lags`` and ``stationary``.
+
+    Returns
+    -------
+    Backtest
+    """
+    rivals = [check_choice(name, "baseline", BASELINES) for name in _several(baselines)]
+    options = {"margins": "garch"} | model
+    plan = _plan(data, window, expanding, refit, method, options, reselect, sampler, seed)
+    table, levels = plan.data, read_levels(level)
+    money, models = read_weights(weights, table.columns), (*plan.models, *rivals)
+    gains(money, returns)
+    if not models or check_count(paths, "paths", 1) * (1 - levels.max()) < 1:
+        raise ValueError("Name a method or a baseline, and enough paths to reach the highest level.")
+    if window >= len(table.values):
+        raise ValueError(f"All {window} rows are in the window, so none is left to forecast. Use a shorter one.")
+    plan = replace(plan, models=models, money=money, levels=levels, returns=returns, paths=paths)
+    ends = range(window, len(table.values), refit)
+    results = _run(plan, ends, executor, checkpoint, progress)
+
+    risk = np.full((2, len(table.values) - window, len(models), len(levels)), np.nan)
+    for end, found in results.items():
+        for k, name in enumerate(models):
+            if "risk" in found[name]:
+                risk[:, end - window : end - window + refit, k] = np.swapaxes(found[name]["risk"], 0, 1)
+    days = _labels(table)[window:]
+    columns = pd.MultiIndex.from_product([models, levels.tolist()], names=["model", "level"])
+    var, es = (pd.DataFrame(values.reshape(len(days), -1), days, columns) for values in risk)
+    losses = pd.Series(plan.losses(table.values[window:]), days, name="loss")
+    return Backtest(losses, var, es, _parameters(table, results), *_messages(table, results))
+
+
+def rolling_fits(
+    data: TableLike,
+    window: int,
+    step: int = 21,
+    method: str = "mle",
+    seed: Seed = 0,
+    *,
+    expanding: bool = False,
+    sampler: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    **model: Any,
+) -> pd.DataFrame:
+    """Fit one model on a moving window, and return the paths of its parameters.
+
+    Parameters
+    ----------
+    data, window, method, seed, expanding, sampler, executor, checkpoint, progress, **model
+        As for `backtest`, but margins are ranks by default.
+    step : int
+        The number of rows by which the window moves.
+
+    Returns
+    -------
+    DataFrame
+        A row for each window, by its last day, and a column for each parameter. A window that
+        failed is NaN, with a warning.
+    """
+    plan = _plan(data, window, expanding, step, [method], model, False, sampler, seed)
+    results = _run(plan, range(window, len(plan.data.values) + 1, step), executor, checkpoint, progress)
+    _messages(plan.data, results)
+    return _parameters(plan.data, results)[method]
+
+
+def _several(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def _plan(
+    data: TableLike,
+    window: int,
+    expanding: bool,
+    step: int,
+    method: str | Iterable[str],
+    options: dict[str, Any],
+    reselect: bool,
+    sampler: Mapping[str, Any] | None,
+    seed: Seed,
+) -> Plan:
+    table = Table.read(data).finite()
+    check_time_order(table)
+    if check_count(window, "window", FEWEST_ROWS) > len(table.values):
+        raise ValueError(f"The window is {window}, but there are {len(table.values)} rows. Use a shorter one.")
+    for name in options:
+        check_choice(name, "argument of the model", _OPTIONS)
+    for name in sampler or ():
+        check_choice(name, "key of sampler", [*_SAMPLER, "method", "calibrate", "target_accept"])
+    methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
+    key, step = int(np.random.default_rng(seed).integers(2**63)), check_count(step, "The step between fits", 1)
+    return Plan(table, window, bool(expanding), step, methods, options, bool(reselect), {**_SAMPLER, **(sampler or {})}, key)
+
+
+def _run(
+    plan: Plan, ends: range, executor: Executor | None, folder: PathLike | None, progress: bool
+) -> dict[int, dict[str, Any]]:
+    data = fingerprint([plan.data.values, plan.data.columns])
+    identity = {"data": data, "settings": fingerprint(replace(plan, data=None))}  # type: ignore[arg-type]
+    plan = replace(plan, digest=fingerprint(identity))
+    if set(plan.models) - {"historical", "garch"}:
+        plan.model(plan.window)  # a mistake in the arguments is an error, not a failed window
+    store = None if folder is None else Checkpoint(folder, identity)
+    results = {end: found for end in ends if store and (found := store.read(end))}
+    left = [end for end in ends if end not in results]
+    for k, found in run_tasks(partial(run_window, plan), left, executor, "Fitting windows", progress):
+        results[left[k]] = found
+        if store:
+            store.write(left[k], found)
+    return dict(sorted(results.items()))
+
+
+def _labels(table: Table) -> pd.Index:
+    return pd.RangeIndex(len(table.values)) if table.index is None else table.index
+
+
+def _parameters(table: Table, results: dict[int, dict[str, Any]]) -> pd.DataFrame:
+    days, methods = _labels(table)[[end - 1 for end in results]], next(iter(results.values()))
+    frames = {
+        name: pd.DataFrame([found[name].get("parameters", {}) for found in results.values()], days)
+        for name in methods
+        if name in METHODS
+    }
+    return pd.concat(frames, axis=1, names=["model", "parameter"]) if frames else pd.DataFrame(index=days)
+
+
+def _messages(table: Table, results: dict[int, dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Collect the windows' errors and warnings, and warn of each kind once."""
+    entries = [(_labels(table)[end - 1], *item) for end, found in results.items() for item in found.items()]
+    failures = [(day, name, found["error"]) for day, name, found in entries if "error" in found]
+    warnings = [(day, name, text) for day, name, found in entries for text in found.get("warnings", ())]
+    for rows, verb in (failures, "failed, and have no result"), (warnings, "gave warnings"):
+        if rows:
+            count, (day, name, text) = len({row[:2] for row in rows}), rows[0]
+            warn(f"{count} of {len(entries)} fits {verb}. The first is {name} on {day}: {text}", ConvergenceWarning)
+    columns = ["day", "model", "message"]
+    return pd.DataFrame(failures, columns=columns), pd.DataFrame(warnings, columns=columns)

@@ -1,0 +1,152 @@
+"""Tests and scores of risk forecasts against what happened."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..common.results import HypothesisTest
+from ..numerics.checks import as_floats, check_count
+from ..numerics.jit.machine import Floats
+from ..numerics.random import Seed
+from .tails import read_levels
+
+
+def _loglik(hits: float, misses: float, rate: float | None = None) -> float:
+    rate = hits / max(hits + misses, 1) if rate is None else rate
+    return special.xlogy(hits, rate) + special.xlog1py(misses, -rate)
+
+
+def _counts(exceedances: int, n: int, level: float) -> tuple[int, int, float]:
+    if check_count(exceedances, "exceedances") > check_count(n, "n", 1):
+        raise ValueError(f"There cannot be {exceedances} exceedances in {n} days. Swap the two.")
+    return exceedances, n - exceedances, 1 - read_levels(level).item()
+
+
+def kupiec(exceedances: int, n: int, level: float = 0.99) -> HypothesisTest:
+    """Test that losses exceed VaR as often as its level says.
+
+    Parameters
+    ----------
+    exceedances, n : int
+        The number of days on which they did, and of all days.
+    level : float
+        The confidence level of the VaR.
+
+    Returns
+    -------
+    HypothesisTest
+
+    Examples
+    --------
+    >>> kupiec(5, 224, 0.99)
+    Kupiec: statistic 2.544, p-value 0.1107
+    """
+    hits, misses, rate = _counts(exceedances, n, level)
+    statistic = max(2 * (_loglik(hits, misses) - _loglik(hits, misses, rate)), 0)
+    return HypothesisTest("Kupiec", statistic, special.chdtrc(1, statistic))
+
+
+def christoffersen(exceeded: ArrayLike, level: float = 0.99) -> HypothesisTest:
+    """Test that exceedances have the right rate and do not cluster: conditional coverage.
+
+    Parameters
+    ----------
+    exceeded : array of bool
+        For each day in order, whether the loss exceeded the VaR.
+    level : float
+        The confidence level of the VaR.
+
+    Returns
+    -------
+    HypothesisTest
+        ``details["independence"]`` is the test of clustering alone.
+    """
+    hits = as_floats(exceeded, "exceeded")
+    if hits.ndim != 1 or len(hits) < 2 or not np.isin(hits, (0, 1)).all():
+        raise ValueError("exceeded must hold True or False for each of at least 2 days.")
+    n00, n01, n10, n11 = np.bincount((2 * hits[:-1] + hits[1:]).astype(int), minlength=4)
+    clustering = max(2 * (_loglik(n01, n00) + _loglik(n11, n10) - _loglik(n01 + n11, n00 + n10)), 0)
+    alone = HypothesisTest("Independence", clustering, special.chdtrc(1, clustering))
+    total = clustering + kupiec(int(hits.sum()), len(hits), level).statistic
+    return HypothesisTest("Christoffersen", total, special.chdtrc(2, total), {"independence": alone})
+
+
+def traffic_light(exceedances: int, n: int = 250, level: float = 0.99) -> str:
+    """Return the Basel zone.
+
+    Parameters
+    ----------
+    exceedances, n, level
+        As for `kupiec`.
+
+    Returns
+    -------
+    {"green", "yellow", "red"}
+        Yellow once so few exceedances would have probability 95%, and red at 99.99%.
+    """
+    hits, _, rate = _counts(exceedances, n, level)
+    probability = special.bdtr(hits, n, rate)
+    return "green" if probability < 0.95 or not hits else "yellow" if probability < 0.9999 else "red"
+
+
+def _series(**named: Any) -> list[Floats]:
+    arrays = [as_floats(values, name) for name, values in named.items()]
+    for name, array in zip(named, arrays, strict=True):
+        if array.shape not in ((), arrays[0].shape) or not np.isfinite(array).all():
+            raise ValueError(f"{name} must hold a finite number for each of the losses.")
+    return list(np.broadcast_arrays(*arrays))
+
+
+def quantile_loss(losses: ArrayLike, var: ArrayLike, level: float = 0.99) -> float:
+    """Return the mean pinball loss, which the true VaR makes smallest.
+
+    Parameters
+    ----------
+    losses, var : array
+        Each day's loss, and its forecast VaR.
+    level : float
+        The confidence level of the VaR.
+
+    Returns
+    -------
+    float
+    """
+    excess = np.subtract(*_series(losses=losses, var=var))
+    return float(np.mean(excess * (read_levels(level).item() - (excess < 0))))
+
+
+def shortfall_test(
+    losses: ArrayLike, var: ArrayLike, es: ArrayLike, replicates: int = 10_000, seed: Seed = 0
+) -> HypothesisTest:
+    """Test that losses beyond the VaR are on average the predicted ES (McNeil and Frey).
+
+    Parameters
+    ----------
+    losses, var, es : array
+        Each day's loss, and its forecast VaR and ES.
+    replicates : int
+        The number of bootstrap samples of the exceedances.
+    seed : int or numpy.random.Generator
+        The source of randomness.
+
+    Returns
+    -------
+    HypothesisTest
+        The t statistic of (loss - ES) / |ES|, positive if ES was too low, with a two-sided p-value.
+        Both are NaN with fewer than 3 exceedances.
+    """
+    loss, limit, predicted = _series(losses=losses, var=var, es=es)
+    misses = (loss - predicted)[loss > limit] / np.maximum(np.abs(predicted[loss > limit]), 1e-150)
+    if len(misses) < 3 or not misses.std():
+        return HypothesisTest("Shortfall", np.nan, np.nan)
+
+    def t(x: Floats) -> Floats:
+        return x.mean(axis=-1) * np.sqrt(x.shape[-1] - 1) / np.maximum(x.std(axis=-1), 1e-150)
+
+    rng, count = np.random.default_rng(seed), check_count(replicates, "replicates", 1)
+    batches = np.array_split(np.arange(count), count * len(misses) // 2**20 + 1)
+    null = np.concatenate([t(rng.choice(misses - misses.mean(), (len(b), len(misses)))) for b in batches])
+    smaller = min(np.sum(null >= t(misses)), np.sum(null <= t(misses)))
+    return HypothesisTest("Shortfall", t(misses), min(2 * (1 + smaller) / (count + 1), 1))

@@ -1,0 +1,147 @@
+"""One window of a backtest: fit each model once, then forecast day by day."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..common.frames import Table
+from ..common.messages import collecting
+from ..inference.fit import Fit
+from ..inference.walk import Walk
+from ..margins.garch import Garch
+from ..margins.garch_fitting import fit_garch
+from ..numerics.intervals import Intervals
+from ..numerics.jit.machine import Floats
+from ..numerics.random import inside, uniforms
+from ..vines.selection import select
+from .tails import gains, tail_measures
+
+METHODS, BASELINES = ("mle", "map", "posterior"), ("historical", "garch", "gaussian")
+
+_first_models: dict[str, Any] = {}  # so that a process compiles a backtest's model once
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that the numbers of a backtest depend on."""
+
+    data: Table
+    window: int
+    expanding: bool
+    refit: int
+    models: tuple[str, ...]
+    options: dict[str, Any]
+    reselect: bool
+    sampler: dict[str, Any]
+    key: int
+    money: Floats = field(default_factory=lambda: np.empty(0))
+    levels: Floats = field(default_factory=lambda: np.empty(0))  # none, for fits alone
+    returns: str = "linear"
+    paths: int = 0
+    digest: str = ""
+
+    def rows(self, end: int) -> slice:
+        """Return the rows that are known on day ``end``."""
+        return slice(0 if self.expanding else end - self.window, end)
+
+    def days(self, end: int) -> Floats:
+        """Return the rows that the fit on day ``end`` must forecast."""
+        return self.data.values[end : end + self.refit]
+
+    def losses(self, rows: Floats) -> Floats:
+        """Return the portfolio's loss in each row."""
+        return -gains(rows, self.returns) @ self.money
+
+    def model(self, end: int) -> Any:
+        """Return the model of the rows known on day ``end``."""
+        from ..inference.model import Model
+
+        def known(end: int) -> Table:
+            return Table(self.data.values[self.rows(end)], self.data.columns)
+
+        if self.reselect:
+            return Model(known(end), **self.options, progress=False)
+        with _lock, collecting():  # the first window reports its own warnings
+            if self.digest not in _first_models:
+                _first_models.clear()
+                _first_models[self.digest] = Model(known(self.window), **self.options, progress=False)
+            first = _first_models[self.digest]
+        return first.with_data(known(end))
+
+
+def run_window(plan: Plan, end: int) -> dict[str, Any]:
+    """Return, as JSON can hold it, each model's forecasts, parameters, warnings or error."""
+    results, built = {}, []
+
+    def model() -> Any:
+        built[:] = built or [plan.model(end)]
+        return built[0]
+
+    for name in plan.models:
+        # Each model has its own stream, so leaving one out changes no other.
+        rng = np.random.default_rng([plan.key, end, (METHODS + BASELINES).index(name)])
+        with collecting() as warnings:
+            try:
+                results[name] = _run(plan, end, name, model, rng) | {"warnings": warnings}
+            except (ValueError, ArithmeticError, RuntimeError) as error:
+                results[name] = {"error": str(error)}
+    return results
+
+
+def _run(
+    plan: Plan, end: int, name: str, model: Callable[[], Any], rng: np.random.Generator
+) -> dict[str, Any]:
+    if name == "historical":
+        days = range(end, end + len(plan.days(end)))
+        losses = plan.losses(plan.data.values[: days.stop])
+        return {"risk": [tail_measures(losses[plan.rows(day)], plan.levels).tolist() for day in days]}
+    if name == "garch":
+        return _univariate(plan, end)
+    if name == "gaussian":
+        predictor = model()._predictor
+        u = Table(inside(special.expit(predictor.windows(predictor.odds.upper))), predictor.copula._variables)
+        lagged = u.columns[: -len(predictor.margins)]
+        vine = select(u, "gaussian", first=lagged, threads=1, progress=False)
+        predictor = replace(predictor, copula=vine, joint=False)
+        walk = Walk(predictor, predictor.start[None], None, rng, 1, smooth=True)
+        return {"risk": _forecasts(plan, end, walk, rng)}
+    fit: Fit
+    if name == "posterior":
+        fit = model().sample(**plan.sampler, seed=rng, threads=1)
+    else:
+        fit = model().mle(se="hessian") if name == "mle" else model().map(calibrate=False)
+    parameters = dict(zip(fit.parameter_names, fit._centre.tolist(), strict=False))
+    if not len(plan.levels):
+        return {"parameters": parameters}
+    risk = _forecasts(plan, end, fit._walk(plan.paths, rng, 1, smooth=True), rng)
+    return {"parameters": parameters, "risk": risk}
+
+
+def _forecasts(plan: Plan, end: int, walk: Walk, rng: np.random.Generator) -> list[Any]:
+    w, found, shocks = uniforms(plan.paths, len(walk.margins), rng, sobol=True), [], None
+    for row in plan.days(end):
+        if shocks is None or walk.past:  # without lags, only the margins' state changes
+            shocks = walk.shocks(walk.levels(w))
+        found.append(tail_measures(plan.losses(walk.values(shocks)), plan.levels).tolist())
+        walk.observe(row)
+    return found
+
+
+def _univariate(plan: Plan, end: int) -> dict[str, Any]:
+    """Fit the portfolio's own loss by the margins' kind of GARCH, or by the default one."""
+    kind, losses = plan.options.get("margins"), plan.losses(plan.data.values[plan.rows(end)])
+    margin = fit_garch(kind if isinstance(kind, Garch) else Garch(), Intervals(-losses, -losses))
+    walker, found = margin._next(), []
+    unit = tail_measures(-walker.shock((np.arange(2**18) + 0.5) / 2**18), plan.levels)
+    for loss in plan.losses(plan.days(end)):
+        found.append((-walker.value(-unit)).tolist())
+        walker.observe(-loss)
+    margin._announce()
+    return {"risk": found}

@@ -1,0 +1,178 @@
+"""A vine over a time series and its lags."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..common.copula import BaseCopula
+from ..common.frames import Table, TableLike, Variables, check_variables, listed, windows
+from ..families.fitting import Fitted, fit_pair
+from ..families.sample import Sample
+from ..numerics.checks import check_count
+from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.machine import Floats
+from ..numerics.scales import Signal
+from .edge import Edge
+from .growth import Growth, report_failures
+from .selection import chooser, select
+from .structure import Structure, tree_count
+from .vine import Vine
+
+_PAIR_OPTIONS = ("families", "criterion", "independence_test", "psi0", "method")
+
+
+def lagged_names(series: Sequence[Hashable], lags: int) -> Variables:
+    """Name the variables of a window, oldest first."""
+    return tuple(f"{v}[t-{k}]" if k else f"{v}[t]" for k in range(lags, -1, -1) for v in series)
+
+
+class MarkovVine(Vine):
+    """A vine over ``(x[t-lags], ..., x[t])`` that can be drawn with the lags first.
+
+    Make one with `select_markov`, or with ``Model(lags=...)``.
+
+    Parameters
+    ----------
+    structure, pairs
+        As for `Vine`, on the variables ``"a[t-1]"``, ..., ``"a[t]"``, ..., oldest first.
+    series : sequence
+        The names of the series.
+    stationary : bool
+        Whether edges that differ only by a shift in time share one pair copula.
+    """
+
+    _transition = False  # whether the density is only that of the newest row given the others
+
+    def __init__(
+        self, structure: Structure, pairs: Any, series: Sequence[Hashable], stationary: bool = False
+    ) -> None:
+        self._series, self.stationary = check_variables(series), bool(stationary)
+        self.lags = structure.dim // max(len(self._series), 1) - 1
+        names = lagged_names(self._series, self.lags)
+        if self.lags < 1 or structure._variables != names:
+            raise ValueError(f"The variables of this Markov vine must be {listed(names)}.")
+        if structure._order_from(names[: -len(self._series)]) is None:
+            raise ValueError("This structure cannot start with the lags. Use select_markov.")
+        super().__init__(structure, pairs)
+
+    @property
+    def series(self) -> list[Hashable]:
+        """The names of the series."""
+        return list(self._series)
+
+    def _sharing(self, structure: Structure) -> list[int]:
+        if not self.stationary:
+            return []
+        try:
+            return [structure._find(_newest(e, structure, len(self._series))) for e in structure.edges]
+        except KeyError:
+            raise ValueError("This structure changes with time. Use select_markov.") from None
+
+    def _rebuilt(self, structure: Structure, pairs: Any) -> Vine:
+        return MarkovVine(structure, pairs, self._series, self.stationary)
+
+    @cached_property
+    def _conditional(self) -> MarkovVine:
+        other = copy.copy(self)
+        other._programs, other._transition = {}, True
+        return other
+
+    @property
+    def _likelihood(self) -> BaseCopula:
+        # Windows overlap, so their whole densities would count shared pair copulas again and again.
+        return self._conditional if self.stationary and not self._transition else self
+
+    def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
+        terms = self._wiring.sweep(circuit, u)[0]
+        edges = self._wiring.owners if self._transition else range(len(terms))
+        return [term for k in edges for term in terms[k]]
+
+    def _estimated(self, u: Floats) -> Vine:
+        if not self.stationary:
+            return super()._estimated(u)
+        forms = dict(zip(self.structure.edges, self._wiring.forms, strict=True))
+        return _grow_shared(self.structure, u, self._series, lambda e, s: fit_pair(forms[e], s), 1)
+
+
+def select_markov(u: TableLike, lags: int = 1, stationary: bool = False, **options: Any) -> MarkovVine:
+    """Choose and estimate a vine over a time series and its lags.
+
+    Parameters
+    ----------
+    u : DataFrame or array
+        Copula data, oldest row first.
+    lags : int
+        How many earlier rows the vine spans.
+    stationary : bool
+        Whether pair copulas are shared across time. The vine chosen for one row is then repeated,
+        and joined through the series that depends most on its own past.
+    **options
+        Passed to `select`.
+
+    Returns
+    -------
+    MarkovVine
+    """
+    table = Table.read(u).uniform()
+    series, lags = table.columns, check_count(lags, "lags", least=1)
+    if len(table.values) <= lags:
+        raise ValueError(f"Too few rows: {len(table.values)} for {lags} lags. Pass more data.")
+    names, rows = lagged_names(series, lags), windows(table.values, lags)
+    if not stationary:
+        vine = select(Table(rows, names), first=names[: -len(series)], **options)
+        return MarkovVine(vine.structure, vine.pairs, series)
+    if "weights" in options or options.get("truncation") == "auto":
+        raise ValueError("A stationary vine takes neither weights nor truncation='auto'.")
+    trees, d = tree_count(len(names), options.pop("truncation", None)), len(series)
+    growth = Growth(Table(rows, names), np.ones(len(rows)), 1)
+    memory = [abs(growth.sample(Edge((names[-2 * d + j], names[-d + j]))).tau) for j in range(d)]
+    edges, order = [], [0]
+    if d > 1:
+        within = select(Table(table.values, tuple(range(d))), **options).structure
+        edges, order = list(within.edges), within._order_from([int(np.argmax(memory))]) or []
+    structure = Structure(_repeated(edges, order, names, lags), names).truncate(trees)
+    choose = chooser(**{"families": None} | {k: options[k] for k in _PAIR_OPTIONS if k in options})
+    threads = options.get("threads")
+    return _grow_shared(structure, rows, series, lambda e, s: choose(s, e.tree), threads)
+
+
+def _repeated(edges: list[Edge], order: list[Any], names: Variables, lags: int) -> list[Edge]:
+    """Repeat one row's vine at each time, and join the times (Nagler, Krueger and Min)."""
+    d = len(order)
+    at = [[names[t * d + j] for j in order] for t in range(lags + 1)]
+    found = [Edge(names[t * d + j] for j in edge) for t in range(lags + 1) for edge in edges]  # type: ignore[operator]
+    for early, late, a, b in product(range(lags + 1), range(lags + 1), range(d), range(d)):
+        if early < late:
+            between = [name for row in at[early + 1 : late] for name in row]
+            found.append(Edge((at[early][a], at[late][b], *at[early][:a], *between, *at[late][:b])))
+    return found
+
+
+def _newest(edge: Edge, structure: Structure, d: int) -> Edge:
+    """Shift an edge in time until it touches the newest row."""
+    places = [structure._variables.index(name) for name in edge]
+    shift = (structure.dim - 1 - max(places)) // d * d
+    return Edge(structure._variables[place + shift] for place in places)
+
+
+def _grow_shared(
+    structure: Structure,
+    rows: Floats,
+    series: Variables,
+    fit: Callable[[Edge, Sample], Fitted],
+    threads: int | None,
+) -> MarkovVine:
+    growth = Growth(Table(rows, structure._variables), np.ones(len(rows)), threads)
+    fitted: dict[Edge, Fitted] = {}
+    for tree in structure.trees:
+        newest = {edge: _newest(edge, structure, len(series)) for edge in tree}
+        shared = {edge: fit(edge, growth.sample(edge)) for edge in tree if newest[edge] == edge}
+        fitted |= growth.add(tree, lambda edge, sample: shared[newest[edge]])  # noqa: B023
+    report_failures(fitted)
+    return MarkovVine(structure, [f.pair for f in fitted.values()], series, stationary=True)
