@@ -23,7 +23,7 @@ _HOMES = {
     "inference.posterior": ["Posterior"],
     "inference.comparison": ["average", "compare", "compare_estimates"],
 }
-_MODULES = ["datasets", "margins", "ops", "priors", "risk", "varying"]
+_MODULES = ["copulas", "datasets", "gof", "margins", "ops", "priors", "risk", "varying"]
 
 __all__ = [*(name for names in _HOMES.values() for name in names), *_MODULES]
 

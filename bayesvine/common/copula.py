@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from ..families.parameter import Parameter
 from ..numerics.checks import as_floats, check_count, check_probabilities, frozen
-from ..numerics.jit.circuit import Circuit
+from ..numerics.jit.circuit import Bounds, Circuit
 from ..numerics.jit.machine import Floats
-from ..numerics.jit.program import Program
+from ..numerics.jit.program import Chained, Program, Runnable
 from ..numerics.random import Seed, inside, uniforms
 from ..numerics.scales import Scale, Signal, convert
 from .chains import Chains, Quality
 from .display import Displayed
+from .files import PathLike
 from .frames import Table, TableLike, Variables, labelled
 from .given import Given, Known, read_given
 from .messages import ConvergenceWarning, warn
@@ -37,7 +38,7 @@ class BaseCopula(Displayed):
     of cores, and never changes a result.
     """
 
-    _chart: Chart | None = None
+    _constraint = ""  # what to say of parameters that the chart cannot map
 
     def __init__(
         self, variables: Variables, specification: dict[str, Parameter], values: ArrayLike
@@ -55,9 +56,9 @@ class BaseCopula(Displayed):
     def _wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
         """Return each variable's distribution given those before it."""
 
-    @abstractmethod
     def _wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
         """Invert `_wire_rosenblatt`. In the ``known`` columns, ``w`` holds the values themselves."""
+        raise TypeError(f"{type(self).__name__} must define this, or its own _inverse_program.")
 
     @abstractmethod
     def _starts_with(self, known: Columns) -> bool:
@@ -67,9 +68,24 @@ class BaseCopula(Displayed):
     def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         """Return the CDF at rows in (0, 1]."""
 
+    @abstractmethod
     def _estimated(self, u: Floats) -> BaseCopula:
         """Return the same copula with quick estimates, from which a fit can start."""
-        return self
+
+    @property
+    @abstractmethod
+    def _closed_cdf(self) -> bool:
+        """Whether `_cdf` needs no simulation."""
+
+    @property
+    def _chart(self) -> Chart | None:
+        """The map to free parameters, if the parameters constrain each other."""
+        return None
+
+    @property
+    def _prologue(self) -> tuple[Program, list[Bounds]] | None:
+        """The map to the parameters that the circuits take, and their bounds, if they differ."""
+        return None
 
     def _arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments other than the variables and the parameters."""
@@ -115,6 +131,12 @@ class BaseCopula(Displayed):
         other = copy.copy(self)
         other._parameters = frozen(self._checked(vector))
         return other
+
+    def save(self, path: PathLike) -> None:
+        """Write the copula to a JSON file that `load` reads."""
+        from ..io.copulas import save_copula
+
+        save_copula(self, path)
 
     def logpdf(
         self, u: TableLike, *, parameters: ArrayLike | None = None, threads: int | None = None
@@ -266,7 +288,7 @@ class BaseCopula(Displayed):
         return Table.read(u, flat="row").matched(self._variables).uniform()
 
     def _transform(
-        self, program: Program, u: TableLike, parameters: ArrayLike | None, threads: int | None
+        self, program: Runnable, u: TableLike, parameters: ArrayLike | None, threads: int | None
     ) -> Any:
         table = self._read(u)
         return table.like(inside(program(table.values, self._or_own(parameters), threads=threads)))
@@ -291,6 +313,10 @@ class BaseCopula(Displayed):
                 f"The parameter {name} is {values[*row, k]}{place}, "
                 f"but must lie in {parameter.range}."
             )
+        if (chart := self._chart) is not None:
+            free, (low, high) = chart.to_free(np.atleast_2d(values)), np.array([p.bounds for p in chart.free]).T
+            if not ((free >= low) & (free <= high)).all():
+                raise ValueError(f"{self._constraint} Change the parameters.")
         return values
 
     @cached_property
@@ -298,13 +324,15 @@ class BaseCopula(Displayed):
         return np.array([p.bounds for p in self._specification.values()]).reshape(-1, 2).T
 
     def _program(
-        self, key: Hashable, source: Scale, wire: Callable[[Circuit, list[Signal]], float]
+        self, key: Hashable, source: Scale, wire: Callable[[Circuit, list[Signal]], float], width: int = 1
     ) -> Program:
         """Build a program once. ``wire`` adds its outputs and returns its value out of bounds."""
         if (key, source) not in self._programs:
-            circuit = Circuit([source.bounds] * self.dim, self._bounds.T.tolist())
-            fill = wire(circuit, [Signal(circuit, j, source) for j in range(self.dim)])
-            self._programs[key, source] = Program(circuit, fill)
+            prologue, bounds = self._prologue or (None, self._bounds.T.tolist())
+            circuit = Circuit([source.bounds] * self.dim * width, bounds)
+            fill = wire(circuit, [Signal(circuit, j, source) for j in range(circuit.columns)])
+            core = Program(circuit, fill)
+            self._programs[key, source] = core if prologue is None else Chained(prologue, core)
         return self._programs[key, source]
 
     def _logpdf_program(self, source: Scale = Scale.UNIFORM) -> Program:
@@ -331,7 +359,7 @@ class BaseCopula(Displayed):
     def _rosenblatt_program(self, source: Scale = Scale.UNIFORM) -> Program:
         return self._map_program("rosenblatt", self._wire_rosenblatt, source, source)
 
-    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Program:
+    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Runnable:
         wire = partial(self._wire_inverse, known=known)
         return self._map_program(("inverse", known), wire, Scale.UNIFORM, target)
 

@@ -29,8 +29,8 @@ def orthant_program(
     copula: BaseCopula, wire: Callable[[Circuit, list[Signal], Narrow], None]
 ) -> Program:
     """Build the program from uniforms, then limits, to the log of a point's weight."""
-    if "orthant" not in copula._programs:
-        circuit = Circuit([Scale.UNIFORM.bounds] * 2 * copula.dim, copula._bounds.T.tolist())
+
+    def whole(circuit: Circuit, w: list[Signal]) -> float:
         terms = []
 
         def narrow(w: Signal, chance: Signal) -> Signal:
@@ -38,10 +38,11 @@ def orthant_program(
             terms.append(term)
             return Signal(circuit, level, Scale.UNIFORM)
 
-        wire(circuit, [Signal(circuit, j, Scale.UNIFORM) for j in range(circuit.columns)], narrow)
+        wire(circuit, w, narrow)
         circuit.output(*terms)
-        copula._programs["orthant"] = Program(circuit)
-    return copula._programs["orthant"]
+        return np.nan
+
+    return copula._program("orthant", Scale.UNIFORM, whole, width=2)
 
 
 def orthant_probability(

@@ -69,7 +69,7 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     _check_fits(fits)
     (first, reference), *others = fits.items()
     for name, fit in others:
-        _check_comparable(f"The fits {first!r} and {name!r}", reference, fit)
+        check_comparable(f"The fits {first!r} and {name!r}", reference, fit)
     rows = [(fit.loglik, fit._freedom, fit.aic, fit.bic) for fit in fits.values()]
     table = pd.DataFrame(rows, pd.Index(fits, name="model"), ["loglik", "parameters", "aic", "bic"])
     sampled = {name: fit for name, fit in fits.items() if isinstance(fit, Posterior)}
@@ -88,7 +88,8 @@ def _check_fits(fits: Any) -> None:
         raise ValueError("Pass a mapping from names to fits, such as {'vine': model.mle()}.")
 
 
-def _check_comparable(which: str, a: Fit, b: Fit) -> None:
+def check_comparable(which: str, a: Fit, b: Fit) -> None:
+    """Refuse fits whose likelihoods are of different data, or on different scales."""
     p, q = a._predictor, b._predictor
     same_names = set(p.data.columns) == set(q.data.columns)
     order = [q.data.columns.index(name) for name in p.data.columns] if same_names else slice(None)

@@ -45,3 +45,8 @@ def dimension(name: str, labels: list[str]) -> str:
     """Add a dimension to the current model, and return its name."""
     pm.modelcontext(None).add_coord(name, labels)
     return name
+
+
+def some(names: list[str]) -> str:
+    """List the first few labels."""
+    return "; ".join(names[:4]) + (f" and {len(names) - 4} more" if names[4:] else "")

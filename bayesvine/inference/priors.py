@@ -17,8 +17,9 @@ from ..ops.program import Tensor, apply
 from ..vines.edge import Edge
 from ..vines.vine import Vine, as_copula
 from .coordinates import TauCoordinates
-from .notes import described, dimension, notes_of
+from .notes import described, dimension, notes_of, some
 from .objective import INTERPRETED
+from .rival_priors import rival_prior
 from .terms import Groups
 from .variation import shift_program
 
@@ -30,6 +31,7 @@ def default(
 
     Each edge's Kendall's tau is uniform over the range of its family and rotation. Student's
     nu - 2 is Gamma with shape 2 and rate 0.1. Other shapes, which lie in (0, 1), are Beta(2, 2).
+    Each copula that is not a vine states its own default.
 
     Parameters
     ----------
@@ -54,7 +56,12 @@ def default(
     vine = as_copula(copula)
     if not len(vine.parameters):
         return pt.constant(np.empty(0))
-    theta = _VinePrior(vine, name).build(tau, nu, shrink)
+    if isinstance(vine, Vine):
+        theta = _VinePrior(vine, name).build(tau, nu, shrink)
+    elif tau is None and nu is None and not shrink:
+        theta = rival_prior(vine, name)
+    else:
+        raise ValueError("Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior.")
     theta = pt.specify_shape(theta, len(vine.parameters))
     return pm.Deterministic(name, theta, dims=dimension(f"{name}_parameter", vine.parameter_names))
 
@@ -135,7 +142,7 @@ class _VinePrior:
             if names := [f"{edge}:{name.split(maxsplit=1)[1]}" for edge, name in labels[kind]]:
                 dims = dimension(f"{self.name}_{kind}_label", names)
                 variable = pm.Beta(f"{self.name}_{kind}", weight, weight, dims=dims)
-                parts.append(described(variable, f"Beta({weight:g}, {weight:g}) for {_some(names)}"))
+                parts.append(described(variable, f"Beta({weight:g}, {weight:g}) for {some(names)}"))
                 guides[variable.name] = kind, slice(None), lambda x: np.clip(x, 0.02, 0.98)
 
         def start(parameters: Floats) -> dict[str, Floats]:
@@ -158,7 +165,7 @@ class _VinePrior:
             names = [str(edges[k]) for k in which]
             dims = dimension(f"{self.name}_{suffix}_edge", names)
             if key is None:
-                parts.append(usual(f"{self.name}_{suffix}", which, dims, _some(names)))
+                parts.append(usual(f"{self.name}_{suffix}", which, dims, some(names)))
             else:
                 prior = choice[key] if isinstance(choice, Mapping) else choice
                 parts.append(self._chosen(f"{self.name}_{suffix}", kind, prior, which, dims, names))
@@ -203,7 +210,7 @@ class _VinePrior:
             top = upper if kind == "tau" else None
             variable = pm.TruncatedNormal(name, *pair, lower=lower, upper=top, dims=dims)
             self.guides[variable.name] = kind, which, lambda x: np.clip(x, lower + 1e-3, 40)
-            text = f"Normal({pair[0]:g}, {pair[1]:g}), cut to the range, for {_some(names)}"
+            text = f"Normal({pair[0]:g}, {pair[1]:g}), cut to the range, for {some(names)}"
             return described(variable, text)
         check_dist_not_registered(prior)
         draws = pm.draw(change_dist_size(prior, (4000,)), random_seed=0, mode=INTERPRETED)
@@ -255,5 +262,3 @@ class _VinePrior:
         return 2 + centre * pt.exp(spread * unit)
 
 
-def _some(names: list[str]) -> str:
-    return "; ".join(names[:4]) + (f" and {len(names) - 4} more" if names[4:] else "")

@@ -38,7 +38,7 @@ class Peak:
 
 
 def climb(
-    objective: Objective, start: Floats, lower: Floats, upper: Floats, steps: int = 2000
+    objective: Objective, start: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-13
 ) -> Floats:
     """Maximise inside a box by L-BFGS-B."""
     if not len(start):
@@ -58,7 +58,7 @@ def climb(
             return first - value, -unit * gradient
         return 1e3 + abs(first), np.zeros_like(scaled)  # finite, so that the search backs off
 
-    options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-7}
+    options = {"maxiter": 2000, "maxcor": 30, "ftol": tolerance, "gtol": 1e-7}
     bounds = optimize.Bounds(lower / unit, upper / unit)
     found = optimize.minimize(
         loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options

@@ -20,6 +20,28 @@ def mid_ranks(ranks: Ranks, weights: Floats) -> Floats:
     return ((np.cumsum(mass) - 0.5 * mass) / mass.sum())[ranks]
 
 
+@numba.njit(cache=True, nogil=True)
+def _count_below(columns: Floats, points: Floats) -> Floats:
+    counts, inside = np.zeros(len(points)), np.empty(columns.shape[1], dtype=np.uint8)
+    for i in range(len(points)):
+        size = np.searchsorted(columns[0], points[i, 0], side="right")
+        inside[:size] = 1
+        for j in range(1, len(columns)):
+            column, limit = columns[j], points[i, j]
+            for k in range(size):
+                inside[k] &= column[k] <= limit
+        total = np.uint32(0)
+        for k in range(size):
+            total += inside[k]
+        counts[i] = total
+    return counts
+
+
+def count_below(rows: Floats, points: Floats) -> Floats:
+    """For each point, count the rows that are at or below it in every column."""
+    return _count_below(np.ascontiguousarray(rows[rows[:, 0].argsort()].T), np.array(points, order="C"))
+
+
 def thin(badness: Floats, share: float) -> tuple[Ranks, Floats]:
     """Keep the scenarios near the worst ``share`` and a few of the rest; return rows and masses.
 

@@ -21,7 +21,8 @@ from ..numerics.jit import machine
 from ..numerics.jit.assembler import Gradient
 from ..numerics.jit.kernel import source_digest
 from ..numerics.jit.machine import execute
-from ..numerics.jit.program import Program
+from ..numerics.jit.program import Chained, Program, Runnable
+from .host import Host
 
 Tensor = TensorVariable
 
@@ -168,10 +169,14 @@ def as_tensor(value: Any) -> Tensor:
     return pt.as_tensor_variable(value).astype("float64")
 
 
-def apply(program: Program, columns: Any, parameters: Any) -> Tensor:
+def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
     """Run a program. The last axes hold columns, parameters and outputs; the rest broadcast."""
+    if isinstance(program, Chained):
+        return apply(program.core, columns, apply(program.prologue, parameters, np.empty(0)))
     columns, parameters = as_tensor(columns), as_tensor(parameters)
-    width, count = program.circuit.columns, program.circuit.parameters
+    width, count = columns.shape[-1], parameters.shape[-1]
+    if isinstance(program, Program):
+        width, count = program.circuit.columns, program.circuit.parameters
     if extra := max(parameters.ndim - columns.ndim, 0):
         columns = pt.shape_padleft(columns, extra)
     per_row = not all(parameters.type.broadcastable[:-1])
@@ -183,7 +188,8 @@ def apply(program: Program, columns: Any, parameters: Any) -> Tensor:
     if parameters.ndim != 2:
         parameters = parameters.reshape((rows if per_row else 1, count))
     flat = columns if columns.ndim == 2 else columns.reshape((rows, width))
-    results = Run(program, per_row, Gradient.NONE).on(flat, parameters)
+    run = Run(program, per_row, Gradient.NONE).on if isinstance(program, Program) else Host(program)
+    results = run(flat, parameters)
     if columns.ndim == 2:
         return results
     results = results.reshape((*columns.shape[:-1], program.outputs), ndim=columns.ndim)

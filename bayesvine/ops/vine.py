@@ -36,7 +36,7 @@ def vine_logpdf(vine: Vine, u: Any, parameters: Any = None, fuse: bool = True) -
         One value for each row; -inf where anything is out of range.
     """
     u, parameters = data_tensor(vine, u), parameter_tensor(vine, parameters)
-    if fuse:
+    if fuse or type(vine) is not Vine:
         return apply(vine._logpdf_program(), u, parameters).squeeze(-1)
     return _composed(vine, pt.log(u) - pt.log1p(-u), parameters)
 

@@ -194,5 +194,5 @@ def _solve(
             }
             raise _InfeasibleError(causes.get(result.status, f"HiGHS failed: {result.message}"))
         weights, var = -result.eqlin.marginals[:d], -result.eqlin.marginals[d]
-        if not (-table[~active] @ weights > -var + 1e-9).any():
+        if not (-table[~active] @ weights > var + 1e-7).any():
             return np.clip(weights, *box.T) + 0.0  # the solver keeps bounds only to its tolerance

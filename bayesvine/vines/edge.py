@@ -10,11 +10,6 @@ from ..common.frames import plain
 EdgeKey: TypeAlias = tuple[frozenset[Hashable], frozenset[Hashable]]
 
 
-def _shown(variable: Hashable) -> str:
-    text = str(variable)
-    return repr(text) if set(text) & set(",|'\"") else text
-
-
 class Edge(tuple[Hashable, ...]):
     """The tuple ``(first, second, *given)``, shown as ``first,second|given``."""
 
@@ -54,6 +49,12 @@ class Edge(tuple[Hashable, ...]):
     def _key(self) -> EdgeKey:
         return frozenset(self[:2]), frozenset(self[2:])
 
+    @staticmethod
+    def shown(variable: Hashable) -> str:
+        """Return a name as labels show it: in quotes, if it holds one of their separators."""
+        text = str(variable)
+        return repr(text) if set(text) & set(",|'\"") else text
+
     def __str__(self) -> str:
-        pair, given = (",".join(map(_shown, part)) for part in (self[:2], self[2:]))
+        pair, given = (",".join(map(self.shown, part)) for part in (self[:2], self[2:]))
         return f"{pair}|{given}" if self[2:] else pair

@@ -196,8 +196,12 @@ class Vine(BaseCopula):
     def _order_from(self, known: Columns) -> list[Hashable] | None:
         return self.structure._order_from({self._variables[k] for k in known})
 
+    @property
+    def _closed_cdf(self) -> bool:
+        return self.dim == 2 and bool(self.pairs)
+
     def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
-        if self.dim == 2 and self.pairs:
+        if self._closed_cdf:
             return self.pairs[self._variables].cdf(u[:, 0], u[:, 1])
         program = orthant_program(self, self._wire_narrowed)
         return orthant_probability(program, u, self._parameters, draws, seed, threads)
@@ -250,7 +254,7 @@ class _Pairs(Mapping[Edge, PairCopula]):
         wiring = self._wiring
         k = wiring.structure._find(edge)
         form = wiring.forms[k]
-        pair = PairCopula(form.family, self._values[wiring.parameters[k]], form.rotation)
+        pair = PairCopula(form.family, self._values[list(wiring.parameters[k])], form.rotation)
         return _oriented(pair, edge, wiring.structure.edges[k])
 
     def __iter__(self) -> Iterator[Edge]:

@@ -25,9 +25,9 @@ class Wiring:
         self.owners = [k for k, owner in enumerate(sharing) if owner == k]
         ends = accumulate((len(forms[k].family.parameters) for k in self.owners), initial=0)
         places = dict(zip(self.owners, (range(*pair) for pair in pairwise(ends)), strict=True))
-        self.parameters = [places[owner] for owner in sharing]
+        self.parameters: list[Sequence[int]] = [places[owner] for owner in sharing]
 
-    def owned(self) -> list[tuple[Edge, Rotated, range]]:
+    def owned(self) -> list[tuple[Edge, Rotated, Sequence[int]]]:
         """List the edges that share no other's parameters, with their forms and positions."""
         return [(self.structure.edges[k], self.forms[k], self.parameters[k]) for k in self.owners]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from .machine import Floats
 
 Wire: TypeAlias = int
 Bounds: TypeAlias = tuple[float, float]
+
+
+def _copy(x: Any) -> Any:
+    return x
+
+
+_COPY = Routine("copy", _copy, arguments=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +57,10 @@ class Circuit:
         tables: Sequence[Floats] = (),
     ) -> tuple[Wire, ...]:
         """Apply a routine. Outputs that nothing reads cost nothing."""
+        arguments = list(arguments)
+        for k, wire in enumerate(arguments):  # the backward sweep needs a wire for each argument
+            if wire in arguments[:k]:
+                (arguments[k],) = self.call(_COPY, [wire])
         outputs = tuple(range(self.wires, self.wires + routine.outputs))
         self.wires += routine.outputs
         inputs = tuple(arguments), tuple(parameters), tuple(constants), tuple(tables)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,16 @@ ANY = (-LARGEST, LARGEST)
 
 # Rows are shared out in pieces of a fixed size, so sums do not depend on the number of threads.
 _PIECE = 8192
+
+
+class Runnable(Protocol):
+    """A calculation on each row, with one vector of parameters or one for each row."""
+
+    outputs: int
+
+    def __call__(
+        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+    ) -> Floats: ...
 
 
 class Program:
@@ -120,6 +131,39 @@ class Program:
 
         totals = thread_map(piece, range(0, n, _PIECE), threads)
         return results, sum(totals, np.zeros(self.circuit.parameters))
+
+
+class Chained(Program):
+    """A program whose parameters another first works out, taking the given ones as its columns."""
+
+    def __init__(self, prologue: Program, core: Program) -> None:
+        super().__init__(core.circuit, core.fill)
+        self.prologue, self.core = prologue, core
+
+    def __reduce__(self) -> Any:
+        return Chained, (self.prologue, self.core)
+
+    def _inner(self, parameters: ArrayLike) -> Floats:
+        inner = self.prologue(np.array(parameters, float, ndmin=2))
+        return inner if np.ndim(parameters) == 2 else inner[0]
+
+    def __call__(
+        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+    ) -> Floats:
+        return self.core(columns, self._inner(parameters), threads=threads, out=out)
+
+    def pullback(
+        self,
+        columns: Floats,
+        parameters: ArrayLike = (),
+        seeds: ArrayLike = 1.0,
+        gradient: Gradient = Gradient.PARAMETERS,
+        *,
+        threads: int | None = 1,
+    ) -> tuple[Floats, Floats, Floats]:
+        values, slopes, inner = self.core.pullback(columns, self._inner(parameters), seeds, gradient, threads=threads)
+        outer = self.prologue.pullback(np.array(parameters, float, ndmin=2), (), inner, Gradient.ALL)[1]
+        return values, slopes, outer.reshape(np.shape(parameters))
 
 
 @cache

@@ -1,0 +1,21 @@
+"""Copulas that are not vines. They share the vine's interface, and `Model` fits them alike."""
+
+from .archimedean import Archimedean, Nested
+from .distortions import Morillas
+from .elliptical import Gaussian, Student
+from .empirical import empirical, frechet_bounds, smoothed
+from .koehler import KoehlerSymanowski
+from .liebscher import Liebscher
+
+__all__ = [
+    "Archimedean",
+    "Gaussian",
+    "KoehlerSymanowski",
+    "Liebscher",
+    "Morillas",
+    "Nested",
+    "Student",
+    "empirical",
+    "frechet_bounds",
+    "smoothed",
+]

@@ -1,0 +1,185 @@
+"""Archimedean generators psi, and the logs of their derivatives of any order.
+
+The derivatives are polynomials whose coefficients follow recursions with positive terms (Hofert,
+Maechler and McNeil), so they hold in any dimension. Functions take and give logarithms.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cache, reduce
+
+from ..numerics.elementary import exp, log, logaddexp, softplus
+from ..numerics.jit.circuit import Wire
+from ..numerics.jit.expression import Expr
+from ..numerics.jit.net import Net
+from ..numerics.positive import Logged, Positive
+from .implicit import log_dot
+
+Polynomial = dict[int, Wire]  # the log of the weight of each order of derivative
+Triangle = Callable[[int, int], Wire]
+
+_NUDGE = 1e-100  # keeps a coefficient that vanishes at the end of a range, and its slope, finite
+
+
+def log_sum(net: Net, wires: Iterable[Wire]) -> Wire:
+    """Return the log of a sum, from the logs of its terms."""
+    return reduce(lambda a, b: net(logaddexp, a, b), wires)
+
+
+def _log_line(power: Expr, base: Expr, slope: Expr) -> Expr:
+    """Return log(base + slope * (1 - power))."""
+    return log(base + slope * (1 - power) + _NUDGE)
+
+
+def _triangle(net: Net, stay: Triangle, rise: Triangle, corner: Wire) -> Triangle:
+    """Return the logs of c[k + 1, j] = stay(k, j) c[k, j] + rise(k, j) c[k, j - 1], from c[1, 1]."""
+
+    @cache
+    def entry(k: int, j: int) -> Wire:
+        if k == 1:
+            return corner
+        terms = [(stay(k - 1, j), entry(k - 1, j))] if j < k else []
+        return log_dot(net, terms + ([(rise(k - 1, j), entry(k - 1, j - 1))] if j > 1 else []))
+
+    return entry
+
+
+def _product(a: Expr, b: Expr) -> Expr:
+    return a * b
+
+
+def _reciprocal(x: Expr) -> Expr:
+    return 1 / x
+
+
+def through_power(net: Net, polynomial: Polynomial, base: Wire, power: Wire) -> Polynomial:
+    """Turn derivatives in T, whose log is ``base``, into derivatives in T**power."""
+    if 0 in polynomial:
+        return polynomial
+    log_power, raised = net(log, power), net(_product, power, base)
+    entry = _triangle(net, lambda k, j: net(_log_line, power, constants=[k - j, j]), lambda k, j: log_power, log_power)
+    scaled = {k: net.sum([weight, net.times(base, -k)]) for k, weight in polynomial.items()}
+    return {
+        j: net.sum([log_dot(net, ((w, entry(k, j)) for k, w in scaled.items() if k >= j)), net.times(raised, j)])
+        for j in range(1, max(polynomial) + 1)
+    }
+
+
+class Generator:
+    """A family of generators. ``leaf`` gives t = psi^-1(u) and |dt/du| from -log(u)."""
+
+    leaf: Callable[[Expr, Expr], tuple[Expr, Expr]]
+
+    @staticmethod
+    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        """Return the weighted sum of psi's derivatives at t, each without its sign."""
+        raise TypeError("A generator must define outer().")
+
+
+class Clayton(Generator):
+    """psi(t) = (1 + t)**(-1 / theta)."""
+
+    @staticmethod
+    def leaf(depth: Expr, theta: Expr) -> tuple[Expr, Expr]:
+        return (Logged(depth) * theta).expm1().log, log(theta) + (theta + 1) * exp(depth)
+
+    @staticmethod
+    def lift(t: Expr, power: Expr) -> tuple[Expr, Expr]:
+        """Return a child's t as its parent's generator sees it, and the base of that power."""
+        return (Logged(t).log1p() * power).expm1().log, softplus(t)
+
+    @staticmethod
+    def _height(t: Expr, theta: Expr, order: Expr) -> Expr:
+        return -(1 / theta + order) * softplus(t)
+
+    @staticmethod
+    def _factor(theta: Expr, order: Expr) -> Expr:
+        return log(1 / theta + order)
+
+    @staticmethod
+    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        def derivative(k: int) -> Wire:
+            factors = net.sum(net(Clayton._factor, theta, constants=[i]) for i in range(k))
+            return net.sum([factors, net(Clayton._height, t, theta, constants=[k])])
+
+        return log_dot(net, ((weight, derivative(k)) for k, weight in polynomial.items()))
+
+
+class Gumbel(Generator):
+    """psi(t) = exp(-t**(1 / theta))."""
+
+    @staticmethod
+    def leaf(depth: Expr, theta: Expr) -> tuple[Expr, Expr]:
+        return theta * depth, log(theta) + (theta - 1) * depth + exp(depth)
+
+    @staticmethod
+    def lift(t: Expr, power: Expr) -> tuple[Expr, Expr]:
+        """As for `Clayton`."""
+        return power * t, t
+
+    @staticmethod
+    def _height(t: Expr, theta: Expr) -> Expr:
+        return -exp(t / theta)
+
+    @staticmethod
+    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        weights = through_power(net, polynomial, t, net(_reciprocal, theta))
+        return net.sum([log_sum(net, weights.values()), net(Gumbel._height, t, theta)])
+
+
+def _in_odds(net: Net, polynomial: Polynomial, power: Wire, odds: Wire, front: Wire, value: Wire) -> Wire:
+    """Serve Frank and Joe, whose derivatives are ``front`` times polynomials in some odds."""
+    ((k, weight),) = polynomial.items()
+    if not k:
+        return net.sum([weight, value])
+
+    def rise(_: int, j: int) -> Wire:
+        return net(_log_line, power, constants=[j - 2, 1])
+
+    entry = _triangle(net, lambda _, j: net(log, net.constant(j)), rise, net.constant(0))
+    return net.sum([weight, front, log_dot(net, ((entry(k, j), net.times(odds, j)) for j in range(1, k + 1)))])
+
+
+def frank_leaf(a: Positive, theta: Expr) -> tuple[Positive, Positive]:
+    """Return -log((1 - exp(-theta u)) / (1 - exp(-theta))) and its slope's size, at a = -log(u)."""
+    growth = a.exp(-a.value).expm1(theta)
+    return (a.decay().decay(theta) / growth).log1p(), 1 / growth
+
+
+class Frank(Generator):
+    """psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta."""
+
+    @staticmethod
+    def leaf(depth: Expr, theta: Expr) -> tuple[Expr, Expr]:
+        t, slope = frank_leaf(Logged(depth), theta)
+        return t.log, slope.log
+
+    @staticmethod
+    def _parts(t: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
+        odds = 1 / (Logged(t) + Logged.of(theta).complement()).expm1()
+        return odds.log, -log(theta), (odds.log1p() / theta).log
+
+    @staticmethod
+    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        return _in_odds(net, polynomial, net.constant(0), *net.several(Frank._parts, 3, t, theta))
+
+
+class Joe(Generator):
+    """psi(t) = 1 - (1 - exp(-t))**(1 / theta)."""
+
+    @staticmethod
+    def leaf(depth: Expr, theta: Expr) -> tuple[Expr, Expr]:
+        rest = Logged(depth).complement()
+        odds = (rest * theta).expm1()
+        return (1 / odds).log1p().log, log(theta) + rest.value - odds.log
+
+    @staticmethod
+    def _parts(t: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
+        rest = Logged(t).complement() / theta
+        return -Logged(t).expm1().log, -log(theta) - rest.value, rest.decay().log
+
+    @staticmethod
+    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        return _in_odds(net, polynomial, net(_reciprocal, theta), *net.several(Joe._parts, 3, t, theta))
+
+
+GENERATORS = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe}

@@ -1,0 +1,174 @@
+"""Copulas that are defined by their CDFs.
+
+A subclass wires the logarithm of any mixed partial derivative of its CDF, as sums of positive terms
+alone, so nothing cancels. The density, the conditional distributions given any variables, and their
+inverses all follow from that.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..common.copula import Columns
+from ..numerics.elementary import exp, log_expm1, log_softplus, logaddexp
+from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.expression import Expr, maximum
+from ..numerics.jit.machine import Floats
+from ..numerics.jit.net import Net
+from ..numerics.jit.program import Runnable
+from ..numerics.random import Seed, uniforms
+from ..numerics.scales import Scale, Signal, convert
+from ..numerics.threads import thread_map
+from .base import Rival
+
+# For each column that is not held at 1, the wire of log(-log u).
+Depths = dict[int, Wire]
+
+_BLOCK = 8192
+
+
+def _depth(x: Expr, sign: Expr) -> Expr:
+    return log_softplus(-sign * x)
+
+
+def _odds(top: Expr, bottom: Expr, sign: Expr) -> Expr:
+    return -sign * log_expm1(maximum(bottom - top, 1e-17))
+
+
+def _accumulate(total: Expr, a: Expr, b: Expr) -> Expr:
+    return logaddexp(total, a + b)
+
+
+def log_of(depth: Expr) -> Expr:
+    """Return log(u) from log(-log u)."""
+    return -exp(depth)
+
+
+def log_dot(net: Net, pairs: Iterable[tuple[Wire, Wire]]) -> Wire:
+    """Return the log of a sum of products, from the logs of their factors."""
+    first, *rest = pairs
+    total = net.sum(first)
+    for a, b in rest:
+        total = net(_accumulate, total, a, b)
+    return total
+
+
+class Implicit(Rival):
+    """A copula, or its survival form, that is given by the mixed derivatives of its CDF."""
+
+    survival = False
+
+    @abstractmethod
+    def _partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
+        """Return the log of the CDF's derivative in each of the columns ``wrt``."""
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.survival else 1.0
+
+    def _wire_partial(self, net: Net, u: list[Signal], present: Iterable[int], wrt: Iterable[int]) -> Wire:
+        depths = {j: net(_depth, u[j].on(Scale.LOGIT), constants=[self._sign]) for j in sorted(present)}
+        return self._partial(net, depths, frozenset(wrt))
+
+    def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
+        return [self._wire_partial(Net(circuit), u, range(self.dim), range(self.dim))]
+
+    def _wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
+        net, results = Net(circuit), u[:1]
+        for k in range(1, self.dim):
+            top, bottom = (self._wire_partial(net, u, range(n), range(k)) for n in (k + 1, k))
+            results.append(Signal(circuit, net(_odds, top, bottom, constants=[self._sign]), Scale.LOGIT))
+        return results
+
+    def _partials(self, present: Sequence[int], *sets: Sequence[int]) -> Runnable:
+        """Return the program for these derivatives of the margin on ``present``."""
+
+        def wire(circuit: Circuit, u: list[Signal]) -> float:
+            net = Net(circuit)
+            for wrt in sets:
+                circuit.output(self._wire_partial(net, u, present, wrt))
+            return np.nan
+
+        return self._program(tuple(map(frozenset, (present, *sets))), Scale.LOGIT, wire)
+
+    def _starts_with(self, known: Columns) -> bool:
+        return True
+
+    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Runnable:
+        return Inverse(self, target, known)
+
+    @property
+    def _closed_cdf(self) -> bool:
+        return not self.survival or self.dim <= 8
+
+    def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
+        x, everything = np.clip(special.logit(u), *Scale.LOGIT.bounds), range(self.dim)
+        if not self.survival:
+            return np.exp(self._partials(everything, ())(x, self._parameters, threads=threads)[:, 0])
+        if not self._closed_cdf:
+            points = self._inverse_program()(uniforms(draws, self.dim, seed, True), self._parameters)
+            return np.array([(points <= row).all(axis=1).mean() for row in u])
+        total = np.ones(len(u))  # by inclusion and exclusion
+        for size in range(1, self.dim + 1):
+            for subset in combinations(everything, size):
+                edges = np.where(np.isin(everything, subset), x, Scale.LOGIT.bounds[0])
+                total += (-1) ** size * np.exp(self._partials(everything, ())(edges, self._parameters)[:, 0])
+        return np.clip(total, 0, u.min(axis=1))
+
+
+class Inverse:
+    """The inverse Rosenblatt transform, by Newton's method on log-odds inside a bracket."""
+
+    def __init__(self, copula: Implicit, target: Scale, known: Columns) -> None:
+        self.copula, self.target, self.outputs = copula, target, copula.dim
+        order = [*sorted(known), *(j for j in range(copula.dim) if j not in known)]
+        self.steps = [
+            (order[k], copula._partials(order[:k], order[:k]), copula._partials(order[: k + 1], order[:k], order[: k + 1]))
+            for k in range(max(len(known), 1), copula.dim)
+        ]
+
+    def __call__(
+        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+    ) -> Floats:
+        x, theta = convert(columns, Scale.UNIFORM, Scale.LOGIT), np.asarray(parameters, float)
+
+        def block(start: int) -> None:
+            rows = slice(start, start + _BLOCK)
+            for step in self.steps:
+                self._solve(x[rows], theta[rows] if theta.ndim == 2 else theta, *step)
+
+        thread_map(block, range(0, len(x), _BLOCK), threads)
+        result = convert(x, Scale.LOGIT, self.target)
+        if out is not None:
+            out[:] = result
+        return result if out is None else out
+
+    def _solve(self, x: Floats, theta: Floats, j: int, before: Runnable, after: Runnable) -> None:
+        sign, rows = self.copula._sign, np.arange(len(x))
+        goal, bottom = x[:, j].copy(), before(x, theta)
+        low, high, last = np.full(len(x), -np.inf), np.full(len(x), np.inf), np.full(len(x), np.inf)
+        with np.errstate(all="ignore"):  # a wild step is replaced by a safe one
+            for _ in range(200):
+                now = x[rows, j]
+                log_cdf, log_pdf = (after(x[rows], theta[rows] if theta.ndim == 2 else theta) - bottom).T
+                log_rest = np.log(-np.expm1(np.minimum(log_cdf, -1e-17)))
+                residual = sign * (log_cdf - log_rest) - goal
+                log_slope = log_pdf + special.log_expit(now) + special.log_expit(-now) - log_cdf - log_rest
+                move, size = -residual * np.exp(-log_slope), 1 + np.abs(now)
+                low, high = np.where(residual < 0, now, low), np.where(residual < 0, high, now)
+                closed, settled = np.isfinite(high - low), np.abs(move) <= 1e-8 * size
+                trusted = (low < now + move) & (now + move < high)
+                trusted &= np.abs(move) <= np.where(closed, 0.7 * last, 4 * size)
+                safe = np.where(closed, 0.5 * (low + high) - now, -np.sign(residual) * size)
+                move = np.where(trusted | settled, move, safe)
+                x[rows, j] = now + move
+                going = ~settled & (high - low > 1e-13 * size) & (size < 1e4) & ~np.isnan(move)
+                rows, goal, bottom, low, high, last = (v[going] for v in (rows, goal, bottom, low, high, np.abs(move)))
+                if not len(rows):
+                    return

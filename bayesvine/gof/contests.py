@@ -1,0 +1,153 @@
+"""Fit many candidate copulas to one table, and rank them."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .. import copulas
+from ..common.frames import Table, TableLike
+from ..common.messages import collecting
+from ..common.tasks import map_tasks
+from ..families.pair import PairCopula
+from ..inference.compat import pointwise_elpd
+from ..inference.fit import Fit
+from ..inference.predictor import middles
+from ..numerics.checks import check_choice
+from ..numerics.random import Seed, inside
+from ..vines.selection import select
+from ..vines.vine import Vine
+from .rosenblatt import distances
+
+_COLUMNS = ["loglik", "parameters", "bic", "ks", "aks", "l2"]
+
+
+def contest(
+    data: TableLike,
+    candidates: Mapping[Any, Any] | Iterable[Any] | None = None,
+    method: str = "mle",
+    seed: Seed = 0,
+    *,
+    margins: Any = "ranks",
+    sampler: Mapping[str, Any] | None = None,
+    return_fits: bool = False,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Any:
+    """Fit each candidate to the same data, and rank them by BIC.
+
+    Parameters
+    ----------
+    data : DataFrame or array
+        Rows by variables.
+    candidates : mapping or sequence, optional
+        Each is anything that `Model` takes as its ``copula``, or a function from the copula data to
+        that. By default a selected vine, and the Gaussian, Student and Archimedean copulas.
+    method : {"mle", "map", "posterior"}
+        How each is fitted.
+    seed : int or numpy.random.Generator
+        The source of randomness for posteriors.
+    margins : str, sequence or mapping
+        As for `Model`. They are fitted once, before all the copulas.
+    sampler : mapping, optional
+        Arguments of `Model.sample`.
+    return_fits : bool
+        Whether to return the fits too, by name.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run.
+    progress : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    table : DataFrame
+        A row for each: ``loglik``, ``parameters``, ``bic``, the `distances` ``ks``, ``aks`` and
+        ``l2``, for posteriors ``elpd_loo`` and ``elpd_se``, and a ``note`` with any warnings. One
+        that failed has only its reason, in ``error``.
+    fits : dict
+        If ``return_fits``. They are fits to the copula data.
+    """
+    from ..inference.model import Model
+
+    check_choice(method, "method", ["mle", "map", "posterior"])
+    predictor = Model(data, "independence", margins, progress=progress)._predictor
+    u = Table(inside(special.expit(middles(predictor.odds))), predictor.data.columns)
+    if candidates is None:
+        names = {"variables": u.columns}
+        candidates = {"vine": None, "gaussian": copulas.Gaussian(**names), "student": copulas.Student(**names)}
+        for family in "clayton", "gumbel", "frank", "joe":
+            candidates[family] = copulas.Archimedean(family, **names)
+    if not isinstance(candidates, Mapping):
+        listed = [candidates] if isinstance(candidates, str) else candidates
+        candidates = {f"{k}: {_title(candidate)}": candidate for k, candidate in enumerate(listed, 1)}
+    if not candidates:
+        raise ValueError("There are no candidates. Pass some, or leave the argument out.")
+    task = partial(_enter, u, method, dict(sampler or {}), int(np.random.default_rng(seed).integers(2**63)))
+    rows, fits = zip(*map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress), strict=True)
+    columns = [*_COLUMNS, *(["elpd_loo", "elpd_se"] if method == "posterior" else []), "note", "error"]
+    table = pd.DataFrame(rows, pd.Index(list(candidates), name="model"), columns)
+    table = table.astype({"note": object, "error": object}).fillna({"note": "", "error": ""}).sort_values("bic", kind="stable")
+    return (table, {name: fit for name, fit in zip(candidates, fits, strict=True) if fit}) if return_fits else table
+
+
+def _title(candidate: Any) -> str:
+    plain = str(candidate) if isinstance(candidate, str | list | dict) else "vine"
+    return getattr(candidate, "_title", getattr(candidate, "__name__", plain))
+
+
+def _enter(u: Table, method: str, sampler: dict[str, Any], seed: int, candidate: Any) -> tuple[dict[str, Any], Fit | None]:
+    from ..inference.model import Model
+
+    fit: Fit
+    try:
+        with collecting() as warnings:
+            frame = pd.DataFrame(u.values, columns=list(u.columns))
+            model = Model(frame, candidate(frame) if callable(candidate) else candidate, "uniform", progress=False)
+            if method == "posterior":
+                fit = posterior = model.sample(**sampler, seed=seed, threads=1)
+                elpd = pointwise_elpd(posterior.loo())
+                row = {"elpd_loo": elpd.sum(), "elpd_se": elpd.std() * len(elpd) ** 0.5}
+            else:
+                fit, row = getattr(model, method)(), {}
+            row |= {"loglik": fit.loglik, "parameters": fit._freedom, "bic": fit.bic}
+            return row | distances(fit, frame).to_dict() | {"note": " ".join(warnings)}, fit
+    except Exception as error:  # whatever one candidate does, the others are still wanted
+        return {"error": str(error) or type(error).__name__}, None
+
+
+def fischer_candidates() -> dict[str, Any]:
+    """Return the 27 candidates of Fischer, Koeck, Schlueter and Weigert, for `contest`.
+
+    The paper cites its three distortions without printing them: these are the geometric, Poisson and
+    logarithmic ones. The nested copulas' trees and the D-vines' order are chosen from the data.
+
+    Returns
+    -------
+    dict
+        By the paper's abbreviations.
+    """
+    plain = {"CLA": ("clayton", False), "GUM": ("gumbel", False), "roGUM": ("gumbel", True)}
+    found = {name: partial(_made, copulas.Archimedean, f, survival=s) for name, (f, s) in plain.items()}
+    found |= {"NORM": partial(_made, copulas.Gaussian), "T": partial(_made, copulas.Student)}
+    for name, (family, survival) in ({"NORM": ("gaussian", False), "T": ("student", False)} | plain).items():
+        found[f"PC-{name}"] = partial(_dvine, PairCopula(family, rotation=180 * survival))
+    for name, kind in {"KS(2)": "pairs", "aKS(2)": "augmented", "KSC": "full"}.items():
+        found[name] = partial(_made, copulas.KoehlerSymanowski, kind)
+    for name in "CLA", "GUM":
+        found[f"HA-{name}"] = partial(copulas.Nested.from_data, family=plain[name][0])
+        for k, distortion in enumerate(["geometric", "poisson", "logarithmic"], 1):
+            found[f"MO-{name}{k}"] = partial(_made, copulas.Morillas, plain[name][0], distortion)
+    kinds = "GMLF", "GML2", "L1", "L2", "L3", "L4"
+    return found | {kind: partial(_made, copulas.Liebscher, kind) for kind in kinds}
+
+
+def _made(kind: Any, *arguments: Any, **options: Any) -> Any:
+    return kind(*arguments[:-1], **options, variables=arguments[-1].columns)
+
+
+def _dvine(pair: PairCopula, u: pd.DataFrame) -> Vine:
+    return Vine(select(u, "gaussian", "dvine", progress=False).structure, pair)

@@ -1,0 +1,149 @@
+"""Tests that are built on the likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..common.frames import TableLike
+from ..common.results import HypothesisTest
+from ..inference.comparison import check_comparable
+from ..numerics.checks import check_choice, check_count
+from ..numerics.jit.machine import Floats
+from .arguments import copula_and_data
+
+
+def likelihood_ratio(small: Any, large: Any, u: TableLike | None = None, df: int | None = None) -> HypothesisTest:
+    """Test a copula against a larger one that contains it.
+
+    The chi-square p-value is too large if the smaller lies on the edge of the larger's range.
+
+    Parameters
+    ----------
+    small, large : copula, fit or float
+        Both at their maximum-likelihood estimates; or their two log-likelihoods.
+    u : DataFrame or array, optional
+        Copula data, needed for copulas. Fits are by default taken on their own data.
+    df : int, optional
+        The degrees of freedom; by default the difference in the number of parameters.
+
+    Returns
+    -------
+    HypothesisTest
+
+    Examples
+    --------
+    >>> likelihood_ratio(0.0, 8.59, df=5)
+    Likelihood ratio: statistic 17.18, p-value 0.004171
+    """
+    if u is not None:
+        pair = [copula_and_data(side, u) for side in (small, large)]
+        logliks, sizes = [c.loglik(x) for c, x in pair], [len(c.parameters) for c, _ in pair]
+    elif all(hasattr(side, "bic") for side in (small, large)):
+        check_comparable("The two fits", small, large)
+        logliks, sizes = [small.loglik, large.loglik], [len(f.parameter_names) for f in (small, large)]
+    elif df is not None and all(isinstance(side, int | float) for side in (small, large)):
+        logliks, sizes = [small, large], [0, df]
+    else:
+        raise ValueError("Pass two fits; or two copulas and u; or two log-likelihoods and df.")
+    df, statistic = sizes[1] - sizes[0] if df is None else df, 2 * (logliks[1] - logliks[0])
+    check_count(df, "The larger copula's number of extra parameters", least=1)
+    if not statistic > -1e-3:
+        raise ValueError(
+            f"The larger copula's log-likelihood is lower, by {-statistic / 2:.4g}. Fit both by "
+            "maximum likelihood, or use vuong if neither contains the other."
+        )
+    return HypothesisTest("Likelihood ratio", max(statistic, 0), special.chdtrc(df, max(statistic, 0)), {"df": df})
+
+
+def _ratios(a: Any, b: Any, u: TableLike, correction: str | None) -> Floats:
+    """Return each row's log-likelihood ratio, less its share of the penalty."""
+    (first, x), (second, y) = copula_and_data(a, u), copula_and_data(b, u)
+    costs = {"none": 0.0, "aic": 1.0, "bic": 0.5 * math.log(len(x))}
+    cost = costs[check_choice(correction or "none", "correction", costs)]
+    return first.logpdf(x) - second.logpdf(y) - cost * (first._freedom - second._freedom) / len(x)
+
+
+def vuong(a: Any, b: Any, u: TableLike, correction: str | None = None) -> HypothesisTest:
+    """Test that two copulas, neither inside the other, are equally close to the truth.
+
+    Parameters
+    ----------
+    a, b : copula or fit
+        The two fitted copulas.
+    u : DataFrame or array
+        Copula data.
+    correction : {None, "aic", "bic"}
+        The penalty for parameters.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is standard normal under the hypothesis, and positive if ``a`` is better.
+    """
+    ratios = _ratios(a, b, u, correction)
+    spread = ratios.std(ddof=1)
+    statistic = ratios.mean() * len(ratios) ** 0.5 / spread if spread > 1e-10 else 0.0
+    return HypothesisTest("Vuong", statistic, 2 * special.ndtr(-abs(statistic)))
+
+
+def clarke(a: Any, b: Any, u: TableLike, correction: str | None = None) -> HypothesisTest:
+    """Test that each of two copulas is the better one in half of the rows.
+
+    Parameters
+    ----------
+    a, b, u, correction
+        As for `vuong`.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is the number of rows in which ``a`` is better, of ``details["rows"]`` that
+        do not tie.
+    """
+    ratios = _ratios(a, b, u, correction)
+    wins, losses = int(np.sum(ratios > 1e-10)), int(np.sum(ratios < -1e-10))
+    pvalue = min(2 * special.bdtr(min(wins, losses), wins + losses, 0.5), 1.0)
+    return HypothesisTest("Clarke", wins, pvalue, {"rows": wins + losses})
+
+
+def white(copula: Any, u: TableLike) -> HypothesisTest:
+    """Test that the outer product of the scores is minus the Hessian, as it is for the right copula.
+
+    The chi-square p-value ignores that the parameters and the margins were estimated, and needs
+    many rows for each of its p (p + 1) / 2 degrees of freedom. Otherwise it rejects too often.
+
+    Parameters
+    ----------
+    copula : copula or fit
+        A fitted copula.
+    u : DataFrame or array
+        Copula data.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    copula, x = copula_and_data(copula, u)
+    n, theta, program = len(x), copula.parameters, copula._logpdf_program()
+    lower = np.tril_indices(len(theta))
+    if not 0 < len(lower[0]) < n:
+        raise ValueError(
+            f"White's test of {len(theta)} parameters has {len(lower[0])} degrees of freedom, and "
+            f"needs some, and more rows than that; there are {n}. Use bootstrap_test."
+        )
+
+    def scores(values: Floats) -> Floats:
+        return program.pullback(x, np.tile(values, (n, 1)))[2]
+
+    first, hessians = scores(theta), np.empty((n, len(theta), len(theta)))
+    for k, step in enumerate(np.diag(1e-5 * np.maximum(np.abs(theta), 0.1))):
+        ends = [v if np.isfinite(program(x[:1], v)).all() else theta for v in (theta + step, theta - step)]
+        hessians[:, k] = (scores(ends[0]) - scores(ends[1])) / (ends[0] - ends[1])[k]
+    gaps = hessians[:, *lower] + first[:, lower[0]] * first[:, lower[1]]
+    # n times the R-squared of regressing ones on the gaps.
+    gaps /= np.maximum(np.linalg.norm(gaps, axis=0), 1e-300)
+    solution, _, df, _ = np.linalg.lstsq(gaps, np.ones(n), rcond=1e-7)
+    statistic = np.sum(gaps @ solution)
+    return HypothesisTest("White", statistic, special.chdtrc(df, statistic), {"df": int(df)})

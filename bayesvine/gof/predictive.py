@@ -1,0 +1,84 @@
+"""Hold the data's dependence against that of tables drawn from the fit."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ..common.messages import working
+from ..inference.fit import Fit, equal_tails
+from ..inference.predictor import middles
+from ..inference.walk import Walk
+from ..numerics.checks import check_count, check_fraction
+from ..numerics.jit.machine import Floats
+from ..numerics.random import Seed, uniforms
+from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
+from ..numerics.threads import thread_map
+from ..vines.edge import Edge
+
+_STATISTICS = ["tau", "lower_tail", "upper_tail"]
+
+
+def predictive_check(
+    fit: Fit,
+    level: float = 0.05,
+    replicates: int = 500,
+    seed: Seed = None,
+    *,
+    prob: float = 0.9,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Check each pair's Kendall's tau, and how often both are in a tail, against the fit.
+
+    Parameters
+    ----------
+    fit : Posterior or Estimate
+        From a posterior, each replicate of the data has its own draw of the parameters.
+    level : float
+        The depth of the tails, as a share of each column's ranks.
+    replicates : int
+        The number of replicates.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    prob : float
+        The probability inside the intervals.
+    progress : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair and statistic: the ``observed`` value, the replicates' ``mean``,
+        ``lower`` and ``upper``, and a two-sided ``pvalue``. The fit has seen these data, so the
+        p-values are lenient.
+    """
+    if not isinstance(fit, Fit):
+        raise TypeError(f"Expected a fit, such as model.sample(), not {type(fit).__name__}.")
+    predictor, count = fit._predictor, check_count(replicates, "replicates", 2)
+    if not predictor.cells.exact.all():
+        raise ValueError("This check needs exact values: the ranks of interval cells are not known.")
+    z, key = predictor.windows(middles(predictor.odds)), int(np.random.default_rng(seed).integers(2**63))
+    observed = _statistics(z, check_fraction(level, "level"))
+    with working("Replicating the data", count, progress) as advance:
+
+        def replicate(number: int) -> Floats:
+            rng = np.random.default_rng([key, number])
+            walk = Walk(predictor, fit._values[[rng.integers(len(fit._values))]], None, rng, 1)
+            walk._draw(u := uniforms(*z.shape, rng), {}, predictor.covariates)
+            advance()
+            return _statistics(u, level)
+
+        null = np.array(thread_map(replicate, range(count), None))
+    fewer = np.minimum(np.sum(null >= observed, axis=0), np.sum(null <= observed, axis=0))
+    columns = {"observed": observed, "mean": null.mean(axis=0)}
+    columns["lower"], columns["upper"] = equal_tails(null, prob)
+    pairs = [str(Edge(pair)) for pair in combinations(predictor.copula.variables, 2)]
+    index = pd.MultiIndex.from_product([pairs, _STATISTICS], names=["pair", "statistic"])
+    return pd.DataFrame(columns | {"pvalue": np.minimum(2 * (fewer + 1) / (count + 1), 1)}, index)
+
+
+def _statistics(x: Floats, level: float) -> Floats:
+    ranks, ones = [dense_ranks(column) for column in x.T], np.ones(len(x))
+    u, pairs = np.array([mid_ranks(r, ones) for r in ranks]), np.triu_indices(len(ranks), 1)
+    tails = [(1.0 * far @ far.T)[pairs] / len(x) for far in (u < level, u > 1 - level)]
+    return np.column_stack([[kendall_tau(a, b, ones) for a, b in combinations(ranks, 2)], *tails]).ravel()

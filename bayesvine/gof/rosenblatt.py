@@ -1,0 +1,131 @@
+"""How far a copula's Rosenblatt residuals are from independent uniforms.
+
+Following Breymann, Dias and Embrechts, each row's residuals are reduced to the sum of their squared
+normal scores, whose chi-square probability is uniform if the copula is right.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..common.copula import BaseCopula
+from ..common.frames import Table, TableLike
+from ..common.messages import working
+from ..common.observations import check_distinct, check_size
+from ..numerics.checks import check_choice
+from ..numerics.jit.machine import Floats
+from ..numerics.random import inside
+from ..vines.exhaustive import all_vines
+from ..vines.growth import Growth
+from ..vines.selection import Families, chooser
+from ..vines.vine import Vine
+from .arguments import copula_and_data
+
+_BINS = 512
+
+
+def reduced(copula: BaseCopula, u: Floats) -> Floats:
+    """Return the rows' chi-square probabilities, sorted."""
+    z = special.ndtri(inside(copula._rosenblatt_program()(u, copula.parameters)))
+    return inside(np.sort(special.chdtr(copula.dim, np.sum(z * z, axis=1))))
+
+
+def _middles(w: Floats) -> Floats:
+    return (np.arange(len(w)) + 0.5) / len(w)
+
+
+def _anderson_darling(w: Floats) -> float:
+    return -len(w) - 2 * _middles(w) @ (np.log(w) + np.log1p(-w[::-1]))
+
+
+def _pearson(w: Floats) -> float:
+    bins = max(min(int(2 * len(w) ** 0.4), len(w) // 5), 2)
+    return np.var(np.bincount((w * bins).astype(int), minlength=bins)) * bins**2 / len(w)
+
+
+def _chen_fan_patton(w: Floats) -> float:
+    """Standardise the squared distance from 1 of a quartic kernel density, reflected at the ends."""
+    n, h = len(w), len(w) ** -0.2 / 12**0.5
+    reach = int(h * _BINS)
+    kernel = (1 - (np.arange(-reach, reach + 1) / (h * _BINS)) ** 2) ** 2
+    kernel /= kernel.sum()
+    counts = np.pad(np.bincount((w * _BINS).astype(int), minlength=_BINS), reach, "symmetric")
+    distance = np.mean((np.convolve(counts, kernel, "valid") * _BINS / n - 1) ** 2)
+    twice = np.convolve(kernel, kernel)
+    return (n * distance - _BINS * kernel @ kernel) / np.sqrt(2 * _BINS * twice @ twice)
+
+
+STATISTICS: dict[str, Callable[[Floats], float]] = {
+    "cvm": lambda w: np.sum((w - _middles(w)) ** 2) + 1 / (12 * len(w)),
+    "ks": lambda w: len(w) ** 0.5 * (np.abs(w - _middles(w)).max() + 0.5 / len(w)),
+    "ad": _anderson_darling,
+    "chi2": _pearson,
+    "cfp": _chen_fan_patton,
+}
+
+
+def distances(copula: Any, u: TableLike) -> pd.Series:
+    """Return the distances by which Fischer, Koeck, Schlueter and Weigert rank copulas.
+
+    Parameters
+    ----------
+    copula : copula or fit
+        A fitted copula.
+    u : DataFrame or array
+        Copula data.
+
+    Returns
+    -------
+    Series
+        With g the gaps between the chi-square and the empirical CDF of the reduced residuals:
+        ``ks`` is sqrt(n) max |g|, ``aks`` is sqrt(n) mean |g|, and ``l2`` is sqrt(sum g**2).
+        ``cfp`` is the statistic of Chen, Fan and Patton. Smaller is better.
+    """
+    w = reduced(*copula_and_data(copula, u))
+    gaps, root = np.abs(w - np.arange(1, len(w) + 1) / len(w)), len(w) ** 0.5
+    values = root * gaps.max(), root * gaps.mean(), np.sqrt(gaps @ gaps), _chen_fan_patton(w)
+    return pd.Series(values, ["ks", "aks", "l2", "cfp"])
+
+
+def search_vines(
+    u: TableLike,
+    families: Families = None,
+    statistic: str = "cfp",
+    criterion: str = "bic",
+    *,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Vine:
+    """Find, of all vines on at most six variables, the one whose residuals are most uniform.
+
+    This is the search of Guegan and Maugis.
+
+    Parameters
+    ----------
+    u : DataFrame or array
+        Copula data.
+    families, criterion, threads, progress
+        As for `select`; they choose each edge's pair copula.
+    statistic : {"cfp", "cvm", "ks", "ad", "chi2"}
+        What is made smallest; see `bootstrap_test`.
+
+    Returns
+    -------
+    Vine
+    """
+    table, measure = Table.read(u).uniform(), STATISTICS[check_choice(statistic, "statistic", STATISTICS)]
+    check_size(table)
+    check_distinct(table)
+    growth = Growth(table, np.ones(len(table.values)), threads)
+    fits = list(all_vines(growth, chooser(families, criterion), len(table.columns), progress))
+    with working("Scoring every vine", len(fits), progress) as advance:
+
+        def score(vine: Vine) -> float:
+            advance()
+            return measure(reduced(vine, table.values))
+
+        vines = (Vine.from_edges({e: f.pair for e, f in fit.items()}, table.columns) for fit in fits)
+        return min(vines, key=score)
