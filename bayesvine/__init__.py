@@ -22,8 +22,11 @@ _HOMES = {
     "inference.estimate": ["Estimate"],
     "inference.posterior": ["Posterior"],
     "inference.comparison": ["average", "compare", "compare_estimates"],
+    "io.loading": ["load"],
+    "io.tables": ["read_table"],
+    "report.writing": ["write_report"],
 }
-_MODULES = ["copulas", "datasets", "gof", "margins", "ops", "priors", "risk", "varying"]
+_MODULES = ["copulas", "datasets", "gof", "margins", "ops", "plot", "priors", "risk", "varying"]
 
 __all__ = [*(name for names in _HOMES.values() for name in names), *_MODULES]
 

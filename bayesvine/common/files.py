@@ -64,7 +64,7 @@ def understanding(source: str, kind: str) -> Iterator[None]:
         yield
     except RecursionError:
         raise ValueError(f"{source} is nested too deeply to be {kind}.") from None
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, OSError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(
             f"{source} is damaged or is not {kind}: {cause}. Restore it, or save it again."

@@ -80,7 +80,7 @@ class _Elliptical(Rival):
             matrix = correlation.loc[list(variables), list(variables)].to_numpy(float)
         if dim is None and variables is None and matrix is not None and matrix.ndim == 2:
             dim = len(matrix)
-        names = read_variables(dim, variables, 120, "its partial correlations take too long")
+        names = read_variables(dim, variables, 100, "its partial correlations take too long")
         d, upper = len(names), np.triu_indices(len(names), 1)
         if matrix is None or matrix.ndim == 0:
             matrix = np.where(np.eye(d), 1, 0.0 if matrix is None else matrix)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -215,6 +216,12 @@ class PairCopula:
         u = uniforms(n, 2, seed)
         pair_program(self._form, "hinv1")(u, self._parameters, threads=None, out=u[:, 1:])
         return inside(u)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the copula to a JSON file that `load` reads."""
+        from ..io.copulas import save_copula
+
+        save_copula(self, path)
 
     def _conditional(self, name: str, free: int, **arguments: ArrayLike) -> Floats:
         def function(u: Floats) -> Floats:

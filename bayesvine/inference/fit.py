@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..common.copula import BaseCopula
 from ..common.display import Block, Displayed
+from ..common.files import PathLike
 from ..common.frames import Variables, labelled
 from ..common.given import Given, read_given
 from ..common.messages import working
@@ -39,11 +40,14 @@ class Fit(Displayed):
     ----------
     warnings : list of str
         Everything that the fit warned of.
+    attrs : dict
+        Your own notes, which are saved with the fit.
     """
 
     def __init__(self, predictor: Predictor, values: Floats) -> None:
         # A row of all the predictor's values for each draw, or the one row of an estimate.
         self._predictor, self._values = predictor, values
+        self.attrs: dict[str, Any] = {}
         self.warnings = [
             f"Column {name!r}: {text}"
             for name, margin in zip(predictor.data.columns, predictor.margins, strict=True)
@@ -95,6 +99,12 @@ class Fit(Displayed):
     @abstractmethod
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter."""
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, with its margins and data, to a netCDF file that `load` and ArviZ read."""
+        from ..io.fits import save_fit
+
+        save_fit(self, path)
 
     def simulate(
         self,

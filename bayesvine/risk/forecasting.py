@@ -60,6 +60,7 @@ class Forecast(Displayed):
     contributions: Any
     losses: Floats
     prob: float
+    _in_shares: bool = False  # whether losses are known to be shares of the portfolio
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each level and measure: ``value``, any interval, and ``mc_error``."""
@@ -175,6 +176,7 @@ def forecast(
         shares.iloc[:, 0] if single else shares,
         losses,
         prob,
+        kind != "linear" and abs(money.sum() - 1) < 1e-9,
     )
 
 

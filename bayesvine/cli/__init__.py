@@ -1,0 +1,1 @@
+"""The bayesvine command."""

@@ -1,0 +1,122 @@
+"""How the command speaks, fails and stops. Results go to standard output, and all else to error."""
+
+import logging
+import multiprocessing
+import os
+import re
+import shutil
+import signal
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+# The library names its arguments; at the command line they are flags.
+_FLAGS = [
+    (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
+    (r"dates=False", "--no-dates"),
+    (r"Correct it, remove the row with dropna\(\), or pass missing=.*", "Correct it, or pass --missing drop or --missing impute."),
+    (r"for example with dropna\(\)", "with --missing drop"),
+    (r"from bayesvine.log_returns or with", "with"),
+    (r"draws= and tune=", "--draws"),
+    (r" Pass discrete=.*", ""),
+    (r"Raise target_accept= toward 0.99, or use", "Use"),
+    (r"use sample\(\)", "use the posterior"),
+    (r"\b(decimal)=('.')", r"--\1 \2"),
+    (r"\b(columns|sep|encoding|sheet|header|draws)=", r"--\1"),
+]
+
+heard: list[str] = []  # every warning so far, for the report
+_drafts: set[Path] = set()
+
+
+def reworded(message: Any) -> str:
+    """Return a message as one printable line that names flags."""
+    text = " ".join(str(message).split())
+    for pattern, replacement in _FLAGS:
+        text = re.sub(pattern, replacement, text)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def say(message: Any) -> None:
+    """Write a line to standard error."""
+    print(reworded(message), file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    # Other libraries' notices about themselves are nothing that the user can act on.
+    ours = category.__module__.startswith("bayesvine") or "executor lost" in str(message)
+    if ours and reworded(message) not in heard:
+        heard.append(reworded(message))
+        say(f"Warning: {message}")
+
+
+class _FirstCompilation(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("Compiling for this machine. Only the first run waits for this, a minute or so.")
+        self.setLevel(logging.CRITICAL)
+
+
+def _stop(*_: Any) -> None:
+    """Leave at once: compilers and samplers would swallow an exception, or finish first."""
+    for child in multiprocessing.active_children():
+        child.kill()
+    for draft in _drafts:
+        shutil.rmtree(draft, ignore_errors=True)
+    os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nStopped.\n")
+    os._exit(130)
+
+
+def guarded(command: Callable[[], Any]) -> int:
+    """Run a command and return its exit status. A user's mistake is one line."""
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, _stop)
+    for stream in sys.stdout, sys.stderr:
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    os.environ["MPLBACKEND"], warnings.showwarning = "agg", _show_warning
+    logger = logging.getLogger("bayesvine")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_FirstCompilation())
+    try:
+        status = command() or 0
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 141
+    except (ValueError, OSError, MemoryError) as error:
+        say(f"Error: {str(error) or 'There is not enough memory. Use fewer rows, columns or draws.'}")
+        return 1
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's own errors, about the arguments
+            raise
+        say(f"Error: {error.format_message()} See bayesvine --help.")
+        return 2
+
+
+def check_free(folder: Path, names: Iterable[str], force: bool) -> None:
+    """Refuse, before any work, to replace earlier results or to write where that cannot be done."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ValueError(f"{nearest} is not a folder that can be written to. Choose another --out.")
+    for path in (folder / name for name in names):
+        if path.is_dir() or (path.exists() and not force):
+            remedy = "Choose another --out" + ("." if path.is_dir() else ", or pass --force to replace it.")
+            raise ValueError(f"{path} already exists. {remedy}")
+
+
+@contextmanager
+def publishing(folder: Path, force: bool) -> Iterator[Path]:
+    """Yield a folder for drafts, which move into ``folder`` only once all are written."""
+    folder.mkdir(parents=True, exist_ok=True)
+    _drafts.add(drafts := Path(tempfile.mkdtemp(prefix=".drafts-", dir=folder)))
+    try:
+        yield drafts
+        check_free(folder, names := [path.name for path in drafts.iterdir()], force)
+        for name in names:
+            (drafts / name).replace(folder / name)
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)

@@ -1,0 +1,198 @@
+"""What each command does. ``a`` holds its arguments."""
+
+import itertools
+import json
+import multiprocessing
+import signal
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayesvine as bv
+
+from ..common.display import Block, as_text
+from ..common.files import write_text
+from ..io.spreadsheet import to_csv
+from ..numerics.checks import check_choice
+from ..risk.tails import read_levels
+from ..risk.weights import read_weights
+from . import inputs
+from .console import check_free, heard, publishing, reworded, say
+
+_FIT_FILES = (inputs.FIT, "report.html", "parameters.csv", "risk.csv")
+_BACKTEST_FILES = ("summary.csv", "forecasts.csv", "backtest.png")
+
+
+def _print(a: Any, blocks: Iterable[Block], document: dict[str, Any]) -> None:
+    if a.json:
+        print(json.dumps(document | {"warnings": heard}, indent=1, allow_nan=False))
+    else:
+        print("\n".join(("" if isinstance(b, pd.DataFrame) else "\n") + as_text(b) for b in blocks).lstrip("\n"))
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(cell: Any) -> Any:
+        if isinstance(cell, float):
+            return cell if np.isfinite(cell) else None
+        return cell if isinstance(cell, str | int | tuple) else str(cell)
+
+    return [{str(k): plain(v) for k, v in row.items()} for row in table.reset_index().to_dict("records")]
+
+
+def _risk_document(forecast: Any) -> dict[str, Any]:
+    shares = pd.DataFrame(forecast.contributions).rename_axis("column")
+    return {"horizon": forecast.horizon, "risk": _records(forecast.summary()), "contributions": _records(shares)}
+
+
+def _selection(a: Any) -> dict[str, Any]:
+    return {"families": inputs.several(a.families) or None, "truncation": a.truncation}
+
+
+def demo(a: Any) -> None:
+    """Run `fit` on the bundled currencies."""
+    names = (Path("bayesvine-demo" + (f"-{k}" if k > 1 else "")) for k in itertools.count(1))
+    a.out = a.out or next(name for name in names if a.force or not name.exists())
+    vars(a).update(prices=True, missing="error", method="posterior", horizon=1)
+    vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
+    check_free(a.out, _FIT_FILES, a.force)
+    prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]]
+    _analyse(a, bv.log_returns(prices).iloc[-1000:], "Five currencies in euros, equally weighted (rates: European Central Bank)")
+
+
+def fit(a: Any) -> None:
+    """Fit a file."""
+    check_choice(a.method, "--method", ["posterior", "map", "mle"])
+    check_free(a.out, _FIT_FILES, a.force)
+    _analyse(a, inputs.table(a.file, a), a.file.name)
+
+
+def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
+    weights = read_weights(inputs.weights(a.weights, data.columns), tuple(data.columns)).tolist()
+    levels, kind = read_levels(inputs.levels(a.level, [0.99])).tolist(), "log" if a.prices else "linear"
+    latent = bool(data.isna().any(axis=None))
+    margins = inputs.margins(a.margins, "garch" if a.prices and not latent else "ranks")
+    say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
+    model, fits = bv.Model(data, _selection(a), margins, missing=a.missing), {}
+    for method in "mle", "map":
+        if a.method == method or (a.method == "posterior" and not latent):
+            fits[method] = getattr(model, method)()
+    if a.method == "posterior":
+        fits["posterior"] = model.sample(a.draws, chains=a.chains, seed=a.seed)
+    main, estimates = fits[a.method], bv.compare_estimates(**fits)
+    main.attrs = {"returns": kind, "weights": weights}
+    forecast = bv.risk.forecast(main, weights, levels, a.horizon, a.seed, returns=kind)
+
+    from ..report.writing import answer
+
+    with publishing(a.out, a.force) as drafts:
+        main.save(drafts / inputs.FIT)
+        for one in fits.values():
+            one.warnings = list(map(reworded, one.warnings))
+        bv.write_report(drafts / "report.html", fits, forecast, title=title, notes=heard)
+        write_text(drafts / "parameters.csv", to_csv(estimates))
+        write_text(drafts / "risk.csv", to_csv(forecast.summary()))
+    say(f"Wrote {a.out / 'report.html'}, with the fit and its tables beside it.")
+    blocks = [title, *model.copula._blocks(), "Estimates, with 90% intervals", _side_by_side(estimates)]
+    document = {"rows": main.nobs, "columns": list(map(str, data.columns)), "converged": main.converged}
+    document |= {"edges": _records(main.copula.summary()), "parameters": _records(estimates)}
+    if a.method == "posterior":
+        blocks.append(main._health())
+        summary = main.summary()[["ess_bulk", "r_hat"]]
+        document |= {"divergences": main.divergences, "diagnostics": _records(summary)}
+    _print(a, [*blocks, *forecast._blocks()[:2], *answer(main, forecast)[:1]], document | _risk_document(forecast))
+
+
+def _side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
+    def cell(value: float, lower: float, upper: float) -> str:
+        return f"{value:.3g} " + ("(no interval)" if np.isnan(lower) else f"({lower:.3g}, {upper:.3g})")
+
+    names = {"mle": "MLE", "map": "MAP", "posterior": "posterior"}
+    columns = {names[n]: [cell(*row) for row in estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()] for k, n in enumerate(estimates.columns[::3])}
+    return pd.DataFrame(columns, estimates.index)
+
+
+def simulate(a: Any) -> None:
+    """Write draws."""
+    if a.out:
+        check_free(a.out.parent, [a.out.name], a.force)
+    source = inputs.saved(a.saved)
+    source = bv.Vine(bv.Structure.dvine(2), source) if isinstance(source, bv.PairCopula) else source
+    columns = getattr(source, "_columns", None) or source.variables
+    draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.by_name(a.given, columns, "--given")))
+    if a.out:
+        with publishing(a.out.parent, a.force) as drafts:
+            write_text(drafts / a.out.name, to_csv(draws, index=False))
+        say(f"Wrote {a.out}.")
+    if a.json:
+        _print(a, [], {"columns": list(map(str, columns)), "rows": draws.to_numpy().tolist()})
+    elif not a.out:
+        print(to_csv(draws, index=False), end="")
+
+
+def _fit(path: Path) -> Any:
+    if not hasattr(found := inputs.saved(path), "margins"):
+        raise ValueError(f"{path} holds a copula without margins. Pass the {inputs.FIT} that fit wrote.")
+    return found
+
+
+def risk(a: Any) -> None:
+    """Forecast from a saved fit."""
+    fitted = _fit(a.saved)
+    weights = inputs.weights(a.weights, fitted._columns, fitted.attrs.get("weights", "equal"))
+    scenario = {"given": inputs.by_name(a.given, fitted._columns, "--given"), "returns": fitted.attrs.get("returns")}
+    forecast = bv.risk.forecast(fitted, weights, inputs.levels(a.level, [0.99]), a.horizon, a.seed, **scenario)
+    for text in fitted.warnings:
+        heard.append(reworded(text))
+        say(f"Warning from the fit: {text}")
+    _print(a, forecast._blocks(), _risk_document(forecast))
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[Executor | None]:
+    if workers == 1:
+        yield None
+        return
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield pool
+
+
+def backtest(a: Any) -> None:
+    """Backtest a file."""
+    if a.out:
+        check_free(a.out, _BACKTEST_FILES, a.force)
+    data = inputs.table(a.file, a)
+    portfolio = inputs.weights(a.weights, data.columns), inputs.levels(a.level, [0.95, 0.99])
+    options = {"copula": _selection(a), "margins": inputs.margins(a.margins, "garch"), "expanding": a.expanding}
+    options |= {"returns": "log" if a.prices else "linear", "checkpoint": a.checkpoint}
+    with _pool(a.workers) as pool:
+        methods = inputs.several(a.method) or "mle"
+        result = bv.risk.backtest(data, *portfolio, a.window, a.refit, methods, a.seed, executor=pool, **options)
+    if a.out:
+        with publishing(a.out, a.force) as drafts:
+            forecasts = pd.concat({"VaR": result.var, "ES": result.es}, axis=1)
+            forecasts.insert(0, "loss", result.losses)
+            write_text(drafts / "summary.csv", to_csv(result.summary()))
+            write_text(drafts / "forecasts.csv", to_csv(forecasts))
+            bv.plot.backtest(result).figure.savefig(drafts / "backtest.png", dpi=130)
+        say(f"Wrote the tables and a picture in {a.out}.")
+    _print(a, result._blocks(), {"summary": _records(result.summary()), "failures": _records(result.failures)})
+
+
+def compare(a: Any) -> None:
+    """Rank saved fits, or candidates on a table."""
+    if len(a.files) > 1 or a.files[0].is_dir() or a.files[0].suffix == ".nc":
+        table = bv.compare({str(path): _fit(path) for path in a.files})
+    else:
+        data, margins = inputs.table(a.files[0], a), inputs.margins(a.margins, "garch" if a.prices else "ranks")
+        with _pool(a.workers) as pool:
+            candidates = bv.gof.fischer_candidates() if a.fischer else None
+            table = bv.gof.contest(data, candidates, a.method, a.seed, margins=margins, executor=pool)
+    texts = table.columns.intersection(["note", "error"])
+    remarks = [f"{name}: {reworded(text)}" for (name, _), text in table[texts].stack().items() if text]
+    _print(a, ["Best first", table.drop(columns=texts), *remarks], {"models": _records(table)})

@@ -1,0 +1,46 @@
+"""Open whatever was saved."""
+
+from typing import Any
+
+from ..common.files import PathLike, existing, read_json, understanding
+from ..vines import vinecopulib
+from ..vines.vine import Vine
+from .copulas import decode_copula
+from .documents import NewerFileError, check_version
+
+_NETCDF = b"\x89HDF"
+
+
+def load(path: PathLike) -> Any:
+    """Open a copula or a fit that ``save`` wrote, or a vine that pyvinecopulib wrote as JSON.
+
+    No code is run from the file.
+
+    Parameters
+    ----------
+    path : path
+        The file, whose kind is told from its content.
+
+    Returns
+    -------
+    copula, Estimate or Posterior
+        A fit simulates and forecasts the same numbers as the one that was saved.
+    """
+    file = existing(path, 2**32)
+    with file.open("rb") as opened:
+        is_fit = opened.read(len(_NETCDF)) == _NETCDF
+    document = None if is_fit else read_json(path)
+    try:
+        with understanding(str(path), "a saved fit" if is_fit else "a saved copula"):
+            if is_fit:
+                from .fits import load_fit  # a copula needs none of what this imports
+
+                return load_fit(file.read_bytes())
+            if "pair copulas" in document:
+                return Vine(*vinecopulib.decode(document, None))
+            if document["format"] != "bayesvine":
+                raise ValueError(f"its format is {document['format']!r:.40}")
+            check_version(document["version"])
+            return decode_copula(document["copula"])
+    except NewerFileError as error:
+        raise ValueError(f"{path} {error}") from None

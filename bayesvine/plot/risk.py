@@ -1,0 +1,73 @@
+"""Forecast losses, and how forecasts fared."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..risk import Backtest, Forecast
+from .style import BLUE, GREY, ORANGE, RED, axes, chosen, concise_dates, label
+
+
+def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
+    """Draw the predictive distribution of the loss, with the VaR, the ES and their intervals.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        Its highest level is drawn.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, level = axes(ax, 8, 3.6), float(np.max(forecast.level))
+    table, losses = forecast.summary().loc[level], forecast.losses
+    low, high = np.quantile(losses, [0.002, 1 - 0.05 * (1 - level)])
+    high = max(high, table.drop(columns="mc_error").max(axis=None))
+    counts, edges = np.histogram(losses, 100, (low, high + 0.02 * (high - low) + 1e-300))
+    ax.stairs(counts / (len(losses) * np.diff(edges)), edges, fill=True, color=BLUE, alpha=0.35)
+    for (name, row), colour in zip(table.iterrows(), (ORANGE, RED), strict=True):
+        text = f"{100 * level:g}% {name} {row['value']:.3g}"
+        if "lower" in row:
+            ax.axvspan(row["lower"], row["upper"], color=colour, alpha=0.2, linewidth=0)
+            text += f" ({row['lower']:.3g} to {row['upper']:.3g})"
+        ax.axvline(row["value"], color=colour, label=text)
+    ax.set(xlabel=f"Loss over {forecast.horizon} step(s)", ylabel="Density (log scale)", yscale="log")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def backtest(result: Backtest, model: str | None = None, level: Any = None, ax: Axes | None = None) -> Axes:
+    """Draw each day's loss under its VaR and ES, and mark the exceedances.
+
+    Parameters
+    ----------
+    result : Backtest
+        The backtest.
+    model : str, optional
+        Which model; by default the first.
+    level : float, optional
+        Which level; by default the highest.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    models, levels = (list(result.var.columns.unique(k)) for k in (0, 1))
+    (model,), (level,) = chosen(model, models, 1, "model"), chosen(level and [level], [max(levels), *levels], 1, "level")
+    ax, losses, hits = axes(ax, 10, 3.8), result.losses, result.exceedances[model, level]
+    ax.plot(losses.index, losses, ".", color=GREY, markersize=2.5, alpha=0.6, label="Loss")
+    ax.plot(losses.index, result.var[model, level], color=BLUE, linewidth=1, label=f"{100 * level:g}% VaR")
+    ax.plot(losses.index, result.es[model, level], color=ORANGE, linewidth=0.7, label="ES")
+    expected = (1 - level) * result.var[model, level].count()
+    text = f"{hits.sum()} exceedances, {expected:.1f} expected"
+    ax.plot(losses.index[hits], losses[hits], "x", color=RED, markersize=5, label=text)
+    ax.set_ylabel(f"Loss ({label(model)})")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    concise_dates(ax, losses.index)
+    return ax

@@ -1,0 +1,74 @@
+"""The data against a model's contours."""
+
+import textwrap
+from itertools import combinations
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage, special
+
+from ..common.frames import TableLike
+from ..inference.fit import Fit
+from ..inference.predictor import normal_scores
+from ..numerics.random import Seed
+from ..vines.vine import as_copula
+from .style import BLUE, GREY, chosen, label
+
+_EDGES = np.linspace(-4.2, 4.2, 85)
+
+
+def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: Seed = 0) -> Figure:
+    """Draw each pair of the data as normal scores, with contours of the model's density.
+
+    The contours hold 50, 90 and 99% of the model's probability, and come from simulation.
+
+    Parameters
+    ----------
+    model : fit or copula
+        The model.
+    u : DataFrame or array, optional
+        Copula data; by default a fit's own.
+    variables : sequence, optional
+        Which to draw; by default the first 15.
+    seed : int or numpy.random.Generator
+        The source of randomness.
+
+    Returns
+    -------
+    Figure
+    """
+    copula, z = as_copula(getattr(model, "copula", model)), None
+    if u is not None:
+        z = special.ndtri(copula._read(u).values)
+    elif isinstance(model, Fit):
+        z = model._predictor.windows(normal_scores(model._predictor.margins_at(model._centre)[1]))
+    names = chosen(variables, copula.variables, 15, "variables")
+    columns, count = [copula.variables.index(name) for name in names], len(names) - 1
+    if not count:
+        raise ValueError("A pairs plot needs at least 2 variables.")
+    draws = special.ndtri(np.asarray(copula.simulate(2**17, seed)))
+    side, font = min(2.2 * count + 1, 15), 9 if count < 8 else 7
+    figure = plt.figure(figsize=(side, side))
+    margin = 0.95 / side
+    grid = figure.add_gridspec(count, count, left=margin, bottom=margin, right=0.99, top=0.99, wspace=0.06, hspace=0.06)
+    for a, b in combinations(range(count + 1), 2):
+        ax, pair = figure.add_subplot(grid[b - 1, a]), [columns[a], columns[b]]
+        if z is not None:
+            ax.scatter(*z[:, pair].T, s=5 if count < 8 else 1, color=GREY, alpha=0.45, linewidths=0, rasterized=True)
+        density = ndimage.gaussian_filter(np.histogram2d(*draws[:, pair].T, _EDGES)[0], 1.2)
+        ordered = np.sort(density, axis=None)
+        levels = np.unique(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.array([0.01, 0.1, 0.5]))])
+        middles = 0.5 * (_EDGES[1:] + _EDGES[:-1])
+        ax.contour(middles, middles, density.T, levels, colors=BLUE, linewidths=0.9)
+        ax.set(xlim=_EDGES[[0, -1]], ylim=_EDGES[[0, -1]], xticks=[-2, 0, 2] * (b == count), yticks=[-2, 0, 2] * (a == 0))
+        ax.tick_params(labelsize=font - 1)
+        for shown, name, write in (b == count, names[a], ax.set_xlabel), (a == 0, names[b], ax.set_ylabel):
+            if shown:
+                lines = textwrap.wrap(label(name, 42).replace(r"\$", "$"), 24 if count < 8 else 15)
+                write("\n".join(map(label, lines)), fontsize=font)
+    if count > 1:
+        more = f"\nThe first {len(names)} of {copula.dim} variables" * (variables is None and copula.dim > 15)
+        figure.text(0.98, 0.98, f"Dots: data, as normal scores\nLines: 50, 90 and 99% of the model{more}", ha="right", va="top")
+    return figure

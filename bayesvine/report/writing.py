@@ -1,0 +1,121 @@
+"""Assemble the report."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from .. import __version__, plot
+from ..common.display import Block, as_html, printable
+from ..common.files import PathLike, write_text
+from ..copulas import Nested
+from ..inference.comparison import compare_estimates
+from ..inference.fit import Fit
+from ..inference.posterior import Posterior
+from ..risk import Forecast
+from ..vines.vine import Vine
+
+
+def write_report(
+    path: PathLike,
+    fits: Fit | Mapping[str, Fit],
+    forecast: Forecast | None = None,
+    *,
+    title: str = "Copula model",
+    notes: Iterable[str] = (),
+) -> None:
+    """Write one HTML file that needs no other: the answer and any warnings, then the details.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    fits : fit or mapping
+        One fit, or several of one model by name, as for `compare_estimates`. The last is described.
+    forecast : Forecast, optional
+        The risk to lead with.
+    title : str
+        The heading.
+    notes : sequence of str
+        More warnings to show, such as those from reading the data.
+    """
+    named = dict(fits) if isinstance(fits, Mapping) else {getattr(fits, "method", "fit"): fits}
+    estimates, fit = compare_estimates(**named), list(named.values())[-1]
+    cautions = list(dict.fromkeys([*notes, *(text for one in named.values() for text in one.warnings)]))
+    parts = [f'<div class="answer">{"".join(map(_html, answer(fit, forecast)))}</div>']
+    if cautions:
+        items = "".join(f"<li>{escape(printable(text))}</li>" for text in cautions)
+        parts.append(f'<div class="warnings"><p><strong>Read before relying on this</strong></p><ul>{items}</ul></div>')
+    else:
+        parts.append(_html("The fit converged, and gave no warnings."))
+    if forecast is not None:
+        picture = _picture(lambda: plot.loss(forecast), "The distribution of the loss")
+        parts += ["<h2>Risk</h2>", picture, *map(_html, forecast._blocks())]
+
+    copula = fit.copula
+    parts.append("<h2>Dependence</h2>")
+    if isinstance(copula, Nested) or (isinstance(copula, Vine) and copula.pairs):
+        draw = plot.nested if isinstance(copula, Nested) else plot.trees
+        parts.append(_picture(lambda: draw(copula), "The structure of the copula"))
+    parts += [_picture(lambda: plot.pairs(fit), "The data against the model"), *map(_html, copula._blocks())]
+    if len(estimates):
+        picture = _picture(lambda: plot.intervals(**named), "Estimates and intervals")
+        parts += ["<h2>Estimates</h2>", picture, _html(estimates)]
+    checks = fit.margin_checks().assign(margin=[margin._blocks()[0] for margin in fit.margins.values()])
+    meaning = "A p-value under 0.01 says that a margin leaves a pattern in time, or has the wrong shape."
+    parts += ["<h2>Margins</h2>", _html(meaning), _html(checks)]
+    if isinstance(fit, Posterior) and fit.method == "nuts" and len(estimates):
+        picture = _picture(lambda: plot.trace(fit), "The chains")
+        parts += ["<h2>Sampler</h2>", _html(f"{fit._health()}. The slowest parameters:"), picture]
+    page = Template((files(__package__) / "page.html").read_text("utf-8"))
+    write_text(path, page.substitute(title=escape(printable(title)), body="\n".join(parts), version=__version__))
+
+
+def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
+    """Say the result in plain words."""
+    index = fit._predictor.data.index
+    span = f", {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if isinstance(index, pd.DatetimeIndex) else ""
+    lines = [f"The model covers {len(fit._columns)} columns and {fit.nobs:,} rows{span}."]
+    if isinstance(vine := fit.copula, Vine) and vine.pairs:
+        edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
+        lines[0] += f" The strongest link is between {edge[0]} and {edge[1]} (Kendall's tau {vine.pairs[edge].tau:.2f})."
+    if forecast is None:
+        return lines
+    level = float(np.max(forecast.level))
+    table, share = forecast.summary().loc[level], forecast._in_shares
+
+    def said(row: pd.Series) -> str:
+        def amount(value: float) -> str:
+            return f"{100 * value:.3g}%" if share else f"{value:.4g}"
+
+        ends = f"; {100 * forecast.prob:g}% interval {amount(row['lower'])} to {amount(row['upper'])}" if "lower" in row else ""
+        return f"{amount(row['value'])} ({'value at risk' if row.name == 'VaR' else 'expected shortfall'}{ends})"
+
+    steps = "the next step" if forecast.horizon == 1 else f"the next {forecast.horizon} steps"
+    risk = f"Over {steps}, there is a {100 * (1 - level):.3g}% chance that the portfolio loses more than {said(table.loc['VaR'])}."
+    return [f"{risk} If it does, it loses on average {said(table.loc['ES'])}.", *lines]
+
+
+def _html(block: Block) -> str:
+    return as_html(printable(block)) if isinstance(block, str) else f'<div class="table">{as_html(block)}</div>'
+
+
+def _picture(draw: Callable[[], Any], description: str) -> str:
+    """Return an image whose text the browser sets, with its own fonts for any script."""
+    buffer = io.BytesIO()
+    with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}), plt.ioff(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = draw().figure
+        try:
+            figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
+        finally:
+            plt.close(figure)
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
