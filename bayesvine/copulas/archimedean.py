@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from ..common.chains import Quality
 from ..common.copula import BaseCopula, Columns
@@ -18,8 +17,11 @@ from ..common.frames import Table, TableLike, Variables, check_variables, listed
 from ..common.given import Known
 from ..common.observations import check_distinct, check_size
 from ..common.space import Chart
+from ..families.fitting import fit_pair
 from ..families.pair import PairCopula
 from ..families.parameter import Parameter
+from ..families.registry import get_family
+from ..families.rotation import Rotated
 from ..families.sample import Column, Sample
 from ..numerics.checks import check_choice
 from ..numerics.jit.circuit import Circuit, Wire
@@ -205,8 +207,9 @@ class Nested(_Tree):
     def from_data(cls, u: TableLike, family: str = "gumbel", *, survival: bool = False, merge: float = 0.0) -> Nested:
         """Estimate the tree and its parameters by recursive fitting (Okhrin, Okhrin and Schmid).
 
-        Each step joins the two groups with the largest maximum-likelihood parameter, given the
-        parameters inside them. Only the pairs of groups with the highest mean tau are tried.
+        Each step joins the two groups whose pair copula has the largest estimate. The new group is
+        then represented by the larger of their two values, made uniform again. A `Model` of the
+        result gives the joint maximum of the likelihood.
 
         Parameters
         ----------
@@ -224,29 +227,21 @@ class Nested(_Tree):
         table = Table.read(u).uniform()
         check_size(table)
         check_distinct(table)
-        columns, ones = [Column(x, Scale.UNIFORM) for x in table.values.T], np.ones(len(table.values))
-        tau = np.array([[Sample(a, b, ones).tau for a in columns] for b in columns])
-        lowest = THETAS[check_choice(family, "nested family", ["clayton", "gumbel"])].search[0]
+        form = Rotated(get_family(check_choice(family, "nested family", ["clayton", "gumbel"])))
+        x, ones = 1 - table.values if survival else table.values, np.ones(len(table.values))
+        groups: dict[int, tuple[Any, Floats]] = {j: (j, column) for j, column in enumerate(x.T)}
 
-        def join(pair: tuple[Any, Any]) -> tuple[float, list[Any]]:
-            highest = min([500.0, *(member[0] for member in pair if _is_branch(member))])
-            members = _members((lowest, pair), 1)
-            copula = cls(family, (lowest, list(pair)), variables=members, survival=survival)
-            program, data = copula._logpdf_program(), table.values[:, members]
+        @cache
+        def estimate(pair: tuple[int, int]) -> float:
+            sample = Sample(*(Column(groups[k][1], Scale.UNIFORM) for k in pair), ones)
+            return float(np.clip(fit_pair(form, sample).pair.parameters[0], *THETAS[family].search))
 
-            def loss(log_theta: float) -> float:
-                return -program(data, np.r_[math.exp(log_theta), copula.parameters[1:]]).sum()
-
-            found = optimize.minimize_scalar(loss, bounds=np.log([lowest, highest]), method="bounded")
-            return min(max(math.exp(found.x), lowest), highest), list(pair)
-
-        def closeness(pair: tuple[Any, Any]) -> float:
-            return tau[np.ix_(*(_members(m, 1) if _is_branch(m) else [m] for m in pair))].mean()
-
-        groups: list[Any] = list(range(len(columns)))
         while len(groups) > 1:
-            best = max(map(join, sorted(combinations(groups, 2), key=closeness)[-4:]), key=lambda b: b[0])
-            groups = [group for group in groups if group not in best[1]] + [best]
+            theta = estimate(pair := max(combinations(groups, 2), key=estimate))
+            key, (members, columns) = max(groups) + 1, zip(*map(groups.pop, pair), strict=True)
+            theta = min([theta, *(member[0] for member in members if _is_branch(member))])
+            larger = np.maximum(*columns)
+            groups[key] = (theta, list(members)), inside(PairCopula(family, theta).cdf(larger, larger))
 
         def named(branch: Any) -> tuple[float, list[Any]]:
             members = []
@@ -255,7 +250,7 @@ class Nested(_Tree):
                 members += inner[1] if _is_branch(member) and member[0] - branch[0] < merge else [inner]
             return branch[0], members
 
-        return cls(family, named(groups[0]), variables=table.columns, survival=survival)
+        return cls(family, named(groups.popitem()[1][0]), variables=table.columns, survival=survival)
 
     @property
     def tree(self) -> tuple[float, list[Any]]:

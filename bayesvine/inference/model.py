@@ -202,7 +202,7 @@ class Model(Displayed):
         draws : int
             The number of draws that each chain keeps.
         tune : int, optional
-            The number of warm-up steps: by default 300, or 800 with interval cells.
+            The number of warm-up steps: by default 200, or 800 with interval cells.
         chains : int
             The number of chains.
         seed : int or numpy.random.Generator, optional
@@ -225,7 +225,7 @@ class Model(Displayed):
         """
         predictor, rng, latent = self._predictor, np.random.default_rng(seed), self._latent
         draws, chains = check_count(draws, "draws", 10), check_count(chains, "chains", 1)
-        tune = check_count((800 if latent else 300) if tune is None else tune, "tune", 10)
+        tune = check_count((800 if latent else 200) if tune is None else tune, "tune", 10)
         settings = {"draws": draws, "tune": tune, "chains": chains}
         settings["target_accept"] = check_fraction(target_accept, "target_accept")
         check_choice(method, "method", ["nuts", "laplace"])
@@ -233,11 +233,11 @@ class Model(Displayed):
             density, start = self._compiled(progress)
             steps = chains * (draws + tune) if method == "nuts" else None
             with working("Sampling", steps, self._shows(progress)) as advance, one_blas_thread():
-                laplace = sampling.Laplace(density, start, latent)
+                laplace = sampling.Laplace(density, start, latent, threads)
                 if method == "nuts":
-                    points, stats = sampling.nuts(density, laplace, rng, advance, threads, **settings)
+                    points, stats = sampling.nuts(laplace, rng, advance, threads, **settings)
                 else:
-                    points, stats = sampling.approximate(density, laplace, rng, chains * draws, threads)
+                    points, stats = sampling.approximate(laplace, rng, chains * draws, threads)
             raw, variables = sampling.expanded(density, points)
         else:
             raw = np.empty((chains, draws, 0))

@@ -11,37 +11,61 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
 from ..numerics.jit.machine import Floats
-from ..numerics.optimise import climb, curvature, unbounded
+from ..numerics.optimise import climb, unbounded
 from ..numerics.threads import thread_count, thread_map
 from .compat import groups_of, smoothed_weights
 from .objective import Density
 
+_STEP = 1e-3
 _MOST_DENSE = 1500  # beyond this many variables, a dense metric costs more than the likelihood
 
 
 class Laplace:
-    """The normal approximation at the mode of the unconstrained density.
+    """The normal approximation at the mode of the unconstrained density, bent to its skewness.
+
+    A tau near 0 or a large nu has one steep side and one long one, which would force small steps.
+    So each variable is stretched on one side and shrunk on the other, by its third derivative.
 
     With latent cells the joint mode says little about the posterior, so then the start stands in
     for it, with a unit covariance that NUTS goes on to adapt.
     """
 
-    def __init__(self, density: Density, start: Floats, latent: bool) -> None:
-        box = unbounded(start)
-        self.mode = start if latent else climb(density, start, *box)
+    def __init__(self, density: Density, start: Floats, latent: bool, threads: int | None) -> None:
+        self.density, size = density, len(start)
+        self.mode = start if latent else climb(density, start, *unbounded(start), tolerance=1e-9)
         self.root: Floats | None = None
-        if not latent and len(start) <= _MOST_DENSE:
-            heights, axes = np.linalg.eigh(curvature(density, self.mode, *box))
-            # No direction is wider than a weak prior on an unconstrained scale.
-            self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
+        self.bend, self.width = np.zeros(size), np.ones(size)
+        if latent or size > _MOST_DENSE:
+            return
+        steps = _STEP * np.concatenate([np.eye(size), -np.eye(size)])
+        slopes = np.nan_to_num(thread_map(lambda step: density(self.mode + step)[1], steps, threads))
+        hessian = (slopes[:size] - slopes[size:]) / (2 * _STEP)
+        third = (np.diag(slopes[:size] + slopes[size:]) - 2 * density(self.mode)[1]) / _STEP**2
+        heights, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
+        # No direction is wider than a weak prior on an unconstrained scale.
+        self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
+        self.width = 1.5 * np.linalg.norm(self.root, axis=1)
+        self.bend = np.clip(self.width * third / (3 * np.maximum(-np.diag(hessian), 0.1)), -0.7, 0.7)
 
-    def stretch(self, z: Floats) -> Floats:
-        """Multiply by the symmetric root of the covariance."""
+    def _stretch(self, z: Floats) -> Floats:
         return 0.3 * z if self.root is None else z @ self.root
+
+    def point(self, z: Floats) -> Floats:
+        """Map what is about standard normal to the model's variables."""
+        y = self._stretch(z)
+        return self.mode + y + self.bend * (np.hypot(y, self.width) - self.width)
+
+    def __call__(self, z: Floats) -> tuple[float, Floats]:
+        """Return the log-density of ``z``, and its gradient."""
+        y = self._stretch(z)
+        radius = np.hypot(y, self.width)
+        value, gradient = self.density(self.mode + y + self.bend * (radius - self.width))
+        slope = 1 + self.bend * y / radius
+        gradient = gradient * slope + self.bend * self.width**2 / (radius**3 * slope)
+        return value + np.log(slope).sum(), self._stretch(gradient)
 
 
 def nuts(
-    density: Density,
     laplace: Laplace,
     rng: np.random.Generator,
     advance: Callable[[], None],
@@ -50,18 +74,14 @@ def nuts(
 ) -> tuple[Floats, xr.Dataset]:
     """Run the chains where the approximation is standard normal; return points and statistics."""
 
-    def logp(z: Floats) -> tuple[float, Floats]:
-        value, gradient = density(laplace.mode + laplace.stretch(z))
-        return value, laplace.stretch(gradient)
-
     def expand(z: Floats) -> dict[str, Floats]:
         advance()
-        return {"point": laplace.mode + laplace.stretch(z)}
+        return {"point": laplace.point(z)}
 
     size = len(laplace.mode)
     compiled = from_pyfunc(
         size,
-        lambda: logp,
+        lambda: laplace,
         lambda *seeds: expand,
         [np.dtype(float)],
         [(size,)],
@@ -86,7 +106,7 @@ def nuts(
 
 
 def approximate(
-    density: Density, laplace: Laplace, rng: np.random.Generator, draws: int, threads: int | None
+    laplace: Laplace, rng: np.random.Generator, draws: int, threads: int | None
 ) -> tuple[Floats, xr.Dataset]:
     """Draw from the approximation, and resample by importance if the weights allow."""
     if laplace.root is None:
@@ -95,8 +115,8 @@ def approximate(
             f"than {_MOST_DENSE} parameters. Use method='nuts'."
         )
     z = rng.standard_normal((draws, len(laplace.mode)))
-    points = laplace.mode + laplace.stretch(z)
-    logp = np.nan_to_num(thread_map(lambda x: density(x)[0], points, threads), nan=-1e300)
+    points = laplace.point(z)
+    logp = np.nan_to_num(thread_map(lambda x: laplace(x)[0], z, threads), nan=-1e300)
     weights, k = smoothed_weights(np.maximum(logp, logp.max() - 1e4) + 0.5 * (z * z).sum(axis=1))
     if k <= 0.7:
         rows = np.searchsorted(np.cumsum(weights), (np.arange(draws) + rng.random()) / draws)
