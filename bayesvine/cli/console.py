@@ -18,7 +18,10 @@ from typing import Any
 _FLAGS = [
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"dates=False", "--no-dates"),
-    (r"Correct it, remove the row with dropna\(\), or pass missing=.*", "Correct it, or pass --missing drop or --missing impute."),
+    (
+        r"Correct it, remove the row with dropna\(\), or pass missing=.*",
+        "Correct it, or pass --missing drop or --missing impute.",
+    ),
     (r"for example with dropna\(\)", "with --missing drop"),
     (r"from bayesvine.log_returns or with", "with"),
     (r"draws= and tune=", "--draws"),
@@ -88,7 +91,9 @@ def guarded(command: Callable[[], Any]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return 141
     except (ValueError, OSError, MemoryError) as error:
-        say(f"Error: {str(error) or 'There is not enough memory. Use fewer rows, columns or draws.'}")
+        say(
+            f"Error: {str(error) or 'There is not enough memory. Use fewer rows, columns or draws.'}"
+        )
         return 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's own errors, about the arguments
@@ -99,12 +104,16 @@ def guarded(command: Callable[[], Any]) -> int:
 
 def check_free(folder: Path, names: Iterable[str], force: bool) -> None:
     """Refuse, before any work, to replace earlier results or to write where that cannot be done."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise ValueError(f"{nearest} is not a folder that can be written to. Choose another --out.")
     for path in (folder / name for name in names):
         if path.is_dir() or (path.exists() and not force):
-            remedy = "Choose another --out" + ("." if path.is_dir() else ", or pass --force to replace it.")
+            remedy = "Choose another --out" + (
+                "." if path.is_dir() else ", or pass --force to replace it."
+            )
             raise ValueError(f"{path} already exists. {remedy}")
 
 

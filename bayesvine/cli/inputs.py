@@ -17,7 +17,11 @@ FIT = "fit.nc"
 
 def several(values: list[str] | None) -> list[str]:
     """Split at commas. A value that was given beside others is left whole, commas and all."""
-    parts = values[0].split(",") if values and len(values) == 1 else [v.rstrip(",") for v in values or []]
+    parts = (
+        values[0].split(",")
+        if values and len(values) == 1
+        else [v.rstrip(",") for v in values or []]
+    )
     return [part.strip() for part in parts if part.strip()]
 
 
@@ -25,7 +29,9 @@ def _number(text: str, flag: str) -> float:
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
-        raise ValueError(f"{flag} has {text!r}, which is not a number. Write it like 0.25.") from None
+        raise ValueError(
+            f"{flag} has {text!r}, which is not a number. Write it like 0.25."
+        ) from None
 
 
 def levels(values: list[str] | None, default: list[float]) -> list[float]:
@@ -39,7 +45,9 @@ def by_name(values: list[str] | None, columns: Any, flag: str) -> dict[Any, floa
     for text in several(values):
         name, sign, value = (part.strip() for part in text.rpartition("="))
         if not sign or name not in names or names[name] in found:
-            raise ValueError(f"{flag} has {text!r}. Write NAME=NUMBER, once for any of {listed(names)}.")
+            raise ValueError(
+                f"{flag} has {text!r}. Write NAME=NUMBER, once for any of {listed(names)}."
+            )
         found[names[name]] = _number(value, flag)
     return found
 
@@ -62,18 +70,31 @@ def margins(values: list[str] | None, default: str) -> Any:
 
 def table(path: Path, a: Any) -> pd.DataFrame:
     """Read the file, and make returns of its prices."""
-    reading = {name: getattr(a, name) for name in ("dates", "dayfirst", "decimal", "encoding", "sheet", "header")}
-    data = read_table(path, several(a.columns) or None, sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep), **reading)
+    reading = {
+        name: getattr(a, name)
+        for name in ("dates", "dayfirst", "decimal", "encoding", "sheet", "header")
+    }
+    data = read_table(
+        path,
+        several(a.columns) or None,
+        sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep),
+        **reading,
+    )
     if check_choice(a.missing, "--missing", ["error", "drop", "impute"]) == "drop":
         gaps = data.isna().any(axis=1)
         data = data[~gaps]
         if gaps.any():
             spanned = " Returns span those gaps." * a.prices
             days = [str(day).removesuffix(" 00:00:00") for day in gaps.index[gaps]]
-            warn(f"Left out {len(days)} row(s) with missing cells: {listed(days, 5)}.{spanned}", DataWarning)
+            warn(
+                f"Left out {len(days)} row(s) with missing cells: {listed(days, 5)}.{spanned}",
+                DataWarning,
+            )
     data = data.iloc[-(a.last + a.prices) :] if a.last else data
     if a.missing != "impute":
-        Table.read(data).refuse(data.isna().to_numpy(), "Correct it, choose other --columns, or pass --missing drop.")
+        Table.read(data).refuse(
+            data.isna().to_numpy(), "Correct it, choose other --columns, or pass --missing drop."
+        )
     return log_returns(data) if a.prices else data
 
 

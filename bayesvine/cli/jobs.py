@@ -32,7 +32,11 @@ def _print(a: Any, blocks: Iterable[Block], document: dict[str, Any]) -> None:
     if a.json:
         print(json.dumps(document | {"warnings": heard}, indent=1, allow_nan=False))
     else:
-        print("\n".join(("" if isinstance(b, pd.DataFrame) else "\n") + as_text(b) for b in blocks).lstrip("\n"))
+        print(
+            "\n".join(
+                ("" if isinstance(b, pd.DataFrame) else "\n") + as_text(b) for b in blocks
+            ).lstrip("\n")
+        )
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -41,12 +45,18 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
             return cell if np.isfinite(cell) else None
         return cell if isinstance(cell, str | int | tuple) else str(cell)
 
-    return [{str(k): plain(v) for k, v in row.items()} for row in table.reset_index().to_dict("records")]
+    return [
+        {str(k): plain(v) for k, v in row.items()} for row in table.reset_index().to_dict("records")
+    ]
 
 
 def _risk_document(forecast: Any) -> dict[str, Any]:
     shares = pd.DataFrame(forecast.contributions).rename_axis("column")
-    return {"horizon": forecast.horizon, "risk": _records(forecast.summary()), "contributions": _records(shares)}
+    return {
+        "horizon": forecast.horizon,
+        "risk": _records(forecast.summary()),
+        "contributions": _records(shares),
+    }
 
 
 def _selection(a: Any) -> dict[str, Any]:
@@ -61,7 +71,11 @@ def demo(a: Any) -> None:
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
     check_free(a.out, _FIT_FILES, a.force)
     prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]]
-    _analyse(a, bv.log_returns(prices).iloc[-1000:], "Five currencies in euros, equally weighted (rates: European Central Bank)")
+    _analyse(
+        a,
+        bv.log_returns(prices).iloc[-1000:],
+        "Five currencies in euros, equally weighted (rates: European Central Bank)",
+    )
 
 
 def fit(a: Any) -> None:
@@ -73,7 +87,10 @@ def fit(a: Any) -> None:
 
 def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
     weights = read_weights(inputs.weights(a.weights, data.columns), tuple(data.columns)).tolist()
-    levels, kind = read_levels(inputs.levels(a.level, [0.99])).tolist(), "log" if a.prices else "linear"
+    levels, kind = (
+        read_levels(inputs.levels(a.level, [0.99])).tolist(),
+        "log" if a.prices else "linear",
+    )
     latent = bool(data.isna().any(axis=None))
     margins = inputs.margins(a.margins, "garch" if a.prices and not latent else "ranks")
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
@@ -97,22 +114,40 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
         write_text(drafts / "parameters.csv", to_csv(estimates))
         write_text(drafts / "risk.csv", to_csv(forecast.summary()))
     say(f"Wrote {a.out / 'report.html'}, with the fit and its tables beside it.")
-    blocks = [title, *model.copula._blocks(), "Estimates, with 90% intervals", _side_by_side(estimates)]
-    document = {"rows": main.nobs, "columns": list(map(str, data.columns)), "converged": main.converged}
+    blocks = [
+        title,
+        *model.copula._blocks(),
+        "Estimates, with 90% intervals",
+        _side_by_side(estimates),
+    ]
+    document = {
+        "rows": main.nobs,
+        "columns": list(map(str, data.columns)),
+        "converged": main.converged,
+    }
     document |= {"edges": _records(main.copula.summary()), "parameters": _records(estimates)}
     if a.method == "posterior":
         blocks.append(main._health())
         summary = main.summary()[["ess_bulk", "r_hat"]]
         document |= {"divergences": main.divergences, "diagnostics": _records(summary)}
-    _print(a, [*blocks, *forecast._blocks()[:2], *answer(main, forecast)[:1]], document | _risk_document(forecast))
+    _print(
+        a,
+        [*blocks, *forecast._blocks()[:2], *answer(main, forecast)[:1]],
+        document | _risk_document(forecast),
+    )
 
 
 def _side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
     def cell(value: float, lower: float, upper: float) -> str:
-        return f"{value:.3g} " + ("(no interval)" if np.isnan(lower) else f"({lower:.3g}, {upper:.3g})")
+        return f"{value:.3g} " + (
+            "(no interval)" if np.isnan(lower) else f"({lower:.3g}, {upper:.3g})"
+        )
 
     names = {"mle": "MLE", "map": "MAP", "posterior": "posterior"}
-    columns = {names[n]: [cell(*row) for row in estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()] for k, n in enumerate(estimates.columns[::3])}
+    columns = {
+        names[n]: [cell(*row) for row in estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()]
+        for k, n in enumerate(estimates.columns[::3])
+    }
     return pd.DataFrame(columns, estimates.index)
 
 
@@ -123,7 +158,9 @@ def simulate(a: Any) -> None:
     source = inputs.saved(a.saved)
     source = bv.Vine(bv.Structure.dvine(2), source) if isinstance(source, bv.PairCopula) else source
     columns = getattr(source, "_columns", None) or source.variables
-    draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.by_name(a.given, columns, "--given")))
+    draws = pd.DataFrame(
+        source.simulate(a.rows, a.seed, inputs.by_name(a.given, columns, "--given"))
+    )
     if a.out:
         with publishing(a.out.parent, a.force) as drafts:
             write_text(drafts / a.out.name, to_csv(draws, index=False))
@@ -136,7 +173,9 @@ def simulate(a: Any) -> None:
 
 def _fit(path: Path) -> Any:
     if not hasattr(found := inputs.saved(path), "margins"):
-        raise ValueError(f"{path} holds a copula without margins. Pass the {inputs.FIT} that fit wrote.")
+        raise ValueError(
+            f"{path} holds a copula without margins. Pass the {inputs.FIT} that fit wrote."
+        )
     return found
 
 
@@ -144,8 +183,13 @@ def risk(a: Any) -> None:
     """Forecast from a saved fit."""
     fitted = _fit(a.saved)
     weights = inputs.weights(a.weights, fitted._columns, fitted.attrs.get("weights", "equal"))
-    scenario = {"given": inputs.by_name(a.given, fitted._columns, "--given"), "returns": fitted.attrs.get("returns")}
-    forecast = bv.risk.forecast(fitted, weights, inputs.levels(a.level, [0.99]), a.horizon, a.seed, **scenario)
+    scenario = {
+        "given": inputs.by_name(a.given, fitted._columns, "--given"),
+        "returns": fitted.attrs.get("returns"),
+    }
+    forecast = bv.risk.forecast(
+        fitted, weights, inputs.levels(a.level, [0.99]), a.horizon, a.seed, **scenario
+    )
     for text in fitted.warnings:
         heard.append(reworded(text))
         say(f"Warning from the fit: {text}")
@@ -158,7 +202,9 @@ def _pool(workers: int) -> Iterator[Executor | None]:
         yield None
         return
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with ProcessPoolExecutor(
+        workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    ) as pool:
         yield pool
 
 
@@ -168,11 +214,17 @@ def backtest(a: Any) -> None:
         check_free(a.out, _BACKTEST_FILES, a.force)
     data = inputs.table(a.file, a)
     portfolio = inputs.weights(a.weights, data.columns), inputs.levels(a.level, [0.95, 0.99])
-    options = {"copula": _selection(a), "margins": inputs.margins(a.margins, "garch"), "expanding": a.expanding}
+    options = {
+        "copula": _selection(a),
+        "margins": inputs.margins(a.margins, "garch"),
+        "expanding": a.expanding,
+    }
     options |= {"returns": "log" if a.prices else "linear", "checkpoint": a.checkpoint}
     with _pool(a.workers) as pool:
         methods = inputs.several(a.method) or "mle"
-        result = bv.risk.backtest(data, *portfolio, a.window, a.refit, methods, a.seed, executor=pool, **options)
+        result = bv.risk.backtest(
+            data, *portfolio, a.window, a.refit, methods, a.seed, executor=pool, **options
+        )
     if a.out:
         with publishing(a.out, a.force) as drafts:
             forecasts = pd.concat({"VaR": result.var, "ES": result.es}, axis=1)
@@ -181,7 +233,11 @@ def backtest(a: Any) -> None:
             write_text(drafts / "forecasts.csv", to_csv(forecasts))
             bv.plot.backtest(result).figure.savefig(drafts / "backtest.png", dpi=130)
         say(f"Wrote the tables and a picture in {a.out}.")
-    _print(a, result._blocks(), {"summary": _records(result.summary()), "failures": _records(result.failures)})
+    _print(
+        a,
+        result._blocks(),
+        {"summary": _records(result.summary()), "failures": _records(result.failures)},
+    )
 
 
 def compare(a: Any) -> None:
@@ -189,10 +245,17 @@ def compare(a: Any) -> None:
     if len(a.files) > 1 or a.files[0].is_dir() or a.files[0].suffix == ".nc":
         table = bv.compare({str(path): _fit(path) for path in a.files})
     else:
-        data, margins = inputs.table(a.files[0], a), inputs.margins(a.margins, "garch" if a.prices else "ranks")
+        data, margins = (
+            inputs.table(a.files[0], a),
+            inputs.margins(a.margins, "garch" if a.prices else "ranks"),
+        )
         with _pool(a.workers) as pool:
             candidates = bv.gof.fischer_candidates() if a.fischer else None
-            table = bv.gof.contest(data, candidates, a.method, a.seed, margins=margins, executor=pool)
+            table = bv.gof.contest(
+                data, candidates, a.method, a.seed, margins=margins, executor=pool
+            )
     texts = table.columns.intersection(["note", "error"])
-    remarks = [f"{name}: {reworded(text)}" for (name, _), text in table[texts].stack().items() if text]
+    remarks = [
+        f"{name}: {reworded(text)}" for (name, _), text in table[texts].stack().items() if text
+    ]
     _print(a, ["Best first", table.drop(columns=texts), *remarks], {"models": _records(table)})

@@ -33,13 +33,19 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _main(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 
 @app.command()
 def demo(
-    out: Annotated[Path | None, typer.Option(help="The folder. Default: a new bayesvine-demo.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder. Default: a new bayesvine-demo.")
+    ] = None,
     draws: o.Draws = 1000,
     chains: o.Chains = 4,
     seed: o.Seed = 1,
@@ -61,7 +67,9 @@ def fit(
     margins: o.Margins = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
-    method: Annotated[str, typer.Option(help="posterior (beside the other two), map or mle.")] = "posterior",
+    method: Annotated[
+        str, typer.Option(help="posterior (beside the other two), map or mle.")
+    ] = "posterior",
     weights: o.Weights = None,
     level: o.Level = None,
     horizon: o.Horizon = 1,
@@ -85,9 +93,13 @@ def fit(
 @app.command()
 def simulate(
     saved: o.Saved,
-    rows: Annotated[int, typer.Option("--rows", "-n", "--n", min=1, help="The number of rows.")] = 1000,
+    rows: Annotated[
+        int, typer.Option("--rows", "-n", "--n", min=1, help="The number of rows.")
+    ] = 1000,
     given: o.Given = None,
-    out: Annotated[Path | None, typer.Option(help="The CSV file. Default: standard output.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The CSV file. Default: standard output.")
+    ] = None,
     seed: o.Seed = 1,
     json: o.Json = False,
     force: o.Force = False,
@@ -120,14 +132,18 @@ def backtest(
     margins: Annotated[o.Values, typer.Option(help="As for fit. Default: garch.")] = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
-    method: Annotated[o.Values, typer.Option(help="Any of mle, map and posterior. Default: mle.")] = None,
+    method: Annotated[
+        o.Values, typer.Option(help="Any of mle, map and posterior. Default: mle.")
+    ] = None,
     weights: o.Weights = None,
     level: o.Level = None,
     window: Annotated[int, typer.Option(min=10, help="The rows that each fit uses.")] = 1000,
     refit: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 21,
     expanding: Annotated[bool, typer.Option("--expanding", help="Use all earlier rows.")] = False,
     workers: o.Workers = 1,
-    checkpoint: Annotated[Path | None, typer.Option(help="A folder from which a stopped run resumes.")] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="A folder from which a stopped run resumes.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and a picture.")] = None,
     seed: o.Seed = 1,
     json: o.Json = False,
@@ -146,14 +162,18 @@ def backtest(
 
 @app.command()
 def compare(
-    files: Annotated[list[Path], typer.Argument(help="One table, or several saved fits of the same data.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="One table, or several saved fits of the same data.")
+    ],
     prices: o.Prices = False,
     columns: o.Columns = None,
     last: o.Last = None,
     missing: o.Missing = "error",
     margins: o.Margins = None,
     method: Annotated[str, typer.Option(help="mle, map or posterior.")] = "mle",
-    fischer: Annotated[bool, typer.Option("--fischer", help="Try the 27 copulas of Fischer et al.")] = False,
+    fischer: Annotated[
+        bool, typer.Option("--fischer", help="Try the 27 copulas of Fischer et al.")
+    ] = False,
     workers: o.Workers = 1,
     seed: o.Seed = 1,
     json: o.Json = False,

@@ -16,16 +16,22 @@ def _reading(text: str, *names: str) -> Any:
 
 
 File = Annotated[Path, Argument(help="A CSV, TSV, Excel or Parquet file.", show_default=False)]
-Saved = Annotated[Path, Argument(help="A saved fit, or the folder that fit wrote.", show_default=False)]
+Saved = Annotated[
+    Path, Argument(help="A saved fit, or the folder that fit wrote.", show_default=False)
+]
 Prices = Annotated[bool, Option("--prices", help="The file holds prices: model their log returns.")]
 Columns = Annotated[Values, Option(help="The columns to use. Default: all with numbers.")]
 Last = Annotated[int | None, Option(min=1, help="Use only this many of the latest rows.")]
 Missing = Annotated[str, Option(help="For empty cells: error, drop (their rows) or impute.")]
 Margins = Annotated[
     Values,
-    Option(help="ranks, garch, gjr, student, auto, ...: one, or one for each column. Default: garch with --prices, else ranks."),
+    Option(
+        help="ranks, garch, gjr, student, auto, ...: one, or one for each column. Default: garch with --prices, else ranks."
+    ),
 ]
-Families = Annotated[Values, Option(help="The pair families to try. Default: all that are parametric.")]
+Families = Annotated[
+    Values, Option(help="The pair families to try. Default: all that are parametric.")
+]
 Truncation = Annotated[int | None, Option(min=0, help="The number of trees. Default: all.")]
 Weights = Annotated[Values, Option(help="equal, 0.5,0.3,0.2 or USD=0.5,GBP=0.5. Default: equal.")]
 Level = Annotated[Values, Option(help="Confidence levels, such as 0.99.")]
@@ -38,8 +44,12 @@ Workers = Annotated[int, Option(min=1, help="The number of processes.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, Option("--force", "--overwrite", help="Replace earlier results.")]
 
-Dayfirst = Annotated[bool | None, _reading("Whether 01/02/2024 is in February.", "--dayfirst/--monthfirst")]
-Dates = Annotated[bool, _reading("Whether a column of dates orders the rows.", "--dates/--no-dates")]
+Dayfirst = Annotated[
+    bool | None, _reading("Whether 01/02/2024 is in February.", "--dayfirst/--monthfirst")
+]
+Dates = Annotated[
+    bool, _reading("Whether a column of dates orders the rows.", "--dates/--no-dates")
+]
 Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
 Sep = Annotated[str | None, _reading("The character between fields.")]
 Encoding = Annotated[str | None, _reading("The code page, such as cp1251.")]
@@ -55,7 +65,13 @@ def gathered(arguments: list[str]) -> list[str]:
         if argument.startswith("--") or argument in ("-n", "-h"):
             option = argument if argument in SEVERAL else None
         elif option and result[-1] != option:
-            is_file = Path(argument[:200]).exists() or Path(argument).suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".nc")
+            is_file = Path(argument[:200]).exists() or Path(argument).suffix.lower() in (
+                ".csv",
+                ".tsv",
+                ".xlsx",
+                ".parquet",
+                ".nc",
+            )
             option = None if is_file else option
             result += [option] if option else []
         result.append(argument)

@@ -125,7 +125,9 @@ class Chains:
         def excess(x: Floats) -> tuple[Floats, Floats]:
             """Return the log of the density over the standard normal's, and its gradient."""
             z[:, self.free] = free = centre + x @ self.root
-            value, slopes, _ = self.logpdf.pullback(z, theta, 1.0, Gradient.ALL, threads=self.threads)
+            value, slopes, _ = self.logpdf.pullback(
+                z, theta, 1.0, Gradient.ALL, threads=self.threads
+            )
             value = value[:, 0] + 0.5 * (_square(x) - _square(free))
             return value, (slopes[:, self.free] - free) @ self.root + x
 

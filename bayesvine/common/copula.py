@@ -198,10 +198,14 @@ class BaseCopula(Displayed):
         numpy.ndarray
         """
         table = Table.read(u, flat="row").matched(self._variables)
-        table.refuse(~((table.values >= 0) & (table.values <= 1)), "The CDF takes values in [0, 1].")
+        table.refuse(
+            ~((table.values >= 0) & (table.values <= 1)), "The CDF takes values in [0, 1]."
+        )
         values, rows = np.zeros(len(table.values)), (table.values > 0).all(axis=1)
         if rows.any():
-            values[rows] = self._cdf(table.values[rows], check_count(draws, "draws", 1), seed, threads)
+            values[rows] = self._cdf(
+                table.values[rows], check_count(draws, "draws", 1), seed, threads
+            )
         return values[0] if table.flat else values
 
     def simulate(
@@ -257,7 +261,13 @@ class BaseCopula(Displayed):
         return (labelled(w, self._variables), quality) if report else labelled(w, self._variables)
 
     def _draw(
-        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None, smooth: bool = False
+        self,
+        w: Floats,
+        theta: Floats,
+        known: Known,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
     ) -> Quality:
         """Turn independent uniforms into draws, in place; if ``smooth``, by a smooth map."""
         columns, quality = frozenset(known), Quality()
@@ -267,7 +277,9 @@ class BaseCopula(Displayed):
             self._inverse_program(known=columns)(w, theta, threads=threads, out=w)
         elif len(w):
             typical = theta.mean(axis=0) if theta.ndim == 2 else theta
-            pilot = self._inverse_program(Scale.NORMAL)(uniforms(8192, self.dim, rng, True), typical)
+            pilot = self._inverse_program(Scale.NORMAL)(
+                uniforms(8192, self.dim, rng, True), typical
+            )
             mask, z = np.isin(range(self.dim), list(known)), convert(w, Scale.UNIFORM, Scale.NORMAL)
             logpdf = self._logpdf_program(Scale.NORMAL)
             quality = Chains(logpdf, np.corrcoef(pilot.T), mask, rng, threads).fill(z, theta)
@@ -314,7 +326,10 @@ class BaseCopula(Displayed):
                 f"but must lie in {parameter.range}."
             )
         if (chart := self._chart) is not None:
-            free, (low, high) = chart.to_free(np.atleast_2d(values)), np.array([p.bounds for p in chart.free]).T
+            free, (low, high) = (
+                chart.to_free(np.atleast_2d(values)),
+                np.array([p.bounds for p in chart.free]).T,
+            )
             if not ((free >= low) & (free <= high)).all():
                 raise ValueError(f"{self._constraint} Change the parameters.")
         return values
@@ -324,7 +339,11 @@ class BaseCopula(Displayed):
         return np.array([p.bounds for p in self._specification.values()]).reshape(-1, 2).T
 
     def _program(
-        self, key: Hashable, source: Scale, wire: Callable[[Circuit, list[Signal]], float], width: int = 1
+        self,
+        key: Hashable,
+        source: Scale,
+        wire: Callable[[Circuit, list[Signal]], float],
+        width: int = 1,
     ) -> Program:
         """Build a program once. ``wire`` adds its outputs and returns its value out of bounds."""
         if (key, source) not in self._programs:
@@ -359,7 +378,9 @@ class BaseCopula(Displayed):
     def _rosenblatt_program(self, source: Scale = Scale.UNIFORM) -> Program:
         return self._map_program("rosenblatt", self._wire_rosenblatt, source, source)
 
-    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Runnable:
+    def _inverse_program(
+        self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()
+    ) -> Runnable:
         wire = partial(self._wire_inverse, known=known)
         return self._map_program(("inverse", known), wire, Scale.UNIFORM, target)
 

@@ -92,7 +92,9 @@ def warn_of_prices(table: Table) -> None:
     steps = np.diff(x, axis=0)
     wandering = np.mean(steps**2, axis=0) < 0.1 * x.var(axis=0) * max(1, 100 / len(x))
     sorted_by = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    if names := [table.columns[j] for j in np.flatnonzero(wandering & ~sorted_by & (x > 0).all(axis=0))]:
+    if names := [
+        table.columns[j] for j in np.flatnonzero(wandering & ~sorted_by & (x > 0).all(axis=0))
+    ]:
         warn(
             f"The values of {listed(names)} look like prices: they are positive, and each is close "
             "to the last. Model their returns, from bayesvine.log_returns or with --prices.",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..common.chains import Quality
-from ..common.copula import BaseCopula, Columns
+from ..common.copula import Columns
 from ..common.frames import Table, TableLike, Variables, check_variables, listed, plain
 from ..common.given import Known
 from ..common.observations import check_distinct, check_size
@@ -73,12 +73,16 @@ def _ratio(parent: Expr, child: Expr) -> Expr:
     return 1 - (child - parent) / child  # exactly 1 if they are equal
 
 
-def nested_partial(net: Net, family: str, root: Node, first: Wire, depths: Depths, wrt: Columns) -> Wire:
+def nested_partial(
+    net: Net, family: str, root: Node, first: Wire, depths: Depths, wrt: Columns
+) -> Wire:
     """Return the log of a mixed derivative. A child's parameter is its parent's over a ratio."""
     generator: Any = GENERATORS[family]
 
     def visit(node: Node, theta: Wire) -> tuple[Wire, Polynomial]:
-        leaves = {j: net.several(generator.leaf, 2, depths[j], theta) for j in node.leaves if j in depths}
+        leaves = {
+            j: net.several(generator.leaf, 2, depths[j], theta) for j in node.leaves if j in depths
+        }
         terms, slopes = [t for t, _ in leaves.values()], [leaves[j][1] for j in leaves if j in wrt]
         polynomial = {len(slopes): net.sum(slopes)}
         for child in node.children:
@@ -104,7 +108,15 @@ def _multiply(net: Net, a: Polynomial, b: Polynomial) -> Polynomial:
 class _Tree(Implicit):
     _constraint = "A nested copula's parameter must be at least that of the one around it."
 
-    def __init__(self, family: str, root: Node, names: Variables, labels: list[str], values: Any, survival: bool) -> None:
+    def __init__(
+        self,
+        family: str,
+        root: Node,
+        names: Variables,
+        labels: list[str],
+        values: Any,
+        survival: bool,
+    ) -> None:
         self.family, self.survival, self._root = family, bool(survival), root
         self._beliefs = [Belief("tau", family)] + [Belief("beta", 1.0)] * (len(labels) - 1)
         super().__init__(names, dict.fromkeys(labels, THETAS[family]), values)
@@ -113,9 +125,19 @@ class _Tree(Implicit):
         return nested_partial(net, self.family, self._root, net.parameter(0), depths, wrt)
 
     def _draw(
-        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None, smooth: bool = False
+        self,
+        w: Floats,
+        theta: Floats,
+        known: Known,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
     ) -> Quality:
-        pieces = self.family == "clayton" and self._root.children and np.mean(1 / theta[..., :-1]) > frailty.MOST_PIECES
+        pieces = (
+            self.family == "clayton"
+            and self._root.children
+            and np.mean(1 / theta[..., :-1]) > frailty.MOST_PIECES
+        )
         if known or smooth or pieces or not len(w):
             return super()._draw(w, theta, known, rng, threads)
         values, logs = np.broadcast_to(theta, (len(w), theta.shape[-1])).T, {}
@@ -124,10 +146,14 @@ class _Tree(Implicit):
             if parent is None:
                 logs[0] = frailty.root_frailty(self.family, own, rng)
             else:
-                logs[node.index] = frailty.child_frailty(self.family, logs[parent.index], values[parent.index] / own, rng)
+                logs[node.index] = frailty.child_frailty(
+                    self.family, logs[parent.index], values[parent.index] / own, rng
+                )
             for j in node.leaves:
                 t = np.log(-np.log(w[:, j])) - logs[node.index]
-                log_u = frailty.generator_program(self.family)(np.array([t, own]).T, threads=threads)[:, 0]
+                log_u = frailty.generator_program(self.family)(
+                    np.array([t, own]).T, threads=threads
+                )[:, 0]
                 w[:, j] = -np.expm1(log_u) if self.survival else np.exp(log_u)
         inside(w)
         return Quality()
@@ -151,12 +177,20 @@ class Archimedean(_Tree):
     """
 
     def __init__(
-        self, family: str, theta: float | None = None, *, dim: int | None = None, variables: Names = None, survival: bool = False
+        self,
+        family: str,
+        theta: float | None = None,
+        *,
+        dim: int | None = None,
+        variables: Names = None,
+        survival: bool = False,
     ) -> None:
         check_choice(family, "Archimedean family", GENERATORS)
         names = read_variables(dim, variables, MOST_VARIABLES, _REASON)
         values = PairCopula.from_tau(family, 0.3).parameters if theta is None else theta
-        super().__init__(family, Node(0, tuple(range(len(names)))), names, ["theta"], values, survival)
+        super().__init__(
+            family, Node(0, tuple(range(len(names)))), names, ["theta"], values, survival
+        )
 
     def _arguments(self) -> dict[str, Any]:
         return {"family": self.family, "survival": self.survival}
@@ -185,26 +219,40 @@ class Nested(_Tree):
     ['a,b,c:theta', 'b,c:theta']
     """
 
-    def __init__(self, family: str, tree: Any, *, variables: Names = None, survival: bool = False) -> None:
+    def __init__(
+        self, family: str, tree: Any, *, variables: Names = None, survival: bool = False
+    ) -> None:
         check_choice(family, "nested family", ["clayton", "gumbel"])
         met = check_variables(_members(tree, 1))
         names = tuple(range(len(met))) if set(met) == set(range(len(met))) else met
-        names = read_variables(None, names if variables is None else variables, MOST_VARIABLES, _REASON)
+        names = read_variables(
+            None, names if variables is None else variables, MOST_VARIABLES, _REASON
+        )
         if set(names) != set(met):
-            raise ValueError(f"The tree holds {listed(met)}, but the variables are {listed(names)}.")
+            raise ValueError(
+                f"The tree holds {listed(met)}, but the variables are {listed(names)}."
+            )
         values: list[Any] = []
 
         def read(branch: Any) -> Node:
             values.append(branch[0])
-            index, leaves = len(values) - 1, (names.index(m) for m in branch[1] if not _is_branch(m))
+            index, leaves = (
+                len(values) - 1,
+                (names.index(m) for m in branch[1] if not _is_branch(m)),
+            )
             return Node(index, tuple(leaves), tuple(map(read, filter(_is_branch, branch[1]))))
 
         root = read(tree)
-        labels = [",".join(Edge.shown(names[j]) for j in node.columns) + ":theta" for node, _ in root.walk()]
+        labels = [
+            ",".join(Edge.shown(names[j]) for j in node.columns) + ":theta"
+            for node, _ in root.walk()
+        ]
         super().__init__(family, root, names, labels, values, survival)
 
     @classmethod
-    def from_data(cls, u: TableLike, family: str = "gumbel", *, survival: bool = False, merge: float = 0.0) -> Nested:
+    def from_data(
+        cls, u: TableLike, family: str = "gumbel", *, survival: bool = False, merge: float = 0.0
+    ) -> Nested:
         """Estimate the tree and its parameters by recursive fitting (Okhrin, Okhrin and Schmid).
 
         Each step joins the two groups whose pair copula has the largest estimate. The new group is
@@ -241,16 +289,23 @@ class Nested(_Tree):
             key, (members, columns) = max(groups) + 1, zip(*map(groups.pop, pair), strict=True)
             theta = min([theta, *(member[0] for member in members if _is_branch(member))])
             larger = np.maximum(*columns)
-            groups[key] = (theta, list(members)), inside(PairCopula(family, theta).cdf(larger, larger))
+            groups[key] = (
+                (theta, list(members)),
+                inside(PairCopula(family, theta).cdf(larger, larger)),
+            )
 
         def named(branch: Any) -> tuple[float, list[Any]]:
             members = []
             for member in branch[1]:
                 inner = named(member) if _is_branch(member) else table.columns[member]
-                members += inner[1] if _is_branch(member) and member[0] - branch[0] < merge else [inner]
+                members += (
+                    inner[1] if _is_branch(member) and member[0] - branch[0] < merge else [inner]
+                )
             return branch[0], members
 
-        return cls(family, named(groups.popitem()[1][0]), variables=table.columns, survival=survival)
+        return cls(
+            family, named(groups.popitem()[1][0]), variables=table.columns, survival=survival
+        )
 
     @property
     def tree(self) -> tuple[float, list[Any]]:
@@ -266,7 +321,10 @@ class Nested(_Tree):
     def _chart(self) -> Chart:
         pairs = [(node.index, parent.index) for node, parent in self._root.walk() if parent]
         free = (THETAS[self.family], *[_RATIO] * len(pairs))
-        to_free, from_free = Net(Circuit(self._bounds.T.tolist())), Net(Circuit([p.bounds for p in free]))
+        to_free, from_free = (
+            Net(Circuit(self._bounds.T.tolist())),
+            Net(Circuit([p.bounds for p in free])),
+        )
         thetas = {0: 0}
         for net in to_free, from_free:
             net.circuit.output(0)
@@ -293,7 +351,11 @@ def _at_least(parent: Expr, ratio: Expr) -> Expr:
 
 
 def _is_branch(member: Any) -> bool:
-    return isinstance(member, tuple | list) and len(member) == 2 and isinstance(member[1], list | tuple)
+    return (
+        isinstance(member, tuple | list)
+        and len(member) == 2
+        and isinstance(member[1], list | tuple)
+    )
 
 
 def _members(branch: Any, depth: int) -> list[Hashable]:
@@ -302,4 +364,8 @@ def _members(branch: Any, depth: int) -> list[Hashable]:
             f"A tree is (theta, [two or more members]), at most {MOST_DEPTH} levels deep, "
             "as in (1.25, [0, (2.0, [1, 2])])."
         )
-    return [v for m in branch[1] for v in (_members(m, depth + 1) if isinstance(m, tuple | list) else [plain(m)])]
+    return [
+        v
+        for m in branch[1]
+        for v in (_members(m, depth + 1) if isinstance(m, tuple | list) else [plain(m)])
+    ]

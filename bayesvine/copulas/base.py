@@ -46,7 +46,10 @@ class Rival(BaseCopula):
 
     def _refined(self, u: Floats) -> BaseCopula:
         """Maximise the likelihood, from the copula's own parameters."""
-        space, program = Space(list(self._specification.values()), self._chart), self._logpdf_program()
+        space, program = (
+            Space(list(self._specification.values()), self._chart),
+            self._logpdf_program(),
+        )
 
         def loglik(values: Floats) -> tuple[float, Floats]:
             logpdf, _, gradient = program.pullback(u, values)
@@ -58,10 +61,18 @@ class Rival(BaseCopula):
 
     def _blocks(self) -> list[Block]:
         index = pd.Index(self.parameter_names, name="parameter")
-        return [f"{self._title} copula: {self.dim} variables", pd.DataFrame({"value": self._parameters}, index)]
+        return [
+            f"{self._title} copula: {self.dim} variables",
+            pd.DataFrame({"value": self._parameters}, index),
+        ]
 
     def _identity(self) -> tuple[Any, ...]:
-        return type(self), self._variables, repr(self._arguments()), tuple(self._parameters.tolist())
+        return (
+            type(self),
+            self._variables,
+            repr(self._arguments()),
+            tuple(self._parameters.tolist()),
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Rival) and self._identity() == other._identity()
@@ -77,7 +88,11 @@ def read_variables(dim: int | None, variables: Names, most: int, reason: str) ->
     names = None if variables is None else check_variables(variables)
     count = check_count(len(names or ()) if dim is None else dim, "dim", least=2)
     if count > most:
-        raise ValueError(f"This copula takes at most {most} variables, not {count}: {reason}. Use a vine.")
+        raise ValueError(
+            f"This copula takes at most {most} variables, not {count}: {reason}. Use a vine."
+        )
     if names is not None and len(names) != count:
-        raise ValueError(f"dim is {count}, but there are {len(names)} variables. Give only one of them.")
+        raise ValueError(
+            f"dim is {count}, but there are {len(names)} variables. Give only one of them."
+        )
     return names or tuple(np.arange(count).tolist())

@@ -49,7 +49,10 @@ def _negative_binomial_inverse(depth: Expr, strength: Expr, shape: Expr) -> tupl
 
 def _poisson(log_t: Expr, strength: Expr, order: Expr) -> Expr:
     slope = order * log(strength) + strength * exp(log_t)
-    return where(order < 0.5, (Logged(log_t) * strength).expm1().log, slope) - Logged.of(strength).expm1().log
+    return (
+        where(order < 0.5, (Logged(log_t) * strength).expm1().log, slope)
+        - Logged.of(strength).expm1().log
+    )
 
 
 def _poisson_inverse(depth: Expr, strength: Expr) -> tuple[Expr, Expr]:
@@ -80,8 +83,15 @@ class Distortion:
         net, shape = self.net, self.wires[1:]
 
         def outer(order: int) -> Wire:
-            main = net(_negative_binomial if shape else _poisson, jet[jets.NONE], *self.wires, constants=[order])
-            return net.sum([main, *(net(_rising, *shape, constants=[k]) for k in range(1, order) if shape)])
+            main = net(
+                _negative_binomial if shape else _poisson,
+                jet[jets.NONE],
+                *self.wires,
+                constants=[order],
+            )
+            return net.sum(
+                [main, *(net(_rising, *shape, constants=[k]) for k in range(1, order) if shape)]
+            )
 
         return jets.compose(net, outer, jet, wrt)
 
@@ -127,13 +137,19 @@ class Morillas(Implicit):
         self.distortion = check_choice(distortion, "distortion", self._SHAPES)
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
         self._beliefs = [Belief("tau", family), Belief("gamma", 1.0)]
-        values = [*PairCopula.from_tau(family, 0.2).parameters, 1.0] if parameters is None else parameters
+        values = (
+            [*PairCopula.from_tau(family, 0.2).parameters, 1.0]
+            if parameters is None
+            else parameters
+        )
         super().__init__(names, {"theta": THETAS[family], "strength": STRENGTH}, values)
 
     def _partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
         shape = self._SHAPES[self.distortion]
         psi = Distortion(net, net.parameter(1), None if shape is None else net.constant(shape))
-        return psi.of(jets.archimedean(net, self.family, net.parameter(0), psi.inner(depths), wrt), wrt)
+        return psi.of(
+            jets.archimedean(net, self.family, net.parameter(0), psi.inner(depths), wrt), wrt
+        )
 
     def _arguments(self) -> dict[str, Any]:
         return {"family": self.family, "distortion": self.distortion}

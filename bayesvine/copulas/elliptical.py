@@ -20,7 +20,7 @@ from ..common.chains import Quality
 from ..common.copula import BaseCopula, Columns
 from ..common.frames import Table, labelled
 from ..common.given import Known
-from ..common.orthant import Narrow, orthant_program, orthant_probability
+from ..common.orthant import Narrow, orthant_probability, orthant_program
 from ..common.space import Chart
 from ..families.elliptical import RHO
 from ..families.pair import PairCopula
@@ -61,7 +61,9 @@ def _map(d: int, to_partial: bool, nus: int) -> Program:
     partials = r if to_partial else dict(r)
     for k in range(d) if to_partial else reversed(range(d)):
         for i, j in combinations(range(k + 1, d), 2):
-            r[i, j] = net(_partial if to_partial else _whole, r[i, j], partials[k, i], partials[k, j])
+            r[i, j] = net(
+                _partial if to_partial else _whole, r[i, j], partials[k, i], partials[k, j]
+            )
     for wire in r.values():
         net.circuit.output(wire)
     for t in range(nus):
@@ -73,7 +75,9 @@ class _Elliptical(Rival):
     _family: str
     _constraint = "The correlations do not form a positive definite matrix."
 
-    def __init__(self, correlation: Any, nu: Sequence[Any], dim: int | None, variables: Names) -> None:
+    def __init__(
+        self, correlation: Any, nu: Sequence[Any], dim: int | None, variables: Names
+    ) -> None:
         matrix = None if correlation is None else as_floats(correlation, "The correlation")
         if isinstance(correlation, pd.DataFrame):
             variables = correlation.columns if variables is None else variables
@@ -84,11 +88,17 @@ class _Elliptical(Rival):
         d, upper = len(names), np.triu_indices(len(names), 1)
         if matrix is None or matrix.ndim == 0:
             matrix = np.where(np.eye(d), 1, 0.0 if matrix is None else matrix)
-        if matrix.shape != (d, d) or not np.allclose([matrix - matrix.T, np.diag(matrix.diagonal() - 1)], 0):
-            raise ValueError(f"The correlation must be one number, or a symmetric {d} by {d} matrix with ones on its diagonal.")
+        if matrix.shape != (d, d) or not np.allclose(
+            [matrix - matrix.T, np.diag(matrix.diagonal() - 1)], 0
+        ):
+            raise ValueError(
+                f"The correlation must be one number, or a symmetric {d} by {d} matrix with ones on its diagonal."
+            )
         specification = {f"{Edge(pair)}:rho": RHO for pair in combinations(names, 2)}
         # These make the correlation matrix uniform: the LKJ prior with eta = 1.
-        self._beliefs = [Belief("beta", (d - i) / 2) for i in upper[0]] + [Belief("gamma", 0.1)] * len(nu)
+        self._beliefs = [Belief("beta", (d - i) / 2) for i in upper[0]] + [
+            Belief("gamma", 0.1)
+        ] * len(nu)
         self._nus = d * len(nu)
         super().__init__(names, specification | {"nu": NU for _ in nu}, [*matrix[upper], *nu])
 
@@ -99,7 +109,10 @@ class _Elliptical(Rival):
         return matrix.set_axis(matrix.columns) if isinstance(matrix, pd.DataFrame) else matrix
 
     def _matrices(self, theta: Floats) -> Floats:
-        matrix, (i, j) = np.ones((*theta.shape[:-1], self.dim, self.dim)), np.triu_indices(self.dim, 1)
+        matrix, (i, j) = (
+            np.ones((*theta.shape[:-1], self.dim, self.dim)),
+            np.triu_indices(self.dim, 1),
+        )
         matrix[..., i, j] = matrix[..., j, i] = theta[..., : len(i)]
         return matrix
 
@@ -135,7 +148,13 @@ class _Elliptical(Rival):
         return True
 
     def _draw(
-        self, w: Floats, theta: Floats, known: Known, rng: np.random.Generator, threads: int | None, smooth: bool = False
+        self,
+        w: Floats,
+        theta: Floats,
+        known: Known,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
     ) -> Quality:
         # With its variables reordered it is the same kind of copula, so any can come first.
         order = np.array([*known, *(j for j in range(self.dim) if j not in known)])
@@ -143,7 +162,9 @@ class _Elliptical(Rival):
             i, j = np.triu_indices(self.dim, 1)
             moved = self._matrices(theta)[..., order[i], order[j]]
             theta = np.concatenate([moved, theta[..., len(i) :]], axis=-1)
-        quality = super()._draw(u := w[:, order], theta, dict(enumerate(known.values())), rng, threads)
+        quality = super()._draw(
+            u := w[:, order], theta, dict(enumerate(known.values())), rng, threads
+        )
         w[:, order] = u
         return quality
 
@@ -183,7 +204,13 @@ class Gaussian(_Elliptical):
 
     _family = "gaussian"
 
-    def __init__(self, correlation: ArrayLike | None = None, *, dim: int | None = None, variables: Names = None) -> None:
+    def __init__(
+        self,
+        correlation: ArrayLike | None = None,
+        *,
+        dim: int | None = None,
+        variables: Names = None,
+    ) -> None:
         super().__init__(correlation, [], dim, variables)
 
 
@@ -231,13 +258,21 @@ class Student(_Elliptical):
     _family = "student"
 
     def __init__(
-        self, correlation: ArrayLike | None = None, nu: float = 6.0, *, dim: int | None = None, variables: Names = None
+        self,
+        correlation: ArrayLike | None = None,
+        nu: float = 6.0,
+        *,
+        dim: int | None = None,
+        variables: Names = None,
     ) -> None:
         super().__init__(correlation, [nu], dim, variables)
 
     def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
         net, d, first = Net(circuit), self.dim, circuit.parameters - self.dim
-        single, both = (Routine(f"student score {n}", f, 1, n, outputs=3) for n, f in enumerate((_first_score, _score), 1))
+        single, both = (
+            Routine(f"student score {n}", f, 1, n, outputs=3)
+            for n, f in enumerate((_first_score, _score), 1)
+        )
         scores = [
             circuit.call(both if k else single, [x.on(Scale.NORMAL)], sorted({first, first + k}))
             for k, x in enumerate(u)

@@ -42,7 +42,9 @@ def empirical(data: TableLike, u: TableLike) -> Floats:
     return values[0] if points.flat else values
 
 
-def smoothed(data: TableLike, u: TableLike, bandwidth: float | None = None, local_linear: bool = False) -> Floats:
+def smoothed(
+    data: TableLike, u: TableLike, bandwidth: float | None = None, local_linear: bool = False
+) -> Floats:
     """Return the empirical copula with its steps smoothed by Epanechnikov's kernel.
 
     Parameters

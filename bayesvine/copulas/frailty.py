@@ -24,14 +24,18 @@ def _log_stable(alpha: Floats, rng: Rng) -> Floats:
     """Draw with the Laplace transform exp(-t**alpha), by Kanter's formula."""
     angle, rest = np.pi * rng.uniform(1e-16, 1, len(alpha)), 1 - alpha
     ratio = np.sin(rest * angle) / rng.standard_exponential(len(alpha))
-    return np.log(np.sin(alpha * angle)) + (special.xlogy(rest, ratio) - np.log(np.sin(angle))) / alpha
+    return (
+        np.log(np.sin(alpha * angle)) + (special.xlogy(rest, ratio) - np.log(np.sin(angle))) / alpha
+    )
 
 
 def _log_geometric(log_success: Floats, rng: Rng) -> Floats:
     """Draw the number of trials up to the first success."""
     with np.errstate(divide="ignore"):  # a certain success has an infinite rate
         log_rate = np.log(-np.log1p(-np.exp(np.maximum(log_success, -30))))
-    log_wait = np.log(rng.standard_exponential(len(log_rate))) - np.where(log_success < -30, log_success, log_rate)
+    log_wait = np.log(rng.standard_exponential(len(log_rate))) - np.where(
+        log_success < -30, log_success, log_rate
+    )
     return np.where(log_wait > 36, log_wait, np.log1p(np.floor(np.exp(np.minimum(log_wait, 36)))))
 
 

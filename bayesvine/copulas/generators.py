@@ -56,10 +56,20 @@ def through_power(net: Net, polynomial: Polynomial, base: Wire, power: Wire) -> 
     if 0 in polynomial:
         return polynomial
     log_power, raised = net(log, power), net(_product, power, base)
-    entry = _triangle(net, lambda k, j: net(_log_line, power, constants=[k - j, j]), lambda k, j: log_power, log_power)
+    entry = _triangle(
+        net,
+        lambda k, j: net(_log_line, power, constants=[k - j, j]),
+        lambda k, j: log_power,
+        log_power,
+    )
     scaled = {k: net.sum([weight, net.times(base, -k)]) for k, weight in polynomial.items()}
     return {
-        j: net.sum([log_dot(net, ((w, entry(k, j)) for k, w in scaled.items() if k >= j)), net.times(raised, j)])
+        j: net.sum(
+            [
+                log_dot(net, ((w, entry(k, j)) for k, w in scaled.items() if k >= j)),
+                net.times(raised, j),
+            ]
+        )
         for j in range(1, max(polynomial) + 1)
     }
 
@@ -126,7 +136,9 @@ class Gumbel(Generator):
         return net.sum([log_sum(net, weights.values()), net(Gumbel._height, t, theta)])
 
 
-def _in_odds(net: Net, polynomial: Polynomial, power: Wire, odds: Wire, front: Wire, value: Wire) -> Wire:
+def _in_odds(
+    net: Net, polynomial: Polynomial, power: Wire, odds: Wire, front: Wire, value: Wire
+) -> Wire:
     """Serve Frank and Joe, whose derivatives are ``front`` times polynomials in some odds."""
     ((k, weight),) = polynomial.items()
     if not k:
@@ -136,7 +148,9 @@ def _in_odds(net: Net, polynomial: Polynomial, power: Wire, odds: Wire, front: W
         return net(_log_line, power, constants=[j - 2, 1])
 
     entry = _triangle(net, lambda _, j: net(log, net.constant(j)), rise, net.constant(0))
-    return net.sum([weight, front, log_dot(net, ((entry(k, j), net.times(odds, j)) for j in range(1, k + 1)))])
+    return net.sum(
+        [weight, front, log_dot(net, ((entry(k, j), net.times(odds, j)) for j in range(1, k + 1)))]
+    )
 
 
 def frank_leaf(a: Positive, theta: Expr) -> tuple[Positive, Positive]:
@@ -179,7 +193,9 @@ class Joe(Generator):
 
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
-        return _in_odds(net, polynomial, net(_reciprocal, theta), *net.several(Joe._parts, 3, t, theta))
+        return _in_odds(
+            net, polynomial, net(_reciprocal, theta), *net.several(Joe._parts, 3, t, theta)
+        )
 
 
 GENERATORS = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe}

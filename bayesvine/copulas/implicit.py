@@ -72,8 +72,12 @@ class Implicit(Rival):
     def _sign(self) -> float:
         return -1.0 if self.survival else 1.0
 
-    def _wire_partial(self, net: Net, u: list[Signal], present: Iterable[int], wrt: Iterable[int]) -> Wire:
-        depths = {j: net(_depth, u[j].on(Scale.LOGIT), constants=[self._sign]) for j in sorted(present)}
+    def _wire_partial(
+        self, net: Net, u: list[Signal], present: Iterable[int], wrt: Iterable[int]
+    ) -> Wire:
+        depths = {
+            j: net(_depth, u[j].on(Scale.LOGIT), constants=[self._sign]) for j in sorted(present)
+        }
         return self._partial(net, depths, frozenset(wrt))
 
     def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
@@ -83,7 +87,9 @@ class Implicit(Rival):
         net, results = Net(circuit), u[:1]
         for k in range(1, self.dim):
             top, bottom = (self._wire_partial(net, u, range(n), range(k)) for n in (k + 1, k))
-            results.append(Signal(circuit, net(_odds, top, bottom, constants=[self._sign]), Scale.LOGIT))
+            results.append(
+                Signal(circuit, net(_odds, top, bottom, constants=[self._sign]), Scale.LOGIT)
+            )
         return results
 
     def _partials(self, present: Sequence[int], *sets: Sequence[int]) -> Runnable:
@@ -100,7 +106,9 @@ class Implicit(Rival):
     def _starts_with(self, known: Columns) -> bool:
         return True
 
-    def _inverse_program(self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()) -> Runnable:
+    def _inverse_program(
+        self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()
+    ) -> Runnable:
         return Inverse(self, target, known)
 
     @property
@@ -110,15 +118,21 @@ class Implicit(Rival):
     def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         x, everything = np.clip(special.logit(u), *Scale.LOGIT.bounds), range(self.dim)
         if not self.survival:
-            return np.exp(self._partials(everything, ())(x, self._parameters, threads=threads)[:, 0])
+            return np.exp(
+                self._partials(everything, ())(x, self._parameters, threads=threads)[:, 0]
+            )
         if not self._closed_cdf:
-            points = self._inverse_program()(uniforms(draws, self.dim, seed, True), self._parameters)
+            points = self._inverse_program()(
+                uniforms(draws, self.dim, seed, True), self._parameters
+            )
             return np.array([(points <= row).all(axis=1).mean() for row in u])
         total = np.ones(len(u))  # by inclusion and exclusion
         for size in range(1, self.dim + 1):
             for subset in combinations(everything, size):
                 edges = np.where(np.isin(everything, subset), x, Scale.LOGIT.bounds[0])
-                total += (-1) ** size * np.exp(self._partials(everything, ())(edges, self._parameters)[:, 0])
+                total += (-1) ** size * np.exp(
+                    self._partials(everything, ())(edges, self._parameters)[:, 0]
+                )
         return np.clip(total, 0, u.min(axis=1))
 
 
@@ -129,12 +143,21 @@ class Inverse:
         self.copula, self.target, self.outputs = copula, target, copula.dim
         order = [*sorted(known), *(j for j in range(copula.dim) if j not in known)]
         self.steps = [
-            (order[k], copula._partials(order[:k], order[:k]), copula._partials(order[: k + 1], order[:k], order[: k + 1]))
+            (
+                order[k],
+                copula._partials(order[:k], order[:k]),
+                copula._partials(order[: k + 1], order[:k], order[: k + 1]),
+            )
             for k in range(max(len(known), 1), copula.dim)
         ]
 
     def __call__(
-        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+        self,
+        columns: Floats,
+        parameters: ArrayLike = (),
+        *,
+        threads: int | None = 1,
+        out: Floats | None = None,
     ) -> Floats:
         x, theta = convert(columns, Scale.UNIFORM, Scale.LOGIT), np.asarray(parameters, float)
 
@@ -156,10 +179,14 @@ class Inverse:
         with np.errstate(all="ignore"):  # a wild step is replaced by a safe one
             for _ in range(200):
                 now = x[rows, j]
-                log_cdf, log_pdf = (after(x[rows], theta[rows] if theta.ndim == 2 else theta) - bottom).T
+                log_cdf, log_pdf = (
+                    after(x[rows], theta[rows] if theta.ndim == 2 else theta) - bottom
+                ).T
                 log_rest = np.log(-np.expm1(np.minimum(log_cdf, -1e-17)))
                 residual = sign * (log_cdf - log_rest) - goal
-                log_slope = log_pdf + special.log_expit(now) + special.log_expit(-now) - log_cdf - log_rest
+                log_slope = (
+                    log_pdf + special.log_expit(now) + special.log_expit(-now) - log_cdf - log_rest
+                )
                 move, size = -residual * np.exp(-log_slope), 1 + np.abs(now)
                 low, high = np.where(residual < 0, now, low), np.where(residual < 0, high, now)
                 closed, settled = np.isfinite(high - low), np.abs(move) <= 1e-8 * size
@@ -169,6 +196,8 @@ class Inverse:
                 move = np.where(trusted | settled, move, safe)
                 x[rows, j] = now + move
                 going = ~settled & (high - low > 1e-13 * size) & (size < 1e4) & ~np.isnan(move)
-                rows, goal, bottom, low, high, last = (v[going] for v in (rows, goal, bottom, low, high, np.abs(move)))
+                rows, goal, bottom, low, high, last = (
+                    v[going] for v in (rows, goal, bottom, low, high, np.abs(move))
+                )
                 if not len(rows):
                     return

@@ -39,7 +39,9 @@ def power(depth: Expr, exponent: Expr) -> tuple[Expr, Expr]:
 def independent(net: Net, inner: Inner, wrt: Columns) -> Jet:
     """Return the jet of the product of the inner functions."""
     return {
-        subset: net.sum(slope if j in subset else net(log_of, depth) for j, (depth, slope) in inner.items())
+        subset: net.sum(
+            slope if j in subset else net(log_of, depth) for j, (depth, slope) in inner.items()
+        )
         for subset in subsets(wrt & inner.keys())
     }
 
@@ -48,7 +50,12 @@ def archimedean(net: Net, family: str, theta: Wire, inner: Inner, wrt: Columns) 
     """Return the jet of an Archimedean copula at the inner functions."""
     node, depths = Node(0, tuple(inner)), {j: wires[0] for j, wires in inner.items()}
     return {
-        subset: net.sum([nested_partial(net, family, node, theta, depths, subset), *(inner[j][1] for j in sorted(subset))])
+        subset: net.sum(
+            [
+                nested_partial(net, family, node, theta, depths, subset),
+                *(inner[j][1] for j in sorted(subset)),
+            ]
+        )
         for subset in subsets(wrt & inner.keys())
     }
 
@@ -71,6 +78,8 @@ def compose(net: Net, outer: Callable[[int], Wire], jet: Jet, wrt: Columns) -> W
         if not columns:
             return outer(order)
         blocks = [block | {min(columns)} for block in subsets(columns - {min(columns)})]
-        return log_dot(net, ((jet[block], derivative(order + 1, columns - block)) for block in blocks))
+        return log_dot(
+            net, ((jet[block], derivative(order + 1, columns - block)) for block in blocks)
+        )
 
     return derivative(0, wrt)

@@ -49,7 +49,12 @@ class KoehlerSymanowski(Implicit):
     """
 
     def __init__(
-        self, kind: str = "pairs", parameters: ArrayLike | None = None, *, dim: int | None = None, variables: Names = None
+        self,
+        kind: str = "pairs",
+        parameters: ArrayLike | None = None,
+        *,
+        dim: int | None = None,
+        variables: Names = None,
     ) -> None:
         self.kind = check_choice(kind, "kind", ["pairs", "augmented", "full"])
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
@@ -62,10 +67,16 @@ class KoehlerSymanowski(Implicit):
 
     def _partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
         alphas = [net.parameter(k) for k in range(len(self._sets))]
-        totals = {j: net.sum(a for a, s in zip(alphas, self._sets, strict=True) if j in s) for j in depths}
+        totals = {
+            j: net.sum(a for a, s in zip(alphas, self._sets, strict=True) if j in s) for j in depths
+        }
         factors = []
         for alpha, members in zip(alphas, self._sets, strict=True):
-            inner = {j: net.several(_share, 2, depths[j], alpha, totals[j]) for j in members if j in depths}
+            inner = {
+                j: net.several(_share, 2, depths[j], alpha, totals[j])
+                for j in members
+                if j in depths
+            }
             if len(inner) == 1:
                 factors.append(jets.independent(net, inner, wrt))
             elif inner:

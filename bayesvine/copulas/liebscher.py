@@ -76,7 +76,12 @@ class Liebscher(Implicit):
     """
 
     def __init__(
-        self, kind: str = "L1", parameters: ArrayLike | None = None, *, dim: int | None = None, variables: Names = None
+        self,
+        kind: str = "L1",
+        parameters: ArrayLike | None = None,
+        *,
+        dim: int | None = None,
+        variables: Names = None,
     ) -> None:
         self.kind = check_choice(kind, "kind", ["L1", "L2", "L3", "L4", "GMLF", "GML2"])
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
@@ -85,7 +90,10 @@ class Liebscher(Implicit):
         if kind in ("GMLF", "GML2"):
             rows = [(f"{name}:power", _POWER, 1.5, flat) for name in names]
             frank = [("theta", STRENGTH, 2.0, Belief("gamma", 0.5))]
-            pair = [("theta", _SHAPE, 0.5, Belief("gamma", 2.0)), ("delta", _DELTA, 1.3, Belief("gamma", 4.0))]
+            pair = [
+                ("theta", _SHAPE, 0.5, Belief("gamma", 2.0)),
+                ("delta", _DELTA, 1.3, Belief("gamma", 4.0)),
+            ]
             rows += frank if kind == "GMLF" else pair
         else:
             if kind in ("L1", "L3"):
@@ -97,30 +105,47 @@ class Liebscher(Implicit):
             rows += [("theta2", POSITIVE, 0.3, clayton)] * (kind in ("L3", "L4"))
         labels, specification, values, beliefs = zip(*rows, strict=True)
         self._beliefs = list(beliefs)
-        super().__init__(names, dict(zip(labels, specification, strict=True)), values if parameters is None else parameters)
+        super().__init__(
+            names,
+            dict(zip(labels, specification, strict=True)),
+            values if parameters is None else parameters,
+        )
 
     def _partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
         shared = [net.parameter(k) for k in range(self.dim, len(self._beliefs))]
         if self.kind in ("GMLF", "GML2"):
             return self._mixture(net, depths, wrt, shared)
-        split, extra = (_split_by_frank, [shared.pop(0)]) if self.kind in ("L2", "L4") else (_split_by_power, [])
-        parts = {j: net.several(split, 4, depth, net.parameter(j), *extra) for j, depth in depths.items()}
+        split, extra = (
+            (_split_by_frank, [shared.pop(0)])
+            if self.kind in ("L2", "L4")
+            else (_split_by_power, [])
+        )
+        parts = {
+            j: net.several(split, 4, depth, net.parameter(j), *extra) for j, depth in depths.items()
+        }
         first, second = ({j: wires[k : k + 2] for j, wires in parts.items()} for k in (0, 2))
         if shared[1:]:
             other = jets.archimedean(net, "clayton", shared[1], second, wrt)
         else:
             other = jets.independent(net, second, wrt)
-        return jets.multiply(net, jets.archimedean(net, "clayton", shared[0], first, wrt), other)[wrt]
+        return jets.multiply(net, jets.archimedean(net, "clayton", shared[0], first, wrt), other)[
+            wrt
+        ]
 
     def _mixture(self, net: Net, depths: Depths, wrt: Columns, shared: list[Wire]) -> Wire:
         if self.kind == "GMLF":
             psi = Distortion(net, shared[0], net.constant(0))
         else:
             psi = Distortion(net, net(strength_of, shared[1]), shared[0])
-        parts = {j: net.several(_mirrored_powers, 4, *w, net.parameter(j)) for j, w in psi.inner(depths).items()}
+        parts = {
+            j: net.several(_mirrored_powers, 4, *w, net.parameter(j))
+            for j, w in psi.inner(depths).items()
+        }
 
         def mean(subset: Columns) -> Wire:
-            products = (net.sum(wires[k + (j in subset)] for j, wires in parts.items()) for k in (0, 2))
+            products = (
+                net.sum(wires[k + (j in subset)] for j, wires in parts.items()) for k in (0, 2)
+            )
             return net.sum([log_sum(net, products), net.constant(-math.log(2))])
 
         return psi.of({subset: mean(subset) for subset in jets.subsets(wrt)}, wrt)

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from ..numerics.elementary import exp, expm1, exprel, log, log1prel
-from ..numerics.jit.expression import Expr, lift, maximum, minimum, sqrt
+from ..numerics.jit.expression import Expr, lift, maximum, minimum
 from ..numerics.links import Link
 from ..numerics.normal import normal_cdf
 from ..numerics.roots import integrate

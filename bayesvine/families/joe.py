@@ -70,7 +70,9 @@ def discordance(theta: Expr, delta: Expr | None = None) -> Expr:
     return 4 / theta * (total if delta is None else total + integrate(term, knee, 1, 12))
 
 
-def theta_from_tau(discordant: Callable[[Expr], Expr], tau: Expr, slope: Expr | float = 1.8) -> Expr:
+def theta_from_tau(
+    discordant: Callable[[Expr], Expr], tau: Expr, slope: Expr | float = 1.8
+) -> Expr:
     """Solve ``discordant(theta) = 1 - tau``; theta - 1 is about ``slope * tau / (1 - tau)``."""
     start = log1p(slope * tau / (1 - tau))
     return maximum(exp(solve(lambda s: log1p(-tau) - log(discordant(exp(s))), start)), 1)

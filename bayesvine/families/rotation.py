@@ -130,7 +130,9 @@ class Rotated:
     ) -> list[Wire]:
         """Return the log-density, then its slope in each parameter."""
         count = len(parameters)
-        logpdf, *slopes = self._call("score", 1 + count, circuit, (first, second), parameters, False)
+        logpdf, *slopes = self._call(
+            "score", 1 + count, circuit, (first, second), parameters, False
+        )
         order = self.family.transposition if self.direction < 0 else range(count)
         return [logpdf, *(slopes[k] for k in order)]
 
@@ -150,7 +152,9 @@ class Rotated:
     def to_tau(self, circuit: Circuit, parameters: Sequence[Wire]) -> tuple[Wire, ...]:
         """Invert `from_tau`."""
         family, name = self.family, f"{self.family.key} to signed tau"
-        routine = Routine(name, _Signed(family).to_tau, len(parameters), 0, 1, 0, 1 + len(family.shapes))
+        routine = Routine(
+            name, _Signed(family).to_tau, len(parameters), 0, 1, 0, 1 + len(family.shapes)
+        )
         return circuit.call(routine, parameters, constants=[self.direction])
 
     def shifted(self, circuit: Circuit, shift: Wire, parameters: Sequence[int]) -> tuple[Wire, ...]:

@@ -99,7 +99,9 @@ def _cross_validation(counts: Floats, h: float, quadratic: bool) -> float:
     total = np.exp(whole).sum() * _STEP**2
     # A constant widens the margins too, which is no loss: they are made uniform afterwards.
     regained = 0.0 if quadratic else math.log1p(h * h) - h * h / (1 + h * h)
-    return float(np.sum(counts * np.maximum(without, -25)) + counts.sum() * (regained - math.log(total)))
+    return float(
+        np.sum(counts * np.maximum(without, -25)) + counts.sum() * (regained - math.log(total))
+    )
 
 
 @cache

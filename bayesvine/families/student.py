@@ -4,8 +4,8 @@ import math
 
 from scipy import special
 
-from ..numerics.elementary import exp, log, log1prel
-from ..numerics.jit.expression import Expr, rarely, sqrt, where
+from ..numerics.elementary import exp, log
+from ..numerics.jit.expression import Expr, sqrt
 from ..numerics.links import Link
 from ..numerics.scales import Scale
 from ..numerics.student import bounded, deviate, deviate_to_normal, log_constant, normal_to_deviate

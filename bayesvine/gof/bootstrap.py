@@ -78,7 +78,9 @@ def _concordances(x: Ranks, y: Ranks) -> Floats:
 def _clayton(copula: BaseCopula, u: Floats, rng: Rng) -> dict[str, float]:
     """Compare two estimates of the odds of concordance, which is 1 + theta (Shih's test)."""
     assert isinstance(copula, Vine)
-    signs = copula._wiring.forms[0].signs[:: 1 if copula.structure.edges[0][0] == copula.variables[0] else -1]
+    signs = copula._wiring.forms[0].signs[
+        :: 1 if copula.structure.edges[0][0] == copula.variables[0] else -1
+    ]
     totals = _concordances(*(dense_ranks(sign * x) for sign, x in zip(signs, u.T, strict=True)))
     plain, weighted = totals[:, 1] / np.maximum(totals[:, 0], 1e-9)
     return {"cvm": (plain - weighted) ** 2}
@@ -147,7 +149,11 @@ def bootstrap_test(
         raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
     if copula._held:
         raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
-    rng, x, count = np.random.default_rng(seed), pseudo_obs(x), check_count(replicates, "replicates", 1)
+    rng, x, count = (
+        np.random.default_rng(seed),
+        pseudo_obs(x),
+        check_count(replicates, "replicates", 1),
+    )
     fitted, key = copula._estimated(x), int(rng.integers(2**63))
     observed = measure(fitted, x, rng)
     chunks = [range(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
@@ -160,7 +166,9 @@ def bootstrap_test(
     return HypothesisTest(name, observed[statistic], details["pvalues"][statistic], details)
 
 
-def _replicates(copula: BaseCopula, ordered: Floats, method: str, key: int, numbers: range) -> Floats:
+def _replicates(
+    copula: BaseCopula, ordered: Floats, method: str, key: int, numbers: range
+) -> Floats:
     found = []
     for number in numbers:
         rng = np.random.default_rng([key, number])

@@ -78,20 +78,44 @@ def contest(
     u = Table(inside(special.expit(middles(predictor.odds))), predictor.data.columns)
     if candidates is None:
         names = {"variables": u.columns}
-        candidates = {"vine": None, "gaussian": copulas.Gaussian(**names), "student": copulas.Student(**names)}
+        candidates = {
+            "vine": None,
+            "gaussian": copulas.Gaussian(**names),
+            "student": copulas.Student(**names),
+        }
         for family in "clayton", "gumbel", "frank", "joe":
             candidates[family] = copulas.Archimedean(family, **names)
     if not isinstance(candidates, Mapping):
         listed = [candidates] if isinstance(candidates, str) else candidates
-        candidates = {f"{k}: {_title(candidate)}": candidate for k, candidate in enumerate(listed, 1)}
+        candidates = {
+            f"{k}: {_title(candidate)}": candidate for k, candidate in enumerate(listed, 1)
+        }
     if not candidates:
         raise ValueError("There are no candidates. Pass some, or leave the argument out.")
-    task = partial(_enter, u, method, dict(sampler or {}), int(np.random.default_rng(seed).integers(2**63)))
-    rows, fits = zip(*map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress), strict=True)
-    columns = [*_COLUMNS, *(["elpd_loo", "elpd_se"] if method == "posterior" else []), "note", "error"]
+    task = partial(
+        _enter, u, method, dict(sampler or {}), int(np.random.default_rng(seed).integers(2**63))
+    )
+    rows, fits = zip(
+        *map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress),
+        strict=True,
+    )
+    columns = [
+        *_COLUMNS,
+        *(["elpd_loo", "elpd_se"] if method == "posterior" else []),
+        "note",
+        "error",
+    ]
     table = pd.DataFrame(rows, pd.Index(list(candidates), name="model"), columns)
-    table = table.astype({"note": object, "error": object}).fillna({"note": "", "error": ""}).sort_values("bic", kind="stable")
-    return (table, {name: fit for name, fit in zip(candidates, fits, strict=True) if fit}) if return_fits else table
+    table = (
+        table.astype({"note": object, "error": object})
+        .fillna({"note": "", "error": ""})
+        .sort_values("bic", kind="stable")
+    )
+    return (
+        (table, {name: fit for name, fit in zip(candidates, fits, strict=True) if fit})
+        if return_fits
+        else table
+    )
 
 
 def _title(candidate: Any) -> str:
@@ -99,14 +123,21 @@ def _title(candidate: Any) -> str:
     return getattr(candidate, "_title", getattr(candidate, "__name__", plain))
 
 
-def _enter(u: Table, method: str, sampler: dict[str, Any], seed: int, candidate: Any) -> tuple[dict[str, Any], Fit | None]:
+def _enter(
+    u: Table, method: str, sampler: dict[str, Any], seed: int, candidate: Any
+) -> tuple[dict[str, Any], Fit | None]:
     from ..inference.model import Model
 
     fit: Fit
     try:
         with collecting() as warnings:
             frame = pd.DataFrame(u.values, columns=list(u.columns))
-            model = Model(frame, candidate(frame) if callable(candidate) else candidate, "uniform", progress=False)
+            model = Model(
+                frame,
+                candidate(frame) if callable(candidate) else candidate,
+                "uniform",
+                progress=False,
+            )
             if method == "posterior":
                 fit = posterior = model.sample(**sampler, seed=seed, threads=1)
                 elpd = pointwise_elpd(posterior.loo())
@@ -131,9 +162,13 @@ def fischer_candidates() -> dict[str, Any]:
         By the paper's abbreviations.
     """
     plain = {"CLA": ("clayton", False), "GUM": ("gumbel", False), "roGUM": ("gumbel", True)}
-    found = {name: partial(_made, copulas.Archimedean, f, survival=s) for name, (f, s) in plain.items()}
+    found = {
+        name: partial(_made, copulas.Archimedean, f, survival=s) for name, (f, s) in plain.items()
+    }
     found |= {"NORM": partial(_made, copulas.Gaussian), "T": partial(_made, copulas.Student)}
-    for name, (family, survival) in ({"NORM": ("gaussian", False), "T": ("student", False)} | plain).items():
+    for name, (family, survival) in (
+        {"NORM": ("gaussian", False), "T": ("student", False)} | plain
+    ).items():
         found[f"PC-{name}"] = partial(_dvine, PairCopula(family, rotation=180 * survival))
     for name, kind in {"KS(2)": "pairs", "aKS(2)": "augmented", "KSC": "full"}.items():
         found[name] = partial(_made, copulas.KoehlerSymanowski, kind)

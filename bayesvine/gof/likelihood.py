@@ -14,7 +14,9 @@ from ..numerics.jit.machine import Floats
 from .arguments import copula_and_data
 
 
-def likelihood_ratio(small: Any, large: Any, u: TableLike | None = None, df: int | None = None) -> HypothesisTest:
+def likelihood_ratio(
+    small: Any, large: Any, u: TableLike | None = None, df: int | None = None
+) -> HypothesisTest:
     """Test a copula against a larger one that contains it.
 
     The chi-square p-value is too large if the smaller lies on the edge of the larger's range.
@@ -42,7 +44,10 @@ def likelihood_ratio(small: Any, large: Any, u: TableLike | None = None, df: int
         logliks, sizes = [c.loglik(x) for c, x in pair], [len(c.parameters) for c, _ in pair]
     elif all(hasattr(side, "bic") for side in (small, large)):
         check_comparable("The two fits", small, large)
-        logliks, sizes = [small.loglik, large.loglik], [len(f.parameter_names) for f in (small, large)]
+        logliks, sizes = (
+            [small.loglik, large.loglik],
+            [len(f.parameter_names) for f in (small, large)],
+        )
     elif df is not None and all(isinstance(side, int | float) for side in (small, large)):
         logliks, sizes = [small, large], [0, df]
     else:
@@ -54,7 +59,9 @@ def likelihood_ratio(small: Any, large: Any, u: TableLike | None = None, df: int
             f"The larger copula's log-likelihood is lower, by {-statistic / 2:.4g}. Fit both by "
             "maximum likelihood, or use vuong if neither contains the other."
         )
-    return HypothesisTest("Likelihood ratio", max(statistic, 0), special.chdtrc(df, max(statistic, 0)), {"df": df})
+    return HypothesisTest(
+        "Likelihood ratio", max(statistic, 0), special.chdtrc(df, max(statistic, 0)), {"df": df}
+    )
 
 
 def _ratios(a: Any, b: Any, u: TableLike, correction: str | None) -> Floats:
@@ -139,7 +146,10 @@ def white(copula: Any, u: TableLike) -> HypothesisTest:
 
     first, hessians = scores(theta), np.empty((n, len(theta), len(theta)))
     for k, step in enumerate(np.diag(1e-5 * np.maximum(np.abs(theta), 0.1))):
-        ends = [v if np.isfinite(program(x[:1], v)).all() else theta for v in (theta + step, theta - step)]
+        ends = [
+            v if np.isfinite(program(x[:1], v)).all() else theta
+            for v in (theta + step, theta - step)
+        ]
         hessians[:, k] = (scores(ends[0]) - scores(ends[1])) / (ends[0] - ends[1])[k]
     gaps = hessians[:, *lower] + first[:, lower[0]] * first[:, lower[1]]
     # n times the R-squared of regressing ones on the gaps.

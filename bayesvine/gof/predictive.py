@@ -56,8 +56,13 @@ def predictive_check(
         raise TypeError(f"Expected a fit, such as model.sample(), not {type(fit).__name__}.")
     predictor, count = fit._predictor, check_count(replicates, "replicates", 2)
     if not predictor.cells.exact.all():
-        raise ValueError("This check needs exact values: the ranks of interval cells are not known.")
-    z, key = predictor.windows(middles(predictor.odds)), int(np.random.default_rng(seed).integers(2**63))
+        raise ValueError(
+            "This check needs exact values: the ranks of interval cells are not known."
+        )
+    z, key = (
+        predictor.windows(middles(predictor.odds)),
+        int(np.random.default_rng(seed).integers(2**63)),
+    )
     observed = _statistics(z, check_fraction(level, "level"))
     with working("Replicating the data", count, progress) as advance:
 
@@ -81,4 +86,6 @@ def _statistics(x: Floats, level: float) -> Floats:
     ranks, ones = [dense_ranks(column) for column in x.T], np.ones(len(x))
     u, pairs = np.array([mid_ranks(r, ones) for r in ranks]), np.triu_indices(len(ranks), 1)
     tails = [(1.0 * far @ far.T)[pairs] / len(x) for far in (u < level, u > 1 - level)]
-    return np.column_stack([[kendall_tau(a, b, ones) for a, b in combinations(ranks, 2)], *tails]).ravel()
+    return np.column_stack(
+        [[kendall_tau(a, b, ones) for a, b in combinations(ranks, 2)], *tails]
+    ).ravel()

@@ -116,7 +116,10 @@ def search_vines(
     -------
     Vine
     """
-    table, measure = Table.read(u).uniform(), STATISTICS[check_choice(statistic, "statistic", STATISTICS)]
+    table, measure = (
+        Table.read(u).uniform(),
+        STATISTICS[check_choice(statistic, "statistic", STATISTICS)],
+    )
     check_size(table)
     check_distinct(table)
     growth = Growth(table, np.ones(len(table.values)), threads)
@@ -127,5 +130,7 @@ def search_vines(
             advance()
             return measure(reduced(vine, table.values))
 
-        vines = (Vine.from_edges({e: f.pair for e, f in fit.items()}, table.columns) for fit in fits)
+        vines = (
+            Vine.from_edges({e: f.pair for e, f in fit.items()}, table.columns) for fit in fits
+        )
         return min(vines, key=score)

@@ -40,7 +40,9 @@ class Calibration:
         if not self.needed:
             rows[0, predictor.lags :] = predictor.pointwise(predictor.completed(values))
             return rows.ravel()
-        rows[0, predictor.lags :], lower, upper = predictor.slopes(predictor.completed(values), place)
+        rows[0, predictor.lags :], lower, upper = predictor.slopes(
+            predictor.completed(values), place
+        )
         for j, sensitivity in self._sensitivities.items():
             rows[1] += sensitivity(lower[:, j], upper[:, j])
         return rows.ravel()

@@ -13,7 +13,9 @@ from ..numerics.jit.machine import Floats
 
 def refuse_missing(table: Table, choices: str) -> None:
     """Refuse NaN, and say what else the user can ask for."""
-    table.refuse(np.isnan(table.values), f"Correct it, remove the row with dropna(), or pass {choices}.")
+    table.refuse(
+        np.isnan(table.values), f"Correct it, remove the row with dropna(), or pass {choices}."
+    )
 
 
 def positions(names: Collection[Hashable], table: Table, argument: str) -> list[int]:
@@ -30,12 +32,16 @@ def read_cells(table: Table, censored: Mapping[Hashable, Any] | None) -> Interva
     """Return each cell's interval. NaN that ``censored`` says nothing about is the whole line."""
     table.refuse(np.isinf(table.values), "Values must be finite. Correct them, or use censored=.")
     absent = np.isnan(table.values)
-    cells = Intervals(np.where(absent, -np.inf, table.values), np.where(absent, np.inf, table.values))
+    cells = Intervals(
+        np.where(absent, -np.inf, table.values), np.where(absent, np.inf, table.values)
+    )
     if censored is None:
         return cells
     if not isinstance(censored, Mapping):
         raise TypeError("censored must map a column to a mask of its rows, or to (lower, upper).")
-    for j, (name, value) in zip(positions(censored, table, "censored"), censored.items(), strict=True):
+    for j, (name, value) in zip(
+        positions(censored, table, "censored"), censored.items(), strict=True
+    ):
         if not isinstance(value, tuple):
             mask = _column(value, name, len(absent))
             if not np.isin(mask, (0, 1)).all():
@@ -47,7 +53,10 @@ def read_cells(table: Table, censored: Mapping[Hashable, Any] | None) -> Interva
             continue
         lower, upper = (_column(end, name, len(absent)) for end in value)
         stated = ~(np.isnan(lower) & np.isnan(upper))
-        lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+        lower, upper = (
+            np.where(np.isnan(lower), -np.inf, lower),
+            np.where(np.isnan(upper), np.inf, upper),
+        )
         if (bad := (lower > upper) | np.isposinf(lower) | np.isneginf(upper)).any():
             row = int(bad.argmax())
             raise ValueError(

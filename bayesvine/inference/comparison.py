@@ -148,7 +148,10 @@ class Average(Displayed):
         self, n: int, rng: np.random.Generator, draw: Callable[[Fit, np.ndarray], Floats]
     ) -> Floats:
         """Share the rows among the fits, and have each fill its own."""
-        chosen, x = rng.choice(len(self._fits), n, p=self.weights), np.empty((n, len(self._columns)))
+        chosen, x = (
+            rng.choice(len(self._fits), n, p=self.weights),
+            np.empty((n, len(self._columns))),
+        )
         for k, fit in enumerate(self._fits.values()):
             x[chosen == k] = draw(fit, chosen == k)[:, list(map(fit._columns.index, self._columns))]
         return x
@@ -178,7 +181,11 @@ def average(fits: Mapping[Any, Fit], weights: Mapping[Any, float] | None = None)
     if weights is None:
         table = compare(fits).loc[list(fits)]
         stacked = "weight" in table and table["weight"].notna().all()
-        shares = table["weight"].to_numpy() if stacked else special.softmax(-0.5 * table["bic"].to_numpy())
+        shares = (
+            table["weight"].to_numpy()
+            if stacked
+            else special.softmax(-0.5 * table["bic"].to_numpy())
+        )
     else:
         named = isinstance(weights, Mapping | pd.Series) and set(weights.keys()) == set(fits)
         shares = as_floats([weights[name] for name in fits] if named else np.nan, "The weights")

@@ -76,7 +76,10 @@ def edge_taus(predictor: Predictor, draws: Floats, edge: Any, covariates: Any) -
         table = read_covariates(covariates, None, time=len(predictor.data.values))
         design = np.hstack([term._design(table) for place, term in variation.terms if place == k])
     form, columns = variation.vine._wiring.forms[k], variation.vine._wiring.parameters[k]
-    tau, shift = form.family.tau_at(draws[:, columns])[:, None], draws[:, places["shifts"]][:, own] @ design.T
+    tau, shift = (
+        form.family.tau_at(draws[:, columns])[:, None],
+        draws[:, places["shifts"]][:, own] @ design.T,
+    )
     if form.family.signed:
         return np.tanh(np.arctanh(tau) + shift)
     return form.direction * tau / (tau + (1 - tau) * np.exp(-shift))

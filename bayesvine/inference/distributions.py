@@ -67,7 +67,9 @@ class Copula(Continuous):
     rv_type = CopulaRV
     rv_op = CopulaRV.rv_op
 
-    def __new__(cls, name: str, copula: Any, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls, name: str, copula: Any, *args: Any, observed: Any = None, **kwargs: Any
+    ) -> Any:
         copula = as_copula(copula)
         if (known := known_value(observed)) is not None and np.ndim(known) <= 2:
             table = copula._read(known)

@@ -83,7 +83,9 @@ class Estimate(Fit):
             estimate=self._estimates,
             se=se,
             lower=np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
-            upper=np.where(high > space.upper, [p.upper for p in parameters], space.natural(high)[0]),
+            upper=np.where(
+                high > space.upper, [p.upper for p in parameters], space.natural(high)[0]
+            ),
             boundary=self._boundary,
         )
 

@@ -25,10 +25,14 @@ def maximum_likelihood(predictor: Predictor, loglik: Objective, se: str) -> Esti
         scores, tilts = calibration.scores(peak.point)
         influence = (scores + tilts if se == "margins" else scores) @ covariance
         covariance = influence.T @ influence
-    return _estimate(predictor, "mle", se, peak.point, covariance, ~peak.free, peak.flat, peak.converged)
+    return _estimate(
+        predictor, "mle", se, peak.point, covariance, ~peak.free, peak.flat, peak.converged
+    )
 
 
-def maximum_posterior(predictor: Predictor, density: Density, start: Floats, widen: bool) -> Estimate:
+def maximum_posterior(
+    predictor: Predictor, density: Density, start: Floats, widen: bool
+) -> Estimate:
     """Maximise the posterior density of the prior's own variables, without a Jacobian."""
     space, calibration, box = predictor.space, Calibration(predictor), unbounded(start)
     peak = find_peak(lambda x: density(x, jacobian=False), start, *box)

@@ -307,7 +307,9 @@ class Fit(Displayed):
         size = max(_NUMBERS // max(self._values.shape[1] if by_row else 0, 32), 256)
         return [slice(start, start + size) for start in range(0, n, size)]
 
-    def _walk(self, n: int, rng: np.random.Generator, threads: int | None, smooth: bool = False) -> Walk:
+    def _walk(
+        self, n: int, rng: np.random.Generator, threads: int | None, smooth: bool = False
+    ) -> Walk:
         """Start paths that each have their own draw of the parameters."""
         if len(self._values) == 1:
             return Walk(self._predictor, self._values, None, rng, threads, smooth=smooth)
@@ -316,7 +318,9 @@ class Fit(Displayed):
 
     def _covariates(self, covariates: Any, n: int, stepwise: bool = False) -> pd.DataFrame | None:
         if self._predictor.variation is not None:
-            return read_covariates(covariates, n, len(self._predictor.data.values) + stepwise * np.arange(n))
+            return read_covariates(
+                covariates, n, len(self._predictor.data.values) + stepwise * np.arange(n)
+            )
         if covariates is not None:
             raise ValueError("This model's dependence does not vary. Leave covariates out.")
         return None

@@ -9,9 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from scipy import special
 
-from ..families.parameter import Parameter
 from ..margins.laws import LogOdds
-from ..margins.parametric import Parametric
 from ..numerics.checks import check_choice
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.jit.machine import Floats
@@ -20,7 +18,7 @@ from . import priors
 from .distributions import Copula
 from .joint import Layout, observe
 from .margin_priors import margin_form, margin_parameters
-from .notes import described, dimension, notes_of
+from .notes import described, dimension, notes_of, spread
 from .predictor import Predictor
 from .tensor_margins import LawMargin, TensorMargin
 from .terms import Groups, Linear
@@ -53,7 +51,9 @@ class Graph:
             if predictor.variation is not None:
                 shifts = _shifts(predictor.variation)
                 self.parameters.append(shifts)
-                moves = (pm.Data("design", predictor.design) * shifts) @ predictor.variation.incidence
+                moves = (
+                    pm.Data("design", predictor.design) * shifts
+                ) @ predictor.variation.incidence
                 theta = apply(predictor.variation.program, moves, theta)
             self._observe(theta)
         self.parameters = [tensor for tensor in self.parameters if tensor.type.shape[0]]
@@ -68,7 +68,9 @@ class Graph:
     def _theta(self, prior: Prior) -> Tensor:
         copula, count = self._predictor.copula, len(self._predictor.copula.parameters)
         if isinstance(prior, str):
-            prior = {"shrink": check_choice(prior, "prior", ["default", "shrinkage"]) == "shrinkage"}
+            prior = {
+                "shrink": check_choice(prior, "prior", ["default", "shrinkage"]) == "shrinkage"
+            }
         if prior is None or isinstance(prior, Mapping):
             for key in prior or ():
                 check_choice(key, "key of prior", ["tau", "nu", "shrink"])
@@ -91,7 +93,9 @@ class Graph:
         predictor, dims = self._predictor, ("row", "variable")
         copula, data = predictor.copula._likelihood, data_of(predictor) or {}
         if "u_data" in data:
-            Copula("u", copula, theta, observed=pm.Data("u_data", data["u_data"], dims=dims), dims=dims)
+            Copula(
+                "u", copula, theta, observed=pm.Data("u_data", data["u_data"], dims=dims), dims=dims
+            )
             return
         forms: list[TensorMargin] = [LawMargin(LogOdds())] * copula.dim
         inputs, cells = [pt.constant(np.empty(0))] * copula.dim, None
@@ -103,9 +107,15 @@ class Graph:
                 forms, inputs = map(list, zip(*map(self._margin, range(copula.dim)), strict=True))
             else:
                 ends = predictor.odds.lower, predictor.odds.upper
-                cells = Intervals(*(np.where(abs(z) < OPEN, z, np.copysign(np.inf, z)) for z in ends))
+                cells = Intervals(
+                    *(np.where(abs(z) < OPEN, z, np.copysign(np.inf, z)) for z in ends)
+                )
             pm.modelcontext(None).add_coord("row", length=len(cells.upper))
-            shown = predictor.data.values if predictor.joint else np.where(cells.exact, cells.upper, np.nan)
+            shown = (
+                predictor.data.values
+                if predictor.joint
+                else np.where(cells.exact, cells.upper, np.nan)
+            )
             observed = pt.constant(shown)
         observe("x", Layout(copula, tuple(forms), cells), theta, inputs, observed, dims=dims)
 
@@ -124,14 +134,19 @@ def _shifts(variation: Variation) -> Tensor:
         name, size = f"shift_{number}", len(term._labels())
         if isinstance(term, Linear):
             unit = pm.Normal(f"{name}_unit", shape=1)
-            parts.append(described(unit, f"Normal(0, 1); times {0.5 / term._sd:.4g}, the slope") * np.float64(0.5 / term._sd))
+            parts.append(
+                described(unit, f"Normal(0, 1); times {0.5 / term._sd:.4g}, the slope")
+                * np.float64(0.5 / term._sd)
+            )
         elif isinstance(term, Groups):
             parts.append(priors.group_shifts(name, (size + 1,))[1:])
         else:
-            spread = described(pm.Gamma(f"{name}_spread", 2.0, 5.0), "Gamma(shape 2, rate 5)")
+            sd = spread(pm.Gamma(f"{name}_spread", 2.0, 5.0), "Gamma(shape 2, rate 5)")
             unit = pm.Normal(f"{name}_unit", shape=size)
-            parts.append(spread * described(unit, f"Normal(0, 1); times {spread.name}, the steps"))
-        notes_of().lines[f"{name}_unit"] += f" of {term} on edge {variation.vine.structure.edges[k]}"
+            parts.append(sd * described(unit, f"Normal(0, 1); times {sd.name}, the steps"))
+        notes_of().lines[f"{name}_unit"] += (
+            f" of {term} on edge {variation.vine.structure.edges[k]}"
+        )
     labels = list(variation.specification)
     shifts = pt.specify_shape(pt.concatenate(parts), len(labels))
     return pm.Deterministic("shifts", shifts, dims=dimension("shift_label", labels))

@@ -80,7 +80,11 @@ class Layout:
         logpdf, upper = margin.evaluate(pt.where(cells.exact, x, high), own)
         upper = pt.where(np.isfinite(cells.upper), upper, OPEN)
         closed = np.isfinite(cells.lower) & ~cells.exact
-        lower = pt.where(closed, margin.evaluate(pt.constant(low), own)[1], -OPEN) if closed.any() else -OPEN
+        lower = (
+            pt.where(closed, margin.evaluate(pt.constant(low), own)[1], -OPEN)
+            if closed.any()
+            else -OPEN
+        )
         rows = rows[columns == j]
         ends = pt.stack(pt.broadcast_arrays(lower, upper), axis=-1)[rows]
         place = pt.clip(places[np.flatnonzero(columns == j)], *Scale.UNIFORM.bounds)
@@ -113,7 +117,9 @@ class JointRV(SymbolicRandomVariable):
         program = layout.copula._inverse_program(Scale.LOGIT)
         odds = apply(program, pt.maximum(w, Scale.UNIFORM.bounds[0]), theta)
         outputs = [next_rng, layout.values(odds, inputs)]
-        op = cls(inputs=[rng, size, *inner], outputs=outputs, layout=layout, on_unused_input="ignore")
+        op = cls(
+            inputs=[rng, size, *inner], outputs=outputs, layout=layout, on_unused_input="ignore"
+        )
         return op(rng, size, *tensors)
 
     def update(self, node: Any) -> dict[Any, Any]:
@@ -196,7 +202,9 @@ class Joint(Distribution):
         if not cells.exact.all():
             layout, places = variable.owner.op.layout, variable.owner.inputs[3]
             values = layout.values(layout.terms(observed, places, inputs)[1], inputs)
-            pm.Deterministic(f"{name}_imputed", values[np.nonzero(~cells.exact)], dims=f"{name}_cell")
+            pm.Deterministic(
+                f"{name}_imputed", values[np.nonzero(~cells.exact)], dims=f"{name}_cell"
+            )
         return variable
 
     @classmethod
@@ -240,7 +248,9 @@ def _layout(copula: BaseCopula, margins: Any) -> tuple[Layout, list[Any]]:
 
 
 @_logprob.register(JointRV)
-def _logp(op: JointRV, values: Any, rng: Any, size: Any, theta: Any, *rest: Any, **_: Any) -> Tensor:
+def _logp(
+    op: JointRV, values: Any, rng: Any, size: Any, theta: Any, *rest: Any, **_: Any
+) -> Tensor:
     logpdf, odds = op.layout.terms(values[0], rest[0], rest[1:])
     program = op.layout.copula._logpdf_program(Scale.LOGIT)
     return logpdf + apply(program, odds, theta).squeeze(-1)

@@ -44,7 +44,9 @@ class _Priors:
     def __init__(self, prefix: str, label: Any) -> None:
         self.prefix, self.label = prefix, label
 
-    def add(self, name: str, kind: Any, *arguments: float, start: float, meaning: str = "") -> Tensor:
+    def add(
+        self, name: str, kind: Any, *arguments: float, start: float, meaning: str = ""
+    ) -> Tensor:
         variable = kind(f"{self.prefix}_{name}", *map(np.float64, arguments))
         notes_of().starts.append(lambda theta: {variable.name: np.array(start)})
         shown = ", ".join(f"{value:.4g}" for value in arguments)
@@ -55,7 +57,9 @@ class _Priors:
             case "loc" | "mu":  # standardised, so that a sampler's first steps suit any units
                 width = np.float64(5 * parameter.unit if name == "loc" else 0.5 * parameter.unit)
                 meaning = f"; {name} is {value:.4g} + {width:.4g} times it"
-                return value + width * self.add(f"{name}_unit", pm.Normal, 0, 1, start=0.0, meaning=meaning)
+                return value + width * self.add(
+                    f"{name}_unit", pm.Normal, 0, 1, start=0.0, meaning=meaning
+                )
             case "nu":
                 start, least = float(np.clip(value - parameter.lower, 0.5, 40)), parameter.lower
                 meaning = f"; nu is {least:g} more" if least else ""
@@ -76,8 +80,13 @@ class _Priors:
         share = self.add("news", pm.Beta, 1.5, 5, start=start, meaning=meaning)
         found = {"alpha": persistence * share, "beta": persistence * (1 - share)}
         if margin.kind.asymmetric:
-            falls = self.add("falls", pm.Beta, 1, 1, start=0.5, meaning="; the share of falls in that")
-            found |= {"alpha": found["alpha"] * 2 * (1 - falls), "gamma": found["alpha"] * (4 * falls - 2)}
+            falls = self.add(
+                "falls", pm.Beta, 1, 1, start=0.5, meaning="; the share of falls in that"
+            )
+            found |= {
+                "alpha": found["alpha"] * 2 * (1 - falls),
+                "gamma": found["alpha"] * (4 * falls - 2),
+            }
         return found
 
 

@@ -91,7 +91,9 @@ class Model(Displayed):
         stationary: bool = False,
         progress: bool = True,
     ) -> None:
-        self._recipe = Recipe(margins, bool(joint), missing, discrete, varying, lags, stationary, progress)
+        self._recipe = Recipe(
+            margins, bool(joint), missing, discrete, varying, lags, stationary, progress
+        )
         self._predictor = self._recipe.prepare(data, copula, censored, covariates)
         self._prior, self._parent = prior, None
         if prior is not None:
@@ -189,7 +191,7 @@ class Model(Displayed):
         *,
         method: str = "nuts",
         calibrate: bool = True,
-        target_accept: float = 0.8,
+        target_accept: float | None = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
@@ -202,7 +204,8 @@ class Model(Displayed):
         draws : int
             The number of draws that each chain keeps.
         tune : int, optional
-            The number of warm-up steps: by default 200, or 800 with interval cells.
+            The number of warm-up steps: by default 200, or 600 with interval cells or a prior
+            with a fitted spread.
         chains : int
             The number of chains.
         seed : int or numpy.random.Generator, optional
@@ -212,8 +215,9 @@ class Model(Displayed):
             and corrects them by importance sampling.
         calibrate : bool
             Whether to widen the draws by the error of margins that were estimated first.
-        target_accept : float
-            The acceptance rate that NUTS tunes for. Raise it if there are divergences.
+        target_accept : float, optional
+            The acceptance rate that NUTS tunes for: by default 0.8, or 0.95 under a prior with a
+            fitted spread. Raise it if there are divergences.
         threads : int, optional
             How many chains run at once; by default one on each core. It does not change the draws.
         progress : bool, optional
@@ -225,8 +229,11 @@ class Model(Displayed):
         """
         predictor, rng, latent = self._predictor, np.random.default_rng(seed), self._latent
         draws, chains = check_count(draws, "draws", 10), check_count(chains, "chains", 1)
-        tune = check_count((800 if latent else 200) if tune is None else tune, "tune", 10)
-        settings = {"draws": draws, "tune": tune, "chains": chains}
+        model = (self._parent or self).pymc
+        funnel = notes_of(model).hierarchical
+        tune = check_count((600 if latent or funnel else 200) if tune is None else tune, "tune", 10)
+        target_accept = (0.95 if funnel else 0.8) if target_accept is None else target_accept
+        settings: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains}
         settings["target_accept"] = check_fraction(target_accept, "target_accept")
         check_choice(method, "method", ["nuts", "laplace"])
         if predictor.size or latent:
@@ -242,7 +249,6 @@ class Model(Displayed):
         else:
             raw = np.empty((chains, draws, 0))
             variables, stats = {"theta": raw}, sampling.no_divergences(chains, draws)
-        model = (self._parent or self).pymc
         groups = sampling.labelled_groups(model, variables, data_of(predictor))
         flat = raw.reshape(raw.shape[0] * raw.shape[1], -1)
         values, key, calibration = predictor.completed(flat), None, Calibration(predictor)
@@ -278,7 +284,9 @@ class Model(Displayed):
         variables = dict(zip((variable.name for variable in named), rest, strict=True))
         groups = sampling.labelled_groups(graph.model, variables, data_of(self._predictor))
         groups["prior"] = groups.pop("posterior")
-        return Posterior(self._predictor, "prior", groups, raw, self._predictor.completed(raw[0]), None)
+        return Posterior(
+            self._predictor, "prior", groups, raw, self._predictor.completed(raw[0]), None
+        )
 
     @cached_property
     def _graph(self) -> Graph:
@@ -297,7 +305,9 @@ class Model(Displayed):
         return Density(self.pymc, self._graph.parameters, self._graph.start(self._predictor))
 
     def _compiled(self, progress: bool | None) -> tuple[Density, Floats]:
-        with working("Compiling the model (later runs find it on disk)", None, self._shows(progress)):
+        with working(
+            "Compiling the model (later runs find it on disk)", None, self._shows(progress)
+        ):
             start = self._density.point((self._parent or self)._graph.start(self._predictor))
             self._density(start)
             self._density.expand(start)

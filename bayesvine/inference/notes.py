@@ -24,10 +24,13 @@ class Notes:
         For each variable, its prior in words.
     starts
         Functions from the copula's parameters to values of some variables.
+    hierarchical
+        Whether a prior's spread is itself fitted, which calls for smaller steps in NUTS.
     """
 
     lines: dict[str, str] = field(default_factory=dict)
     starts: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
+    hierarchical: bool = False
 
 
 def notes_of(model: pm.Model | None = None) -> Notes:
@@ -39,6 +42,12 @@ def described(variable: Any, text: str) -> Any:
     """Note a random variable's prior, and return the variable."""
     notes_of().lines[variable.name] = text
     return variable
+
+
+def spread(variable: Any, text: str) -> Any:
+    """Like `described`, for a variable that sets the spread of others."""
+    notes_of().hierarchical = True
+    return described(variable, text)
 
 
 def dimension(name: str, labels: list[str]) -> str:

@@ -91,8 +91,13 @@ def _initial_point(model: pm.Model, guided: Sequence[str]) -> Function:
     points = []
     for rv in model.free_RVs:  # each comes after those on which it depends
         value = holders.get(rv.name, model.rvs_to_initial_values[rv])
-        value = support_point(rv) if value is None or isinstance(value, str) else pt.as_tensor(value)
-        value, transform = rv.type.filter_variable(value.astype(rv.dtype)), model.rvs_to_transforms[rv]
+        value = (
+            support_point(rv) if value is None or isinstance(value, str) else pt.as_tensor(value)
+        )
+        value, transform = (
+            rv.type.filter_variable(value.astype(rv.dtype)),
+            model.rvs_to_transforms[rv],
+        )
         point = value if transform is None else transform.forward(value, *rv.owner.inputs)
         placed[rv], point = graph_replace([value, point], placed, strict=False)
         points.append(point)
@@ -164,7 +169,9 @@ class Density:
 
     def _split(self, point: Floats) -> list[Floats]:
         point = np.array(point)
-        return [point[s].reshape(shape) for s, shape in zip(self._slices, self._shapes, strict=True)]
+        return [
+            point[s].reshape(shape) for s, shape in zip(self._slices, self._shapes, strict=True)
+        ]
 
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
         """Return the log-density and its gradient."""

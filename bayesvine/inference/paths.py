@@ -48,7 +48,10 @@ class Paths:
 
     def _uniforms(self, rows: slice, n: int) -> Iterator[Floats]:
         size = len(range(n)[rows])
-        return (uniforms(size, len(self.columns), self._rng(rows.start, t + 1)) for t in range(self.horizon))
+        return (
+            uniforms(size, len(self.columns), self._rng(rows.start, t + 1))
+            for t in range(self.horizon)
+        )
 
     def follow(self, walk: Walk, steps: Any) -> Iterator[Floats]:
         """Yield the rows that a walk makes from each step's uniforms."""
@@ -83,6 +86,10 @@ class Paths:
     def under(self, draw: int | None, steps: Any) -> Floats:
         """Return the paths' sums under one draw, with its own margins, or at the mean."""
         fit = self.fit
-        values, weights = (fit._centre, None) if draw is None else (fit._values[draw], fit._weights(draw))
-        walk = Walk(fit._predictor, values[None], None, self._rng(), self.threads, weights, smooth=True)
+        values, weights = (
+            (fit._centre, None) if draw is None else (fit._values[draw], fit._weights(draw))
+        )
+        walk = Walk(
+            fit._predictor, values[None], None, self._rng(), self.threads, weights, smooth=True
+        )
         return sum(self.follow(walk, steps))

@@ -68,7 +68,9 @@ class Posterior(Fit):
     @property
     def pareto_k(self) -> float | None:
         """The tail shape of the Laplace approximation's importance weights; good up to 0.7."""
-        return self._groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
+        return (
+            self._groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
+        )
 
     @property
     def converged(self) -> bool:
@@ -87,7 +89,9 @@ class Posterior(Fit):
         if len(rows):
             places = self._groups["prior" if self.method == "prior" else "posterior"]["x_place"]
             for k, place in enumerate(places.to_numpy().reshape(draws, -1)):
-                ends = predictor.ends(predictor.margins_at(self._values[k])[1], inside(place.copy()))
+                ends = predictor.ends(
+                    predictor.margins_at(self._values[k])[1], inside(place.copy())
+                )
                 u[k] = special.expit(within()(ends)[:, 0])
         for j in np.unique(columns):
             own, values = columns == j, self._values[:, predictor.places[j]]
@@ -98,7 +102,9 @@ class Posterior(Fit):
         x = np.clip(x, np.nextafter(cells.lower[rows, columns], np.inf), cells.upper[rows, columns])
         labels = rows if predictor.data.index is None else predictor.data.index[rows]
         names = [predictor.data.columns[j] for j in columns]
-        return pd.DataFrame(x, columns=pd.MultiIndex.from_arrays([labels, names], names=["row", "column"]))
+        return pd.DataFrame(
+            x, columns=pd.MultiIndex.from_arrays([labels, names], names=["row", "column"])
+        )
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter.
@@ -210,7 +216,9 @@ class Posterior(Fit):
         chains, draws, _ = self._raw.shape
         if self.method == "prior":
             return [f"Prior: {draws} draws; 90% intervals", self.summary().iloc[:, :4]]
-        title = f"Posterior from {self.nobs} rows: {chains} chain(s) of {draws} draws; 90% intervals"
+        title = (
+            f"Posterior from {self.nobs} rows: {chains} chain(s) of {draws} draws; 90% intervals"
+        )
         return [title, self.summary(), self._health(), *self._notes()]
 
     def _health(self) -> str:
@@ -218,11 +226,15 @@ class Posterior(Fit):
         if not len(ess):
             return "There are no parameters."
         if self.method == "laplace":
-            return f"Laplace approximation: Pareto k {self.pareto_k:.2f}, importance ESS {ess[0]:.0f}"
+            return (
+                f"Laplace approximation: Pareto k {self.pareto_k:.2f}, importance ESS {ess[0]:.0f}"
+            )
         return (
             f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}, "
             f"{self.divergences} divergences"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name not in ("idata", "_loo")}
+        return {
+            name: value for name, value in self.__dict__.items() if name not in ("idata", "_loo")
+        }

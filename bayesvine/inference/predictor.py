@@ -89,7 +89,9 @@ class Predictor:
     def completed(self, estimated: Floats) -> Floats:
         """Append the parameters that a fit does not estimate, to a vector or to rows."""
         rest = self.start[self.size :]
-        return np.concatenate([estimated, np.broadcast_to(rest, (*estimated.shape[:-1], len(rest)))], -1)
+        return np.concatenate(
+            [estimated, np.broadcast_to(rest, (*estimated.shape[:-1], len(rest)))], -1
+        )
 
     @property
     def lags(self) -> int:
@@ -168,21 +170,27 @@ class Predictor:
             upper[lag : lag + len(part)] += part
         if len(ends):
             seeds = np.column_stack([upper[self.latent], np.zeros(len(ends))])
-            lower[self.latent], upper[self.latent], _ = within().pullback(ends, (), seeds, Gradient.ALL)[1].T
+            lower[self.latent], upper[self.latent], _ = (
+                within().pullback(ends, (), seeds, Gradient.ALL)[1].T
+            )
         return logpdf[:, 0], lower, upper
 
 
 def log_odds(margins: tuple[Margin, ...], cells: Intervals) -> Intervals:
     """Return the log-odds of the cells to which the margins were fitted."""
     columns = [margin._odds(cells.column(j)) for j, margin in enumerate(margins)]
-    return Intervals(*(np.column_stack(end) for end in zip(*((c.lower, c.upper) for c in columns), strict=True)))
+    return Intervals(
+        *(np.column_stack(end) for end in zip(*((c.lower, c.upper) for c in columns), strict=True))
+    )
 
 
 def middles(odds: Intervals) -> Floats:
     """Return the log-odds of the middle of each cell's probability."""
     z, wide = odds.upper.copy(), ~odds.exact
     if wide.any():
-        z[wide] = within()(np.column_stack([odds.lower[wide], z[wide], np.full(wide.sum(), 0.5)]))[:, 0]
+        z[wide] = within()(np.column_stack([odds.lower[wide], z[wide], np.full(wide.sum(), 0.5)]))[
+            :, 0
+        ]
     return z
 
 

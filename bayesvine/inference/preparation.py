@@ -11,7 +11,13 @@ from scipy import special
 from ..common.copula import BaseCopula
 from ..common.frames import Table, TableLike, is_unnamed, listed, windows
 from ..common.messages import DataWarning, warn
-from ..common.observations import FEWEST_ROWS, check_distinct, check_size, check_time_order, warn_of_prices
+from ..common.observations import (
+    FEWEST_ROWS,
+    check_distinct,
+    check_size,
+    check_time_order,
+    warn_of_prices,
+)
 from ..margins.base import Margin
 from ..margins.fitting import Kind, fit_cells, is_count
 from ..margins.garch import EMPIRICAL, Garch, GarchMargin
@@ -87,7 +93,9 @@ class Recipe:
         if isinstance(margins, Mapping):
             positions(margins, table, "margins")
             if absent := [name for name in columns if name not in margins]:
-                raise ValueError(f"margins has no entry for {listed(absent)}. Give each column one.")
+                raise ValueError(
+                    f"margins has no entry for {listed(absent)}. Give each column one."
+                )
             return [margins[name] for name in columns]
         if isinstance(margins, str) or not isinstance(margins, Sequence):
             return [margins] * len(columns)
@@ -108,7 +116,10 @@ class Recipe:
         elif self.missing == "drop" and cells.missing.any():
             gaps = cells.missing.any(axis=1)
             labels = kept if table.index is None else table.index
-            warn(f"Left out {gaps.sum()} rows with missing cells: {listed(map(str, labels[gaps]))}.", DataWarning)
+            warn(
+                f"Left out {gaps.sum()} rows with missing cells: {listed(map(str, labels[gaps]))}.",
+                DataWarning,
+            )
             kept = kept[~gaps]
         index = None if table.index is None else table.index[kept]
         cells = Intervals(cells.lower[kept], cells.upper[kept])
@@ -150,7 +161,9 @@ class Recipe:
         if isinstance(copula, MarkovVine) and lags in (0, copula.lags):
             return copula.lags
         if (lags and isinstance(copula, BaseCopula | Structure)) or (self.stationary and not lags):
-            raise ValueError("Pass lags of 1 or more with families to choose from, or a MarkovVine.")
+            raise ValueError(
+                "Pass lags of 1 or more with families to choose from, or a MarkovVine."
+            )
         return lags
 
     def _copula(self, copula: Any, u: Table, lags: int) -> BaseCopula:

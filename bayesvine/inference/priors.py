@@ -17,7 +17,7 @@ from ..ops.program import Tensor, apply
 from ..vines.edge import Edge
 from ..vines.vine import Vine, as_copula
 from .coordinates import TauCoordinates
-from .notes import described, dimension, notes_of, some
+from .notes import described, dimension, notes_of, some, spread
 from .objective import INTERPRETED
 from .rival_priors import rival_prior
 from .terms import Groups
@@ -61,7 +61,9 @@ def default(
     elif tau is None and nu is None and not shrink:
         theta = rival_prior(vine, name)
     else:
-        raise ValueError("Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior.")
+        raise ValueError(
+            "Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior."
+        )
     theta = pt.specify_shape(theta, len(vine.parameters))
     return pm.Deterministic(name, theta, dims=dimension(f"{name}_parameter", vine.parameter_names))
 
@@ -71,7 +73,7 @@ def shrinkage(vine: Vine, name: str = "theta", *, nu: Any = None) -> Tensor:
 
     The first tree has the default prior. In tree t from 2 up, tau is Cauchy about 0, cut to its
     range, with the scale s / (t - 1)**decay. The data choose s and decay. As with a horseshoe, the
-    heavy tails leave a strong edge alone; unlike it, there is no funnel for NUTS to diverge in.
+    heavy tails leave a strong edge alone; unlike it, no edge has a scale of its own for NUTS to diverge in.
 
     Parameters
     ----------
@@ -122,9 +124,9 @@ def grouped(vine: Vine, groups: Any, name: str = "theta", **options: Any) -> Ten
 
 def group_shifts(name: str, shape: tuple[int, ...], dims: Any = None) -> Tensor:
     """Add effects that sum to 0 along the last axis, and their common spread."""
-    spread = described(pm.Gamma(f"{name}_spread", 2.0, 8.0), "Gamma(shape 2, rate 8)")
+    sd = spread(pm.Gamma(f"{name}_spread", 2.0, 8.0), "Gamma(shape 2, rate 8)")
     unit = pm.ZeroSumNormal(f"{name}_unit", shape=shape, dims=dims)
-    return spread * described(unit, f"Normal(0, 1) with sum 0; times {spread.name}, the shifts")
+    return sd * described(unit, f"Normal(0, 1) with sum 0; times {sd.name}, the shifts")
 
 
 class _VinePrior:
@@ -137,7 +139,9 @@ class _VinePrior:
         labels, coordinates, guides = self.coordinates.labels, self.coordinates, self.guides
         parts = [self._assemble("tau", tau, self._shrunk if shrink else self._flat)]
         pooled = isinstance(nu, str) and nu == "pooled"
-        parts.append(self._assemble("nu", None if pooled else nu, self._pooled if pooled else self._nu))
+        parts.append(
+            self._assemble("nu", None if pooled else nu, self._pooled if pooled else self._nu)
+        )
         for kind, weight in ("share", 2.0), ("uniform", 1.0):
             if names := [f"{edge}:{name.split(maxsplit=1)[1]}" for edge, name in labels[kind]]:
                 dims = dimension(f"{self.name}_{kind}_label", names)
@@ -232,7 +236,7 @@ class _VinePrior:
         trees = np.array([self.coordinates.labels["tau"][k][0].tree for k in which])
         first = pm.LogNormal(f"{self.name}_shrink_scale", np.log(0.1), 0.5)
         decay = pm.Gamma(f"{self.name}_shrink_decay", 4.0, 6.0)
-        described(first, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
+        spread(first, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
         described(decay, "Gamma(shape 4, rate 6); tree t has that scale / (t - 1)**decay")
         level = pm.Uniform(f"{name}_level", *self._range("tau", which), dims=dims)
         described(level, f"uniform; tau in tree 1, and its Cauchy quantile above, for {names}")
@@ -254,11 +258,9 @@ class _VinePrior:
 
     def _pooled(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         centre = pm.Gamma(f"{name}_centre", 2.0, 0.1)
-        spread, unit = pm.Gamma(f"{name}_spread", 3.0, 6.0), pm.Normal(f"{name}_unit", dims=dims)
+        sd, unit = pm.Gamma(f"{name}_spread", 3.0, 6.0), pm.Normal(f"{name}_unit", dims=dims)
         self.guides[centre.name] = "nu", which, lambda nu: np.clip(np.median(nu) - 2, 0.5, 40)
         described(centre, "Gamma(shape 2, rate 0.1), the median of nu - 2")
-        described(spread, "Gamma(shape 3, rate 6), the standard deviation of log(nu - 2)")
+        spread(sd, "Gamma(shape 3, rate 6), the standard deviation of log(nu - 2)")
         described(unit, f"Normal(0, 1), the standardised log(nu - 2) of {names}")
-        return 2 + centre * pt.exp(spread * unit)
-
-
+        return 2 + centre * pt.exp(sd * unit)

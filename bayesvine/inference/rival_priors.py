@@ -21,12 +21,17 @@ def rival_prior(copula: Any, name: str) -> Tensor:
     parts, order, guides = [], [], {}
     for kind in dict.fromkeys(belief.kind for belief in beliefs):
         which = [k for k, belief in enumerate(beliefs) if belief.kind == kind]
-        labels, values = [copula.parameter_names[k] for k in which], [beliefs[k].value for k in which]
+        labels, values = (
+            [copula.parameter_names[k] for k in which],
+            [beliefs[k].value for k in which],
+        )
         lower, upper = np.array([(free[k].lower, free[k].upper) for k in which]).T
         dims = dimension(f"{name}_{kind}_label", labels)
         if kind == "beta":
             variable = pm.Beta(f"{name}_unit", np.array(values), np.array(values), dims=dims)
-            text = "LKJ(1), as Beta partial correlations" if lower[0] < 0 else "uniform over the range"
+            text = (
+                "LKJ(1), as Beta partial correlations" if lower[0] < 0 else "uniform over the range"
+            )
             text = "uniform, the ratio of the parent's theta" if chart and lower[0] == 0 else text
             parts.append(lower + (upper - lower) * variable)
         elif kind == "gamma":
@@ -34,7 +39,10 @@ def rival_prior(copula: Any, name: str) -> Tensor:
             text = f"Gamma(shape 2, rate {', '.join(map(str, dict.fromkeys(values)))}) above the lower end"
             parts.append(lower + variable)
         else:
-            variable, text = pm.Uniform(f"{name}_tau", dims=dims), "uniform on Kendall's tau in (0, 1)"
+            variable, text = (
+                pm.Uniform(f"{name}_tau", dims=dims),
+                "uniform on Kendall's tau in (0, 1)",
+            )
             program = TauCoordinates(as_copula(PairCopula(values[0]))).program
             parts.append(apply(program, variable[:, None], np.empty(0))[:, 0])
         guides[described(variable, f"{text}, for {some(labels)}").name] = kind, which, lower, upper
@@ -48,7 +56,9 @@ def rival_prior(copula: Any, name: str) -> Tensor:
             elif kind == "beta":
                 found[label] = np.clip((at[which] - lower) / (upper - lower), 0.002, 0.998)
             else:
-                found[label] = np.clip([PairCopula(beliefs[k].value, at[k]).tau for k in which], 0.002, 0.998)
+                found[label] = np.clip(
+                    [PairCopula(beliefs[k].value, at[k]).tau for k in which], 0.002, 0.998
+                )
         return found
 
     notes_of().starts.append(start)

@@ -38,14 +38,18 @@ class Laplace:
         if latent or size > _MOST_DENSE:
             return
         steps = _STEP * np.concatenate([np.eye(size), -np.eye(size)])
-        slopes = np.nan_to_num(thread_map(lambda step: density(self.mode + step)[1], steps, threads))
+        slopes = np.nan_to_num(
+            thread_map(lambda step: density(self.mode + step)[1], steps, threads)
+        )
         hessian = (slopes[:size] - slopes[size:]) / (2 * _STEP)
         third = (np.diag(slopes[:size] + slopes[size:]) - 2 * density(self.mode)[1]) / _STEP**2
         heights, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
         # No direction is wider than a weak prior on an unconstrained scale.
         self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
         self.width = 1.5 * np.linalg.norm(self.root, axis=1)
-        self.bend = np.clip(self.width * third / (3 * np.maximum(-np.diag(hessian), 0.1)), -0.7, 0.7)
+        self.bend = np.clip(
+            self.width * third / (3 * np.maximum(-np.diag(hessian), 0.1)), -0.7, 0.7
+        )
 
     def _stretch(self, z: Floats) -> Floats:
         return 0.3 * z if self.root is None else z @ self.root
@@ -156,7 +160,10 @@ def _dataset(model: pm.Model, arrays: dict[str, Floats], leading: tuple[str, ...
     for name, values in arrays.items():
         unnamed = [f"{name}_dim_{k}" for k in range(np.ndim(values) - len(leading))]
         named = model.named_vars_to_dims.get(name, unnamed)
-        variables[name] = ((*leading, *(a or b for a, b in zip(named, unnamed, strict=True))), values)
+        variables[name] = (
+            (*leading, *(a or b for a, b in zip(named, unnamed, strict=True))),
+            values,
+        )
     dataset = xr.Dataset(variables)
     coords = {str(dim): model.coords.get(dim) or range(size) for dim, size in dataset.sizes.items()}
     return dataset.assign_coords({dim: list(labels) for dim, labels in coords.items()})

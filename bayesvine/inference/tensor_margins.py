@@ -66,7 +66,9 @@ class LawMargin(TensorMargin):
         return both[..., 0], both[..., 1]
 
     def quantile(self, odds: Tensor, inputs: Sequence[Any]) -> Tensor:
-        return apply(laws.inverse_program(self.law, Scale.LOGIT), odds[..., None], inputs[0])[..., 0]
+        return apply(laws.inverse_program(self.law, Scale.LOGIT), odds[..., None], inputs[0])[
+            ..., 0
+        ]
 
 
 class PyMCMargin(TensorMargin):
@@ -90,7 +92,9 @@ class PyMCMargin(TensorMargin):
         logpdf, odds = pm.logp(dist, x, warn_rvs=False), zero_grad(self._odds(dist, x))
         # At the end of the support the gradient is NaN, even unused: take it one step inside.
         end = pt.ge(abs(odds), OPEN)
-        safe = pt.where(end, x - pt.sign(odds) if self.discrete else zero_grad(support_point(dist)), x)
+        safe = pt.where(
+            end, x - pt.sign(odds) if self.discrete else zero_grad(support_point(dist)), x
+        )
         return logpdf, pt.where(end, odds, self._odds(dist, safe))
 
     def quantile(self, odds: Tensor, inputs: Sequence[Any]) -> Tensor:

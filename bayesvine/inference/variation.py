@@ -60,7 +60,9 @@ class Variation:
         self.incidence = np.eye(len(self.edges))[places]  # which edge each coefficient shifts
 
     @classmethod
-    def learn(cls, vine: BaseCopula, varying: Any, covariates: pd.DataFrame, z: Floats) -> Variation:
+    def learn(
+        cls, vine: BaseCopula, varying: Any, covariates: pd.DataFrame, z: Floats
+    ) -> Variation:
         """Read `Model`'s argument; ``z`` holds the normal scores of the data."""
         if type(vine) is not Vine:
             raise ValueError("Only a plain vine can have varying dependence. Leave varying out.")
@@ -80,7 +82,11 @@ class Variation:
                 )
             for item in value if isinstance(value, list | tuple) else [value]:
                 known = _available(vine, k, covariates, z)
-                text = not isinstance(item, Term) and item in known and known[item].dtype.kind not in "biufM"
+                text = (
+                    not isinstance(item, Term)
+                    and item in known
+                    and known[item].dtype.kind not in "biufM"
+                )
                 term = item if isinstance(item, Term) else (Groups if text else Linear)(item)
                 terms.append((k, term._learn(known)))
         if not terms:
@@ -99,7 +105,9 @@ class Variation:
 
     def design(self, covariates: pd.DataFrame, z: Floats) -> Floats:
         """Return a column for each coefficient."""
-        return np.hstack([t._design(_available(self.vine, k, covariates, z)) for k, t in self.terms])
+        return np.hstack(
+            [t._design(_available(self.vine, k, covariates, z)) for k, t in self.terms]
+        )
 
     def parameters(self, design: Floats, theta: Floats, coefficients: Floats) -> Floats:
         """Return each row's parameters; ``theta`` and ``coefficients`` may vary by row already."""
@@ -120,7 +128,9 @@ def read_covariates(covariates: Any, n: int | None, time: Any) -> pd.DataFrame:
                 f"The covariate {name!r} has {values.size} values for {n} rows. "
                 "Pass one value, or one for each row."
             )
-    return pd.DataFrame({name: np.broadcast_to(v, n) for name, v in ({TIME: time} | columns).items()})
+    return pd.DataFrame(
+        {name: np.broadcast_to(v, n) for name, v in ({TIME: time} | columns).items()}
+    )
 
 
 def _available(vine: Vine, k: int, covariates: pd.DataFrame, z: Floats) -> pd.DataFrame:

@@ -60,7 +60,9 @@ class Walk:
 
     def observe(self, row: Floats) -> None:
         """Move every path on by a row that really happened."""
-        levels = [m.level(np.array([x])) for m, x in zip(self.margins, row, strict=True) if self.past]
+        levels = [
+            m.level(np.array([x])) for m, x in zip(self.margins, row, strict=True) if self.past
+        ]
         self._move(row, list(map(inside, levels)))
 
     def _move(self, x: Any, u: Any) -> None:

@@ -10,8 +10,39 @@ import numpy as np
 import pandas as pd
 
 MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "-nan", "nat", "null", "none", "nil", "nd", "<na>", "missing"]
-    + ["#n/a", "#na", "#n/a n/a", "#nv", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "\\n"]
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "n. a.",
+        "nan",
+        "-nan",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "nd",
+        "<na>",
+        "missing",
+    ]
+    + [
+        "#n/a",
+        "#na",
+        "#n/a n/a",
+        "#nv",
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        ".",
+        "..",
+        "...",
+        "?",
+        "\\n",
+    ]
 )
 SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
@@ -33,7 +64,9 @@ _PLAIN_DATE = re.compile(
     rf"|\d{{1,2}}[- ]{_MONTH}[- ]\d\d|{_MONTH} \d{{1,2}},? \d{{4}}){_TIME}",
     re.ASCII,
 )
-_DATE_NAME = re.compile(r"(.*[ _])?(date|datum|fecha|data|day|tag|jour|period|month|time)", re.IGNORECASE)
+_DATE_NAME = re.compile(
+    r"(.*[ _])?(date|datum|fecha|data|day|tag|jour|period|month|time)", re.IGNORECASE
+)
 
 
 def is_missing(cell: Any) -> bool:
@@ -98,10 +131,14 @@ def coded_dates(name: Any, cells: Sequence[Any]) -> list[Any] | None:
     if known.min() > 1800_00_00 and known.max() < 2200_00_00:
         spelt = [f"{text[:4]}-{text[4:6]}-{text[6:8]}" for text in map(str, values)]
     elif known.min() > 10_000 and known.max() < 80_000:
-        spelt = (np.datetime64("1899-12-30") + np.nan_to_num(values).astype(int)).astype(str).tolist()
+        spelt = (
+            (np.datetime64("1899-12-30") + np.nan_to_num(values).astype(int)).astype(str).tolist()
+        )
     else:
         return None
-    return [cell if np.isnan(v) else text for cell, v, text in zip(cells, values, spelt, strict=True)]
+    return [
+        cell if np.isnan(v) else text for cell, v, text in zip(cells, values, spelt, strict=True)
+    ]
 
 
 def dates(cells: Sequence[str], dayfirst: bool | None) -> pd.DatetimeIndex:
@@ -111,7 +148,9 @@ def dates(cells: Sequence[str], dayfirst: bool | None) -> pd.DatetimeIndex:
 
         def reordered(match: re.Match[str]) -> str:
             day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-            year = match[4] if len(match[4]) == 4 else ("19" if match[4] > "68" else "20") + match[4]
+            year = (
+                match[4] if len(match[4]) == 4 else ("19" if match[4] > "68" else "20") + match[4]
+            )
             return f"{year}-{month:0>2}-{day:0>2}{match[5]}" if int(month) <= 12 else ""
 
         cells = [reordered(m) if (m := _ORDERED.fullmatch(cell)) else cell for cell in cells]

@@ -16,12 +16,22 @@ from ..vines.structure import Structure
 from ..vines.vine import Vine
 from .documents import MOST_VARIABLES, read_names, stamped, write_name
 
-_RIVALS = ("Gaussian", "Student", "Archimedean", "Nested", "KoehlerSymanowski", "Morillas", "Liebscher")
+_RIVALS = (
+    "Gaussian",
+    "Student",
+    "Archimedean",
+    "Nested",
+    "KoehlerSymanowski",
+    "Morillas",
+    "Liebscher",
+)
 
 
 def save_copula(copula: BaseCopula | PairCopula, path: PathLike) -> None:
     """Write a copula."""
-    write_text(path, json.dumps(stamped("copula", copula=encode_copula(copula)), allow_nan=False) + "\n")
+    write_text(
+        path, json.dumps(stamped("copula", copula=encode_copula(copula)), allow_nan=False) + "\n"
+    )
 
 
 def encode_copula(copula: BaseCopula | PairCopula) -> dict[str, Any]:
@@ -29,14 +39,26 @@ def encode_copula(copula: BaseCopula | PairCopula) -> dict[str, Any]:
     if isinstance(copula, PairCopula):
         return {"type": "PairCopula", **_encode_pair(copula)}
     if copula.dim > MOST_VARIABLES:
-        raise ValueError(f"A saved copula has at most {MOST_VARIABLES} variables, not {copula.dim}.")
+        raise ValueError(
+            f"A saved copula has at most {MOST_VARIABLES} variables, not {copula.dim}."
+        )
     position = {name: k for k, name in enumerate(copula.variables)}
     document = {"type": type(copula).__name__, "variables": list(map(write_name, position))}
     if isinstance(copula, Vine):
-        edges = [{"edge": [position[v] for v in e], **_encode_pair(pair)} for e, pair in copula.pairs.items()]
-        document |= {"type": "Vine", "order": [position[v] for v in copula.structure.order], "edges": edges}
+        edges = [
+            {"edge": [position[v] for v in e], **_encode_pair(pair)}
+            for e, pair in copula.pairs.items()
+        ]
+        document |= {
+            "type": "Vine",
+            "order": [position[v] for v in copula.structure.order],
+            "edges": edges,
+        }
         if isinstance(copula, MarkovVine):
-            document |= {"series": list(map(write_name, copula.series)), "stationary": copula.stationary}
+            document |= {
+                "series": list(map(write_name, copula.series)),
+                "stationary": copula.stationary,
+            }
         return document
     arguments = copula._arguments()
     if "tree" in arguments:
@@ -56,9 +78,16 @@ def _encode_pair(pair: PairCopula) -> dict[str, Any]:
             f"The {pair.family} family is your own code, which a saved file cannot hold. Keep the "
             "script that defines it, and save the parameters."
         )
-    document = {"family": pair.family, "rotation": pair.rotation, "parameters": pair.parameters.tolist()}
+    document = {
+        "family": pair.family,
+        "rotation": pair.rotation,
+        "parameters": pair.parameters.tolist(),
+    }
     if isinstance(family, KernelFamily):
-        document |= {"method": family.method, "bandwidth": family.bandwidth and float(family.bandwidth)}
+        document |= {
+            "method": family.method,
+            "bandwidth": family.bandwidth and float(family.bandwidth),
+        }
         if family.fitted:
             document |= {"freedom": family.freedom, "grid": family.values.tolist()}
     return document
@@ -76,14 +105,20 @@ def decode_copula(document: dict[str, Any]) -> Any:
         structure = Structure(edges, variables, [names[k] for k in document["order"]])
         pairs = dict(zip(map(tuple, edges), map(_decode_pair, document["edges"]), strict=True))
         if "series" in document:
-            return MarkovVine(structure, pairs, read_names(document["series"]), document["stationary"])
+            return MarkovVine(
+                structure, pairs, read_names(document["series"]), document["stationary"]
+            )
         return Vine(structure, pairs)
     if kind not in _RIVALS:
         raise ValueError(f"it holds an unknown copula, {kind!r:.40}")
     arguments = dict(document["arguments"])
     if kind == "Nested":
-        return copulas.Nested(**arguments | {"tree": _renamed(arguments["tree"], names)}, variables=variables)
-    return getattr(copulas, kind)(**arguments, variables=variables).with_parameters(document["parameters"])
+        return copulas.Nested(
+            **arguments | {"tree": _renamed(arguments["tree"], names)}, variables=variables
+        )
+    return getattr(copulas, kind)(**arguments, variables=variables).with_parameters(
+        document["parameters"]
+    )
 
 
 def _decode_pair(entry: dict[str, Any]) -> PairCopula:
@@ -91,5 +126,7 @@ def _decode_pair(entry: dict[str, Any]) -> PairCopula:
     if family == "kernel":
         family = KernelFamily(entry["method"], entry["bandwidth"])
         if "grid" in entry:
-            family = family.with_values(np.array(entry["grid"], dtype=float, ndmin=2), entry["freedom"])
+            family = family.with_values(
+                np.array(entry["grid"], dtype=float, ndmin=2), entry["freedom"]
+            )
     return PairCopula(family, list(entry["parameters"]), entry["rotation"])

@@ -46,7 +46,9 @@ def write_name(name: Any) -> Any:
         return None
     if isinstance(name, str | int | float):
         return name
-    raise ValueError(f"The label {name!r} cannot be saved. Use text, numbers, dates or tuples of those.")
+    raise ValueError(
+        f"The label {name!r} cannot be saved. Use text, numbers, dates or tuples of those."
+    )
 
 
 def read_name(name: Any) -> Any:

@@ -40,23 +40,45 @@ _TERMS = {"linear": terms.Linear, "smooth": terms.Smooth, "groups": terms.Groups
 def save_fit(fit: Fit, path: PathLike) -> None:
     """Write a fit."""
     writer, predictor = _Writer(), fit._predictor
-    document = stamped("fit", model=writer.predictor(predictor), attrs=fit.attrs, warnings=fit.warnings)
+    document = stamped(
+        "fit", model=writer.predictor(predictor), attrs=fit.attrs, warnings=fit.warnings
+    )
     if isinstance(fit, Posterior):
-        draws = {"raw": writer.array(fit._raw), "values": writer.array(fit._values), "key": fit._key}
+        draws = {
+            "raw": writer.array(fit._raw),
+            "values": writer.array(fit._values),
+            "key": fit._key,
+        }
         document |= {"method": fit.method, "posterior": draws}
         groups = dict(fit._groups)
     else:
         assert isinstance(fit, Estimate)
-        arrays = {"values": fit._estimates, "covariance": fit._covariance, "boundary": fit._boundary}
+        arrays = {
+            "values": fit._estimates,
+            "covariance": fit._covariance,
+            "boundary": fit._boundary,
+        }
         estimate = {name: writer.array(values) for name, values in arrays.items()}
-        document |= {"method": fit.method, "estimate": estimate | {"se": fit.se_method, "converged": fit.converged}}
+        document |= {
+            "method": fit.method,
+            "estimate": estimate | {"se": fit.se_method, "converged": fit.converged},
+        }
         coords = {"chain": [0], "draw": [0], "parameter": fit.parameter_names}
-        groups = {"posterior": xr.Dataset({"estimate": (tuple(coords), fit._estimates[None, None])}, coords)}
+        groups = {
+            "posterior": xr.Dataset(
+                {"estimate": (tuple(coords), fit._estimates[None, None])}, coords
+            )
+        }
     try:
         text = json.dumps(document).encode()
     except TypeError as error:
-        raise ValueError(f"The fit's attrs must be text, numbers, lists and dicts: {error}.") from None
-    own = {"description": ("byte", np.frombuffer(text, np.uint8)), "numbers": ("number", np.concatenate(writer.arrays))}
+        raise ValueError(
+            f"The fit's attrs must be text, numbers, lists and dicts: {error}."
+        ) from None
+    own = {
+        "description": ("byte", np.frombuffer(text, np.uint8)),
+        "numbers": ("number", np.concatenate(writer.arrays)),
+    }
     write_groups(path, groups | {_GROUP: xr.Dataset(own)})
 
 
@@ -78,46 +100,98 @@ class _Writer:
             "joint": predictor.joint,
             "columns": list(map(write_name, data.columns)),
             "index": None if data.index is None else self.labels(data.index),
-            **{name: self.array(x) for name, x in [("data", data.values), ("lower", cells.lower), ("upper", cells.upper)]},
+            **{
+                name: self.array(x)
+                for name, x in [
+                    ("data", data.values),
+                    ("lower", cells.lower),
+                    ("upper", cells.upper),
+                ]
+            },
         }
         if predictor.variation is not None and predictor.covariates is not None:
             document["terms"] = [self.term(*item) for item in predictor.variation.terms]
             used = {term.name for _, term in predictor.variation.terms}
-            document["covariates"] = [self.labels(pd.Index(c)) for name, c in predictor.covariates.items() if name in used]
+            document["covariates"] = [
+                self.labels(pd.Index(c)) for name, c in predictor.covariates.items() if name in used
+            ]
         return document
 
     def labels(self, index: pd.Index) -> dict[str, Any]:
         document = {"name": write_name(index.name)}
         if isinstance(index, pd.DatetimeIndex):
-            return document | {"ticks": index.asi8.tolist(), "unit": index.unit, "zone": index.tz and str(index.tz)}
+            return document | {
+                "ticks": index.asi8.tolist(),
+                "unit": index.unit,
+                "zone": index.tz and str(index.tz),
+            }
         return document | {"labels": list(map(write_name, index))}
 
     def margin(self, margin: Margin) -> dict[str, Any]:
         kind = next(name for name, kind in _MARGINS.items() if type(margin) is kind)
         state = margin._state()
-        arrays = {name: self.array(state.pop(name)) for name in list(state) if isinstance(state[name], np.ndarray)}
-        inner = {name: self.margin(state.pop(name)) for name in list(state) if isinstance(state[name], Margin)}
-        return {"type": kind, "known": margin._known, "settings": state, "arrays": arrays, "margins": inner}
+        arrays = {
+            name: self.array(state.pop(name))
+            for name in list(state)
+            if isinstance(state[name], np.ndarray)
+        }
+        inner = {
+            name: self.margin(state.pop(name))
+            for name in list(state)
+            if isinstance(state[name], Margin)
+        }
+        return {
+            "type": kind,
+            "known": margin._known,
+            "settings": state,
+            "arrays": arrays,
+            "margins": inner,
+        }
 
     def term(self, edge: int, term: terms.Term) -> dict[str, Any]:
         kind = next(name for name, kind in _TERMS.items() if type(term) is kind)
-        return {"type": kind, "edge": edge, "name": write_name(term.name), "size": getattr(term, "size", None)}
+        return {
+            "type": kind,
+            "edge": edge,
+            "name": write_name(term.name),
+            "size": getattr(term, "size", None),
+        }
 
 
 def load_fit(content: bytes) -> Fit:
     """Invert `save_fit`."""
     groups = read_groups(content)
     own = groups.pop(_GROUP)
-    document, reader = json.loads(own["description"].to_numpy().tobytes()), _Reader(own["numbers"].to_numpy())
+    document, reader = (
+        json.loads(own["description"].to_numpy().tobytes()),
+        _Reader(own["numbers"].to_numpy()),
+    )
     check_version(document["version"])
     predictor, method, fit = reader.predictor(document["model"]), document["method"], None
     if "posterior" in document:
         draws = document["posterior"]
-        fit = Posterior(predictor, method, groups, reader.array(draws["raw"]), reader.array(draws["values"]), draws["key"])
+        fit = Posterior(
+            predictor,
+            method,
+            groups,
+            reader.array(draws["raw"]),
+            reader.array(draws["values"]),
+            draws["key"],
+        )
     else:
         estimate = document["estimate"]
-        values, covariance, boundary = (reader.array(estimate[name]) for name in ("values", "covariance", "boundary"))
-        fit = Estimate(predictor, method, estimate["se"], values, covariance, boundary > 0, estimate["converged"])
+        values, covariance, boundary = (
+            reader.array(estimate[name]) for name in ("values", "covariance", "boundary")
+        )
+        fit = Estimate(
+            predictor,
+            method,
+            estimate["se"],
+            values,
+            covariance,
+            boundary > 0,
+            estimate["converged"],
+        )
     if fit._values.shape[1:] != predictor.start.shape:
         raise ValueError("its parameters do not match its model")
     fit.attrs, fit.warnings = dict(document["attrs"]), list(document["warnings"])
@@ -129,14 +203,24 @@ class _Reader:
         self.numbers = numbers
 
     def array(self, place: dict[str, Any]) -> np.ndarray:
-        return self.numbers[place["start"] :][: int(np.prod(place["shape"]))].reshape(place["shape"])
+        return self.numbers[place["start"] :][: int(np.prod(place["shape"]))].reshape(
+            place["shape"]
+        )
 
     def predictor(self, document: dict[str, Any]) -> Predictor:
-        copula, margins = decode_copula(document["copula"]), tuple(map(self.margin, document["margins"]))
+        copula, margins = (
+            decode_copula(document["copula"]),
+            tuple(map(self.margin, document["margins"])),
+        )
         index = document["index"] and self.labels(document["index"])
         data = Table(self.array(document["data"]), read_names(document["columns"]), index)
         cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
-        if not data.values.shape == cells.lower.shape == cells.upper.shape == (len(data.values), len(margins)):
+        if (
+            not data.values.shape
+            == cells.lower.shape
+            == cells.upper.shape
+            == (len(data.values), len(margins))
+        ):
             raise ValueError("its data do not match its margins")
         predictor = Predictor(copula, margins, data, cells, document["joint"])
         if "terms" not in document:
@@ -146,15 +230,23 @@ class _Reader:
         covariates = pd.DataFrame({c.name: c for c in columns}, index=range(len(data.values)))
         varying: dict[Any, list[terms.Term]] = {}
         for term in document["terms"]:
-            made = _TERMS[term["type"]](read_name(term["name"]), *([term["size"]] if term["size"] else []))
+            made = _TERMS[term["type"]](
+                read_name(term["name"]), *([term["size"]] if term["size"] else [])
+            )
             varying.setdefault(copula.structure.edges[term["edge"]], []).append(made)
         variation = Variation.learn(copula, varying, covariates, normal_scores(predictor.odds))
         return replace(predictor, variation=variation, covariates=covariates)
 
     def labels(self, document: dict[str, Any]) -> pd.Index:
         if "labels" in document:
-            return pd.Index(list(map(read_name, document["labels"])), name=read_name(document["name"]), tupleize_cols=False)
-        index = pd.DatetimeIndex(np.array(document["ticks"], f"M8[{document['unit']}]"), name=read_name(document["name"]))
+            return pd.Index(
+                list(map(read_name, document["labels"])),
+                name=read_name(document["name"]),
+                tupleize_cols=False,
+            )
+        index = pd.DatetimeIndex(
+            np.array(document["ticks"], f"M8[{document['unit']}]"), name=read_name(document["name"])
+        )
         return index.tz_localize("UTC").tz_convert(document["zone"]) if document["zone"] else index
 
     def margin(self, document: dict[str, Any]) -> Margin:

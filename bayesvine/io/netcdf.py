@@ -40,8 +40,14 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
     def text(label: Any) -> str:
         return str(label).replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
-    group = group.drop_vars([name for name, v in group.data_vars.items() if v.dtype.kind not in "biuf"])
-    labels = {name: np.array([text(x) for x in c.to_numpy()], object) for name, c in group.coords.items() if c.dtype.kind not in "biufM"}
+    group = group.drop_vars(
+        [name for name, v in group.data_vars.items() if v.dtype.kind not in "biuf"]
+    )
+    labels = {
+        name: np.array([text(x) for x in c.to_numpy()], object)
+        for name, c in group.coords.items()
+        if c.dtype.kind not in "biufM"
+    }
     attrs = {k: v if type(v) in (int, float) else text(v) for k, v in group.attrs.items()}
     return group.assign_coords(labels).drop_attrs().assign_attrs(attrs).drop_encoding()
 
@@ -58,11 +64,24 @@ def read_groups(content: bytes) -> dict[str, xr.Dataset]:
         raise ValueError("its checksum is wrong")
     with h5py.File(io.BytesIO(content), "r") as file:
         names, size = list(file), 0
-        for parent in file, *(file[name] for name in names if isinstance(file.get(name, getlink=True), h5py.HardLink)):
+        for parent in (
+            file,
+            *(
+                file[name]
+                for name in names
+                if isinstance(file.get(name, getlink=True), h5py.HardLink)
+            ),
+        ):
             for name in parent:
-                if not isinstance(parent.get(name, getlink=True), h5py.HardLink) or getattr(parent[name], "external", None) or getattr(parent[name], "is_virtual", False):
+                if (
+                    not isinstance(parent.get(name, getlink=True), h5py.HardLink)
+                    or getattr(parent[name], "external", None)
+                    or getattr(parent[name], "is_virtual", False)
+                ):
                     raise ValueError("it points to other files")
                 size += getattr(parent[name], "nbytes", 0)
         if size > 4 * len(content) + 2**20:  # nothing is compressed
             raise ValueError("its arrays are too large for a file of its size")
-    return {name: xr.load_dataset(io.BytesIO(content), group=name, engine="h5netcdf") for name in names}
+    return {
+        name: xr.load_dataset(io.BytesIO(content), group=name, engine="h5netcdf") for name in names
+    }

@@ -61,9 +61,15 @@ def unpacked(content: bytes) -> bytes:
         if sum(member.file_size for member in members) > MOST_BYTES:
             raise TooLargeError(f"It is too large: unpacked, the limit is {MOST_BYTES >> 20} MiB.")
         if len(members) == 1:
-            return unpacked(archive.read(members[0])) if members[0].filename.endswith(".xlsx") else archive.read(members[0])
+            return (
+                unpacked(archive.read(members[0]))
+                if members[0].filename.endswith(".xlsx")
+                else archive.read(members[0])
+            )
         if "[Content_Types].xml" not in archive.namelist():
-            raise ValueError("It is neither an Excel workbook nor a zip of one table. Save it as CSV or .xlsx.")
+            raise ValueError(
+                "It is neither an Excel workbook nor a zip of one table. Save it as CSV or .xlsx."
+            )
     if len(content) > MOST_BYTES:
         raise TooLargeError(f"It is too large: unpacked, the limit is {MOST_BYTES >> 20} MiB.")
     return content
@@ -73,25 +79,37 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     """Return a text file's text, and note any code page that had to be recognised."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     if encoding is None and content[:200].count(0) > len(content[:200]) / 4:
-        encoding = "utf-16-le" if content[:200:2].count(0) < content[1:200:2].count(0) else "utf-16-be"
+        encoding = (
+            "utf-16-le" if content[:200:2].count(0) < content[1:200:2].count(0) else "utf-16-be"
+        )
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}. Use one such as utf-8 or cp1252.") from None
+        raise ValueError(
+            f"Unknown encoding {encoding!r}. Use one such as utf-8 or cp1252."
+        ) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         problem = f"Line {line} is not valid {encoding or 'UTF-8'} text"
     sample = b" ".join(dict.fromkeys(re.findall(rb'[^\n\r,;\t"]+', content[: 2**20])))
     words = b" ".join(word for word in sample.split(b" ") if not word.isascii())
     if encoding is None and not _NOT_WESTERN.search(western := words.decode("cp1252", "replace")):
-        if "\ufffd" not in western and "\ufffd" not in (text := content.decode("cp1252", "replace")):
-            notes.append("The text is not UTF-8, and was read as cp1252. If names look wrong, pass encoding=.")
+        if "\ufffd" not in western and "\ufffd" not in (
+            text := content.decode("cp1252", "replace")
+        ):
+            notes.append(
+                "The text is not UTF-8, and was read as cp1252. If names look wrong, pass encoding=."
+            )
             return text
     from charset_normalizer import from_bytes
 
-    guesses = from_bytes(words, cp_isolation=["cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"])
+    guesses = from_bytes(
+        words, cp_isolation=["cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+    )
     hint = " or ".join(guess.encoding for guess in list(guesses)[:3]) or "cp1252"
-    raise ValueError(f"{problem}. Name its code page with encoding= (perhaps {hint}), or save it as UTF-8.")
+    raise ValueError(
+        f"{problem}. Name its code page with encoding= (perhaps {hint}), or save it as UTF-8."
+    )
 
 
 def read_text(text: str, separator: str | None) -> Sheet:
@@ -103,11 +121,16 @@ def read_text(text: str, separator: str | None) -> Sheet:
     if len(separator) != 1 or separator in '"\n':
         raise ValueError(f"The separator is {separator!r}, but must be one character.")
     check_shape(text.count("\n") + text.count(separator) * (separator != " "), 1)
-    reader, sheet = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), Sheet([], [], separator)
+    reader, sheet = (
+        csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True),
+        Sheet([], [], separator),
+    )
     try:
         _collect(((reader.line_num, row) for row in reader), sheet)
     except csv.Error:
-        raise ValueError(f"A field at line {reader.line_num} is too long. Look for an unclosed quotation mark.") from None
+        raise ValueError(
+            f"A field at line {reader.line_num} is too long. Look for an unclosed quotation mark."
+        ) from None
     return sheet
 
 
@@ -116,7 +139,10 @@ def _likeliest_separator(text: str) -> str:
     lines = [line[:5000] for line in text[: 2**20].lstrip("\n").split("\n", 300)[:300]]
 
     def score(separator: str) -> float:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
+        rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            for line in lines
+        ]
         rows = [row for row in rows if len(row) > 1]
         return sum(len(cell) + 1 for row in rows for cell in row if is_value(cell.strip()))
 
@@ -150,9 +176,19 @@ def read_workbook(content: bytes, wanted: str | None, notes: list[str]) -> Sheet
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         sheets = _old_sheets(content) if content.startswith(b"\xd0\xcf") else _new_sheets(content)
         if wanted is not None and wanted not in sheets:
-            raise ValueError(f"There is no sheet {wanted!r}. Choose sheet= from: {', '.join(sheets)}.")
-        read = {name: _collect(enumerate(rows, 1), Sheet([], [])) for name, rows in sheets.items() if wanted in (None, name)}
-    tables = [name for name, sheet in read.items() if sum(sum(map(is_value, row)) > 1 for row in sheet.rows[:300]) > 1]
+            raise ValueError(
+                f"There is no sheet {wanted!r}. Choose sheet= from: {', '.join(sheets)}."
+            )
+        read = {
+            name: _collect(enumerate(rows, 1), Sheet([], []))
+            for name, rows in sheets.items()
+            if wanted in (None, name)
+        }
+    tables = [
+        name
+        for name, sheet in read.items()
+        if sum(sum(map(is_value, row)) > 1 for row in sheet.rows[:300]) > 1
+    ]
     if len(tables) > 1:
         raise ValueError(f"Several sheets hold tables. Choose sheet= from: {', '.join(tables)}.")
     name = (tables or list(read))[0]
@@ -164,7 +200,9 @@ def read_workbook(content: bytes, wanted: str | None, notes: list[str]) -> Sheet
 def _new_sheets(content: bytes) -> dict[str, Iterable[Any]]:
     import openpyxl
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    book = openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+    )
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # the size that a sheet states is often wrong
     return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}

@@ -12,7 +12,11 @@ def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     text = printable(cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else text
+    return (
+        f"'{text}"
+        if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠"))
+        else text
+    )
 
 
 def to_csv(table: pd.DataFrame, index: bool = True) -> str:
@@ -21,6 +25,12 @@ def to_csv(table: pd.DataFrame, index: bool = True) -> str:
     for j, kind in enumerate(table.dtypes):
         if getattr(kind, "kind", "O") not in "biufM":
             table.isetitem(j, table.iloc[:, j].map(_inert))
-    table.columns = [_inert(" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n)) for n in table.columns]
-    risky = any(set(";\t") & set(str(cell)) for cell in [*table.columns, *table.select_dtypes(exclude="number").to_numpy().ravel()])
+    table.columns = [
+        _inert(" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n))
+        for n in table.columns
+    ]
+    risky = any(
+        set(";\t") & set(str(cell))
+        for cell in [*table.columns, *table.select_dtypes(exclude="number").to_numpy().ravel()]
+    )
     return table.to_csv(index=False, lineterminator="\n", quoting=2 if risky else 0)

@@ -71,7 +71,9 @@ def read_table(
         if not found.rows:
             raise ValueError("It is empty. Check that it was saved in full.")
         is_parquet = found.lines[0] == 0
-        names, body = (found.rows[0], _body(found)) if is_parquet else layout.split(found, header, notes)
+        names, body = (
+            (found.rows[0], _body(found)) if is_parquet else layout.split(found, header, notes)
+        )
         reader = _Columns(names, body, notes)
         index = reader.index(dates, dayfirst)
         table = reader.frame(columns, decimal, keep_text)
@@ -85,7 +87,9 @@ def read_table(
     return table
 
 
-def _sheet(content: bytes, sep: str | None, encoding: str | None, name: str | None, notes: list[str]) -> Sheet:
+def _sheet(
+    content: bytes, sep: str | None, encoding: str | None, name: str | None, notes: list[str]
+) -> Sheet:
     try:
         content = sources.unpacked(content)
         if content.startswith(b"PAR1"):
@@ -96,7 +100,9 @@ def _sheet(content: bytes, sep: str | None, encoding: str | None, name: str | No
         if type(error) in (ValueError, sources.TooLargeError):
             raise
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise ValueError(f"It is damaged, or locked with a password ({cause}). Save it again.") from None
+        raise ValueError(
+            f"It is damaged, or locked with a password ({cause}). Save it again."
+        ) from None
     return sources.read_text(sources.decode(content, encoding, notes), sep)
 
 
@@ -118,7 +124,12 @@ class _Columns:
     """The columns of a table, to be told apart and read."""
 
     def __init__(self, names: list[Any], body: Sheet, notes: list[str]) -> None:
-        self.names, self.lines, self.separator, self.notes = names, body.lines, body.separator, notes
+        self.names, self.lines, self.separator, self.notes = (
+            names,
+            body.lines,
+            body.separator,
+            notes,
+        )
         self.columns: dict[int, Sequence[Any]] = dict(enumerate(zip(*body.rows, strict=True)))
 
     def _find(self, name: Any) -> int:
@@ -128,20 +139,29 @@ class _Columns:
             if len(found) == 1:
                 return found[0]
         problem = "Several columns are named" if found else "There is no column"
-        raise ValueError(f"{problem} {name!r}. The columns are {listed((self.names[j] for j in self.columns), 60)}.")
+        raise ValueError(
+            f"{problem} {name!r}. The columns are {listed((self.names[j] for j in self.columns), 60)}."
+        )
 
     def _cell(self, j: int, k: int) -> str:
         return f"Column {self.names[j]!r} holds {self.columns[j][k]!r:.60} on line {self.lines[k]}"
 
     def index(self, wanted: str | bool, dayfirst: bool | None) -> pd.DatetimeIndex | None:
         """Take out the column of dates, if there is one."""
-        for j in [self._find(wanted)] if isinstance(wanted, str) else list(self.columns) * bool(wanted):
-            column = cells.coded_dates("date" if wanted is not True else self.names[j], self.columns[j]) or self.columns[j]
+        for j in (
+            [self._find(wanted)] if isinstance(wanted, str) else list(self.columns) * bool(wanted)
+        ):
+            column = (
+                cells.coded_dates("date" if wanted is not True else self.names[j], self.columns[j])
+                or self.columns[j]
+            )
             if wanted is True and not _mostly(cells.is_date, column):
                 continue
             index = cells.dates([cell if cells.is_date(cell) else "" for cell in column], dayfirst)
             if index.hasnans:
-                raise ValueError(f"{self._cell(j, index.isna().argmax())}, which is not a date. Correct it, or pass dates=False.")
+                raise ValueError(
+                    f"{self._cell(j, index.isna().argmax())}, which is not a date. Correct it, or pass dates=False."
+                )
             if index.has_duplicates:
                 raise ValueError(
                     f"{self._cell(j, index.duplicated().argmax())}, a date that came before. Keep one row "
@@ -151,23 +171,43 @@ class _Columns:
             return index.rename(self.names[j] if self.names[j] != "" else None)
         return None
 
-    def frame(self, wanted: Iterable[str] | None, decimal: str | None, keep_text: bool) -> pd.DataFrame:
+    def frame(
+        self, wanted: Iterable[str] | None, decimal: str | None, keep_text: bool
+    ) -> pd.DataFrame:
         """Read the columns that are asked for, or all that hold numbers."""
-        asked = None if wanted is None else [self._find(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+        asked = (
+            None
+            if wanted is None
+            else [self._find(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+        )
         kinds = {j: self._kind(j) for j in (self.columns if asked is None else asked)}
         for j in asked or ():
             if kinds[j] == "empty" or (kinds[j] == "text" and not keep_text):
-                raise ValueError(f"{self._cell(j, 0)}, and has no numbers. Leave it out of columns=.")
-        kept = asked or [j for j, kind in kinds.items() if kind == "numbers" or (kind == "text" and keep_text)]
+                raise ValueError(
+                    f"{self._cell(j, 0)}, and has no numbers. Leave it out of columns=."
+                )
+        kept = asked or [
+            j for j, kind in kinds.items() if kind == "numbers" or (kind == "text" and keep_text)
+        ]
         for kind in "text", "empty", "row numbers":
-            if names := [self.names[j] or f"number {j + 1}" for j in kinds if kinds[j] == kind and j not in kept and (self.names[j] != "" or kind != "empty")]:
-                self.notes.append(f"Left out the column{'s' * (len(names) > 1)} {listed(names, 60)} ({kind}).")
+            if names := [
+                self.names[j] or f"number {j + 1}"
+                for j in kinds
+                if kinds[j] == kind and j not in kept and (self.names[j] != "" or kind != "empty")
+            ]:
+                self.notes.append(
+                    f"Left out the column{'s' * (len(names) > 1)} {listed(names, 60)} ({kind})."
+                )
         names = [self.names[j] if self.names[j] != "" else f"column {j + 1}" for j in kept]
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise ValueError(f"The name {repeated[0]!r} is duplicated. Give each column its own, or pass header=.")
+            raise ValueError(
+                f"The name {repeated[0]!r} is duplicated. Give each column its own, or pass header=."
+            )
         numeric = [j for j in kept if kinds[j] != "text"]
         if not numeric:
-            raise ValueError("No column holds numbers. Check the file, and pass sep= if its separator is unusual.")
+            raise ValueError(
+                "No column holds numbers. Check the file, and pass sep= if its separator is unusual."
+            )
         marks = self._marks(numeric, decimal)
         read = [self._numbers(j, marks[j]) if j in marks else self._text(j) for j in kept]
         return pd.DataFrame(dict(zip(names, read, strict=True)))
@@ -180,7 +220,9 @@ class _Columns:
             return "text"
         start = cells.number(column[0], ".")
         unnamed = str(self.names[j]).lower() in ("", "unnamed: 0", "#") and start in (0, 1)
-        counting = unnamed and all(cells.number(cell, ".") == (start or 0) + k for k, cell in enumerate(column))
+        counting = unnamed and all(
+            cells.number(cell, ".") == (start or 0) + k for k, cell in enumerate(column)
+        )
         return "row numbers" if counting else "numbers"
 
     def _marks(self, numeric: list[int], decimal: str | None) -> dict[int, str]:
@@ -188,7 +230,11 @@ class _Columns:
         if decimal is not None:
             return dict.fromkeys(numeric, decimal)
         shown = {j: cells.marks_shown(column) for j, column in self.columns.items()}
-        seen = {mark for j, (mark, _) in shown.items() if mark and (j in numeric or self._kind(j) == "numbers")}
+        seen = {
+            mark
+            for j, (mark, _) in shown.items()
+            if mark and (j in numeric or self._kind(j) == "numbers")
+        }
         seen = seen or ({"."} if self.separator == "," else set())
         for j in numeric:
             if (doubtful := shown[j][1]) is not None and len(seen) != 1:
@@ -214,8 +260,13 @@ class _Columns:
             values[k] = np.nan if value is None else value
             errors += [k] if value is None and cells.SHEET_ERROR.fullmatch(cell) else []
         if errors:
-            self.notes.append(f"{self._cell(j, errors[0])}; its {len(errors)} error cell(s) are read as missing.")
+            self.notes.append(
+                f"{self._cell(j, errors[0])}; its {len(errors)} error cell(s) are read as missing."
+            )
         return values
 
     def _text(self, j: int) -> list[str | None]:
-        return [None if cells.is_missing(c) else unicodedata.normalize("NFC", str(c)) for c in self.columns[j]]
+        return [
+            None if cells.is_missing(c) else unicodedata.normalize("NFC", str(c))
+            for c in self.columns[j]
+        ]

@@ -30,8 +30,15 @@ def margin_checks(margins: Sequence[Margin], cells: Intervals, names: Variables)
     for j, margin in enumerate(margins):
         column, pvalues = cells.column(j), [np.nan] * 3
         if column.exact.all():
-            residuals, u = margin._residuals(column.upper), special.expit(margin._odds(column).upper)
-            pvalues = [ljung_box(residuals), ljung_box(residuals**2), stats.kstest(u, "uniform").pvalue]
+            residuals, u = (
+                margin._residuals(column.upper),
+                special.expit(margin._odds(column).upper),
+            )
+            pvalues = [
+                ljung_box(residuals),
+                ljung_box(residuals**2),
+                stats.kstest(u, "uniform").pvalue,
+            ]
         rows.append((margin.name, *pvalues))
     columns = ["margin", "ljung_box", "ljung_box_squares", "kolmogorov_smirnov"]
     return pd.DataFrame(rows, pd.Index(names, name="column", tupleize_cols=False), columns)

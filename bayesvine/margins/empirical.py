@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -200,7 +199,9 @@ class Kernel(Empirical):
         gaps = np.subtract.outer(knots, cells) / 8
         below, above = (special.ndtr(sign * gaps) @ counts / n for sign in (1, -1))
         z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        return ordered[0] + knots * (width / 8), np.maximum.accumulate(z) + 1e-12 * np.arange(len(z))
+        return ordered[0] + knots * (width / 8), np.maximum.accumulate(z) + 1e-12 * np.arange(
+            len(z)
+        )
 
     def _logit(self, x: Floats) -> Floats:
         z = np.clip(_line(x, *self._table)[0], *Scale.NORMAL.bounds)
@@ -281,7 +282,10 @@ class ParetoTails(Empirical):
             y = np.sort(sign * (self._ordered - threshold))
             if len(y := y[y > 0]) > 1:
                 mean, tilted = y.mean(), np.mean(y * (1 - (np.arange(len(y)) + 0.65) / len(y)))
-                estimates[:, k] = 2 * mean * tilted / (mean - 2 * tilted), 2 - mean / (mean - 2 * tilted)
+                estimates[:, k] = (
+                    2 * mean * tilted / (mean - 2 * tilted),
+                    2 - mean / (mean - 2 * tilted),
+                )
         return estimates
 
     def _state(self) -> dict[str, Any]:

@@ -41,7 +41,9 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
     """
     table = Table.read(x).finite()
     if table.values.shape[1] != 1 or len(np.unique(table.values)) < 2:
-        raise ValueError("A margin is fitted to one column that is not constant. Pass such a column.")
+        raise ValueError(
+            "A margin is fitted to one column that is not constant. Pass such a column."
+        )
     values = table.values[:, 0]
     margin = fit_cells(kind, Intervals(values - is_count(kind), values))
     margin._announce()

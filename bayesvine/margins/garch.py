@@ -62,7 +62,12 @@ class Garch:
     def _names(self) -> dict[str, list[str]]:
         """The names of the parameters of each role."""
         counts = {"mu": self.mean != "zero", "ar": self.mean == "arma", "ma": self.mean == "arma"}
-        counts |= {"omega": True, "alpha": self.p, "gamma": self.p * self.asymmetric, "beta": self.q}
+        counts |= {
+            "omega": True,
+            "alpha": self.p,
+            "gamma": self.p * self.asymmetric,
+            "beta": self.q,
+        }
         counts |= dict.fromkeys(_SHAPES.get(self.innovations, ()), True)
         return {
             role: [role] if count == 1 else [f"{role}{k + 1}" for k in range(count)]
@@ -75,7 +80,9 @@ def _parameter(role: str, variance: float) -> Parameter:
         return Parameter(role, lower, upper, "[]", Link.IDENTITY, (lower, upper), unit)
 
     if role == "mu":
-        return Parameter(role, -math.inf, math.inf, "()", Link.IDENTITY, (-1e150, 1e150), variance**0.5)
+        return Parameter(
+            role, -math.inf, math.inf, "()", Link.IDENTITY, (-1e150, 1e150), variance**0.5
+        )
     if role == "omega":  # the variance is linear in it
         search = 1e-9 * variance, 100 * variance
         return Parameter(role, 0.0, math.inf, "()", Link.IDENTITY, search, 0.02 * variance)
@@ -172,7 +179,9 @@ class GarchMargin(Estimated):
     def _innovation(self, values: Floats) -> Parametric:
         nu, skew = (values[..., self._roles == role].sum(axis=-1) for role in ("nu", "skew"))
         parameters = np.stack(np.broadcast_arrays(*standardised(self._law, nu, skew)), axis=-1)
-        return Parametric(self._law, parameters.reshape(-1, parameters.shape[-1])[0])._with_values(parameters)
+        return Parametric(self._law, parameters.reshape(-1, parameters.shape[-1])[0])._with_values(
+            parameters
+        )
 
     def _rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
         centre, variance = (moment[:-1] for moment in self._moments(cells.upper, values))
@@ -194,7 +203,9 @@ class GarchMargin(Estimated):
         # The ranks of residuals act as those of the innovations would (Chen and Fan).
         return self._empirical._sensitivity(self._as_cells(cells.upper))
 
-    def _walker(self, values: Floats, index: Index, cells: Intervals, weights: Floats | None) -> Walker:
+    def _walker(
+        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
+    ) -> Walker:
         law: Margin | None = self._empirical
         if law is None:
             law = self._innovation(values[0] if index is None else values[index])
@@ -236,7 +247,10 @@ class _GarchWalker(Walker):
         self.centre, self.variances = centres[0], list(variances[:lags])
         self.residuals = [x[-1 - k] - centres[1 + k] for k in range(lags)]
         mean, self.omega, *weights = margin._recursion(values[pick])
-        (self.mu, self.ar, self.ma), (self.up, self.down, self.beta) = mean.T, (w.T for w in weights)
+        (self.mu, self.ar, self.ma), (self.up, self.down, self.beta) = (
+            mean.T,
+            (w.T for w in weights),
+        )
 
     @property
     def sd(self) -> Floats:

@@ -30,7 +30,9 @@ def fit_garch(kind: Garch, cells: Intervals) -> GarchMargin:
     orders = product(range(1, kind.p + 1), range(kind.q + 1)) if kind.select else [(kind.p, kind.q)]
 
     def rank(margin: GarchMargin) -> tuple[bool, float]:
-        return bool(margin.warnings), len(margin._values) - margin._rows(cells, margin._values)[0].sum()
+        return bool(margin.warnings), len(margin._values) - margin._rows(cells, margin._values)[
+            0
+        ].sum()
 
     return min((_fit(replace(kind, p=p, q=q, select=False), x) for p, q in orders), key=rank)
 
@@ -57,7 +59,9 @@ def _fit(kind: Garch, x: Floats) -> GarchMargin:
     values, converged = result.params.to_numpy(), result.convergence_flag == 0
     if kind.mean == "arma":
         values = np.insert(values, 1, [0.0, 0.0])
-    plain = replace(kind, innovations=kind.innovations if kind.innovations in _THEIR_NAMES else "normal")
+    plain = replace(
+        kind, innovations=kind.innovations if kind.innovations in _THEIR_NAMES else "normal"
+    )
     unit = GarchMargin(plain, values, y, backcast)
     space, objective = unit._space, unit._objective(Intervals(y, y))
     point = space.working(values)

@@ -109,7 +109,9 @@ class Parametric(Estimated):
             )
         start = cls(law, kind.start(x[x > kind.least] if not kind.discrete else np.maximum(x, 0)))
         space = start._space
-        peak = find_peak(start._objective(cells), space.working(start._values), space.lower, space.upper)
+        peak = find_peak(
+            start._objective(cells), space.working(start._values), space.lower, space.upper
+        )
         margin = cls(law, space.natural(peak.point)[0])
         if not peak.converged:
             margin.warnings.append(f"The {law} margin did not converge. Try another margin.")

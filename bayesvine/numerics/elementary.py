@@ -143,7 +143,9 @@ def log_decay_exp(x: Expr) -> Expr:
 def log_log1p_over(theta: Expr, x: Expr) -> Expr:
     """Return log(log(1 + theta * e**x) / theta), which is x at theta = 0."""
     large = x + log(theta) > 40
-    return where(large, 0, x) + log(where(large, (x + log(theta)) / theta, log1prel(theta * exp(x))))
+    return where(large, 0, x) + log(
+        where(large, (x + log(theta)) / theta, log1prel(theta * exp(x)))
+    )
 
 
 def log_add(x: Expr, c: Expr, y: Real = 0.0) -> Expr:

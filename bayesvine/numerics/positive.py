@@ -192,7 +192,9 @@ class Logged(Positive):
         return self.log < other.log
 
     def log1p(self, rate: Expr | None = None) -> Positive:
-        return self.softplus(self.log) if rate is None else Logged(el.log_log1p_over(rate, self.log))
+        return (
+            self.softplus(self.log) if rate is None else Logged(el.log_log1p_over(rate, self.log))
+        )
 
     def expm1(self, rate: Expr | None = None) -> Positive:
         return Logged(self.log + el.log_exprel(self.value if rate is None else rate * self.value))

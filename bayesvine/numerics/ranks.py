@@ -39,7 +39,9 @@ def _count_below(columns: Floats, points: Floats) -> Floats:
 
 def count_below(rows: Floats, points: Floats) -> Floats:
     """For each point, count the rows that are at or below it in every column."""
-    return _count_below(np.ascontiguousarray(rows[rows[:, 0].argsort()].T), np.array(points, order="C"))
+    return _count_below(
+        np.ascontiguousarray(rows[rows[:, 0].argsort()].T), np.array(points, order="C")
+    )
 
 
 def thin(badness: Floats, share: float) -> tuple[Ranks, Floats]:

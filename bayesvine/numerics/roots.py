@@ -74,4 +74,6 @@ def tanh_sinh(density: int) -> tuple[Floats, Floats]:
 def integrate(function: Callable[[Expr], Expr], a: Real, b: Real, density: int = 16) -> Expr:
     """Integrate by the `tanh_sinh` rule."""
     x, weights = tanh_sinh(density)
-    return (b - a) * weighted_sum(lambda s: function(a + (b - a) * s), 1 / (1 + np.exp(-x)), weights)
+    return (b - a) * weighted_sum(
+        lambda s: function(a + (b - a) * s), 1 / (1 + np.exp(-x)), weights
+    )

@@ -10,7 +10,17 @@ import numpy as np
 
 from .elementary import exp, expm1, log, log1p, log1prel, log_expm1, logaddexp, sigmoid, softplus
 from .jit.calculus import primitive
-from .jit.expression import Expr, maximum, minimum, node, polynomial, rarely, sqrt, weighted_sum, where
+from .jit.expression import (
+    Expr,
+    maximum,
+    minimum,
+    node,
+    polynomial,
+    rarely,
+    sqrt,
+    weighted_sum,
+    where,
+)
 from .normal import logit_to_normal, normal_to_logit
 from .roots import solve
 from .student import bounded, deviate, deviate_to_normal, log_constant, normal_to_deviate

@@ -1,6 +1,5 @@
 """Share independent work among threads."""
 
-
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar

@@ -163,7 +163,9 @@ class CustomFamily(Family):
             return h1 * h2
 
         def inner(u: Expr) -> Expr:
-            return sum((integrate(lambda v: product(u, v), *e, 8) for e in ((0, u), (u, 1))), lift(0))
+            return sum(
+                (integrate(lambda v: product(u, v), *e, 8) for e in ((0, u), (u, 1))), lift(0)
+            )
 
         return 1 - 4 * integrate(inner, 0, 1, 8)
 

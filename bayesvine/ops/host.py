@@ -24,11 +24,15 @@ class Host(Op):
         self.program = program
 
     def make_node(self, columns: Any, parameters: Any) -> Apply:
-        return Apply(self, [columns, parameters], [pt.tensor(dtype="float64", shape=columns.type.shape)])
+        return Apply(
+            self, [columns, parameters], [pt.tensor(dtype="float64", shape=columns.type.shape)]
+        )
 
     def run(self, columns: Floats, parameters: Floats) -> Floats:
         """Evaluate on arrays."""
-        return np.ascontiguousarray(self.program(columns, parameters[0] if len(parameters) == 1 else parameters))
+        return np.ascontiguousarray(
+            self.program(columns, parameters[0] if len(parameters) == 1 else parameters)
+        )
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         outputs[0][0] = self.run(*inputs)

@@ -79,7 +79,9 @@ def _function(
     return elementwise(pair_program(form, name), tensors, theta)
 
 
-def elementwise(program: Program, arguments: Sequence[Tensor], parameters: Sequence[Tensor]) -> Tensor:
+def elementwise(
+    program: Program, arguments: Sequence[Tensor], parameters: Sequence[Tensor]
+) -> Tensor:
     """Run a program with one output on tensors that broadcast."""
     columns, theta = (
         pt.stack(pt.broadcast_arrays(*part), axis=-1) if part else np.empty(0)

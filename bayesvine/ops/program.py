@@ -95,7 +95,9 @@ class Pullback(_ProgramOp):
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         columns, parameters, seeds = inputs[2:]
         theta = parameters if self.per_row else parameters[0]
-        values, by_column, by_parameter = self.program.pullback(columns, theta, seeds, self.gradient)
+        values, by_column, by_parameter = self.program.pullback(
+            columns, theta, seeds, self.gradient
+        )
         outputs[0][0], outputs[1][0] = values.copy(), by_column.copy()
         outputs[2][0] = by_parameter.reshape(parameters.shape).copy()
 
@@ -121,7 +123,9 @@ def _pullback_in_numba(op: Pullback, node: Any = None, **_: Any) -> tuple[Callab
     fill, count, per_row = op.program.fill, machine.RESULTS, op.per_row
 
     @numba_njit(fastmath=False)
-    def copula_pullback(code: Any, constants: Any, columns: Any, parameters: Any, seeds: Any) -> Any:
+    def copula_pullback(
+        code: Any, constants: Any, columns: Any, parameters: Any, seeds: Any
+    ) -> Any:
         results, totals = np.empty((len(columns), code[count])), np.empty((1, parameters.shape[1]))
         code, constants = np.ascontiguousarray(code), np.ascontiguousarray(constants)
         execute(code, constants, columns, parameters, seeds, fill, results, totals[0])

@@ -46,7 +46,9 @@ def _composed(vine: Vine, x: Tensor, parameters: Tensor) -> Tensor:
     conditional = {(v, frozenset[Any]()): x[..., j] for j, v in enumerate(vine.variables)}
     total = pt.zeros_like(x.sum(axis=-1) + parameters.sum(axis=-1))
     wiring = vine._wiring
-    for edge, form, places in zip(vine.structure.edges, wiring.forms, wiring.parameters, strict=True):
+    for edge, form, places in zip(
+        vine.structure.edges, wiring.forms, wiring.parameters, strict=True
+    ):
         given = frozenset(edge.given)
         pair = conditional[edge.first, given], conditional[edge.second, given]
         theta = [parameters[..., k] for k in places]

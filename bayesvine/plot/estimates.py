@@ -34,14 +34,22 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
     Figure
     """
     table = compare_estimates(prob=prob, **fits)
-    table, names = table.loc[chosen(parameters, list(table.index), 150, "parameters")], table.columns[::3]
+    table, names = (
+        table.loc[chosen(parameters, list(table.index), 150, "parameters")],
+        table.columns[::3],
+    )
     if table.empty:
         raise ValueError("This model has no parameters to draw.")
-    kinds = [name.rpartition(":")[2].partition("[")[0] + " shift" * name.endswith("]") for name in table.index]
+    kinds = [
+        name.rpartition(":")[2].partition("[")[0] + " shift" * name.endswith("]")
+        for name in table.index
+    ]
     panels = dict(list(table.groupby(np.array(kinds), sort=False)))
     heights = [len(panel) + 0.5 for panel in panels.values()]
     size = 9, 0.08 * (len(names) + 1.2) * sum(heights) + 0.6 * len(heights) + 0.4
-    figure, grid = plt.subplots(len(panels), figsize=size, height_ratios=heights, squeeze=False, layout="constrained")
+    figure, grid = plt.subplots(
+        len(panels), figsize=size, height_ratios=heights, squeeze=False, layout="constrained"
+    )
     for ax, (kind, panel) in zip(grid[:, 0], panels.items(), strict=True):
         # Degrees of freedom run off to infinity; what is beyond 200 is drawn at the edge.
         axes(ax, 0, 0)
@@ -50,15 +58,32 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
             y, colour = rows + 0.7 * ((k + 0.5) / len(names) - 0.5), COLOURS[k % len(COLOURS)]
             ax.hlines(y, panel[f"{name}_lower"], panel[f"{name}_upper"], colour, linewidth=1.5)
             ax.plot(panel[name], y, "o", color=colour, markersize=3.5)
-        ax.set_yticks(rows, [label(name.removesuffix(f":{kind}"), 60) for name in panel.index], fontsize=8)
+        ax.set_yticks(
+            rows, [label(name.removesuffix(f":{kind}"), 60) for name in panel.index], fontsize=8
+        )
         ax.set(ylim=(len(panel) - 0.4, -0.6), xscale="log" if kind == "nu" else "linear")
-        ax.set_title(label(kind) + " (drawn up to 200)" * (kind == "nu" and panel.max(axis=None) == 200), loc="left", fontsize=10)
+        ax.set_title(
+            label(kind) + " (drawn up to 200)" * bool(kind == "nu" and panel.max(axis=None) == 200),
+            loc="left",
+            fontsize=10,
+        )
         if kind == "nu":
-            ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 3, 5)), major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+            ax.xaxis.set(
+                major_locator=LogLocator(subs=(1, 2, 3, 5)),
+                major_formatter=ScalarFormatter(),
+                minor_formatter=NullFormatter(),
+            )
         ax.grid(axis="x", color="0.92")
     legend = [label(name) for name in names]
     title = f"Estimates with {100 * prob:g}% intervals"
-    figure.legend(grid[0, 0].lines, legend, loc="outside upper right", ncols=len(names), title=title, frameon=False)
+    figure.legend(
+        grid[0, 0].lines,
+        legend,
+        loc="outside upper right",
+        ncols=len(names),
+        title=title,
+        frameon=False,
+    )
     return figure
 
 
@@ -72,12 +97,25 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
     chains = [posterior._raw[..., posterior.parameter_names.index(name)] for name in names]
     coords = {"chain": range(len(chains[0])), "draw": range(chains[0].shape[1])}
     # ArviZ gives some characters in a name a meaning, so the titles are put on afterwards.
-    data = inference_data({"posterior": xr.Dataset({f"p{k}": (tuple(coords), x) for k, x in enumerate(chains)}, coords)})
+    data = inference_data(
+        {
+            "posterior": xr.Dataset(
+                {f"p{k}": (tuple(coords), x) for k, x in enumerate(chains)}, coords
+            )
+        }
+    )
     if ARVIZ_1:
         options = {"figsize": (10, 2.2 * math.ceil(len(names) / 2) + 0.3), "layout": "constrained"}
-        figure = getattr(az, function)(data, backend="matplotlib", col_wrap=2, figure_kwargs=options).viz["figure"].item()
+        figure = (
+            getattr(az, function)(data, backend="matplotlib", col_wrap=2, figure_kwargs=options)
+            .viz["figure"]
+            .item()
+        )
     else:
-        options = {"figsize": (10, 1.6 * len(names) + 0.5), "backend_kwargs": {"layout": "constrained"}}
+        options = {
+            "figsize": (10, 1.6 * len(names) + 0.5),
+            "backend_kwargs": {"layout": "constrained"},
+        }
         grid = {"grid": (len(names), 1)} if function == "plot_rank" else {}
         figure = np.ravel(getattr(az, function)(data, **options, **grid))[0].figure
     titles = {f"p{k}": label(name, 60) for k, name in enumerate(names)}
@@ -143,9 +181,16 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
     rows = math.ceil(len(names) / 2)
     figure = plt.figure(figsize=(10, 1.7 * rows + 0.3), layout="constrained")
     for k, name in enumerate(names):
-        ax, is_nu = axes(figure.add_subplot(rows, min(len(names), 2), k + 1), 0, 0), str(name).endswith("nu")
+        ax, is_nu = (
+            axes(figure.add_subplot(rows, min(len(names), 2), k + 1), 0, 0),
+            str(name).endswith("nu"),
+        )
         ax.plot(table.index, table[name].clip(upper=200 if is_nu else None), color=BLUE)
-        ax.set_title(label(name, 56) + " (drawn up to 200)" * bool(is_nu and table[name].max() > 200), loc="left", fontsize=9)
+        ax.set_title(
+            label(name, 56) + " (drawn up to 200)" * bool(is_nu and table[name].max() > 200),
+            loc="left",
+            fontsize=9,
+        )
         ax.tick_params(labelsize=8)
         concise_dates(ax, table.index)
     return figure

@@ -39,13 +39,21 @@ def _draw(ax: Axes, nodes: list[_Node]) -> None:
         if node.parent is not None:
             x = (depth - 1) * step
             ax.plot([x, x], [node.parent, line], color="0.7", linewidth=0.8)
-            ax.plot([x, x + step], [line, line], color=colour, linewidth=0.8 + 6 * abs(node.tau), solid_capstyle="butt")
+            ax.plot(
+                [x, x + step],
+                [line, line],
+                color=colour,
+                linewidth=0.8 + 6 * abs(node.tau),
+                solid_capstyle="butt",
+            )
     ax.set(xlim=(-0.01, 1.01), ylim=(len(nodes) - 0.5, -0.5))
     ax.axis("off")
 
 
 def _outline(vine: Vine, tree: list[Edge]) -> list[_Node]:
-    below = {frozenset(edge): edge for edge in vine.structure.edges if edge.tree == tree[0].tree - 1}
+    below = {
+        frozenset(edge): edge for edge in vine.structure.edges if edge.tree == tree[0].tree - 1
+    }
     links = defaultdict(list)
     for edge in tree:
         a, b = (frozenset([variable, *edge.given]) for variable in edge[:2])
@@ -55,17 +63,25 @@ def _outline(vine: Vine, tree: list[Edge]) -> list[_Node]:
     def name(node: frozenset[Any]) -> str:
         if len(node) == 1:
             return label(*node)
-        pair, given = (", ".join(label(v, 20) for v in part) for part in (below[node][:2], below[node][2:]))
-        return pair + (f" | {given}" if len(node) == 3 else f" | {len(node) - 2} more" if given else "")
+        pair, given = (
+            ", ".join(label(v, 20) for v in part) for part in (below[node][:2], below[node][2:])
+        )
+        return pair + (
+            f" | {given}" if len(node) == 3 else f" | {len(node) - 2} more" if given else ""
+        )
 
     nodes: list[_Node] = []
-    stack: list[tuple[Any, int | None, Any]] = [(max(links, key=lambda node: len(links[node])), None, None)]
+    stack: list[tuple[Any, int | None, Any]] = [
+        (max(links, key=lambda node: len(links[node])), None, None)
+    ]
     while stack:
         node, parent, link = stack.pop()
         pair = vine.pairs[link] if link else None
         note = "" if pair is None else f"{label(pair._form, 24)}   τ = {pair.tau:.2f}"
         nodes.append(_Node(name(node), parent, note, pair.tau if pair else 0.0))
-        stack += [(other, len(nodes) - 1, edge) for other, edge in links[node][::-1] if edge is not link]
+        stack += [
+            (other, len(nodes) - 1, edge) for other, edge in links[node][::-1] if edge is not link
+        ]
     return nodes
 
 
@@ -86,13 +102,19 @@ def trees(vine: Any, count: int = 3) -> Figure:
     vine = as_copula(getattr(vine, "copula", vine))
     if not isinstance(vine, Vine) or not vine.structure.edges:
         raise ValueError("Only a vine with at least one tree has trees to draw.")
-    outlines = [_outline(vine, tree) for tree in vine.structure.trees[: check_count(count, "count", 1)]]
+    outlines = [
+        _outline(vine, tree) for tree in vine.structure.trees[: check_count(count, "count", 1)]
+    ]
     heights = [len(nodes) for nodes in outlines]
     size = 9, _LINE * sum(heights) + 0.45 * len(heights)
-    figure, grid = plt.subplots(len(heights), figsize=size, height_ratios=heights, squeeze=False, layout="constrained")
+    figure, grid = plt.subplots(
+        len(heights), figsize=size, height_ratios=heights, squeeze=False, layout="constrained"
+    )
     for k, (ax, nodes) in enumerate(zip(grid[:, 0], outlines, strict=True), 1):
         _draw(ax, nodes)
-        ax.set_title(f"Tree {k} of {vine.structure.truncation}", loc="left", fontsize=10, fontweight="bold")
+        ax.set_title(
+            f"Tree {k} of {vine.structure.truncation}", loc="left", fontsize=10, fontweight="bold"
+        )
     return figure
 
 

@@ -35,12 +35,16 @@ def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
             ax.axvspan(row["lower"], row["upper"], color=colour, alpha=0.2, linewidth=0)
             text += f" ({row['lower']:.3g} to {row['upper']:.3g})"
         ax.axvline(row["value"], color=colour, label=text)
-    ax.set(xlabel=f"Loss over {forecast.horizon} step(s)", ylabel="Density (log scale)", yscale="log")
+    ax.set(
+        xlabel=f"Loss over {forecast.horizon} step(s)", ylabel="Density (log scale)", yscale="log"
+    )
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
 
-def backtest(result: Backtest, model: str | None = None, level: Any = None, ax: Axes | None = None) -> Axes:
+def backtest(
+    result: Backtest, model: str | None = None, level: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw each day's loss under its VaR and ES, and mark the exceedances.
 
     Parameters
@@ -59,10 +63,19 @@ def backtest(result: Backtest, model: str | None = None, level: Any = None, ax: 
     Axes
     """
     models, levels = (list(result.var.columns.unique(k)) for k in (0, 1))
-    (model,), (level,) = chosen(model, models, 1, "model"), chosen(level and [level], [max(levels), *levels], 1, "level")
+    (model,), (level,) = (
+        chosen(model, models, 1, "model"),
+        chosen(level and [level], [max(levels), *levels], 1, "level"),
+    )
     ax, losses, hits = axes(ax, 10, 3.8), result.losses, result.exceedances[model, level]
     ax.plot(losses.index, losses, ".", color=GREY, markersize=2.5, alpha=0.6, label="Loss")
-    ax.plot(losses.index, result.var[model, level], color=BLUE, linewidth=1, label=f"{100 * level:g}% VaR")
+    ax.plot(
+        losses.index,
+        result.var[model, level],
+        color=BLUE,
+        linewidth=1,
+        label=f"{100 * level:g}% VaR",
+    )
     ax.plot(losses.index, result.es[model, level], color=ORANGE, linewidth=0.7, label="ES")
     expected = (1 - level) * result.var[model, level].count()
     text = f"{hits.sum()} exceedances, {expected:.1f} expected"

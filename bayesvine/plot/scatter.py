@@ -52,23 +52,50 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     side, font = min(2.2 * count + 1, 15), 9 if count < 8 else 7
     figure = plt.figure(figsize=(side, side))
     margin = 0.95 / side
-    grid = figure.add_gridspec(count, count, left=margin, bottom=margin, right=0.99, top=0.99, wspace=0.06, hspace=0.06)
+    grid = figure.add_gridspec(
+        count, count, left=margin, bottom=margin, right=0.99, top=0.99, wspace=0.06, hspace=0.06
+    )
     for a, b in combinations(range(count + 1), 2):
         ax, pair = figure.add_subplot(grid[b - 1, a]), [columns[a], columns[b]]
         if z is not None:
-            ax.scatter(*z[:, pair].T, s=5 if count < 8 else 1, color=GREY, alpha=0.45, linewidths=0, rasterized=True)
+            ax.scatter(
+                *z[:, pair].T,
+                s=5 if count < 8 else 1,
+                color=GREY,
+                alpha=0.45,
+                linewidths=0,
+                rasterized=True,
+            )
         density = ndimage.gaussian_filter(np.histogram2d(*draws[:, pair].T, _EDGES)[0], 1.2)
         ordered = np.sort(density, axis=None)
-        levels = np.unique(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.array([0.01, 0.1, 0.5]))])
+        levels = np.unique(
+            ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.array([0.01, 0.1, 0.5]))]
+        )
         middles = 0.5 * (_EDGES[1:] + _EDGES[:-1])
         ax.contour(middles, middles, density.T, levels, colors=BLUE, linewidths=0.9)
-        ax.set(xlim=_EDGES[[0, -1]], ylim=_EDGES[[0, -1]], xticks=[-2, 0, 2] * (b == count), yticks=[-2, 0, 2] * (a == 0))
+        ax.set(
+            xlim=_EDGES[[0, -1]],
+            ylim=_EDGES[[0, -1]],
+            xticks=[-2, 0, 2] * (b == count),
+            yticks=[-2, 0, 2] * (a == 0),
+        )
         ax.tick_params(labelsize=font - 1)
-        for shown, name, write in (b == count, names[a], ax.set_xlabel), (a == 0, names[b], ax.set_ylabel):
+        for shown, name, write in (
+            (b == count, names[a], ax.set_xlabel),
+            (a == 0, names[b], ax.set_ylabel),
+        ):
             if shown:
                 lines = textwrap.wrap(label(name, 42).replace(r"\$", "$"), 24 if count < 8 else 15)
                 write("\n".join(map(label, lines)), fontsize=font)
     if count > 1:
-        more = f"\nThe first {len(names)} of {copula.dim} variables" * (variables is None and copula.dim > 15)
-        figure.text(0.98, 0.98, f"Dots: data, as normal scores\nLines: 50, 90 and 99% of the model{more}", ha="right", va="top")
+        more = f"\nThe first {len(names)} of {copula.dim} variables" * (
+            variables is None and copula.dim > 15
+        )
+        figure.text(
+            0.98,
+            0.98,
+            f"Dots: data, as normal scores\nLines: 50, 90 and 99% of the model{more}",
+            ha="right",
+            va="top",
+        )
     return figure

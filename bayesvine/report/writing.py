@@ -49,11 +49,15 @@ def write_report(
     """
     named = dict(fits) if isinstance(fits, Mapping) else {getattr(fits, "method", "fit"): fits}
     estimates, fit = compare_estimates(**named), list(named.values())[-1]
-    cautions = list(dict.fromkeys([*notes, *(text for one in named.values() for text in one.warnings)]))
+    cautions = list(
+        dict.fromkeys([*notes, *(text for one in named.values() for text in one.warnings)])
+    )
     parts = [f'<div class="answer">{"".join(map(_html, answer(fit, forecast)))}</div>']
     if cautions:
         items = "".join(f"<li>{escape(printable(text))}</li>" for text in cautions)
-        parts.append(f'<div class="warnings"><p><strong>Read before relying on this</strong></p><ul>{items}</ul></div>')
+        parts.append(
+            f'<div class="warnings"><p><strong>Read before relying on this</strong></p><ul>{items}</ul></div>'
+        )
     else:
         parts.append(_html("The fit converged, and gave no warnings."))
     if forecast is not None:
@@ -65,28 +69,44 @@ def write_report(
     if isinstance(copula, Nested) or (isinstance(copula, Vine) and copula.pairs):
         draw = plot.nested if isinstance(copula, Nested) else plot.trees
         parts.append(_picture(lambda: draw(copula), "The structure of the copula"))
-    parts += [_picture(lambda: plot.pairs(fit), "The data against the model"), *map(_html, copula._blocks())]
+    parts += [
+        _picture(lambda: plot.pairs(fit), "The data against the model"),
+        *map(_html, copula._blocks()),
+    ]
     if len(estimates):
         picture = _picture(lambda: plot.intervals(**named), "Estimates and intervals")
         parts += ["<h2>Estimates</h2>", picture, _html(estimates)]
-    checks = fit.margin_checks().assign(margin=[margin._blocks()[0] for margin in fit.margins.values()])
-    meaning = "A p-value under 0.01 says that a margin leaves a pattern in time, or has the wrong shape."
+    checks = fit.margin_checks().assign(
+        margin=[margin._blocks()[0] for margin in fit.margins.values()]
+    )
+    meaning = (
+        "A p-value under 0.01 says that a margin leaves a pattern in time, or has the wrong shape."
+    )
     parts += ["<h2>Margins</h2>", _html(meaning), _html(checks)]
     if isinstance(fit, Posterior) and fit.method == "nuts" and len(estimates):
         picture = _picture(lambda: plot.trace(fit), "The chains")
         parts += ["<h2>Sampler</h2>", _html(f"{fit._health()}. The slowest parameters:"), picture]
     page = Template((files(__package__) / "page.html").read_text("utf-8"))
-    write_text(path, page.substitute(title=escape(printable(title)), body="\n".join(parts), version=__version__))
+    write_text(
+        path,
+        page.substitute(title=escape(printable(title)), body="\n".join(parts), version=__version__),
+    )
 
 
 def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
     """Say the result in plain words."""
     index = fit._predictor.data.index
-    span = f", {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if isinstance(index, pd.DatetimeIndex) else ""
+    span = (
+        f", {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}"
+        if isinstance(index, pd.DatetimeIndex)
+        else ""
+    )
     lines = [f"The model covers {len(fit._columns)} columns and {fit.nobs:,} rows{span}."]
     if isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
-        lines[0] += f" The strongest link is between {edge[0]} and {edge[1]} (Kendall's tau {vine.pairs[edge].tau:.2f})."
+        lines[0] += (
+            f" The strongest link is between {edge[0]} and {edge[1]} (Kendall's tau {vine.pairs[edge].tau:.2f})."
+        )
     if forecast is None:
         return lines
     level = float(np.max(forecast.level))
@@ -96,7 +116,11 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
         def amount(value: float) -> str:
             return f"{100 * value:.3g}%" if share else f"{value:.4g}"
 
-        ends = f"; {100 * forecast.prob:g}% interval {amount(row['lower'])} to {amount(row['upper'])}" if "lower" in row else ""
+        ends = (
+            f"; {100 * forecast.prob:g}% interval {amount(row['lower'])} to {amount(row['upper'])}"
+            if "lower" in row
+            else ""
+        )
         return f"{amount(row['value'])} ({'value at risk' if row.name == 'VaR' else 'expected shortfall'}{ends})"
 
     steps = "the next step" if forecast.horizon == 1 else f"the next {forecast.horizon} steps"
@@ -105,13 +129,21 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
 
 
 def _html(block: Block) -> str:
-    return as_html(printable(block)) if isinstance(block, str) else f'<div class="table">{as_html(block)}</div>'
+    return (
+        as_html(printable(block))
+        if isinstance(block, str)
+        else f'<div class="table">{as_html(block)}</div>'
+    )
 
 
 def _picture(draw: Callable[[], Any], description: str) -> str:
     """Return an image whose text the browser sets, with its own fonts for any script."""
     buffer = io.BytesIO()
-    with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}), plt.ioff(), warnings.catch_warnings():
+    with (
+        plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}),
+        plt.ioff(),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = draw().figure
         try:

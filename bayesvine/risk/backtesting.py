@@ -94,9 +94,13 @@ def backtest(
     money, models = read_weights(weights, table.columns), (*plan.models, *rivals)
     gains(money, returns)
     if not models or check_count(paths, "paths", 1) * (1 - levels.max()) < 1:
-        raise ValueError("Name a method or a baseline, and enough paths to reach the highest level.")
+        raise ValueError(
+            "Name a method or a baseline, and enough paths to reach the highest level."
+        )
     if window >= len(table.values):
-        raise ValueError(f"All {window} rows are in the window, so none is left to forecast. Use a shorter one.")
+        raise ValueError(
+            f"All {window} rows are in the window, so none is left to forecast. Use a shorter one."
+        )
     plan = replace(plan, models=models, money=money, levels=levels, returns=returns, paths=paths)
     ends = range(window, len(table.values), refit)
     results = _run(plan, ends, executor, checkpoint, progress)
@@ -105,7 +109,9 @@ def backtest(
     for end, found in results.items():
         for k, name in enumerate(models):
             if "risk" in found[name]:
-                risk[:, end - window : end - window + refit, k] = np.swapaxes(found[name]["risk"], 0, 1)
+                risk[:, end - window : end - window + refit, k] = np.swapaxes(
+                    found[name]["risk"], 0, 1
+                )
     days = _labels(table)[window:]
     columns = pd.MultiIndex.from_product([models, levels.tolist()], names=["model", "level"])
     var, es = (pd.DataFrame(values.reshape(len(days), -1), days, columns) for values in risk)
@@ -143,7 +149,9 @@ def rolling_fits(
         failed is NaN, with a warning.
     """
     plan = _plan(data, window, expanding, step, [method], model, False, sampler, seed)
-    results = _run(plan, range(window, len(plan.data.values) + 1, step), executor, checkpoint, progress)
+    results = _run(
+        plan, range(window, len(plan.data.values) + 1, step), executor, checkpoint, progress
+    )
     _messages(plan.data, results)
     return _parameters(plan.data, results)[method]
 
@@ -166,14 +174,29 @@ def _plan(
     table = Table.read(data).finite()
     check_time_order(table)
     if check_count(window, "window", FEWEST_ROWS) > len(table.values):
-        raise ValueError(f"The window is {window}, but there are {len(table.values)} rows. Use a shorter one.")
+        raise ValueError(
+            f"The window is {window}, but there are {len(table.values)} rows. Use a shorter one."
+        )
     for name in options:
         check_choice(name, "argument of the model", _OPTIONS)
     for name in sampler or ():
         check_choice(name, "key of sampler", [*_SAMPLER, "method", "calibrate", "target_accept"])
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
-    key, step = int(np.random.default_rng(seed).integers(2**63)), check_count(step, "The step between fits", 1)
-    return Plan(table, window, bool(expanding), step, methods, options, bool(reselect), {**_SAMPLER, **(sampler or {})}, key)
+    key, step = (
+        int(np.random.default_rng(seed).integers(2**63)),
+        check_count(step, "The step between fits", 1),
+    )
+    return Plan(
+        table,
+        window,
+        bool(expanding),
+        step,
+        methods,
+        options,
+        bool(reselect),
+        {**_SAMPLER, **(sampler or {})},
+        key,
+    )
 
 
 def _run(
@@ -187,7 +210,9 @@ def _run(
     store = None if folder is None else Checkpoint(folder, identity)
     results = {end: found for end in ends if store and (found := store.read(end))}
     left = [end for end in ends if end not in results]
-    for k, found in run_tasks(partial(run_window, plan), left, executor, "Fitting windows", progress):
+    for k, found in run_tasks(
+        partial(run_window, plan), left, executor, "Fitting windows", progress
+    ):
         results[left[k]] = found
         if store:
             store.write(left[k], found)
@@ -205,17 +230,30 @@ def _parameters(table: Table, results: dict[int, dict[str, Any]]) -> pd.DataFram
         for name in methods
         if name in METHODS
     }
-    return pd.concat(frames, axis=1, names=["model", "parameter"]) if frames else pd.DataFrame(index=days)
+    return (
+        pd.concat(frames, axis=1, names=["model", "parameter"])
+        if frames
+        else pd.DataFrame(index=days)
+    )
 
 
-def _messages(table: Table, results: dict[int, dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _messages(
+    table: Table, results: dict[int, dict[str, Any]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Collect the windows' errors and warnings, and warn of each kind once."""
-    entries = [(_labels(table)[end - 1], *item) for end, found in results.items() for item in found.items()]
+    entries = [
+        (_labels(table)[end - 1], *item) for end, found in results.items() for item in found.items()
+    ]
     failures = [(day, name, found["error"]) for day, name, found in entries if "error" in found]
-    warnings = [(day, name, text) for day, name, found in entries for text in found.get("warnings", ())]
+    warnings = [
+        (day, name, text) for day, name, found in entries for text in found.get("warnings", ())
+    ]
     for rows, verb in (failures, "failed, and have no result"), (warnings, "gave warnings"):
         if rows:
             count, (day, name, text) = len({row[:2] for row in rows}), rows[0]
-            warn(f"{count} of {len(entries)} fits {verb}. The first is {name} on {day}: {text}", ConvergenceWarning)
+            warn(
+                f"{count} of {len(entries)} fits {verb}. The first is {name} on {day}: {text}",
+                ConvergenceWarning,
+            )
     columns = ["day", "model", "message"]
     return pd.DataFrame(failures, columns=columns), pd.DataFrame(warnings, columns=columns)

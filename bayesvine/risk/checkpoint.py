@@ -42,7 +42,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, PairCopula):
         return _plain(value.__reduce__()[1])
     if isinstance(value, Family):
-        return _plain([value.key, value.tables, getattr(value, "method", ""), getattr(value, "bandwidth", 0)])
+        return _plain(
+            [value.key, value.tables, getattr(value, "method", ""), getattr(value, "bandwidth", 0)]
+        )
     if isinstance(value, Structure):
         return _plain([value.variables, value.edges])
     if isinstance(value, Margin):
@@ -54,7 +56,11 @@ def _plain(value: Any) -> Any:
         captured = [cell.cell_contents for cell in value.__closure__ or ()]
         return _plain([value.__qualname__, value.__code__.co_names, constants, captured])
     if hasattr(value, "owner") and hasattr(value, "type"):  # a PyMC distribution, or a part of it
-        return _plain([str(value.owner.op), value.owner.inputs] if value.owner else getattr(value, "data", None))
+        return _plain(
+            [str(value.owner.op), value.owner.inputs]
+            if value.owner
+            else getattr(value, "data", None)
+        )
     return repr(value)
 
 
@@ -67,7 +73,9 @@ class Checkpoint:
         manifest = self.folder / "checkpoint.json"
         if not manifest.exists():
             if any(self.folder.glob("window-*.json")):
-                raise ValueError(f"The checkpoint {folder} has lost {manifest.name}. Use another folder.")
+                raise ValueError(
+                    f"The checkpoint {folder} has lost {manifest.name}. Use another folder."
+                )
             write_text(manifest, json.dumps(_FORMAT | identity))
         found = read_json(manifest)
         for name, value in (_FORMAT | identity).items():

@@ -70,7 +70,9 @@ def christoffersen(exceeded: ArrayLike, level: float = 0.99) -> HypothesisTest:
     clustering = max(2 * (_loglik(n01, n00) + _loglik(n11, n10) - _loglik(n01 + n11, n00 + n10)), 0)
     alone = HypothesisTest("Independence", clustering, special.chdtrc(1, clustering))
     total = clustering + kupiec(int(hits.sum()), len(hits), level).statistic
-    return HypothesisTest("Christoffersen", total, special.chdtrc(2, total), {"independence": alone})
+    return HypothesisTest(
+        "Christoffersen", total, special.chdtrc(2, total), {"independence": alone}
+    )
 
 
 def traffic_light(exceedances: int, n: int = 250, level: float = 0.99) -> str:
@@ -88,7 +90,9 @@ def traffic_light(exceedances: int, n: int = 250, level: float = 0.99) -> str:
     """
     hits, _, rate = _counts(exceedances, n, level)
     probability = special.bdtr(hits, n, rate)
-    return "green" if probability < 0.95 or not hits else "yellow" if probability < 0.9999 else "red"
+    return (
+        "green" if probability < 0.95 or not hits else "yellow" if probability < 0.9999 else "red"
+    )
 
 
 def _series(**named: Any) -> list[Floats]:
@@ -147,6 +151,8 @@ def shortfall_test(
 
     rng, count = np.random.default_rng(seed), check_count(replicates, "replicates", 1)
     batches = np.array_split(np.arange(count), count * len(misses) // 2**20 + 1)
-    null = np.concatenate([t(rng.choice(misses - misses.mean(), (len(b), len(misses)))) for b in batches])
+    null = np.concatenate(
+        [t(rng.choice(misses - misses.mean(), (len(b), len(misses)))) for b in batches]
+    )
     smaller = min(np.sum(null >= t(misses)), np.sum(null <= t(misses)))
     return HypothesisTest("Shortfall", t(misses), min(2 * (1 + smaller) / (count + 1), 1))

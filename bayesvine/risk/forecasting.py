@@ -67,7 +67,9 @@ class Forecast(Displayed):
         rows = {}
         for k, level in enumerate(np.atleast_1d(self.level).tolist()):
             for name, label in ("var", "VaR"), ("es", "ES"):
-                value, ends, error = (getattr(self, name + end) for end in ("", "_interval", "_error"))
+                value, ends, error = (
+                    getattr(self, name + end) for end in ("", "_interval", "_error")
+                )
                 row = {"value": np.atleast_1d(value)[k]}
                 if ends is not None:
                     row["lower"], row["upper"] = np.atleast_2d(ends)[k]
@@ -161,7 +163,10 @@ def forecast(
         source = Paths(fit, horizon, given, covariates, rng, threads)
         each = _by_draw(source, lambda sums: -gains(sums, kind) @ money, n, levels, draws, progress)
         ends = np.moveaxis(equal_tails(each, prob), 0, -1)
-        intervals = [tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"]) for e in ends]
+        intervals = [
+            tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"])
+            for e in ends
+        ]
 
     def shaped(values: Floats) -> Any:
         return float(values[0]) if single else pd.Series(values, index)
@@ -183,7 +188,9 @@ def forecast(
 def columns_of(fit: Fit | Average) -> Variables:
     """Return the columns of a fit, and refuse anything else."""
     if not isinstance(fit, Fit | Average):
-        raise TypeError(f"Expected a fit, such as model.mle() or model.sample(), not {type(fit).__name__}.")
+        raise TypeError(
+            f"Expected a fit, such as model.mle() or model.sample(), not {type(fit).__name__}."
+        )
     return fit._columns
 
 
@@ -199,7 +206,11 @@ def scenarios(
     """Return each column's sum over the horizon, on ``n`` paths."""
     if isinstance(fit, Fit):
         return Paths(fit, horizon, given, covariates, rng, threads).predictive(n)
-    return fit._mixed(n, rng, lambda one, rows: scenarios(one, rows.sum(), horizon, given, covariates, rng, threads))
+    return fit._mixed(
+        n,
+        rng,
+        lambda one, rows: scenarios(one, rows.sum(), horizon, given, covariates, rng, threads),
+    )
 
 
 def _money(weights: Any, holdings: Any, prices: Any, columns: Variables) -> Floats:
@@ -211,7 +222,9 @@ def _money(weights: Any, holdings: Any, prices: Any, columns: Variables) -> Floa
     return read_weights(holdings, columns, "holdings") * read_weights(latest, columns, "prices")
 
 
-def _by_draw(source: Paths, loss: Any, n: int, levels: Floats, draws: int, progress: bool) -> Floats:
+def _by_draw(
+    source: Paths, loss: Any, n: int, levels: Floats, draws: int, progress: bool
+) -> Floats:
     """Return VaR and ES at each level under each of some draws."""
     chosen = source.fit._spaced(draws)
     with working("Finding the intervals", len(chosen), progress) as advance:

@@ -56,7 +56,9 @@ class Portfolio(Displayed):
         return table
 
     def _blocks(self) -> list[Block]:
-        measures = f"ES {self.es:.4g}, VaR {self.var:.4g}, expected return {self.expected_return:.4g}"
+        measures = (
+            f"ES {self.es:.4g}, VaR {self.var:.4g}, expected return {self.expected_return:.4g}"
+        )
         return [f"Minimum-shortfall portfolio at level {self.level:g}: {measures}", self.summary()]
 
 
@@ -115,11 +117,15 @@ def min_es_portfolio(
     columns = fit._columns if isinstance(fit, Fit | Average) else Table.read(fit).columns
     box = _box(bounds, long_only, columns)
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
-        raise ValueError(f"target_return is {target_return}. Pass a finite number, or leave it out.")
+        raise ValueError(
+            f"target_return is {target_return}. Pass a finite number, or leave it out."
+        )
     solve = partial(_solve, tail=1 - level, box=box, target=target_return)
     with working("Optimising the portfolio", None, progress):
         if isinstance(fit, Fit | Average):
-            sums = simulate(fit, check_count(scenarios, "scenarios", 1), horizon, given, covariates, rng, None)
+            sums = simulate(
+                fit, check_count(scenarios, "scenarios", 1), horizon, given, covariates, rng, None
+            )
         else:
             sums = Table.read(fit).finite().values
         if len(sums) * (1 - level) < 1 - 1e-9:
@@ -129,10 +135,15 @@ def min_es_portfolio(
     if isinstance(fit, Fit) and len(fit._values) > 1 and check_count(draws, "draws"):
         source, n = Paths(fit, horizon, given, covariates, rng, 1), min(scenarios, 20_000)
         task = partial(_under_draw, source, n, returns, partial(solve, start=weights))
-        found = map_tasks(task, fit._spaced(draws).tolist(), executor, "Solving each draw", progress)
+        found = map_tasks(
+            task, fit._spaced(draws).tolist(), executor, "Solving each draw", progress
+        )
         spread = pd.DataFrame([w for w in found if w is not None], columns=list(columns))
         if lost := len(found) - len(spread):
-            warn(f"Under {lost} of {len(found)} draws no portfolio meets the constraints. The spread is that of the rest.", DataWarning)
+            warn(
+                f"Under {lost} of {len(found)} draws no portfolio meets the constraints. The spread is that of the rest.",
+                DataWarning,
+            )
     var, es = tail_measures(-table @ weights, levels)[:, 0].tolist()
     mean = float(table.mean(axis=0) @ weights)
     return Portfolio(pd.Series(weights, list(columns), name="weight"), var, es, mean, level, spread)
@@ -147,10 +158,14 @@ def _under_draw(source: Paths, n: int, returns: str, solve: Any, draw: int) -> F
 
 def _box(bounds: Any, long_only: bool, columns: Variables) -> Floats:
     box = np.tile([0.0 if long_only else -np.inf, np.inf], (len(columns), 1))
-    entries = bounds if isinstance(bounds, Mapping) else dict.fromkeys(columns, bounds or (None, None))
+    entries = (
+        bounds if isinstance(bounds, Mapping) else dict.fromkeys(columns, bounds or (None, None))
+    )
     for name, ends in entries.items():
         if name not in columns or not isinstance(ends, tuple | list) or len(ends) != 2:
-            raise ValueError(f"bounds must be (lower, upper), or map some of {listed(columns)} to that.")
+            raise ValueError(
+                f"bounds must be (lower, upper), or map some of {listed(columns)} to that."
+            )
         ends = as_floats([np.nan if end is None else end for end in ends], "bounds")
         box[columns.index(name), ~np.isnan(ends)] = ends[~np.isnan(ends)]
     if (box[:, 0] > box[:, 1]).any() or box[:, 0].sum() > 1 + 1e-12 or box[:, 1].sum() < 1 - 1e-12:
@@ -170,7 +185,16 @@ def _solve(
     fixed, worth = np.array(columns)[np.isfinite(worth)].T, worth[np.isfinite(worth)]
     limits = [(-np.inf, np.inf), *[(0, np.inf)] * (len(worth) - 1)]
     if start is None:
-        start = _solve(table[::16] + mean - table[::16].mean(axis=0), tail, box, None if target is None else target / scale) if n * tail > 1600 else np.full(d, 1 / d)
+        start = (
+            _solve(
+                table[::16] + mean - table[::16].mean(axis=0),
+                tail,
+                box,
+                None if target is None else target / scale,
+            )
+            if n * tail > 1600
+            else np.full(d, 1 / d)
+        )
     active = np.zeros(n, dtype=bool)
     weights, count = start, min(int(1.5 * tail * n) + 4 * d, n)
     while True:

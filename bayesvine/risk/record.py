@@ -55,7 +55,9 @@ class Backtest(Displayed):
 
     def _row(self, model: str, level: float) -> dict[str, Any]:
         made = self.var[model, level].notna().to_numpy()
-        loss, var, es = (x.to_numpy()[made] for x in (self.losses, self.var[model, level], self.es[model, level]))
+        loss, var, es = (
+            x.to_numpy()[made] for x in (self.losses, self.var[model, level], self.es[model, level])
+        )
         hits, n = loss > var, len(loss)
         row = {"days": n, "exceedances": int(hits.sum()), "expected": (1 - level) * n}
         if n < 2:
@@ -71,9 +73,15 @@ class Backtest(Displayed):
         }
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [f"Backtest of {len(self.losses)} days; tests show p-values", self.summary()]
+        blocks: list[Block] = [
+            f"Backtest of {len(self.losses)} days; tests show p-values",
+            self.summary(),
+        ]
         if len(self.warnings):
             blocks.append(f"The fits gave {len(self.warnings)} warning(s): see .warnings.")
         if len(self.failures):
-            blocks += ["Warning: these windows failed, and their days have no forecast.", self.failures]
+            blocks += [
+                "Warning: these windows failed, and their days have no forecast.",
+                self.failures,
+            ]
         return blocks

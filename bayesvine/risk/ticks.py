@@ -33,7 +33,9 @@ def jitter(prices: TableLike, tick: Any = None, seed: Seed = None) -> Any:
         # A gap of rounding error is no tick.
         ticks = np.array([min(g[g > 1e-9 * g.max()]) if len(g) else 0.0 for g in gaps])
     else:
-        ticks = read_weights([tick] * len(table.columns) if np.isscalar(tick) else tick, table.columns, "ticks")
+        ticks = read_weights(
+            [tick] * len(table.columns) if np.isscalar(tick) else tick, table.columns, "ticks"
+        )
     if not (ticks > 0).all():
         name = table.columns[int(np.argmin(ticks))]
         raise ValueError(f"Column {name!r} has no positive tick. Pass one as tick=.")

@@ -71,7 +71,9 @@ class Plan:
         with _lock, collecting():  # the first window reports its own warnings
             if self.digest not in _first_models:
                 _first_models.clear()
-                _first_models[self.digest] = Model(known(self.window), **self.options, progress=False)
+                _first_models[self.digest] = Model(
+                    known(self.window), **self.options, progress=False
+                )
             first = _first_models[self.digest]
         return first.with_data(known(end))
 
@@ -101,12 +103,17 @@ def _run(
     if name == "historical":
         days = range(end, end + len(plan.days(end)))
         losses = plan.losses(plan.data.values[: days.stop])
-        return {"risk": [tail_measures(losses[plan.rows(day)], plan.levels).tolist() for day in days]}
+        return {
+            "risk": [tail_measures(losses[plan.rows(day)], plan.levels).tolist() for day in days]
+        }
     if name == "garch":
         return _univariate(plan, end)
     if name == "gaussian":
         predictor = model()._predictor
-        u = Table(inside(special.expit(predictor.windows(predictor.odds.upper))), predictor.copula._variables)
+        u = Table(
+            inside(special.expit(predictor.windows(predictor.odds.upper))),
+            predictor.copula._variables,
+        )
         lagged = u.columns[: -len(predictor.margins)]
         vine = select(u, "gaussian", first=lagged, threads=1, progress=False)
         predictor = replace(predictor, copula=vine, joint=False)

@@ -20,7 +20,9 @@ class Edge(tuple[Hashable, ...]):
             raise ValueError(f"An edge is a tuple (first, second, *given), not {variables!r}.")
         edge = super().__new__(cls, map(plain, variables))
         if len(edge) < 2:
-            raise ValueError(f"The edge {tuple(edge)} needs two variables: (first, second, *given).")
+            raise ValueError(
+                f"The edge {tuple(edge)} needs two variables: (first, second, *given)."
+            )
         if len(set(edge)) < len(edge):
             raise ValueError(f"The edge {edge} names a variable twice. Name each only once.")
         return edge

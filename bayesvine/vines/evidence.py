@@ -25,7 +25,9 @@ _POINTS = 256
 _HOPELESS = 15.0  # a maximum this far below the best evidence needs no integrating
 
 
-def family_probabilities(vine: BaseCopula, z: Floats, families: Families, seed: Seed) -> pd.DataFrame:
+def family_probabilities(
+    vine: BaseCopula, z: Floats, families: Families, seed: Seed
+) -> pd.DataFrame:
     """Return a row for each edge; ``z`` holds the log-odds of the copula data."""
     kinds = chooser(families).families
     if not isinstance(vine, Vine) or not all(kind.by_tau for kind in kinds):

@@ -23,7 +23,9 @@ class Growth:
         of its two conditioned variables given the rest. At first the nodes are the variables.
     """
 
-    def __init__(self, u: Table, weights: Floats, threads: int | None, scale: Scale = Scale.UNIFORM) -> None:
+    def __init__(
+        self, u: Table, weights: Floats, threads: int | None, scale: Scale = Scale.UNIFORM
+    ) -> None:
         self.variables, self.weights, self.threads = u.columns, weights, threads
         self.nodes: dict[Node, dict[Hashable, Column]] = {
             frozenset([name]): {name: Column(values, scale)}
@@ -42,7 +44,9 @@ class Growth:
         sizes = thread_map(lambda edge: abs(getattr(self.sample(edge), measure)), edges, threads)
         return dict(zip(edges, sizes, strict=True))
 
-    def add(self, edges: Sequence[Edge], fit: Callable[[Edge, Sample], Fitted]) -> dict[Edge, Fitted]:
+    def add(
+        self, edges: Sequence[Edge], fit: Callable[[Edge, Sample], Fitted]
+    ) -> dict[Edge, Fitted]:
         """Fit the next tree."""
 
         def work(edge: Edge) -> tuple[Fitted, tuple[Column, Column]]:

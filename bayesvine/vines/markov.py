@@ -70,7 +70,9 @@ class MarkovVine(Vine):
         if not self.stationary:
             return []
         try:
-            return [structure._find(_newest(e, structure, len(self._series))) for e in structure.edges]
+            return [
+                structure._find(_newest(e, structure, len(self._series))) for e in structure.edges
+            ]
         except KeyError:
             raise ValueError("This structure changes with time. Use select_markov.") from None
 
@@ -100,7 +102,9 @@ class MarkovVine(Vine):
         return _grow_shared(self.structure, u, self._series, lambda e, s: fit_pair(forms[e], s), 1)
 
 
-def select_markov(u: TableLike, lags: int = 1, stationary: bool = False, **options: Any) -> MarkovVine:
+def select_markov(
+    u: TableLike, lags: int = 1, stationary: bool = False, **options: Any
+) -> MarkovVine:
     """Choose and estimate a vine over a time series and its lags.
 
     Parameters

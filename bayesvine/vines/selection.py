@@ -12,9 +12,8 @@ from ..common.frames import Table, TableLike, listed
 from ..common.messages import working
 from ..common.observations import check_distinct, check_size
 from ..families.base import Family
-from ..families.fitting import Chooser, Fitted, fit_pair
+from ..families.fitting import Chooser, Fitted
 from ..families.registry import PARAMETRIC, get_family
-from ..families.sample import Sample
 from ..numerics.checks import as_floats, check_choice, check_fraction
 from ..numerics.jit.machine import Floats
 from .edge import Edge
@@ -95,7 +94,9 @@ def select(
     choose = chooser(families, criterion, independence_test, psi0, method)
     leading = frozenset([first] if isinstance(first, str) else first)
     if unknown := leading - set(table.columns):
-        raise ValueError(f"first names {listed(unknown)}, but the columns are {listed(table.columns)}.")
+        raise ValueError(
+            f"first names {listed(unknown)}, but the columns are {listed(table.columns)}."
+        )
     automatic = truncation == "auto"
     trees = tree_count(len(table.columns), None if automatic else truncation)
     growth = Growth(table, row_weights, threads)
@@ -177,7 +178,9 @@ def _weighted(table: Table, weights: Any) -> tuple[Table, Floats]:
         return table, np.ones(n)
     labelled = isinstance(weights, pd.Series) and table.index is not None
     if labelled and len(weights) == n and not weights.index.equals(table.index):
-        raise ValueError("The weights' index is not that of the rows. Align them, or pass an array.")
+        raise ValueError(
+            "The weights' index is not that of the rows. Align them, or pass an array."
+        )
     w = as_floats(weights, "The weights")
     if w.shape != (n,):
         raise ValueError(f"There are {w.size} weights for {n} rows. Pass one for each row.")

@@ -84,7 +84,9 @@ class Structure(Displayed):
         return cls(edges, _in_column_order(v), v)
 
     @classmethod
-    def random(cls, variables: Names, seed: Seed = None, truncation: int | None = None) -> Structure:
+    def random(
+        cls, variables: Names, seed: Seed = None, truncation: int | None = None
+    ) -> Structure:
         """Draw one of all regular vines on these variables, each with the same probability."""
         v, rng = check_variables(variables), np.random.default_rng(seed)
         order = [v[k] for k in rng.permutation(len(v))]
@@ -135,7 +137,9 @@ class Structure(Displayed):
     def _completed(self) -> Structure:
         """Add trees, any that are valid, until none is missing."""
         edges = list(self._edges)
-        top: Sequence[tuple[Hashable, ...]] = self.trees[-1] if edges else [(variable,) for variable in self._variables]
+        top: Sequence[tuple[Hashable, ...]] = (
+            self.trees[-1] if edges else [(variable,) for variable in self._variables]
+        )
         for _ in range(self.truncation, self.dim - 1):
             possible = possible_edges({frozenset(e): e[:2] for e in top}, self._variables)
             top = tree = spanning_tree(dict.fromkeys(possible, 0.0))

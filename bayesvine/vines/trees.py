@@ -12,7 +12,9 @@ from .edge import Edge
 Node = frozenset[Hashable]
 
 
-def possible_edges(nodes: Mapping[Node, Iterable[Hashable]], variables: Sequence[Hashable]) -> list[Edge]:
+def possible_edges(
+    nodes: Mapping[Node, Iterable[Hashable]], variables: Sequence[Hashable]
+) -> list[Edge]:
     """List the edges that the proximity condition allows, given each node's conditioned set."""
     position = {name: k for k, name in enumerate(variables)}.__getitem__
     meeting: dict[Node, list[Hashable]] = defaultdict(list)

@@ -15,7 +15,7 @@ from ..common.copula import BaseCopula, Columns
 from ..common.display import Block, number
 from ..common.files import PathLike, read_json, understanding, write_text
 from ..common.frames import Table
-from ..common.orthant import Narrow, orthant_program, orthant_probability
+from ..common.orthant import Narrow, orthant_probability, orthant_program
 from ..families.base import Family
 from ..families.fitting import Fitted, fit_pair
 from ..families.pair import PairCopula
@@ -298,7 +298,9 @@ def _one_for_each_edge(structure: Structure, pairs: Any) -> list[PairCopula]:
             raise ValueError(f"The edge {edge} is given twice. Give it one pair copula.")
         found[edge] = _oriented(copula(pair, edge), name, edge)
     if missing := [edge for edge in edges if edge not in found]:
-        raise ValueError(f"The edge {missing[0]} has no pair copula. Give it one, or 'independence'.")
+        raise ValueError(
+            f"The edge {missing[0]} has no pair copula. Give it one, or 'independence'."
+        )
     return [found[edge] for edge in edges]
 
 

@@ -60,7 +60,9 @@ def _decode_pair(entry: Any, edge: Edge) -> PairCopula:
         if entry["fam"] == "TLL":
             values = np.array(entry["par"]["data"], dtype=float).reshape(entry["par"]["shape"]).T
             return PairCopula(_decode_grid(values, entry["npars"], edge), (), entry["rot"])
-        return PairCopula(ours.get(entry["fam"], entry["fam"]), entry["par"]["data"] or (), entry["rot"])
+        return PairCopula(
+            ours.get(entry["fam"], entry["fam"]), entry["par"]["data"] or (), entry["rot"]
+        )
     except ValueError as error:
         raise ValueError(f"Edge {edge}: {error}") from None
 

@@ -184,7 +184,9 @@ class _Assembler:
         if self.gradient:
             results += self._backward()
         slots = self._place(results)
-        block = int(np.clip(_CACHED_NUMBERS // slots // LANES, 16 if slots < 20_000 else 4, 32)) * LANES
+        block = (
+            int(np.clip(_CACHED_NUMBERS // slots // LANES, 16 if slots < 20_000 else 4, 32)) * LANES
+        )
         stride = block + 8  # a power of two would put every slot in the same cache sets
         zero = self.totals + self.circuit.parameters * LANES
 

@@ -98,7 +98,9 @@ class _Loop:
                     (k,) = users
                     for value, target in zip(self.quick[k], self.targets[k], strict=True):
                         b.store(emitter.vector(value), self._place(*target), align=8)
-                    b.store(reduce(b.or_, map(emitter.vector, self.troubles[k]), _NO_LANE), masks[k])
+                    b.store(
+                        reduce(b.or_, map(emitter.vector, self.troubles[k]), _NO_LANE), masks[k]
+                    )
                 after = b.block
             if len(users) > 1:
                 shared[users] = {v: _merge(b, emitter.known[v], after, before) for v in values}
@@ -120,16 +122,16 @@ def _troubles(group: Sequence[Expr]) -> list[Expr]:
     return list({value.args[0]: None for value in reached if value.op == "either"})
 
 
-def _sections(groups: Sequence[Sequence[Expr]], known: dict[Expr, Any]) -> list[tuple[frozenset[int], list[Expr]]]:
+def _sections(
+    groups: Sequence[Sequence[Expr]], known: dict[Expr, Any]
+) -> list[tuple[frozenset[int], list[Expr]]]:
     """Sort the work by the groups of outputs that need it, the most widely shared first."""
     users: dict[Expr, set[int]] = defaultdict(set)
     for k, group in enumerate(groups):
         for value in walk(group, eager_arguments):
             if value not in known and not value.bound:
                 users[value].add(k)
-    sections: dict[frozenset[int], list[Expr]] = {
-        frozenset([k]): [] for k in range(len(groups))
-    }
+    sections: dict[frozenset[int], list[Expr]] = {frozenset([k]): [] for k in range(len(groups))}
     for value, needing in users.items():
         sections.setdefault(frozenset(needing), []).append(value)
     return sorted(sections.items(), key=lambda section: -len(section[0]))

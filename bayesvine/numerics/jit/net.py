@@ -29,7 +29,11 @@ class Net:
         self._made: dict[Any, tuple[Wire, ...]] = {}
 
     def several(
-        self, function: Callable[..., Any], outputs: int, *wires: Wire, constants: Iterable[float] = ()
+        self,
+        function: Callable[..., Any],
+        outputs: int,
+        *wires: Wire,
+        constants: Iterable[float] = (),
     ) -> tuple[Wire, ...]:
         """Call ``function(*wires, *constants)``, which is a plain function with several results."""
         key = function, wires, (constants := tuple(map(float, constants)))
@@ -39,7 +43,9 @@ class Net:
             self._made[key] = self.circuit.call(routine, wires, constants=constants)
         return self._made[key]
 
-    def __call__(self, function: Callable[..., Any], *wires: Wire, constants: Iterable[float] = ()) -> Wire:
+    def __call__(
+        self, function: Callable[..., Any], *wires: Wire, constants: Iterable[float] = ()
+    ) -> Wire:
         """Call a function with one result."""
         return self.several(function, 1, *wires, constants=constants)[0]
 

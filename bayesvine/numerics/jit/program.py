@@ -26,7 +26,12 @@ class Runnable(Protocol):
     outputs: int
 
     def __call__(
-        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+        self,
+        columns: Floats,
+        parameters: ArrayLike = (),
+        *,
+        threads: int | None = 1,
+        out: Floats | None = None,
     ) -> Floats: ...
 
 
@@ -72,7 +77,9 @@ class Program:
     ) -> Floats:
         """Compute the outputs for each row, from one vector of parameters or one for each row."""
         seeds = np.empty((len(columns), 0))
-        return self._run(columns, np.asarray(parameters, float), seeds, Gradient.NONE, threads, out)[0]
+        return self._run(
+            columns, np.asarray(parameters, float), seeds, Gradient.NONE, threads, out
+        )[0]
 
     def pullback(
         self,
@@ -148,7 +155,12 @@ class Chained(Program):
         return inner if np.ndim(parameters) == 2 else inner[0]
 
     def __call__(
-        self, columns: Floats, parameters: ArrayLike = (), *, threads: int | None = 1, out: Floats | None = None
+        self,
+        columns: Floats,
+        parameters: ArrayLike = (),
+        *,
+        threads: int | None = 1,
+        out: Floats | None = None,
     ) -> Floats:
         return self.core(columns, self._inner(parameters), threads=threads, out=out)
 
@@ -161,8 +173,12 @@ class Chained(Program):
         *,
         threads: int | None = 1,
     ) -> tuple[Floats, Floats, Floats]:
-        values, slopes, inner = self.core.pullback(columns, self._inner(parameters), seeds, gradient, threads=threads)
-        outer = self.prologue.pullback(np.array(parameters, float, ndmin=2), (), inner, Gradient.ALL)[1]
+        values, slopes, inner = self.core.pullback(
+            columns, self._inner(parameters), seeds, gradient, threads=threads
+        )
+        outer = self.prologue.pullback(
+            np.array(parameters, float, ndmin=2), (), inner, Gradient.ALL
+        )[1]
         return values, slopes, outer.reshape(np.shape(parameters))
 
 

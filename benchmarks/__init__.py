@@ -1,0 +1,1 @@
+"""Timings beside pyvinecopulib, and statistical studies that are too long for the tests."""

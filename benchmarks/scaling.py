@@ -1,0 +1,84 @@
+"""How time and memory grow."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bayesvine as bv
+
+from .common import BASIC, best, factor_data, fresh, peak_megabytes, timed
+
+
+def _gradient(d: int, n: int) -> tuple[float, float]:
+    vine = bv.Vine(bv.Structure.dvine(d), bv.PairCopula("student", (0.1, 8.0)))
+    u = vine.simulate(n, seed=1, threads=1)
+    vine.loglik_and_grad(u[:100])
+    before = peak_megabytes()
+    return best(lambda: vine.loglik_and_grad(u, threads=1)), peak_megabytes() - before
+
+
+def _draws(draws: int) -> tuple[float, float]:
+    model = bv.Model(factor_data(5, 1000)[0], "gaussian", progress=False)
+    model.sample(50, chains=2)
+    before = peak_megabytes()
+    return timed(lambda: model.sample(draws, chains=2, seed=1))[0], peak_megabytes() - before
+
+
+def growth() -> pd.DataFrame:
+    """Seconds, and the growth of peak memory in MB, for ten times the rows, edges and draws."""
+    rows = {
+        f"gradient, 105 edges, {n:,} rows": fresh(_gradient, 15, n) for n in (10**4, 10**5, 10**6)
+    }
+    rows["gradient, 1,035 edges, 10,000 rows"] = fresh(_gradient, 46, 10**4)
+    rows |= {f"posterior, 2 x {draws:,} draws": fresh(_draws, draws) for draws in (2000, 20_000)}
+    return pd.DataFrame(rows, ["seconds", "memory"]).T
+
+
+def _wide_posterior() -> dict[str, float]:
+    u, correlation = factor_data(100, 2500)
+    z = special.ndtri(u) / np.sqrt(np.random.default_rng(1).chisquare(8, (len(u), 1)))
+    seconds, fit = timed(
+        lambda: bv.Model(z, {"families": BASIC, "truncation": 3}, progress=False).sample(
+            500, chains=2, seed=1
+        )
+    )
+    summary = fit.summary()
+    row = {"seconds": seconds, "peak MB": peak_megabytes(), "parameters": len(summary)}
+    return row | {
+        "ess": summary["ess_bulk"].min(),
+        "r_hat": summary["r_hat"].max(),
+        "divergences": fit.divergences,
+    }
+
+
+def wide_posterior() -> pd.DataFrame:
+    """Selection and 2 x 500 calibrated draws: Student data, d = 100, n = 2,500, three trees."""
+    return pd.DataFrame([fresh(_wide_posterior)])
+
+
+def _wide_kernel(d: int) -> dict[str, float]:
+    u, correlation = factor_data(d, 10_000)
+    fitting, vine = timed(lambda: bv.select(u, "kernel", progress=False))
+    drawing, draws = timed(lambda: vine.simulate(200_000, seed=1))
+    row = {
+        "fit seconds": fitting,
+        "seconds for 200,000 draws": drawing,
+        "peak MB": peak_megabytes(),
+    }
+    cells, edges, errors = np.minimum((draws * 10).astype(int), 9), np.linspace(0, 1, 11), []
+    pairs = np.random.default_rng(0).permutation(list(combinations(range(d), 2)))[:200]
+    for i, j in pairs:
+        cdf = bv.PairCopula("gaussian", correlation[i, j]).cdf(edges[:, None], edges)
+        seen = np.bincount(10 * cells[:, i] + cells[:, j], minlength=100) / len(draws)
+        errors.append(np.abs(np.diff(np.diff(cdf, axis=0), axis=1).ravel() - seen).sum())
+    return row | {"pairwise error": float(np.mean(errors))}
+
+
+def wide_kernel() -> pd.DataFrame:
+    """Kernel vines on 10,000 rows; the error is a pair's absolute one over a 10 x 10 grid."""
+    return pd.DataFrame({d: fresh(_wide_kernel, d) for d in (5, 25, 100)}).T.rename_axis("d")
+
+
+BENCHMARKS = growth, wide_posterior, wide_kernel
