@@ -66,7 +66,7 @@ def fed_returns() -> pd.DataFrame:
     """Return the log returns of five currencies in dollars, from the Federal Reserve's H.10."""
     rates = bv.read_table(
         shared("data/fed_h10_fx_daily.csv"),
-        ["Euro", "Japan", "United Kingdom", "Switzerland", "Canada"],
+        ["EUR", "JPY", "GBP", "CHF", "CAD"],
     )
     return bv.log_returns(1 / rates.dropna())
 

@@ -1,0 +1,94 @@
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayesvine as bv
+from bayesvine.inference.coordinates import TauCoordinates
+from bayesvine.inference.objective import INTERPRETED
+from tests.helpers import DEPENDENT, differences, random_pair, random_vine, short_run
+
+STUDENT = bv.Vine(bv.Structure.dvine(4), "student")
+
+
+def prior_draws(vine, prior=None, draws=600):
+    return bv.Model(vine.simulate(20, 1), vine, "uniform", prior).sample_prior(draws, seed=1).draws
+
+
+@pytest.mark.parametrize("family", DEPENDENT)
+def test_the_default_prior_is_uniform_on_tau_and_differentiable(family):
+    pair = random_pair(np.random.default_rng(3), [family])
+    low, high = pair._form.tau_range
+    taus = [pair.with_parameters(row).tau for row in prior_draws(pair, draws=300).to_numpy()]
+    assert stats.kstest(taus, "uniform", (low, high - low)).pvalue > 1e-4
+    coordinates = TauCoordinates(bv.Vine(bv.Structure.dvine(2), pair))
+    point, program = np.concatenate(list(coordinates.of(pair.parameters).values())), coordinates.program
+    values, slopes, _ = program.pullback(point[None], gradient=2)
+    assert values[0] == pytest.approx(pair.parameters)
+    assert slopes[0] == pytest.approx(differences(lambda x: program(x[None]).sum(), point), rel=1e-5, abs=1e-7)
+
+
+def test_priors_by_edge_and_by_tree():
+    draws = prior_draws(STUDENT, {"tau": {2: (0.5, 0.05), (2, 0, 1): pm.Beta.dist(2, 8)}, "nu": {1: pm.Uniform.dist(3, 4)}})
+    taus = np.arcsin(draws.iloc[:, ::2]) * 2 / np.pi
+    for values, expected in [
+        (taus["0,1:rho"], stats.uniform(-1, 2)),
+        (taus["0,2|1:rho"], stats.beta(2, 8)),
+        (taus["1,3|2:rho"], stats.norm(0.5, 0.05)),
+        (draws["1,2:nu"], stats.uniform(3, 1)),
+        (draws["1,3|2:nu"], stats.gamma(2, 2, 10)),
+    ]:
+        assert stats.kstest(values, expected.cdf).pvalue > 1e-4
+
+
+def test_shrinkage_grows_with_the_tree_and_pooling_ties_the_degrees_of_freedom():
+    draws = prior_draws(STUDENT, {"shrink": True, "nu": "pooled"})
+    typical = draws[["0,1:rho", "0,2|1:rho", "0,3|1,2:rho"]].abs().median()
+    assert typical.is_monotonic_decreasing
+    assert typical.iloc[1] < 0.25
+    assert draws.iloc[:, 1::2].corr("spearman").min(axis=None) > 0.5
+
+
+@short_run
+def test_shrinkage_beats_the_mle_on_few_rows():
+    truth = random_vine(0, 8, ["gaussian"], truncation=1)
+    u, held_out = np.split(truth.simulate(3080, seed=1), [80])
+    model = bv.Model(u, "gaussian", "uniform", "shrinkage")
+    posterior = model.sample(300, chains=2, seed=1)
+    assert posterior.divergences == 0
+    assert posterior.copula.loglik(held_out) > model.mle().copula.loglik(held_out) + 100
+
+
+def test_a_prior_of_ones_own():
+    u = bv.PairCopula("frank", 4).simulate(300, seed=1)
+    model = bv.Model(u, "frank", "uniform", lambda vine: pm.Normal("mine", 0, 0.5))
+    grid = np.linspace(0, 5, 2001)
+    height = [bv.PairCopula("frank", theta).logpdf(*u.T).sum() - 2 * theta**2 for theta in grid]
+    assert model.map().parameters.item() == pytest.approx(grid[np.argmax(height)], abs=0.003)
+    assert model.mle().loglik == pytest.approx(bv.Model(u, "frank", "uniform").mle().loglik)
+    assert "mine ~ Normal(0, 0.5)" in repr(model)
+
+
+def test_grouped_gives_each_row_its_groups_parameters():
+    with pm.Model() as model:
+        rows = bv.priors.grouped(STUDENT, ["y", "x", "y", "z"])
+    by_row, by_group, centre = pm.draw([rows, model["theta_by_group"], model["theta"]], random_seed=1, mode=INTERPRETED)
+    assert np.array_equal(by_row, by_group[[1, 0, 1, 2]])
+    shifted = np.arctanh(np.arcsin(by_group[:, ::2]) * 2 / np.pi)
+    assert shifted.mean(axis=0) == pytest.approx(np.arctanh(np.arcsin(centre[::2]) * 2 / np.pi))
+    assert shifted.std(axis=0).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        ({"tau": {7: (0, 1)}}, "names 7, but no edge or tree"),
+        ({"tau": {(0, 3): (0, 1)}}, "no edge"),
+        ({"tau": pm.Normal.dist()}, "edge 0,1 reaches outside"),
+        ({"nu": (5, -1)}, "positive sd"),
+        (lambda vine: pm.Normal("x", shape=2), "one vector of 12 parameters"),
+    ],
+)
+def test_bad_priors(prior, message):
+    with pytest.raises(ValueError, match=message):
+        bv.Model(STUDENT.simulate(20, 1), STUDENT, "uniform", prior)
