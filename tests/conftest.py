@@ -14,7 +14,13 @@ import bayesvine as bv
 
 SHARED = Path(os.environ.get("BAYESVINE_SHARED", Path(__file__).parents[2] / "shared"))
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 
 

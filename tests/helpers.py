@@ -15,14 +15,21 @@ def random_pair(rng, families=DEPENDENT, strongest=0.5):
     family = FAMILIES[str(rng.choice(families))]
     rotation = int(rng.choice(family.rotations))
     sign = rng.choice([-1, 1]) if family.signed else -1 if rotation % 180 else 1
-    shapes = {s.name: rng.uniform(3, 12) if s.prior == "nu" else rng.uniform(0.6, 0.8) for s in family.shapes}
-    return bv.PairCopula.from_tau(family.name, sign * rng.uniform(0.1, strongest), rotation, **shapes)
+    shapes = {
+        s.name: rng.uniform(3, 12) if s.prior == "nu" else rng.uniform(0.6, 0.8)
+        for s in family.shapes
+    }
+    return bv.PairCopula.from_tau(
+        family.name, sign * rng.uniform(0.1, strongest), rotation, **shapes
+    )
 
 
 def random_vine(seed, dim, families=DEPENDENT, truncation=None):
     rng = np.random.default_rng(seed)
     structure = bv.Structure.random(dim, rng, truncation)
-    return bv.Vine(structure, [random_pair(rng, families, 0.5 / edge.tree**0.5) for edge in structure.edges])
+    return bv.Vine(
+        structure, [random_pair(rng, families, 0.5 / edge.tree**0.5) for edge in structure.edges]
+    )
 
 
 def gaussian_vine(structure, correlation):
@@ -30,14 +37,25 @@ def gaussian_vine(structure, correlation):
     pairs = []
     for edge in structure.edges:
         precision = np.linalg.inv(correlation[np.ix_(edge, edge)])
-        pairs.append(bv.PairCopula("gaussian", -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])))
+        pairs.append(
+            bv.PairCopula("gaussian", -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
+        )
     return bv.Vine(structure, pairs)
 
 
 def differences(function, point, step=1e-6):
     point = np.asarray(point, float)
-    return np.array([(function(point + e) - function(point - e)) / (2 * step) for e in step * np.eye(len(point))])
+    return np.array(
+        [
+            (function(point + e) - function(point - e)) / (2 * step)
+            for e in step * np.eye(len(point))
+        ]
+    )
 
 
 def within_error(estimate, truth, error, sigmas=4):
-    assert np.all(np.abs(np.asarray(estimate) - truth) <= sigmas * np.asarray(error)), (estimate, truth, error)
+    assert np.all(np.abs(np.asarray(estimate) - truth) <= sigmas * np.asarray(error)), (
+        estimate,
+        truth,
+        error,
+    )

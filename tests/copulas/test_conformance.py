@@ -8,7 +8,15 @@ import pytest
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.copulas import Archimedean, Gaussian, KoehlerSymanowski, Liebscher, Morillas, Nested, Student
+from bayesvine.copulas import (
+    Archimedean,
+    Gaussian,
+    KoehlerSymanowski,
+    Liebscher,
+    Morillas,
+    Nested,
+    Student,
+)
 from tests.helpers import differences, random_vine, within_error
 
 R = np.array([[1, 0.5, 0.2], [0.5, 1, -0.3], [0.2, -0.3, 1]])
@@ -16,12 +24,19 @@ COPULAS = [
     random_vine(0, 3, ["gumbel", "frank"]),
     Gaussian(R),
     Student(R, 4),
-    *[Archimedean(f, dim=3, survival=s) for f in ("clayton", "gumbel", "frank", "joe") for s in (False, True)],
+    *[
+        Archimedean(f, dim=3, survival=s)
+        for f in ("clayton", "gumbel", "frank", "joe")
+        for s in (False, True)
+    ],
     Nested("gumbel", (1.25, [0, (2.0, [1, 2])])),
     Nested("clayton", (0.5, [(2.0, [0, 2]), 1]), survival=True),
     KoehlerSymanowski("pairs", [0.1, 0.2, 0.1, 0.3, 0.1, 0.2], dim=3),
     KoehlerSymanowski("full", dim=3),
-    *[Morillas(f, d, dim=3) for f, d in [("clayton", "geometric"), ("gumbel", "logarithmic"), ("gumbel", "poisson")]],
+    *[
+        Morillas(f, d, dim=3)
+        for f, d in [("clayton", "geometric"), ("gumbel", "logarithmic"), ("gumbel", "poisson")]
+    ],
     *[Liebscher(kind, dim=3) for kind in ("L1", "L2", "L3", "L4", "GMLF", "GML2")],
 ]
 N, POINT = 5000, np.array([0.3, 0.5, 0.6])
@@ -38,7 +53,9 @@ def u(copula):
 
 
 def test_margins_are_uniform(copula):
-    assert copula.cdf(1 - 0.7 * np.eye(3)) == pytest.approx(0.3, abs=1e-12 if copula._closed_cdf else 1e-3)
+    assert copula.cdf(1 - 0.7 * np.eye(3)) == pytest.approx(
+        0.3, abs=1e-12 if copula._closed_cdf else 1e-3
+    )
 
 
 def test_density_is_the_mixed_derivative_of_the_cdf(copula):
@@ -69,13 +86,17 @@ def test_conditional_draws_have_the_conditional_density(copula):
 
 
 def test_gradient(copula, u):
-    expected = differences(lambda theta: copula.with_parameters(theta).loglik(u[:50]), copula.parameters)
+    expected = differences(
+        lambda theta: copula.with_parameters(theta).loglik(u[:50]), copula.parameters
+    )
     assert copula.loglik_and_grad(u[:50])[1] == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
 def test_the_far_corners_are_finite(copula):
     corners = np.array(list(itertools.product([1e-300, 0.5, 1 - 1e-16], repeat=3)))
-    assert np.isfinite(np.r_[*copula.loglik_and_grad(corners), copula.rosenblatt(corners).ravel()]).all()
+    assert np.isfinite(
+        np.r_[*copula.loglik_and_grad(corners), copula.rosenblatt(corners).ravel()]
+    ).all()
 
 
 @pytest.mark.filterwarnings("ignore:The MLE of .* boundary", "ignore:The data do not identify")
@@ -83,7 +104,11 @@ def test_parameters_are_recovered(copula, u):
     fit = bv.Model(u, copula.with_parameters(copula.parameters * 1.05), "uniform").mle()
     # Some parameters are barely identified, so the likelihood-ratio region stands for them all.
     assert fit.converged
-    assert -1e-6 <= 2 * (fit.loglik - copula.loglik(u)) < stats.chi2.ppf(1 - 1e-4, len(copula.parameters))
+    assert (
+        -1e-6
+        <= 2 * (fit.loglik - copula.loglik(u))
+        < stats.chi2.ppf(1 - 1e-4, len(copula.parameters))
+    )
 
 
 def test_pickling_and_saving(copula, u, tmp_path):

@@ -19,7 +19,9 @@ def test_elliptical_copulas_against_scipy_and_their_vines():
     expected = stats.multivariate_t(shape=R, df=4.5).logpdf(t) - stats.t.logpdf(t, 4.5).sum(axis=1)
     assert copulas.Student(R, 4.5).logpdf(U) == pytest.approx(expected)
     assert copulas.Gaussian(R).logpdf(U) == pytest.approx(vine.logpdf(U))
-    pairs = {e: bv.PairCopula("student", (*p.parameters, 3.5 + e.tree)) for e, p in vine.pairs.items()}
+    pairs = {
+        e: bv.PairCopula("student", (*p.parameters, 3.5 + e.tree)) for e, p in vine.pairs.items()
+    }
     assert bv.Vine.from_edges(pairs).logpdf(U) == pytest.approx(expected)
 
 
@@ -35,7 +37,9 @@ def koehler(u, alphas):
     total = [sum(a for s, a in alphas.items() if j in s) for j in range(4)]
     x, value = u ** (1 / np.array(total)), u.prod(axis=1)
     for s, a in alphas.items():
-        value *= (sum(x[:, s].prod(axis=1) / x[:, j] for j in s) - (len(s) - 1) * x[:, s].prod(axis=1)) ** -a
+        value *= (
+            sum(x[:, s].prod(axis=1) / x[:, j] for j in s) - (len(s) - 1) * x[:, s].prod(axis=1)
+        ) ** -a
     return value
 
 
@@ -55,7 +59,9 @@ def test_cdfs_are_those_of_the_papers():
     for kind, sizes in {"pairs": (1, 2), "augmented": (1, 2, 4), "full": (1, 2, 3, 4)}.items():
         sets = [s for k in sizes for s in itertools.combinations(range(4), k)]
         alphas = dict(zip(sets, np.linspace(0.05, 0.4, len(sets)), strict=True))
-        assert copulas.KoehlerSymanowski(kind, list(alphas.values()), dim=4).cdf(U) == pytest.approx(koehler(U, alphas))
+        assert copulas.KoehlerSymanowski(kind, list(alphas.values()), dim=4).cdf(
+            U
+        ) == pytest.approx(koehler(U, alphas))
     poisson = np.expm1(2 * clayton(np.log1p(U * np.expm1(2)) / 2, 1.5)) / np.expm1(2)
     assert copulas.Morillas("clayton", "poisson", (1.5, 2), dim=4).cdf(U) == pytest.approx(poisson)
 
@@ -63,7 +69,10 @@ def test_cdfs_are_those_of_the_papers():
 GENERATORS = {
     "clayton": (lambda t, a: (1 + t) ** (-1 / a), lambda u, a: u**-a - 1),
     "gumbel": (lambda t, a: mp.exp(-(t ** (1 / a))), lambda u, a: (-mp.log(u)) ** a),
-    "frank": (lambda t, a: -mp.log1p(mp.expm1(-a) * mp.exp(-t)) / a, lambda u, a: -mp.log(mp.expm1(-a * u) / mp.expm1(-a))),
+    "frank": (
+        lambda t, a: -mp.log1p(mp.expm1(-a) * mp.exp(-t)) / a,
+        lambda u, a: -mp.log(mp.expm1(-a * u) / mp.expm1(-a)),
+    ),
     "joe": (lambda t, a: 1 - (-mp.expm1(-t)) ** (1 / a), lambda u, a: -mp.log1p(-((1 - u) ** a))),
 }
 
@@ -74,7 +83,9 @@ def test_fifty_dimensions_against_arbitrary_precision(family):
     u = copula.simulate(1, seed=1)[0]
     with mp.workdps(60):
         slopes = sum(mp.log(abs(mp.diff(lambda x: inverse(x, mpf(3)), mpf(x)))) for x in u)
-        expected = slopes + mp.log(mp.diff(lambda t: psi(t, mpf(3)), sum(inverse(mpf(x), 3) for x in u), 50))
+        expected = slopes + mp.log(
+            mp.diff(lambda t: psi(t, mpf(3)), sum(inverse(mpf(x), 3) for x in u), 50)
+        )
     assert copula.logpdf(u) == pytest.approx(float(expected), rel=1e-10)
 
 
@@ -82,7 +93,9 @@ def test_fifty_dimensions_against_arbitrary_precision(family):
 def test_samplers_hold_under_extreme_dependence(family):
     u = copulas.Archimedean(family, 300.0, dim=3).simulate(5000, seed=1)
     assert stats.kstest(u[:, 0], "uniform").pvalue > 1e-3
-    assert stats.kendalltau(u[:, 0], u[:, 2]).statistic == pytest.approx(bv.PairCopula(family, 300).tau, abs=0.002)
+    assert stats.kendalltau(u[:, 0], u[:, 2]).statistic == pytest.approx(
+        bv.PairCopula(family, 300).tau, abs=0.002
+    )
 
 
 def test_a_deep_nested_clayton_has_each_pair_right():
@@ -93,7 +106,9 @@ def test_a_deep_nested_clayton_has_each_pair_right():
 
 def test_the_published_nested_gumbel_values(shared):
     copula = copulas.Nested("gumbel", (1.25, [(5 / 3, [0, 1]), (2.5, [2, 3, 4])]))
-    assert copula.loglik(pd.read_csv(shared("data/dnac_ex1.csv"))) == pytest.approx(450.654, abs=5e-4)
+    assert copula.loglik(pd.read_csv(shared("data/dnac_ex1.csv"))) == pytest.approx(
+        450.654, abs=5e-4
+    )
     u = pd.read_csv(shared("data/dnac_ex4.csv"))
     fit = bv.Model(u, copulas.Nested("gumbel", (1.1, [0, (1.5, [1, 2])])), "uniform").mle()
     assert fit.loglik == pytest.approx(82.82763, abs=1e-4)
@@ -101,23 +116,38 @@ def test_the_published_nested_gumbel_values(shared):
 
 
 def test_the_published_estimated_tree(shared):
-    theta, groups = copulas.Nested.from_data(bv.pseudo_obs(pd.read_csv(shared("data/finData.csv")))).tree
+    theta, groups = copulas.Nested.from_data(
+        bv.pseudo_obs(pd.read_csv(shared("data/finData.csv")))
+    ).tree
     assert round(theta, 2) == 1.51
-    assert {(round(t, 2), *sorted(names)) for t, names in groups} == {(2.09, "FP", "RDSA"), (2.83, "CVX", "XOM")}
+    assert {(round(t, 2), *sorted(names)) for t, names in groups} == {
+        (2.09, "FP", "RDSA"),
+        (2.83, "CVX", "XOM"),
+    }
 
 
 def test_close_levels_of_a_tree_can_be_merged():
     u = copulas.Nested("clayton", (1.0, [0, 1, (4.0, [2, 3, 4])])).simulate(3000, seed=1)
-    assert copulas.Nested.from_data(u, "clayton", merge=0.5).parameter_names == ["0,1,2,3,4:theta", "2,3,4:theta"]
+    assert copulas.Nested.from_data(u, "clayton", merge=0.5).parameter_names == [
+        "0,1,2,3,4:theta",
+        "2,3,4:theta",
+    ]
 
 
 def test_the_prior_on_correlations_is_lkj():
     draws = bv.Model(U, copulas.Gaussian(dim=4), "uniform").sample_prior(1500, seed=1).draws
-    assert min(stats.kstest((draws[name] + 1) / 2, stats.beta(2, 2).cdf).pvalue for name in draws) > 1e-4
+    assert (
+        min(stats.kstest((draws[name] + 1) / 2, stats.beta(2, 2).cdf).pvalue for name in draws)
+        > 1e-4
+    )
 
 
 @short_run
-@pytest.mark.parametrize("copula", [copulas.Student(0.4, 5, dim=3), copulas.Nested("gumbel", (1.3, [0, (2.2, [1, 2])]))], ids=["student", "nested"])
+@pytest.mark.parametrize(
+    "copula",
+    [copulas.Student(0.4, 5, dim=3), copulas.Nested("gumbel", (1.3, [0, (2.2, [1, 2])]))],
+    ids=["student", "nested"],
+)
 def test_posteriors_and_forecasts(copula):
     model = bv.Model(stats.norm.ppf(copula.simulate(500, seed=1)), copula)
     posterior = model.sample(200, chains=2, seed=1)
@@ -130,13 +160,18 @@ def test_posteriors_and_forecasts(copula):
 
 def test_empirical_copulas():
     pair = bv.PairCopula("frank", 4)
-    data, points = bv.pseudo_obs(pair.simulate(4000, seed=1)), np.array([[0.3, 0.6], [0.02, 0.99], [1, 1]])
+    data, points = (
+        bv.pseudo_obs(pair.simulate(4000, seed=1)),
+        np.array([[0.3, 0.6], [0.02, 0.99], [1, 1]]),
+    )
     truth, (low, high) = pair.cdf(*points.T), copulas.frechet_bounds(points)
     assert np.all((low <= truth) & (truth <= high))
     assert low == pytest.approx([0, 0.01, 1])
     within_error(copulas.empirical(data, points), truth, 0.25 / 4000**0.5)
     plain, linear = (copulas.smoothed(data, points, 0.1, flag) - truth for flag in (False, True))
-    assert np.abs(linear).max() < 0.01 < np.abs(plain[2])  # only the plain kernel leaks past the edge
+    assert (
+        np.abs(linear).max() < 0.01 < np.abs(plain[2])
+    )  # only the plain kernel leaks past the edge
     assert abs(plain[0]) < 0.01
 
 
@@ -145,7 +180,10 @@ def test_empirical_copulas():
     [
         (lambda: copulas.Gaussian(-0.9, dim=3), "not form a positive definite matrix"),
         (lambda: copulas.Student(), "dim="),
-        (lambda: copulas.Nested("gumbel", (2.0, [0, (1.5, [1, 2])])), "at least that of the one around it"),
+        (
+            lambda: copulas.Nested("gumbel", (2.0, [0, (1.5, [1, 2])])),
+            "at least that of the one around it",
+        ),
         (lambda: copulas.Nested("gumbel", (2.0, [0, (3, [0, 1])])), "0 is duplicated"),
         (lambda: copulas.KoehlerSymanowski(dim=8), "at most 7 variables, not 8"),
         (lambda: copulas.Archimedean("frank", -2, dim=3), "theta is -2.0"),

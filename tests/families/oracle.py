@@ -4,7 +4,9 @@ from mpmath import mp, mpf
 
 
 def _joe(inner):
-    return lambda u, v, t, *rest: 1 - (1 - inner(1 - (1 - u) ** t, 1 - (1 - v) ** t, *rest)) ** (1 / t)
+    return lambda u, v, t, *rest: (
+        1 - (1 - inner(1 - (1 - u) ** t, 1 - (1 - v) ** t, *rest)) ** (1 / t)
+    )
 
 
 def _clayton(u, v, t):
@@ -70,7 +72,12 @@ def _elliptical(pair, u, v):
         return logpdf, *(mp.ncdf((b - rho * a) / mp.sqrt(rest)) for a, b in ((x, y), (y, x)))
     (nu,) = nu
     x, y = (_quantile(lambda t: student_cdf(t, nu), w) for w in (u, v))
-    logpdf = mp.loggamma(nu / 2 + 1) + mp.loggamma(nu / 2) - 2 * mp.loggamma((nu + 1) / 2) - mp.log(rest) / 2
+    logpdf = (
+        mp.loggamma(nu / 2 + 1)
+        + mp.loggamma(nu / 2)
+        - 2 * mp.loggamma((nu + 1) / 2)
+        - mp.log(rest) / 2
+    )
     logpdf += (nu + 1) / 2 * mp.log((1 + x * x / nu) * (1 + y * y / nu))
     logpdf -= (nu / 2 + 1) * mp.log1p((x * x + y * y - 2 * rho * x * y) / (nu * rest))
     scaled = ((b - rho * a) / mp.sqrt(rest * (nu + a * a) / (nu + 1)) for a, b in ((x, y), (y, x)))
@@ -85,4 +92,8 @@ def evaluate(pair, u, v, digits=900):
             return _elliptical(pair, u, v)
         du, dv = (min(w, 1 - w) * mpf(10) ** -40 for w in (u, v))
         (a, b), (c, d) = ([cdf(pair, u + i * du, v + j * dv) for j in (-1, 1)] for i in (-1, 1))
-        return mp.log((d - c - b + a) / (4 * du * dv)), (c + d - a - b) / (4 * du), (b + d - a - c) / (4 * dv)
+        return (
+            mp.log((d - c - b + a) / (4 * du * dv)),
+            (c + d - a - b) / (4 * du),
+            (b + d - a - c) / (4 * dv),
+        )

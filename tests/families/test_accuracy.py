@@ -24,10 +24,15 @@ def test_every_reference_row(shared, family):
     assert rows
     for row in ({name: float(text) for name, text in row.items() if text} for row in rows):
         names = [name for name in ("p1", "p2", "p3") if name in row]
-        pair, u = bv.PairCopula(family, [row[n] for n in names], int(row["rotation"])), (row["u1"], row["u2"])
+        pair, u = (
+            bv.PairCopula(family, [row[n] for n in names], int(row["rotation"])),
+            (row["u1"], row["u2"]),
+        )
         logpdf, gradient = as_vine(pair).loglik_and_grad([u])
         assert logpdf == pytest.approx(row["logpdf"], rel=1e-8, abs=1e-8)
-        assert [pair.hfunc1(*u), pair.hfunc2(*u)] == pytest.approx([row["hfunc1"], row["hfunc2"]], rel=1e-8, abs=1e-15)
+        assert [pair.hfunc1(*u), pair.hfunc2(*u)] == pytest.approx(
+            [row["hfunc1"], row["hfunc2"]], rel=1e-8, abs=1e-15
+        )
         assert gradient == pytest.approx([row[f"dlogpdf_d{n}"] for n in names], rel=1e-6, abs=1e-6)
 
 
@@ -42,7 +47,9 @@ def test_points_between_agree_with_arbitrary_precision(family):
         assert [pair.hfunc1(*u), pair.hfunc2(*u)] == pytest.approx([h1, h2], rel=1e-9, abs=1e-300)
         if family in oracle.CDFS:
             with mp.workdps(900):
-                assert pair.cdf(*u) == pytest.approx(float(oracle.cdf(pair, *map(mpf, u))), rel=1e-8, abs=1e-300)
+                assert pair.cdf(*u) == pytest.approx(
+                    float(oracle.cdf(pair, *map(mpf, u))), rel=1e-8, abs=1e-300
+                )
         if 1e-290 < h1 < 0.5:
             assert pair.hinv1(u[0], h1) == pytest.approx(u[1], rel=1e-8, abs=0)
 
@@ -51,7 +58,9 @@ def test_points_between_agree_with_arbitrary_precision(family):
 def test_the_deepest_corner(family):
     pair = bv.PairCopula.from_tau(family, 0.2)
     for u in (1e-300, 3e-299), (1e-250, 1 - 1e-16):
-        assert pair.logpdf(*u) == pytest.approx(float(oracle.evaluate(pair, *u, 1500)[0]), rel=1e-10, abs=1e-10)
+        assert pair.logpdf(*u) == pytest.approx(
+            float(oracle.evaluate(pair, *u, 1500)[0]), rel=1e-10, abs=1e-10
+        )
 
 
 @pytest.mark.parametrize(("rho", "nu"), [(0.7, 3), (-0.9, 2), (0.2, 40)])
@@ -60,13 +69,21 @@ def test_student_cdf_is_the_integral_of_its_h_function(rho, nu, u):
     from scipy import integrate
 
     pair = bv.PairCopula("student", (rho, nu))
-    expected = integrate.quad(lambda s: u[0] * math.exp(-s) * pair.hfunc1(u[0] * math.exp(-s), u[1]), 0, 60, epsabs=0, epsrel=1e-11)
+    expected = integrate.quad(
+        lambda s: u[0] * math.exp(-s) * pair.hfunc1(u[0] * math.exp(-s), u[1]),
+        0,
+        60,
+        epsabs=0,
+        epsrel=1e-11,
+    )
     assert pair.cdf(*u) == pytest.approx(expected[0], rel=1e-9, abs=0)
 
 
 def _parameter(parameter):
     low, high = max(parameter.bounds[0], -1e12), min(parameter.bounds[1], 1e12)
-    return st.one_of(st.floats(low, high), st.floats(max(low, -30), min(high, 30)), st.sampled_from([low, high]))
+    return st.one_of(
+        st.floats(low, high), st.floats(max(low, -30), min(high, 30)), st.sampled_from([low, high])
+    )
 
 
 PROBABILITY = st.one_of(
@@ -81,8 +98,14 @@ PROBABILITY = st.one_of(
 @given(data=st.data())
 def test_nothing_is_nan_anywhere_in_range(family, data):
     kind = FAMILIES[family]
-    pair = bv.PairCopula(family, [data.draw(_parameter(p)) for p in kind.parameters], data.draw(st.sampled_from(kind.rotations)))
-    points = np.array([1e-300, 1e-40, 0.5, 1 - 1e-16, *data.draw(st.lists(PROBABILITY, min_size=3, max_size=3))])
+    pair = bv.PairCopula(
+        family,
+        [data.draw(_parameter(p)) for p in kind.parameters],
+        data.draw(st.sampled_from(kind.rotations)),
+    )
+    points = np.array(
+        [1e-300, 1e-40, 0.5, 1 - 1e-16, *data.draw(st.lists(PROBABILITY, min_size=3, max_size=3))]
+    )
     u, v = (x.ravel() for x in np.meshgrid(points, points))
     logpdf, gradient = as_vine(pair).loglik_and_grad(np.column_stack([u, v]))
     assert np.isfinite(logpdf)
@@ -93,13 +116,22 @@ def test_nothing_is_nan_anywhere_in_range(family, data):
 
 
 def test_an_extreme_value_keeps_its_accuracy_in_the_next_edge():
-    first, second, top = bv.PairCopula("clayton", 8), bv.PairCopula("gumbel", 3), bv.PairCopula("joe", 2.5)
+    first, second, top = (
+        bv.PairCopula("clayton", 8),
+        bv.PairCopula("gumbel", 3),
+        bv.PairCopula("joe", 2.5),
+    )
     u = 0.9, 1e-6, 0.999  # both conditionals are within 1e-17 of 1
     with mp.workdps(900):
-        (a, _, left), (b, right, _) = oracle.evaluate(first, *u[:2]), oracle.evaluate(second, *u[1:])
+        (a, _, left), (b, right, _) = (
+            oracle.evaluate(first, *u[:2]),
+            oracle.evaluate(second, *u[1:]),
+        )
         expected = a + b + oracle.evaluate(top, left, right)[0]
         assert 1 - left < 1e-40
-    assert bv.Vine(bv.Structure.dvine(3), [first, second, top]).logpdf(u) == pytest.approx(float(expected), rel=1e-9)
+    assert bv.Vine(bv.Structure.dvine(3), [first, second, top]).logpdf(u) == pytest.approx(
+        float(expected), rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -122,7 +154,9 @@ def test_more_inputs_that_broke_other_libraries():
     assert bv.PairCopula("joe", 2).tau == pytest.approx(2 - math.pi**2 / 6, abs=1e-13)
     assert 0 <= bv.PairCopula("bb6", (1.26, 1.33)).hinv1(0, 0) <= 1
     edges = {(3, 1): "gumbel", (2, 1): "clayton", (3, 2, 1): "joe"}
-    vine = bv.Vine.from_edges({edge: bv.PairCopula(name, 2) for edge, name in edges.items()}, [1, 2, 3])
+    vine = bv.Vine.from_edges(
+        {edge: bv.PairCopula(name, 2) for edge, name in edges.items()}, [1, 2, 3]
+    )
     assert vine.logpdf([0.3, 0.5, 0.7]) == pytest.approx(-0.2736125, abs=1e-7)
 
 
@@ -150,7 +184,10 @@ def test_the_ends_of_ranges_are_the_simpler_families(wide, narrow):
     ("make", "message"),
     [
         (lambda: bv.PairCopula("gauss"), "Unknown family 'gauss'. Choose from: independence"),
-        (lambda: bv.PairCopula("gumbel", 0.5), "theta is 0.5, but must lie in .1, inf.*rotation=90"),
+        (
+            lambda: bv.PairCopula("gumbel", 0.5),
+            "theta is 0.5, but must lie in .1, inf.*rotation=90",
+        ),
         (lambda: bv.PairCopula("student", (0.5, 1.5)), "nu is 1.5"),
         (lambda: bv.PairCopula("student", 0.5), "takes 2 parameter"),
         (lambda: bv.PairCopula("frank", np.nan), "theta is nan"),

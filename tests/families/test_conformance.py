@@ -13,7 +13,9 @@ from tests.helpers import differences, within_error
 U, V = np.random.default_rng(0).uniform(0.03, 0.97, (2, 40))
 
 
-@pytest.fixture(scope="module", params=[(n, r) for n, f in FAMILIES.items() for r in f.rotations], ids=str)
+@pytest.fixture(
+    scope="module", params=[(n, r) for n, f in FAMILIES.items() for r in f.rotations], ids=str
+)
 def pair(request):
     name, rotation = request.param
     if name == "kernel":
@@ -25,9 +27,15 @@ def pair(request):
 
 def test_h_functions_are_the_derivatives_of_the_cdf(pair):
     step = 1e-6
-    assert pair.hfunc1(U, V) == pytest.approx((pair.cdf(U + step, V) - pair.cdf(U - step, V)) / 2e-6, abs=1e-7)
-    assert pair.hfunc2(U, V) == pytest.approx((pair.cdf(U, V + step) - pair.cdf(U, V - step)) / 2e-6, abs=1e-7)
-    assert pair.pdf(U, V) == pytest.approx((pair.hfunc1(U, V + step) - pair.hfunc1(U, V - step)) / 2e-6, abs=1e-6)
+    assert pair.hfunc1(U, V) == pytest.approx(
+        (pair.cdf(U + step, V) - pair.cdf(U - step, V)) / 2e-6, abs=1e-7
+    )
+    assert pair.hfunc2(U, V) == pytest.approx(
+        (pair.cdf(U, V + step) - pair.cdf(U, V - step)) / 2e-6, abs=1e-7
+    )
+    assert pair.pdf(U, V) == pytest.approx(
+        (pair.hfunc1(U, V + step) - pair.hfunc1(U, V - step)) / 2e-6, abs=1e-6
+    )
 
 
 def test_density_integrates_to_one_along_each_axis(pair):
@@ -40,7 +48,9 @@ def test_density_integrates_to_one_along_each_axis(pair):
 def test_inverses_round_trip_into_the_tails(pair):
     given, p = np.array([[1e-9], [0.01], [0.5], [0.99]]), np.array([1e-6, 0.02, 0.3, 0.5, 0.97])
     resolved = pair.hinv1(given, p) < 1 - 1e-7  # closer to 1, a plain number cannot hold it
-    assert pair.hfunc1(given, pair.hinv1(given, p))[resolved] == pytest.approx((p + 0 * given)[resolved], rel=1e-7)
+    assert pair.hfunc1(given, pair.hinv1(given, p))[resolved] == pytest.approx(
+        (p + 0 * given)[resolved], rel=1e-7
+    )
     assert pair.hinv2(pair.hfunc2(U, V), V) == pytest.approx(U, abs=1e-8)
 
 
@@ -64,15 +74,22 @@ def test_draws_have_uniform_margins_and_the_right_measures(pair):
 def test_tau_is_its_integral(pair):
     x, w = np.polynomial.legendre.leggauss(400)
     u, w = (x + 1) / 2, w / 2
-    assert pair.tau == pytest.approx(1 - 4 * w @ (pair.hfunc1(u[:, None], u) * pair.hfunc2(u[:, None], u)) @ w, abs=2e-5)
-    assert abs(pair.tau) == pytest.approx(0.4 * (pair.family != "independence"), abs=1e-10) or pair.family == "kernel"
+    assert pair.tau == pytest.approx(
+        1 - 4 * w @ (pair.hfunc1(u[:, None], u) * pair.hfunc2(u[:, None], u)) @ w, abs=2e-5
+    )
+    assert (
+        abs(pair.tau) == pytest.approx(0.4 * (pair.family != "independence"), abs=1e-10)
+        or pair.family == "kernel"
+    )
 
 
 def test_tail_dependence_is_the_limit(pair):
     q = 1e-30 if pair.rotation == 0 else 1e-9
     # Below, a Gaussian or a Gumbel copula reaches its limit of 0 only slowly.
     assert pair.cdf(q, q) / q == pytest.approx(pair.tail_dependence.lower, abs=0.02)
-    assert (2e-9 - 1 + pair.cdf(1 - 1e-9, 1 - 1e-9)) / 1e-9 == pytest.approx(pair.tail_dependence.upper, abs=0.02)
+    assert (2e-9 - 1 + pair.cdf(1 - 1e-9, 1 - 1e-9)) / 1e-9 == pytest.approx(
+        pair.tail_dependence.upper, abs=0.02
+    )
 
 
 def test_gradient_matches_differences_through_two_trees(pair):

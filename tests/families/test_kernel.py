@@ -26,7 +26,10 @@ def test_effective_parameters_follow_the_bandwidth_and_count_in_selection():
     assert bv.select(u, ["clayton", "kernel"]).pairs[0, 1].family == "clayton"
     ring = np.random.default_rng(0).normal(size=(1000, 2))
     ring += 3 * ring / np.linalg.norm(ring, axis=1, keepdims=True)
-    assert bv.select(bv.pseudo_obs(ring), ["student", "frank", "kernel"]).pairs[0, 1].family == "kernel"
+    assert (
+        bv.select(bv.pseudo_obs(ring), ["student", "frank", "kernel"]).pairs[0, 1].family
+        == "kernel"
+    )
 
 
 def test_very_strong_dependence_keeps_uniform_margins():
@@ -37,14 +40,21 @@ def test_very_strong_dependence_keeps_uniform_margins():
 
 @pytest.mark.parametrize("data", ["dax", "penguins"])
 def test_held_out_likelihood_is_as_good_as_tll(data, request):
-    u = request.getfixturevalue("dax").iloc[:, :6] if data == "dax" else bv.pseudo_obs(bv.datasets.load("penguins").iloc[:, 2:6].dropna())
+    u = (
+        request.getfixturevalue("dax").iloc[:, :6]
+        if data == "dax"
+        else bv.pseudo_obs(bv.datasets.load("penguins").iloc[:, 2:6].dropna())
+    )
     scores = kernel_scores(u.to_numpy())
     assert scores["local"] >= scores["tll"]
 
 
 @short_run
 def test_nuts_holds_a_kernel_edge_fixed_and_says_so():
-    truth = bv.Vine(bv.Structure.dvine(3), [bv.PairCopula("student", (0.6, 5)), TRUTH, bv.PairCopula("student", (0.3, 5))])
+    truth = bv.Vine(
+        bv.Structure.dvine(3),
+        [bv.PairCopula("student", (0.6, 5)), TRUTH, bv.PairCopula("student", (0.3, 5))],
+    )
     vine = bv.Vine(truth.structure, ["student", "kernel", "student"])
     posterior = bv.Model(truth.simulate(600, 1), vine, "uniform").sample(200, chains=2, seed=1)
     summary = posterior.summary()

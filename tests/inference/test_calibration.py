@@ -15,7 +15,9 @@ def test_the_widened_posterior_has_the_efficient_variance(margins):
     x = special.ndtri(bv.PairCopula("gaussian", rho).simulate(n, seed=1))
     posterior = bv.Model(x, "gaussian", margins).sample(seed=1)
     assert posterior.draws.std().item() == pytest.approx((1 - rho**2) / n**0.5, rel=0.12)
-    assert float(posterior.idata["posterior"]["theta"].std()) == pytest.approx((1 - rho**2) / (n * (1 + rho**2)) ** 0.5, rel=0.12)
+    assert float(posterior.idata["posterior"]["theta"].std()) == pytest.approx(
+        (1 - rho**2) / (n * (1 + rho**2)) ** 0.5, rel=0.12
+    )
     assert posterior.calibrated
     assert "Calibrated" in repr(posterior)
 
@@ -45,6 +47,10 @@ def test_a_joint_model_recovers_margins_and_copula():
     within_error(posterior.draws.mean(), truth, posterior.draws.std())
     within_error((mle := model.mle()).parameters, truth, mle.summary()["se"])
     assert (posterior.divergences, posterior.calibrated) == (0, False)
-    u = np.column_stack([margin.cdf(column) for margin, column in zip(mle.margins.values(), x.T, strict=True)])
+    u = np.column_stack(
+        [margin.cdf(column) for margin, column in zip(mle.margins.values(), x.T, strict=True)]
+    )
     loc, scale, nu = mle.parameters.to_numpy()[1:].reshape(2, 3).T
-    assert mle.loglik == pytest.approx(mle.copula.loglik(u) + stats.t.logpdf(x, nu, loc, scale).sum())
+    assert mle.loglik == pytest.approx(
+        mle.copula.loglik(u) + stats.t.logpdf(x, nu, loc, scale).sum()
+    )

@@ -18,15 +18,22 @@ def logliks(family, taus):
 
 @pytest.fixture(scope="module")
 def fits():
-    return {name: bv.Model(U, P(name), "uniform").sample(500, chains=2, seed=1) for name in ("frank", "clayton")}
+    return {
+        name: bv.Model(U, P(name), "uniform").sample(500, chains=2, seed=1)
+        for name in ("frank", "clayton")
+    }
 
 
 def test_leave_one_out_matches_quadrature(fits):
     rows = logliks("clayton", GRID)
-    exact = special.logsumexp(rows.sum(axis=1)) - special.logsumexp(rows.sum(axis=1, keepdims=True) - rows, axis=0)
+    exact = special.logsumexp(rows.sum(axis=1)) - special.logsumexp(
+        rows.sum(axis=1, keepdims=True) - rows, axis=0
+    )
     table = bv.compare(fits)
     assert list(table.index) == ["clayton", "frank"]
-    assert table.loc["clayton", ["elpd_loo", "elpd_se"]].tolist() == pytest.approx([exact.sum(), exact.std() * 120**0.5], abs=0.25)
+    assert table.loc["clayton", ["elpd_loo", "elpd_se"]].tolist() == pytest.approx(
+        [exact.sum(), exact.std() * 120**0.5], abs=0.25
+    )
     assert table["weight"].sum() == pytest.approx(1)
     assert table.loc["clayton", "weight"] > 0.7
 
@@ -35,7 +42,9 @@ def test_stacking_finds_a_known_mixture():
     from bayesvine.inference.comparison import _stacking
 
     x = np.r_[stats.norm.ppf(GRID) - 2, stats.norm.ppf(GRID[2::4]) + 2]
-    assert _stacking(stats.norm.logpdf(x, [[-2], [2], [9]])) == pytest.approx([0.8, 0.2, 0], abs=0.005)
+    assert _stacking(stats.norm.logpdf(x, [[-2], [2], [9]])) == pytest.approx(
+        [0.8, 0.2, 0], abs=0.005
+    )
 
 
 def test_family_probabilities_match_quadrature(fits):
@@ -43,7 +52,9 @@ def test_family_probabilities_match_quadrature(fits):
         return special.logsumexp(logliks(family, taus).sum(axis=1), b=1 / len(taus))
 
     # Only one of Clayton's four rotations has any likelihood.
-    exact = special.softmax([evidence("clayton", GRID) - np.log(4), evidence("gaussian", 2 * GRID - 1)])
+    exact = special.softmax(
+        [evidence("clayton", GRID) - np.log(4), evidence("gaussian", 2 * GRID - 1)]
+    )
     found = fits["frank"].family_probabilities(["clayton", "gaussian"]).iloc[0]
     assert np.log(found.to_numpy()) == pytest.approx(np.log(exact), abs=0.02)
 
@@ -59,24 +70,41 @@ def test_fits_of_other_data_or_scales_are_refused():
         with pytest.raises(ValueError, match=f"'a' and 'b' .* {message}"):
             bv.compare({"a": ranks, "b": other.mle()})
     table = bv.compare({"a": ranks, "b": bv.Model(x, "clayton").mle()})
-    assert table.loc["a", "bic"] == pytest.approx(np.log(120) - 2 * ranks.copula.loglik(bv.pseudo_obs(x)))
+    assert table.loc["a", "bic"] == pytest.approx(
+        np.log(120) - 2 * ranks.copula.loglik(bv.pseudo_obs(x))
+    )
 
 
 def test_an_average_mixes_by_its_weights(fits):
     mixture = bv.average(fits, {"frank": 3, "clayton": 1})
     expected = sum(w * fits[name].copula.cdf([0.05, 0.05]) for name, w in mixture.weights.items())
-    within_error(bv.copulas.empirical(mixture.simulate(100_000, seed=1), [0.05, 0.05]), expected, (expected / 1e5) ** 0.5)
-    assert bv.average(fits).weights["clayton"] == pytest.approx(bv.compare(fits).loc["clayton", "weight"])
+    within_error(
+        bv.copulas.empirical(mixture.simulate(100_000, seed=1), [0.05, 0.05]),
+        expected,
+        (expected / 1e5) ** 0.5,
+    )
+    assert bv.average(fits).weights["clayton"] == pytest.approx(
+        bv.compare(fits).loc["clayton", "weight"]
+    )
     alone = [bv.risk.forecast(fit, seed=1, draws=0, paths=100_000).es for fit in fits.values()]
     assert min(alone) < bv.risk.forecast(mixture, seed=1, paths=100_000).es < max(alone)
 
 
 def test_dependence_of_a_pair_that_has_no_edge():
-    truth = gaussian_vine(bv.Structure.dvine(3), np.array([[1, 0.7, 0.6], [0.7, 1, 0.5], [0.6, 0.5, 1]]))
-    posterior = bv.Model(truth.simulate(300, seed=1), truth, "uniform").sample(200, chains=2, seed=1)
+    truth = gaussian_vine(
+        bv.Structure.dvine(3), np.array([[1, 0.7, 0.6], [0.7, 1, 0.5], [0.6, 0.5, 1]])
+    )
+    posterior = bv.Model(truth.simulate(300, seed=1), truth, "uniform").sample(
+        200, chains=2, seed=1
+    )
     a, b, partial = posterior.draws.to_numpy().T
     pairs = [P("gaussian", rho) for rho in a * b + partial * np.sqrt((1 - a * a) * (1 - b * b))]
     table = posterior.dependence(0, 2, level=0.05)
-    for name, exact in ("tau", [p.tau for p in pairs]), ("lower_tail", [p.cdf(0.05, 0.05) / 0.05 for p in pairs]):
-        assert table.loc[name].to_numpy() == pytest.approx([np.mean(exact), *np.quantile(exact, [0.05, 0.95])], abs=0.012)
+    for name, exact in (
+        ("tau", [p.tau for p in pairs]),
+        ("lower_tail", [p.cdf(0.05, 0.05) / 0.05 for p in pairs]),
+    ):
+        assert table.loc[name].to_numpy() == pytest.approx(
+            [np.mean(exact), *np.quantile(exact, [0.05, 0.95])], abs=0.012
+        )
     assert posterior.dependence(0, 1, level=0).loc["upper_tail"].tolist() == [0, 0, 0]

@@ -24,24 +24,46 @@ def test_a_copula_in_a_users_own_model():
     with pm.Model(coords={"variable": list("abc")}) as model:
         data = pm.Data("data", u, dims=("row", "variable"))
         bv.Copula("u", VINE, bv.priors.default(VINE), observed=data, dims=("row", "variable"))
-        idata = pm.sample(300, tune=200, chains=2, cores=1, random_seed=1, progressbar=False, compute_convergence_checks=False)
+        idata = pm.sample(
+            300,
+            tune=200,
+            chains=2,
+            cores=1,
+            random_seed=1,
+            progressbar=False,
+            compute_convergence_checks=False,
+        )
         pm.compute_log_likelihood(idata, progressbar=False)
         pm.set_data({"data": u[:40]})
-        predicted = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)["posterior_predictive"]["u"]
+        predicted = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)[
+            "posterior_predictive"
+        ]["u"]
     theta = idata["posterior"]["theta"].to_numpy().reshape(-1, 3)
     within_error(theta.mean(axis=0), VINE.parameters, theta.std(axis=0))
-    assert idata["log_likelihood"]["u"][0, 0].to_numpy() == pytest.approx(VINE.with_parameters(theta[0]).logpdf(u))
+    assert idata["log_likelihood"]["u"][0, 0].to_numpy() == pytest.approx(
+        VINE.with_parameters(theta[0]).logpdf(u)
+    )
     assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).all()
     assert predicted.shape == (2, 300, 40, 3)
     first = VINE.structure.edges[0]
-    within_error(stats.kendalltau(*predicted.to_numpy().reshape(-1, 3).T[list(first)]).statistic, VINE.pairs[first].tau, 0.04)
+    within_error(
+        stats.kendalltau(*predicted.to_numpy().reshape(-1, 3).T[list(first)]).statistic,
+        VINE.pairs[first].tau,
+        0.04,
+    )
     assert model["u"].type.shape[-1] == 3
 
 
-@pytest.mark.parametrize("copula", [VINE, bv.copulas.Student(0.4, dim=3), bv.copulas.Liebscher(dim=3)], ids=["vine", "student", "L1"])
+@pytest.mark.parametrize(
+    "copula",
+    [VINE, bv.copulas.Student(0.4, dim=3), bv.copulas.Liebscher(dim=3)],
+    ids=["vine", "student", "L1"],
+)
 def test_draws_and_logp(copula):
     u = pm.draw(bv.Copula.dist(copula, size=4000), random_seed=1, mode=INTERPRETED)
-    within_error(bv.copulas.empirical(u, [0.4, 0.6, 0.5]), copula.cdf([0.4, 0.6, 0.5]), 0.5 / 4000**0.5)
+    within_error(
+        bv.copulas.empirical(u, [0.4, 0.6, 0.5]), copula.cdf([0.4, 0.6, 0.5]), 0.5 / 4000**0.5
+    )
     assert value(pm.logp(bv.Copula.dist(copula), u[:5])) == pytest.approx(copula.logpdf(u[:5]))
     assert value(pm.logp(bv.Copula.dist(copula), [0.5, 1.2, 0.5])) == -np.inf
 
@@ -56,7 +78,9 @@ def test_a_latent_copula_has_a_transform_and_a_support_point():
     with pm.Model() as model:
         bv.Copula("u", VINE, shape=(2, 3))
     assert model.value_vars[0].name == "u_logodds__"
-    assert value(pm.distributions.distribution.support_point(model["u"])) == pytest.approx(np.full((2, 3), 0.5))
+    assert value(pm.distributions.distribution.support_point(model["u"])) == pytest.approx(
+        np.full((2, 3), 0.5)
+    )
 
 
 MARGINS = {
@@ -77,16 +101,31 @@ MARGINS = {
 @pytest.mark.parametrize("name", MARGINS)
 def test_joint_keeps_both_tails_of_a_margin_and_draws_from_it(name):
     make, reference, far = MARGINS[name]
-    joint = bv.Joint.dist(bv.PairCopula("gaussian", 0.5), margins=[make(), pm.Normal.dist()], size=1500)
+    joint = bv.Joint.dist(
+        bv.PairCopula("gaussian", 0.5), margins=[make(), pm.Normal.dist()], size=1500
+    )
     x = np.array([[reference.ppf(0.3), 0.2], [reference.ppf(1e-7), -1], [far, 2]])
-    z = np.column_stack([np.r_[stats.norm.ppf(reference.cdf(x[:2, 0])), stats.norm.isf(reference.sf(far))], x[:, 1]])
-    expected = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).logpdf(z) - stats.norm.logpdf(z[:, 0]) + reference.logpdf(x[:, 0])
+    z = np.column_stack(
+        [np.r_[stats.norm.ppf(reference.cdf(x[:2, 0])), stats.norm.isf(reference.sf(far))], x[:, 1]]
+    )
+    expected = (
+        stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).logpdf(z)
+        - stats.norm.logpdf(z[:, 0])
+        + reference.logpdf(x[:, 0])
+    )
     assert value(pm.logp(joint, x)) == pytest.approx(expected, rel=1e-6)
-    assert stats.kstest(pm.draw(joint, random_seed=1, mode=INTERPRETED)[:, 0], reference.cdf).pvalue > 1e-4
+    assert (
+        stats.kstest(pm.draw(joint, random_seed=1, mode=INTERPRETED)[:, 0], reference.cdf).pvalue
+        > 1e-4
+    )
 
 
 def test_joint_has_gradients_in_shapes_and_regressions():
-    x, covariate, p = np.abs(stats.t.rvs(4, size=(20, 2), random_state=1)), np.linspace(-1, 1, 20), pt.dvector()
+    x, covariate, p = (
+        np.abs(stats.t.rvs(4, size=(20, 2), random_state=1)),
+        np.linspace(-1, 1, 20),
+        pt.dvector(),
+    )
     margins = [pm.StudentT.dist(p[0], mu=p[1] * covariate, sigma=1), pm.Gamma.dist(p[2], 1)]
     total = pm.logp(bv.Joint.dist(PAIR, p[3:], margins), x).sum()
 
@@ -98,19 +137,36 @@ def test_joint_has_gradients_in_shapes_and_regressions():
     function = pytensor.function([p], [total, pt.grad(total, p)], mode=INTERPRETED)
     for point in [4.0, 0.3, 1.5, 2.0], [1.3, 0.3, 0.4, 2.0]:
         found, gradient = function(point)
-        assert [found, *gradient] == pytest.approx([exact(point), *differences(exact, point)], rel=1e-6)
+        assert [found, *gradient] == pytest.approx(
+            [exact(point), *differences(exact, point)], rel=1e-6
+        )
 
 
 def test_joint_integrates_to_the_probability_of_interval_cells():
     x = np.array([[0.3, 2.0], [np.nan, 0.0], [1.0, 5.0]])
     with pm.Model() as model:
         margins = [pm.Normal.dist(), pm.Binomial.dist(5, pm.Uniform("p", default_transform=None))]
-        bv.Joint("x", PAIR, margins=margins, observed=x, missing="impute", censored={0: [False, False, True]})
-    function = model.compile_fn(model.logp(model["x"], sum=False)[0], inputs=model.value_vars, mode=INTERPRETED)
+        bv.Joint(
+            "x",
+            PAIR,
+            margins=margins,
+            observed=x,
+            missing="impute",
+            censored={0: [False, False, True]},
+        )
+    function = model.compile_fn(
+        model.logp(model["x"], sum=False)[0], inputs=model.value_vars, mode=INTERPRETED
+    )
     places = stats.logistic.ppf(stats.qmc.Sobol(5, rng=0).random(1024))
-    found = np.mean([np.exp(function({"p": 0.4, "x_place_interval__": place})) for place in places], axis=0)
+    found = np.mean(
+        [np.exp(function({"p": 0.4, "x_place_interval__": place})) for place in places], axis=0
+    )
     cdf, (a, b) = stats.binom(5, 0.4).cdf, stats.norm.cdf([0.3, 1.0])
-    expected = [stats.norm.pdf(0.3) * np.diff(PAIR.hfunc1(a, cdf([1, 2]))).item(), cdf(0), 1 - b - cdf(4) + PAIR.cdf(b, cdf(4))]
+    expected = [
+        stats.norm.pdf(0.3) * np.diff(PAIR.hfunc1(a, cdf([1, 2]))).item(),
+        cdf(0),
+        1 - b - cdf(4) + PAIR.cdf(b, cdf(4)),
+    ]
     assert found == pytest.approx(expected, rel=0.03)
     slope = model.compile_dlogp(mode=INTERPRETED)({"p": 0.4, "x_place_interval__": places[0]})
     assert np.isfinite(slope).all()
@@ -125,4 +181,6 @@ def test_bad_input():
         with pytest.raises(ValueError, match="one distribution for each"):
             bv.Joint("x", PAIR, margins=[pm.Normal.dist()])
         with pytest.raises(ValueError, match="Column 0 has NaN.*missing='impute'"):
-            bv.Joint("x", PAIR, margins=[pm.Normal.dist(), pm.Normal.dist()], observed=[[np.nan, 1.0]])
+            bv.Joint(
+                "x", PAIR, margins=[pm.Normal.dist(), pm.Normal.dist()], observed=[[np.nan, 1.0]]
+            )

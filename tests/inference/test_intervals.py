@@ -20,7 +20,9 @@ def test_censored_claims_beside_a_count(tmp_path):
     u = pair.simulate(500, seed=1)
     loss, counts = stats.lognorm.ppf(u[:, 0], 1.5, scale=np.exp(9)), stats.poisson.ppf(u[:, 1], 2)
     data = pd.DataFrame({"loss": np.minimum(loss, 25_000), "count": counts})
-    model = bv.Model(data, pair, ["lognormal", "poisson"], joint=True, censored={"loss": loss > 25_000})
+    model = bv.Model(
+        data, pair, ["lognormal", "poisson"], joint=True, censored={"loss": loss > 25_000}
+    )
     posterior = recovered(model, [1.8, 9, 1.5, 2])
     imputed = posterior.imputed.xs("loss", axis=1, level="column")
     assert list(imputed.columns) == np.flatnonzero(loss > 25_000).tolist()
@@ -34,7 +36,9 @@ def test_censored_claims_beside_a_count(tmp_path):
 
 
 def test_a_fifth_of_the_cells_missing_and_a_column_of_few_values():
-    vine = bv.Vine(bv.Structure.cvine(3), [bv.PairCopula("gaussian", rho) for rho in (0.8, 0.6, 0.2)])
+    vine = bv.Vine(
+        bv.Structure.cvine(3), [bv.PairCopula("gaussian", rho) for rho in (0.8, 0.6, 0.2)]
+    )
     full = special.ndtri(vine.simulate(400, seed=1))
     gaps = np.random.default_rng(2).random(full.shape) < 0.2
     x = np.where(gaps, np.nan, np.column_stack([full[:, :2], np.digitize(full[:, 2], [-0.5, 0.5])]))
@@ -52,16 +56,27 @@ def test_a_rows_likelihood_is_integrated_over_its_intervals():
     lower, upper = np.r_[0.2, [np.nan] * 19], np.r_[0.7, [np.nan] * 19]
     predictor = bv.Model(u, pair, "uniform", censored={1: (lower, upper)})._predictor
     expected = np.log(np.diff(pair.hfunc1(u[0, 0], [0.2, 0.7])) / 0.5)
-    assert predictor.pointwise(pair.parameters) == pytest.approx([*expected, *pair.logpdf(*u[1:].T)], abs=2e-3)
+    assert predictor.pointwise(pair.parameters) == pytest.approx(
+        [*expected, *pair.logpdf(*u[1:].T)], abs=2e-3
+    )
 
 
 def test_dropping_rows_is_reported():
     with pytest.warns(bv.DataWarning, match="Left out 2 rows with missing cells: '3', '271'"):
-        assert bv.Model(bv.datasets.load("penguins").iloc[:, 2:6], "gaussian", missing="drop").mle().nobs == 342
+        assert (
+            bv.Model(bv.datasets.load("penguins").iloc[:, 2:6], "gaussian", missing="drop")
+            .mle()
+            .nobs
+            == 342
+        )
 
 
 def test_bad_censoring():
     x = np.random.default_rng(0).normal(size=(20, 2))
-    for censored, message in [({5: True}, "censored names 5"), ({0: (2, 1)}, "row 0, which is empty"), ({0: [True]}, "1 entries for 20 rows")]:
+    for censored, message in [
+        ({5: True}, "censored names 5"),
+        ({0: (2, 1)}, "row 0, which is empty"),
+        ({0: [True]}, "1 entries for 20 rows"),
+    ]:
         with pytest.raises(ValueError, match=message):
             bv.Model(x, censored=censored)

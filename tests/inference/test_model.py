@@ -12,19 +12,36 @@ P = bv.PairCopula
 
 
 def test_a_small_posterior_matches_quadrature():
-    vine = bv.Vine(bv.Structure.dvine(3), [P("student", (0.5, 5)), P("clayton", 1, 90), P("independence")])
+    vine = bv.Vine(
+        bv.Structure.dvine(3), [P("student", (0.5, 5)), P("clayton", 1, 90), P("independence")]
+    )
     u = vine.simulate(30, seed=1)
     posterior = bv.Model(u, vine, "uniform").sample(2000, seed=1)
     # The two edges are independent a posteriori. SciPy gives their likelihoods on a grid.
-    tau, nu = np.linspace(-1, 1, 402)[1:-1], 2 + stats.gamma.ppf((np.arange(200) + 0.5) / 200, 2, scale=10)
+    tau, nu = (
+        np.linspace(-1, 1, 402)[1:-1],
+        2 + stats.gamma.ppf((np.arange(200) + 0.5) / 200, 2, scale=10),
+    )
     rho, t = np.sin(np.pi / 2 * tau)[:, None, None], stats.t.ppf(u[:, :2].T[:, None], nu[:, None])
     form = (t[0] ** 2 + t[1] ** 2 - 2 * rho * t[0] * t[1]) / (1 - rho**2)
     df = nu[:, None]
-    student = (-0.5 * np.log1p(-(rho**2)) - (df / 2 + 1) * np.log1p(form / df) - stats.t.logpdf(t, df).sum(axis=0)).sum(axis=2)
+    student = (
+        -0.5 * np.log1p(-(rho**2))
+        - (df / 2 + 1) * np.log1p(form / df)
+        - stats.t.logpdf(t, df).sum(axis=0)
+    ).sum(axis=2)
     theta, (a, b) = (2 * tau / (1 - tau))[(tau > 0) & (tau < 0.9), None], (u[:, 2], 1 - u[:, 1])
-    clayton = (np.log1p(theta) - (1 + theta) * np.log(a * b) - (2 + 1 / theta) * np.log(a**-theta + b**-theta - 1)).sum(axis=1)
+    clayton = (
+        np.log1p(theta)
+        - (1 + theta) * np.log(a * b)
+        - (2 + 1 / theta) * np.log(a**-theta + b**-theta - 1)
+    ).sum(axis=1)
     weights = special.softmax(student)
-    grids = (rho.ravel(), weights.sum(axis=1)), (nu, weights.sum(axis=0)), (theta.ravel(), special.softmax(clayton))
+    grids = (
+        (rho.ravel(), weights.sum(axis=1)),
+        (nu, weights.sum(axis=0)),
+        (theta.ravel(), special.softmax(clayton)),
+    )
     for (values, mass), (_, row) in zip(grids, posterior.summary().iterrows(), strict=True):
         mean = mass @ values
         within_error(row["mean"], mean, row["sd"] / row["ess_bulk"] ** 0.5)
@@ -34,7 +51,11 @@ def test_a_small_posterior_matches_quadrature():
 def test_a_five_variable_vine_is_recovered():
     truth = random_vine(1, 5, BASIC[1:])
     u = truth.simulate(1000, seed=1)
-    model = bv.Model(u, bv.Vine(truth.structure, [P(p.family, rotation=p.rotation) for p in truth.pairs.values()]), "uniform")
+    model = bv.Model(
+        u,
+        bv.Vine(truth.structure, [P(p.family, rotation=p.rotation) for p in truth.pairs.values()]),
+        "uniform",
+    )
     mle, posterior = model.mle(), model.sample(seed=1)
     within_error(mle.parameters, truth.parameters, mle.summary()["se"])
     within_error(posterior.draws.mean(), truth.parameters, posterior.draws.std())
@@ -64,7 +85,9 @@ def test_standard_errors_of_a_gaussian_pair_are_the_known_ones():
         (u, "ranks", "auto", unknown),
         (special.ndtri(u), "normal", "auto", unknown),
     ]:
-        assert bv.Model(data, "gaussian", margins).mle(se=se).summary()["se"].item() == pytest.approx(expected, rel=0.04)
+        assert bv.Model(data, "gaussian", margins).mle(se=se).summary()[
+            "se"
+        ].item() == pytest.approx(expected, rel=0.04)
 
 
 def test_daxreturns(shared, dax):
@@ -80,7 +103,9 @@ def test_daxreturns(shared, dax):
 
 def test_the_joint_maximum_of_five_stocks(dax):
     selection = {"families": [*BASIC[1:], "joe"], "criterion": "aic"}
-    assert bv.Model(dax.iloc[:, :5], selection, "uniform").mle().loglik == pytest.approx(1327.416, abs=1e-3)
+    assert bv.Model(dax.iloc[:, :5], selection, "uniform").mle().loglik == pytest.approx(
+        1327.416, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("method", ["mle", "map"])
@@ -95,14 +120,21 @@ def test_an_estimate_on_a_boundary_is_flagged(method):
 
 def test_a_short_run_says_what_to_do():
     with pytest.warns(bv.ConvergenceWarning, match="Raise draws="):
-        assert not bv.Model(P("student", (0.5, 4)).simulate(50, 1), "student").sample(20, chains=2, seed=1).converged
+        assert (
+            not bv.Model(P("student", (0.5, 4)).simulate(50, 1), "student")
+            .sample(20, chains=2, seed=1)
+            .converged
+        )
 
 
 @short_run
 def test_draws_depend_on_the_seed_and_not_on_threads_or_on_reuse():
     u = P("student", (0.5, 4)).simulate(200, seed=1)
     first = bv.Model(u[:100], P("student"))
-    draws = [model.sample(50, chains=2, seed=seed, threads=threads).draws for model, seed, threads in [(first, 1, 1), (first, 1, 2), (first, 2, 2)]]
+    draws = [
+        model.sample(50, chains=2, seed=seed, threads=threads).draws
+        for model, seed, threads in [(first, 1, 1), (first, 1, 2), (first, 2, 2)]
+    ]
     assert draws[0].equals(draws[1])
     assert not draws[0].equals(draws[2])
     reused, fresh = first.with_data(u[100:]), bv.Model(u[100:], P("student"))
@@ -131,8 +163,12 @@ def test_draws_are_on_the_scale_of_the_data():
     before = data.copy()
     fit = pickle.loads(pickle.dumps(bv.Model(data, "gaussian").mle()))
     draws = fit.simulate(20_000, seed=1)
-    assert draws.quantile([0.1, 0.9]).to_numpy() == pytest.approx(data.quantile([0.1, 0.9]).to_numpy(), rel=0.01)
-    assert draws.corr("spearman").to_numpy() == pytest.approx(data.corr("spearman").to_numpy(), abs=0.12)
+    assert draws.quantile([0.1, 0.9]).to_numpy() == pytest.approx(
+        data.quantile([0.1, 0.9]).to_numpy(), rel=0.01
+    )
+    assert draws.corr("spearman").to_numpy() == pytest.approx(
+        data.corr("spearman").to_numpy(), abs=0.12
+    )
     heavy = fit.simulate(100, seed=1, given={"body_mass_g": 5800.0})
     assert (heavy["body_mass_g"] == 5800).all()
     assert heavy["flipper_length_mm"].mean() > 215
@@ -147,7 +183,10 @@ def test_a_margin_keeps_an_outlier_far_in_its_upper_tail():
     normal = bv.margins.known("normal", loc=0, scale=1)
     fit = bv.Model(x, "gaussian", normal).mle()
     rho = fit.parameters.item()
-    expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).logpdf(x).sum() - stats.norm.logpdf(x).sum()
+    expected = (
+        stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).logpdf(x).sum()
+        - stats.norm.logpdf(x).sum()
+    )
     assert fit.loglik == pytest.approx(expected)
 
 
@@ -172,7 +211,11 @@ def test_prices_and_heavy_ties_give_warnings():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda x: x.mask(x == x.iloc[3, 1]), {}, r"Column 'b' has NaN \(missing\) in row 3.*missing='impute'"),
+        (
+            lambda x: x.mask(x == x.iloc[3, 1]),
+            {},
+            r"Column 'b' has NaN \(missing\) in row 3.*missing='impute'",
+        ),
         (lambda x: x.replace(x.iloc[3, 1], np.inf), {}, "Column 'b' has inf in row 3"),
         (lambda x: x, {"margins": "uniform"}, "Column 'a' has .* strictly inside.*pseudo_obs"),
         (lambda x: x.assign(b=2 * x["a"]), {}, "'a' and 'b' are duplicates"),
@@ -180,7 +223,11 @@ def test_prices_and_heavy_ties_give_warnings():
         (lambda x: x.assign(b="x"), {}, "'b' is not numeric"),
         (lambda x: x[:4], {}, "Too few rows"),
         (lambda x: x, {"joint": True}, "needs parametric margins, but column 'a'"),
-        (lambda x: x.assign(c=x["a"] ** 2), {"copula": bv.Vine(bv.Structure.dvine(["a", "b"]), "frank")}, "no variable 'c'"),
+        (
+            lambda x: x.assign(c=x["a"] ** 2),
+            {"copula": bv.Vine(bv.Structure.dvine(["a", "b"]), "frank")},
+            "no variable 'c'",
+        ),
         (lambda x: x, {"prior": "flat"}, "Unknown prior 'flat'"),
     ],
 )

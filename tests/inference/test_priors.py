@@ -22,14 +22,22 @@ def test_the_default_prior_is_uniform_on_tau_and_differentiable(family):
     taus = [pair.with_parameters(row).tau for row in prior_draws(pair, draws=300).to_numpy()]
     assert stats.kstest(taus, "uniform", (low, high - low)).pvalue > 1e-4
     coordinates = TauCoordinates(bv.Vine(bv.Structure.dvine(2), pair))
-    point, program = np.concatenate(list(coordinates.of(pair.parameters).values())), coordinates.program
+    point, program = (
+        np.concatenate(list(coordinates.of(pair.parameters).values())),
+        coordinates.program,
+    )
     values, slopes, _ = program.pullback(point[None], gradient=2)
     assert values[0] == pytest.approx(pair.parameters)
-    assert slopes[0] == pytest.approx(differences(lambda x: program(x[None]).sum(), point), rel=1e-5, abs=1e-7)
+    assert slopes[0] == pytest.approx(
+        differences(lambda x: program(x[None]).sum(), point), rel=1e-5, abs=1e-7
+    )
 
 
 def test_priors_by_edge_and_by_tree():
-    draws = prior_draws(STUDENT, {"tau": {2: (0.5, 0.05), (2, 0, 1): pm.Beta.dist(2, 8)}, "nu": {1: pm.Uniform.dist(3, 4)}})
+    draws = prior_draws(
+        STUDENT,
+        {"tau": {2: (0.5, 0.05), (2, 0, 1): pm.Beta.dist(2, 8)}, "nu": {1: pm.Uniform.dist(3, 4)}},
+    )
     taus = np.arcsin(draws.iloc[:, ::2]) * 2 / np.pi
     for values, expected in [
         (taus["0,1:rho"], stats.uniform(-1, 2)),
@@ -72,7 +80,9 @@ def test_a_prior_of_ones_own():
 def test_grouped_gives_each_row_its_groups_parameters():
     with pm.Model() as model:
         rows = bv.priors.grouped(STUDENT, ["y", "x", "y", "z"])
-    by_row, by_group, centre = pm.draw([rows, model["theta_by_group"], model["theta"]], random_seed=1, mode=INTERPRETED)
+    by_row, by_group, centre = pm.draw(
+        [rows, model["theta_by_group"], model["theta"]], random_seed=1, mode=INTERPRETED
+    )
     assert np.array_equal(by_row, by_group[[1, 0, 1, 2]])
     shifted = np.arctanh(np.arcsin(by_group[:, ::2]) * 2 / np.pi)
     assert shifted.mean(axis=0) == pytest.approx(np.arctanh(np.arcsin(centre[::2]) * 2 / np.pi))

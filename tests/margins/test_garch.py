@@ -25,16 +25,36 @@ def x(returns):
 def test_recursion_and_forecasts_agree_with_arch(x, kind, theirs):
     margin = fit(x, kind)
     reference = arch_model(x, **theirs).fit(disp="off", backcast=margin._backcast)
-    assert margin.parameters.to_numpy() == pytest.approx(reference.params.to_numpy(), rel=0.01, abs=1e-3)
+    assert margin.parameters.to_numpy() == pytest.approx(
+        reference.params.to_numpy(), rel=0.01, abs=1e-3
+    )
     assert margin.volatility[:-1] == pytest.approx(reference.conditional_volatility, rel=2e-3)
-    paths = bv.Model(np.column_stack([x, x[::-1]]), "independence", kind).mle().simulate_paths(200_000, 5, seed=1)[..., 0]
+    paths = (
+        bv.Model(np.column_stack([x, x[::-1]]), "independence", kind)
+        .mle()
+        .simulate_paths(200_000, 5, seed=1)[..., 0]
+    )
     squares = (paths - margin.parameters["mu"]) ** 2
-    within_error(squares.mean(axis=0), reference.forecast(horizon=5).variance.iloc[-1], squares.std(axis=0) / 200_000**0.5)
+    within_error(
+        squares.mean(axis=0),
+        reference.forecast(horizon=5).variance.iloc[-1],
+        squares.std(axis=0) / 200_000**0.5,
+    )
 
 
-@pytest.mark.parametrize("kind", [Garch(), Garch(innovations="empirical"), Garch(mean="arma"), Garch(innovations="pareto_tails", mean="zero")])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        Garch(),
+        Garch(innovations="empirical"),
+        Garch(mean="arma"),
+        Garch(innovations="pareto_tails", mean="zero"),
+    ],
+)
 def test_percent_and_fractions_give_the_same_answer(x, kind):
-    assert fit(x, kind).quantile([0.01, 0.9]) == pytest.approx(100 * fit(x / 100, kind).quantile([0.01, 0.9]), rel=1e-6)
+    assert fit(x, kind).quantile([0.01, 0.9]) == pytest.approx(
+        100 * fit(x / 100, kind).quantile([0.01, 0.9]), rel=1e-6
+    )
 
 
 def test_an_arma_mean_is_recovered_and_carried_forward():
@@ -59,7 +79,11 @@ def test_residual_checks(returns):
     garch, plain = (bv.Model(data, "gaussian", kind).mle() for kind in ("garch", "normal"))
     expected = acorr_ljungbox(garch.margins["USD"].residuals ** 2, [10])["lb_pvalue"].item()
     assert garch.margin_checks().loc["USD", "ljung_box_squares"] == pytest.approx(expected)
-    assert plain.margin_checks().loc["GBP"].iloc[2:].max() < 0.001 < garch.margin_checks().loc["GBP"].iloc[2:].min()
+    assert (
+        plain.margin_checks().loc["GBP"].iloc[2:].max()
+        < 0.001
+        < garch.margin_checks().loc["GBP"].iloc[2:].min()
+    )
 
 
 def test_a_series_that_does_not_converge_is_named(returns, monkeypatch):
@@ -89,6 +113,11 @@ def test_garch_sampled_with_the_copula():
 
 
 def test_the_tensor_recursion_is_the_compiled_one(returns):
-    model = bv.Model(returns.iloc[:400, :2] * 100, "gaussian", Garch(asymmetric=True, mean="arma", innovations="skewed_student"), joint=True)
+    model = bv.Model(
+        returns.iloc[:400, :2] * 100,
+        "gaussian",
+        Garch(asymmetric=True, mean="arma", innovations="skewed_student"),
+        joint=True,
+    )
     values = model._predictor.start
     assert model._likelihood(values)[0] == pytest.approx(model._predictor.pointwise(values).sum())

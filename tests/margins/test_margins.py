@@ -39,16 +39,23 @@ def test_laws_against_scipy(kind, parameters, reference):
 
 @pytest.mark.parametrize("kind", ["kernel", "pareto_tails", "skewed_student"])
 def test_cdf_quantile_and_density_agree(kind):
-    margin, p = fit(stats.t.rvs(4, size=500, random_state=1) * 0.01, kind), np.array([0.003, 0.08, 0.43, 0.95, 0.999])
+    margin, p = (
+        fit(stats.t.rvs(4, size=500, random_state=1) * 0.01, kind),
+        np.array([0.003, 0.08, 0.43, 0.95, 0.999]),
+    )
     x = margin.quantile(p)
     assert margin.cdf(x) == pytest.approx(p)
-    assert (margin.cdf(x + 1e-9) - margin.cdf(x - 1e-9)) / 2e-9 == pytest.approx(np.exp(margin.logpdf(x)), rel=1e-4)
+    assert (margin.cdf(x + 1e-9) - margin.cdf(x - 1e-9)) / 2e-9 == pytest.approx(
+        np.exp(margin.logpdf(x)), rel=1e-4
+    )
 
 
 def test_the_kernel_margin_is_the_kernel_estimate():
     x, grid = stats.norm.rvs(size=300, random_state=2), np.linspace(-3, 3, 13)
     width = 0.9 * min(x.std(), stats.iqr(x) / 1.35) * 300**-0.2
-    assert fit(x, "kernel").cdf(grid) == pytest.approx(stats.norm.cdf(grid[:, None], x, width).mean(axis=1), abs=1e-3)
+    assert fit(x, "kernel").cdf(grid) == pytest.approx(
+        stats.norm.cdf(grid[:, None], x, width).mean(axis=1), abs=1e-3
+    )
 
 
 def test_ranks_interpolate_and_stay_inside_the_data():
@@ -59,7 +66,9 @@ def test_ranks_interpolate_and_stay_inside_the_data():
 
 def test_pareto_tails_reach_beyond_the_data():
     x = stats.t.rvs(3, size=20_000, random_state=3)
-    assert fit(x, "pareto_tails").quantile([1e-4, 1 - 1e-4]) == pytest.approx(stats.t.ppf([1e-4, 1 - 1e-4], 3), rel=0.3)
+    assert fit(x, "pareto_tails").quantile([1e-4, 1 - 1e-4]) == pytest.approx(
+        stats.t.ppf([1e-4, 1 - 1e-4], 3), rel=0.3
+    )
 
 
 def test_censored_ranks_are_kaplan_and_meier():
@@ -71,7 +80,15 @@ def test_censored_ranks_are_kaplan_and_meier():
     assert np.searchsorted(ordered, [0.3, 1, 2]) / 400 == pytest.approx(expected, abs=1 / 400)
 
 
-@pytest.mark.parametrize(("kind", "reference"), [("normal", stats.norm()), ("student", stats.t(3)), ("lognormal", stats.lognorm(1)), ("gamma", stats.gamma(2))])
+@pytest.mark.parametrize(
+    ("kind", "reference"),
+    [
+        ("normal", stats.norm()),
+        ("student", stats.t(3)),
+        ("lognormal", stats.lognorm(1)),
+        ("gamma", stats.gamma(2)),
+    ],
+)
 def test_bic_finds_the_law(kind, reference):
     assert fit(reference.rvs(3000, random_state=5)).name == kind
 
@@ -81,7 +98,14 @@ def test_the_skewed_student_is_hansens():
 
     from bayesvine.margins.garch import standardised
 
-    margin = known("skewed_student", **dict(zip(["loc", "scale", "nu", "skew"], standardised("skewed_student", 5, -0.3), strict=True)))
+    margin = known(
+        "skewed_student",
+        **dict(
+            zip(
+                ["loc", "scale", "nu", "skew"], standardised("skewed_student", 5, -0.3), strict=True
+            )
+        ),
+    )
     assert margin.quantile(P[1:-1]) == pytest.approx(SkewStudent().ppf(P[1:-1], [5, -0.3]))
 
 
@@ -90,9 +114,13 @@ def test_the_published_fits_to_insurance_claims(shared):
     lomax = [(16228.14797, 1.23766), (15133.603598, 2.223039)]
     margins = [known("pareto", scale=scale / shape, xi=1 / shape) for scale, shape in lomax]
     frank = bv.Model(claims, "frank", margins).mle()
-    assert [*frank.summary().iloc[0, :2], frank.loglik / 100] == pytest.approx([3.114, 0.169, 1.726], abs=1e-3)
+    assert [*frank.summary().iloc[0, :2], frank.loglik / 100] == pytest.approx(
+        [3.114, 0.169, 1.726], abs=1e-3
+    )
     gumbel = bv.Model(claims, bv.PairCopula("gumbel"), "lognormal", joint=True).mle()
-    assert gumbel.parameters.to_numpy() == pytest.approx([1.468, 9.377, 1.671, 8.524, 1.429], abs=0.005)
+    assert gumbel.parameters.to_numpy() == pytest.approx(
+        [1.468, 9.377, 1.671, 8.524, 1.429], abs=0.005
+    )
     within_error(fit(claims["alae"], "pareto").parameters["xi"], 1 / 2.223039, 1e-3)
 
 

@@ -27,10 +27,26 @@ CASES = {
     "expm1": (elementary.expm1, mp.expm1, BOTH),
     "exprel": (elementary.exprel, lambda x: mp.expm1(x) / x, BOTH),
     "log": (elementary.log, mp.log, [1e-300, 0.7, 0.71, 1 + 1e-12, 1.41, 1.42, 1e300]),
-    "log1prel": (elementary.log1prel, lambda x: mp.log1p(x) / x, [-0.99, -0.3, -0.29, 1e-9, 0.41, 0.42, 1e9]),
-    "log_softplus": (elementary.log_softplus, lambda x: mp.log(mp.log1p(mp.exp(x))), [-1e4, *BOTH, 1e4]),
-    "log_expm1_exp": (elementary.log_expm1_exp, lambda x: mp.log(mp.expm1(mp.exp(x))), [-1e4, *BOTH]),
-    "log_decay_exp": (elementary.log_decay_exp, lambda x: mp.log(-mp.expm1(-mp.exp(x))), [-1e4, *BOTH[:-1]]),
+    "log1prel": (
+        elementary.log1prel,
+        lambda x: mp.log1p(x) / x,
+        [-0.99, -0.3, -0.29, 1e-9, 0.41, 0.42, 1e9],
+    ),
+    "log_softplus": (
+        elementary.log_softplus,
+        lambda x: mp.log(mp.log1p(mp.exp(x))),
+        [-1e4, *BOTH, 1e4],
+    ),
+    "log_expm1_exp": (
+        elementary.log_expm1_exp,
+        lambda x: mp.log(mp.expm1(mp.exp(x))),
+        [-1e4, *BOTH],
+    ),
+    "log_decay_exp": (
+        elementary.log_decay_exp,
+        lambda x: mp.log(-mp.expm1(-mp.exp(x))),
+        [-1e4, *BOTH[:-1]],
+    ),
     "normal_to_logit": (normal.normal_to_logit, normal_logit, [-1e3, -38, -8, -0.1, 0.1, 9, 50]),
     "logit_to_normal": (
         normal.logit_to_normal,
@@ -51,7 +67,11 @@ CASES = {
         lambda s: mp.log(mp.gammainc(2.5, 0, mp.exp(s)) / mp.gammainc(2.5, mp.exp(s))),
         [-200, -1, 1.25, 1.26, 3, 7],
     ),
-    "root": (lambda y: solve(lambda x: x * x * x + x - y, 50.0), lambda y: mp.findroot(lambda x: x**3 + x - y, mp.cbrt(abs(y)) * mp.sign(y)), [-1e9, -2, 0.1, 1e30]),
+    "root": (
+        lambda y: solve(lambda x: x * x * x + x - y, 50.0),
+        lambda y: mp.findroot(lambda x: x**3 + x - y, mp.cbrt(abs(y)) * mp.sign(y)),
+        [-1e9, -2, 0.1, 1e30],
+    ),
 }
 
 
@@ -62,7 +82,10 @@ def test_value_and_slope(name):
     with mp.workdps(350):
         steps = [abs(mpf(x)) * mpf(10) ** -20 for x in points]
         values = [float(exact(mpf(x))) for x in points]
-        slopes = [float((exact(x + h) - exact(x - h)) / (2 * h)) for x, h in zip(points, steps, strict=True)]
+        slopes = [
+            float((exact(x + h) - exact(x - h)) / (2 * h))
+            for x, h in zip(points, steps, strict=True)
+        ]
     found = elementwise(routine)(points)
     assert found[:, 0] == pytest.approx(values, rel=2e-12, abs=0)
     assert found[:, 1] == pytest.approx(slopes, rel=1e-9, abs=1e-300)
@@ -78,4 +101,7 @@ def test_kendall_tau_with_ties_and_weights():
 
 def test_count_below():
     rows, points = np.random.default_rng(1).integers(6, size=(2, 200, 3)).astype(float)
-    assert ranks.count_below(rows, points).tolist() == (rows <= points[:, None]).all(axis=2).sum(axis=1).tolist()
+    assert (
+        ranks.count_below(rows, points).tolist()
+        == (rows <= points[:, None]).all(axis=2).sum(axis=1).tolist()
+    )

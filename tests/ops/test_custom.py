@@ -10,7 +10,11 @@ from tests.helpers import short_run, within_error
 
 
 def logpdf(u, v, theta):
-    return pt.log1p(theta) - (1 + theta) * pt.log(u * v) - (2 + 1 / theta) * pt.log(u**-theta + v**-theta - 1)
+    return (
+        pt.log1p(theta)
+        - (1 + theta) * pt.log(u * v)
+        - (2 + 1 / theta) * pt.log(u**-theta + v**-theta - 1)
+    )
 
 
 def hfunc1(u, v, theta):
@@ -23,7 +27,11 @@ def mine():
 
 
 def vines(family):
-    pairs = [bv.PairCopula(family, 2.0), bv.PairCopula("frank", 3.0), bv.PairCopula(family, 1.0, 90)]
+    pairs = [
+        bv.PairCopula(family, 2.0),
+        bv.PairCopula("frank", 3.0),
+        bv.PairCopula(family, 1.0, 90),
+    ]
     return bv.Vine(bv.Structure.dvine(3), pairs)
 
 
@@ -32,7 +40,9 @@ def test_it_equals_the_built_in_family(mine):
     u = built_in.simulate(200, 1)
     assert ours.simulate(200, 1) == pytest.approx(u, abs=1e-9)
     assert ours.loglik_and_grad(u)[1] == pytest.approx(built_in.loglik_and_grad(u)[1])
-    assert bv.ops.vine_logpdf(ours, u, fuse=False).eval(mode=INTERPRETED) == pytest.approx(built_in.logpdf(u))
+    assert bv.ops.vine_logpdf(ours, u, fuse=False).eval(mode=INTERPRETED) == pytest.approx(
+        built_in.logpdf(u)
+    )
     assert ours.pairs[0, 1].tau == pytest.approx(0.5, abs=1e-6)
     assert ours.pairs[0, 1].cdf(0.3, 0.6) == pytest.approx(built_in.pairs[0, 1].cdf(0.3, 0.6))
     assert pickle.loads(pickle.dumps(ours)).loglik(u) == ours.loglik(u)
@@ -44,13 +54,21 @@ def test_mle_and_nuts(mine):
     u = vines("clayton").simulate(300, 1)
     model = bv.Model(u, vines(mine), "uniform")
     mle = model.mle()
-    assert mle.loglik == pytest.approx(bv.Model(u, vines("clayton"), "uniform").mle().loglik, abs=1e-5)
-    within_error(model.sample(200, chains=2, seed=1).summary()["mean"], mle.parameters, 0.12 * mle.summary()["se"])
+    assert mle.loglik == pytest.approx(
+        bv.Model(u, vines("clayton"), "uniform").mle().loglik, abs=1e-5
+    )
+    within_error(
+        model.sample(200, chains=2, seed=1).summary()["mean"],
+        mle.parameters,
+        0.12 * mle.summary()["se"],
+    )
 
 
 def test_formulas_that_disagree_are_refused():
     with pytest.raises(ValueError, match="slope of hfunc1 of the wrong family is not its density"):
-        bv.CustomFamily("wrong", lambda u, v, t: np.float64(0.1) * t * u, lambda u, v, t: v, {"t": (0, 1)})
+        bv.CustomFamily(
+            "wrong", lambda u, v, t: np.float64(0.1) * t * u, lambda u, v, t: v, {"t": (0, 1)}
+        )
 
 
 def test_saving_says_why_it_cannot(mine, tmp_path):

@@ -16,19 +16,29 @@ def test_values_and_gradients_in_every_argument(family):
     pair, x = random_pair(np.random.default_rng(1), [family]), pt.dvector()
     point = np.r_[0.3, 0.8, pair.parameters]
     for name in "logpdf", "hfunc1", "hfunc2", "hinv1", "hinv2":
-        value = getattr(bv.ops, name)(family, *(x[k] for k in range(len(point))), rotation=pair.rotation)
-        found, gradient = pytensor.function([x], [value, pt.grad(value, x)], mode=INTERPRETED)(point)
+        value = getattr(bv.ops, name)(
+            family, *(x[k] for k in range(len(point))), rotation=pair.rotation
+        )
+        found, gradient = pytensor.function([x], [value, pt.grad(value, x)], mode=INTERPRETED)(
+            point
+        )
         assert found == pytest.approx(getattr(pair, name)(0.3, 0.8), rel=1e-12)
-        expected = differences(lambda p, name=name: getattr(pair.with_parameters(p[2:]), name)(*p[:2]), point)
+        expected = differences(
+            lambda p, name=name: getattr(pair.with_parameters(p[2:]), name)(*p[:2]), point
+        )
         assert gradient == pytest.approx(expected, rel=1e-5, abs=1e-7)
 
 
-@pytest.mark.parametrize("mode", ["NUMBA", pytensor.compile.mode.Mode("cvm", "fast_run")], ids=["numba", "c"])
+@pytest.mark.parametrize(
+    "mode", ["NUMBA", pytensor.compile.mode.Mode("cvm", "fast_run")], ids=["numba", "c"]
+)
 def test_broadcasting_on_both_backends(mode):
     rho = pt.dvector()
     value = bv.ops.hfunc1("student", U[:, None], 0.4, rho, 5.0)
     # Falling back to Numba's object mode would warn, and warnings are errors here.
-    found, gradient = pytensor.function([rho], [value, pt.grad(value.sum(), rho)], mode=mode)([0.2, -0.5])
+    found, gradient = pytensor.function([rho], [value, pt.grad(value.sum(), rho)], mode=mode)(
+        [0.2, -0.5]
+    )
 
     def exact(rhos):
         return np.array([bv.PairCopula("student", (r, 5)).hfunc1(U, 0.4) for r in rhos]).T
@@ -57,14 +67,21 @@ def test_the_fused_graph_is_one_pass_whatever_the_dimension():
     for d in 3, 30:
         vine, theta = bv.Vine(bv.Structure.dvine(d), "frank"), pt.dvector()
         total = bv.ops.vine_logpdf(vine, vine.simulate(5, 1), theta).sum()
-        nodes = pytensor.function([theta], [total, pt.grad(total, theta)], mode=INTERPRETED).maker.fgraph.toposort()
-        assert [type(node.op) for node in nodes if isinstance(node.op, Run | Pullback)] == [Pullback]
+        nodes = pytensor.function(
+            [theta], [total, pt.grad(total, theta)], mode=INTERPRETED
+        ).maker.fgraph.toposort()
+        assert [type(node.op) for node in nodes if isinstance(node.op, Run | Pullback)] == [
+            Pullback
+        ]
         sizes.append(len(nodes))
     assert sizes[0] == sizes[1]
 
 
 def test_out_of_range():
     theta = pt.dscalar()
-    assert pytensor.function([theta], bv.ops.logpdf("gumbel", 0.3, 0.4, theta), mode=INTERPRETED)(0.5) == -np.inf
+    assert (
+        pytensor.function([theta], bv.ops.logpdf("gumbel", 0.3, 0.4, theta), mode=INTERPRETED)(0.5)
+        == -np.inf
+    )
     with pytest.raises(ValueError, match="theta is 0.5"):
         bv.ops.logpdf("gumbel", 0.3, 0.4, 0.5)

@@ -34,25 +34,46 @@ def assert_same(a, b):
 
 
 def test_the_coverage_tests():
-    assert tuple(bv.risk.kupiec(5, 224, 0.99)) == pytest.approx((2.544, 0.111), abs=5e-4)  # as rugarch prints
+    assert tuple(bv.risk.kupiec(5, 224, 0.99)) == pytest.approx(
+        (2.544, 0.111), abs=5e-4
+    )  # as rugarch prints
     assert bv.risk.kupiec(0, 100, 0.99).statistic == pytest.approx(-200 * np.log(0.99))
-    assert [bv.risk.traffic_light(k) for k in (4, 5, 9, 10)] == ["green", "yellow", "yellow", "red"]  # Basel's table
+    assert [bv.risk.traffic_light(k) for k in (4, 5, 9, 10)] == [
+        "green",
+        "yellow",
+        "yellow",
+        "red",
+    ]  # Basel's table
     hits = np.isin(range(200), [10, 11, 12, 90, 91, 150])
-    expected = stats.chi2_contingency(pd.crosstab(hits[:-1], hits[1:]), correction=False, lambda_=0).statistic
+    expected = stats.chi2_contingency(
+        pd.crosstab(hits[:-1], hits[1:]), correction=False, lambda_=0
+    ).statistic
     test = bv.risk.christoffersen(hits, 0.95)
-    assert [test.details["independence"].statistic, test.statistic] == pytest.approx([expected, expected + bv.risk.kupiec(6, 200, 0.95).statistic])
+    assert [test.details["independence"].statistic, test.statistic] == pytest.approx(
+        [expected, expected + bv.risk.kupiec(6, 200, 0.95).statistic]
+    )
     assert bv.risk.quantile_loss([3.0, 0.0], 1.0, 0.9) == pytest.approx((0.9 * 2 + 0.1) / 2)
 
 
 def test_the_shortfall_test_has_its_size_and_some_power():
-    losses, var, es = np.random.default_rng(0).normal(size=(200, 1500)), stats.norm.ppf(0.95), stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05
+    losses, var, es = (
+        np.random.default_rng(0).normal(size=(200, 1500)),
+        stats.norm.ppf(0.95),
+        stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05,
+    )
     rejected = sum(bv.risk.shortfall_test(row, var, es, 400).pvalue < 0.05 for row in losses)
     assert stats.binomtest(rejected, 200, 0.05).pvalue > 1e-3
     assert bv.risk.shortfall_test(losses[0], var, 0.85 * es).pvalue < 0.01
 
 
 @short_run
-@pytest.mark.parametrize("extra", [{"method": ["mle", "posterior"], "sampler": {"draws": 30, "tune": 30}}, {"lags": 1, "margins": "ranks", "expanding": True}])
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"method": ["mle", "posterior"], "sampler": {"draws": 30, "tune": 30}},
+        {"lags": 1, "margins": "ranks", "expanding": True},
+    ],
+)
 def test_nothing_looks_ahead(data, extra):
     changed = data.iloc[:330].copy()
     changed.iloc[315:] *= -4
@@ -63,19 +84,29 @@ def test_nothing_looks_ahead(data, extra):
 
 def test_each_models_forecast_is_what_it_says(data, serial):
     losses, day = -data.mean(axis=1), 303
-    assert serial.var["historical", 0.95].iloc[3] == pytest.approx(np.quantile(losses[3:day], 0.95, method="hazen"))
+    assert serial.var["historical", 0.95].iloc[3] == pytest.approx(
+        np.quantile(losses[3:day], 0.95, method="hazen")
+    )
     alone = bv.margins.fit(-losses[:300], "garch")
     assert serial.var["garch", 0.99].iloc[0] == pytest.approx(-alone.quantile(0.01), rel=1e-4)
     fit = bv.Model(data[:300], "frank", "garch").mle()
     updated = bv.Model(data[:day], fit.copula, fit.margins).mle()
-    assert serial.var["mle", 0.95].iloc[3] == pytest.approx(bv.risk.forecast(updated, level=0.95, seed=1).var, rel=0.03)
+    assert serial.var["mle", 0.95].iloc[3] == pytest.approx(
+        bv.risk.forecast(updated, level=0.95, seed=1).var, rel=0.03
+    )
     assert serial.parameters["mle"].iloc[0].to_numpy() == pytest.approx(fit.parameters, abs=1e-4)
     assert serial.losses.to_numpy() == pytest.approx(losses[300:])
 
 
 @short_run
 def test_exceedances_match_the_level_on_simulated_data():
-    result = bv.risk.backtest(garch_returns(4000, 1)[0], refit=500, paths=8192, copula=["student", "gumbel", "frank"], baselines=())
+    result = bv.risk.backtest(
+        garch_returns(4000, 1)[0],
+        refit=500,
+        paths=8192,
+        copula=["student", "gumbel", "frank"],
+        baselines=(),
+    )
     assert result.summary()["kupiec"].min() > 1e-3
     assert result.summary()["days"].tolist() == [3000, 3000]
 
@@ -98,7 +129,9 @@ def test_a_process_pool_gives_the_same_numbers_even_if_a_worker_is_killed(data, 
         assert_same(bv.risk.backtest(data, **OPTIONS, executor=pool), serial)
         killer = kill_one_when_under_way(tmp_path, lambda: pid)
         with pytest.warns(RuntimeWarning, match="executor lost"):
-            assert_same(bv.risk.backtest(data, **OPTIONS, executor=pool, checkpoint=tmp_path), serial)
+            assert_same(
+                bv.risk.backtest(data, **OPTIONS, executor=pool, checkpoint=tmp_path), serial
+            )
     killer.join()
 
 
@@ -106,11 +139,22 @@ def test_a_process_pool_gives_the_same_numbers_even_if_a_worker_is_killed(data, 
 def test_dask_gives_the_same_numbers_even_if_a_worker_is_killed(data, serial, tmp_path):
     from distributed import Client, LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path / "dask",
+        "silence_logs": 50,
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
         pids = set(client.run(os.getpid).values())
         killer = kill_one_when_under_way(tmp_path, lambda: min(pids))
-        assert_same(bv.risk.backtest(data, **OPTIONS, executor=client.get_executor(), checkpoint=tmp_path), serial)
+        assert_same(
+            bv.risk.backtest(data, **OPTIONS, executor=client.get_executor(), checkpoint=tmp_path),
+            serial,
+        )
         killer.join()
         assert min(pids) not in client.run(os.getpid).values()
 
@@ -141,14 +185,19 @@ def test_a_failed_window_is_reported():
     x = np.random.default_rng(0).normal(size=(90, 2))
     x[30:60, 1] = 0
     with pytest.warns(bv.ConvergenceWarning, match="1 of 4 fits failed.*Column 1 is constant"):
-        result = bv.risk.backtest(x, window=30, refit=30, margins="normal", copula="frank", baselines="historical")
+        result = bv.risk.backtest(
+            x, window=30, refit=30, margins="normal", copula="frank", baselines="historical"
+        )
     assert result.failures[["day", "model"]].to_numpy().tolist() == [[59, "mle"]]
     assert result.summary()["days"].tolist() == [30, 60] * 2
     assert "these windows failed" in repr(result)
 
 
 def test_rolling_fits_follow_a_change():
-    u = np.r_[bv.PairCopula("gaussian", 0.8).simulate(400, 1), bv.PairCopula("gaussian", -0.3).simulate(400, 2)]
+    u = np.r_[
+        bv.PairCopula("gaussian", 0.8).simulate(400, 1),
+        bv.PairCopula("gaussian", -0.3).simulate(400, 2),
+    ]
     paths = bv.risk.rolling_fits(u, 400, 200, copula="gaussian")
     assert list(paths.index) == [399, 599, 799]
     assert paths["0,1:rho"].iloc[[0, 2]].tolist() == pytest.approx([0.8, -0.3], abs=0.15)

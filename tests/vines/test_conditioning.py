@@ -11,7 +11,11 @@ VINE = gaussian_vine(bv.Structure.dvine(5), CORRELATION)
 
 @pytest.mark.parametrize(
     ("copula", "known", "method"),
-    [(VINE, [2, 3], "exact"), (VINE, [0, 4], "chain"), (bv.copulas.Gaussian(CORRELATION), [0, 4], "exact")],
+    [
+        (VINE, [2, 3], "exact"),
+        (VINE, [0, 4], "chain"),
+        (bv.copulas.Gaussian(CORRELATION), [0, 4], "exact"),
+    ],
 )
 @pytest.mark.parametrize("by_row", [False, True])
 def test_draws_match_the_gaussian_closed_form(copula, known, method, by_row):
@@ -29,9 +33,18 @@ def test_draws_match_the_gaussian_closed_form(copula, known, method, by_row):
 
 
 def test_chains_match_quadrature_far_from_the_gaussian():
-    vine = bv.Vine(bv.Structure.dvine(3), [bv.PairCopula("clayton", 4), bv.PairCopula("student", (0.3, 2.5)), bv.PairCopula("gumbel", 1.5)])
+    vine = bv.Vine(
+        bv.Structure.dvine(3),
+        [
+            bv.PairCopula("clayton", 4),
+            bv.PairCopula("student", (0.3, 2.5)),
+            bv.PairCopula("gumbel", 1.5),
+        ],
+    )
     grid = special.expit(np.linspace(-16, 16, 20_001))
-    mass = np.cumsum(vine.pdf(np.column_stack(np.broadcast_arrays(0.002, grid, 0.99))) * grid * (1 - grid))
+    mass = np.cumsum(
+        vine.pdf(np.column_stack(np.broadcast_arrays(0.002, grid, 0.99))) * grid * (1 - grid)
+    )
     draws = vine.simulate(10_000, 1, {0: 0.002, 2: 0.99})[:, 1]
     assert stats.kstest(np.interp(draws, grid, mass / mass[-1]), "uniform").pvalue > 1e-3
 
@@ -45,7 +58,11 @@ def test_poor_chains_warn(monkeypatch):
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [({9: 0.5}, "9 is not among"), ({0: 1.0}, "strictly inside"), ({0: [0.1, 0.2]}, "2 given values of 0 for 5 draws")],
+    [
+        ({9: 0.5}, "9 is not among"),
+        ({0: 1.0}, "strictly inside"),
+        ({0: [0.1, 0.2]}, "2 given values of 0 for 5 draws"),
+    ],
 )
 def test_bad_given(given, message):
     with pytest.raises(ValueError, match=message):

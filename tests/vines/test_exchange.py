@@ -51,8 +51,12 @@ def test_files_go_both_ways(tmp_path):
 
 def test_kernel_copulas_go_both_ways():
     u = np.asfortranarray(random_vine(2, 3, ["tawn"]).simulate(500, 1))
-    theirs = pv.Vinecop.from_data(u, controls=pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll]))
-    assert bv.Vine.from_pyvinecopulib(theirs).logpdf(u) == pytest.approx(np.log(theirs.pdf(u)), abs=1e-5)
+    theirs = pv.Vinecop.from_data(
+        u, controls=pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll])
+    )
+    assert bv.Vine.from_pyvinecopulib(theirs).logpdf(u) == pytest.approx(
+        np.log(theirs.pdf(u)), abs=1e-5
+    )
     ours = bv.select(u, "kernel")
     assert np.log(ours.to_pyvinecopulib().pdf(u)) == pytest.approx(ours.logpdf(u), abs=1e-7)
 
@@ -64,7 +68,9 @@ def test_a_parameter_past_their_cap_is_refused_and_not_clipped():
 
 def test_the_example_of_r():
     for matrices in MATRICES, [m[::-1, ::-1] for m in MATRICES]:
-        assert bv.Vine.from_vinecopula(*matrices).pdf([0.1, 0.2, 0.3, 0.4, 0.5]) == pytest.approx(3.278508e-06, rel=1e-6)
+        assert bv.Vine.from_vinecopula(*matrices).pdf([0.1, 0.2, 0.3, 0.4, 0.5]) == pytest.approx(
+            3.278508e-06, rel=1e-6
+        )
 
 
 def test_the_example_of_r_on_its_sample(shared):
@@ -93,7 +99,9 @@ def test_codes_and_signs_of_r(code, par, par2, density):
 def test_a_truncated_vine_goes_to_r_and_back():
     vine = random_vine(4, 6, ["student", "joe", "bb7"], truncation=2)
     u = vine.simulate(10, 1)
-    assert bv.Vine.from_vinecopula(**vine.to_vinecopula()).logpdf(u) == pytest.approx(vine.logpdf(u))
+    assert bv.Vine.from_vinecopula(**vine.to_vinecopula()).logpdf(u) == pytest.approx(
+        vine.logpdf(u)
+    )
 
 
 def test_bad_matrices_name_the_edge():

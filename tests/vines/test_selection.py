@@ -36,7 +36,9 @@ def test_the_selection_in_the_manual_of_vinecopula(dax):
 
 
 def test_daxreturns_against_the_peers(dax):
-    assert bv.select(dax.iloc[:, :5], SIX, criterion="aic").loglik(dax) == pytest.approx(1327.017, abs=0.002)
+    assert bv.select(dax.iloc[:, :5], SIX, criterion="aic").loglik(dax) == pytest.approx(
+        1327.017, abs=0.002
+    )
     assert bv.select(dax, BASIC, criterion="aic").loglik(dax) == pytest.approx(5024.34, abs=0.01)
     assert aic(bv.select(dax, criterion="aic"), dax) < -9826.75 + 5
 
@@ -49,28 +51,43 @@ def test_the_vine_is_the_same_on_one_thread_and_on_four():
 def test_a_given_structure_recovers_families_and_rotations():
     truth = random_vine(5, 4, ["clayton", "frank"])
     found = bv.select(truth.simulate(8000, 1), ["clayton", "frank", "gaussian"], truth.structure)
-    assert [(p.family, p.rotation) for p in found.pairs.values()] == [(p.family, p.rotation) for p in truth.pairs.values()]
+    assert [(p.family, p.rotation) for p in found.pairs.values()] == [
+        (p.family, p.rotation) for p in truth.pairs.values()
+    ]
 
 
-@pytest.mark.parametrize(("criterion", "measure"), [("tau", stats.kendalltau), ("rho", stats.spearmanr)])
+@pytest.mark.parametrize(
+    ("criterion", "measure"), [("tau", stats.kendalltau), ("rho", stats.spearmanr)]
+)
 def test_first_trees_are_the_strongest_of_their_shape(criterion, measure):
     u = factor_data(6, 300)[0]
     size = np.array([[abs(measure(a, b).statistic) for a in u.T] for b in u.T])
 
     def strength(shape):
-        return sum(size[e] for e in bv.select(u, "gaussian", shape, tree_criterion=criterion).structure.trees[0])
+        return sum(
+            size[e]
+            for e in bv.select(u, "gaussian", shape, tree_criterion=criterion).structure.trees[0]
+        )
 
     from scipy.sparse.csgraph import minimum_spanning_tree
 
     assert strength("rvine") == pytest.approx(-minimum_spanning_tree(-np.triu(size, 1)).sum())
     assert strength("cvine") == pytest.approx(size.sum(axis=0).max() - 1)
-    assert strength("dvine") == pytest.approx(max(size[p[:-1], p[1:]].sum() for p in itertools.permutations(range(6))))
+    assert strength("dvine") == pytest.approx(
+        max(size[p[:-1], p[1:]].sum() for p in itertools.permutations(range(6)))
+    )
 
 
 def test_the_tail_criterion_prefers_tail_dependence():
-    pairs = [bv.PairCopula("student", (0.0, 2)), bv.PairCopula("frank", 1.5), bv.PairCopula("frank", 1.5)]
+    pairs = [
+        bv.PairCopula("student", (0.0, 2)),
+        bv.PairCopula("frank", 1.5),
+        bv.PairCopula("frank", 1.5),
+    ]
     u = bv.Vine(bv.Structure.cvine(3), pairs).simulate(5000, 1)
-    first = {c: set(bv.select(u, "frank", tree_criterion=c).structure.trees[0]) for c in ("tau", "tail")}
+    first = {
+        c: set(bv.select(u, "frank", tree_criterion=c).structure.trees[0]) for c in ("tau", "tail")
+    }
     assert (0, 1) in first["tail"] - first["tau"]
 
 
@@ -84,7 +101,9 @@ def test_the_exhaustive_search_fits_each_sub_vine_once(monkeypatch):
     from bayesvine.families.fitting import Chooser
 
     calls, choose = [], Chooser.__call__
-    monkeypatch.setattr(Chooser, "__call__", lambda *arguments: calls.append(1) or choose(*arguments))
+    monkeypatch.setattr(
+        Chooser, "__call__", lambda *arguments: calls.append(1) or choose(*arguments)
+    )
     bv.select(factor_data(5, 50)[0], "gaussian", "exhaustive")
     assert len(calls) == 10 * 1 + 10 * 3 + 5 * 24 + 480
 
@@ -95,12 +114,19 @@ def test_sparsity():
     assert bv.select(u, "gaussian", truncation="auto").structure == truth.structure
     assert bv.select(u, "gaussian", truncation=2).structure.truncation == 2
     assert len(bv.select(u, "gaussian", independence_test=1e-4).parameters) == 6
-    assert len(bv.select(u, BASIC[:2], criterion="mbicv", psi0=0.3).parameters) == 6 < len(bv.select(u, BASIC[:2], criterion="aic").parameters)
+    assert (
+        len(bv.select(u, BASIC[:2], criterion="mbicv", psi0=0.3).parameters)
+        == 6
+        < len(bv.select(u, BASIC[:2], criterion="aic").parameters)
+    )
 
 
 def test_weights_act_like_repeated_rows():
     u, weights = random_vine(2, 3, ["gumbel"]).simulate(200, 1), np.arange(200) % 3
-    weighted, repeated = bv.select(u, "gumbel", weights=weights), bv.select(np.repeat(u, weights, axis=0), "gumbel")
+    weighted, repeated = (
+        bv.select(u, "gumbel", weights=weights),
+        bv.select(np.repeat(u, weights, axis=0), "gumbel"),
+    )
     assert weighted.parameters == pytest.approx(repeated.parameters, abs=1e-3)
 
 
@@ -115,8 +141,12 @@ def test_a_vine_can_be_asked_to_start_with_some_variables(shape, truncation):
 
 def test_a_spike_of_the_tawn_likelihood_is_not_chosen():
     for seed in range(40):
-        pair = bv.select(np.random.default_rng(seed).random((500, 2)), ["independence", "tawn"], criterion="aic").pairs[0, 1]
-        assert pair.family == "independence" or pair.parameters[2] < 1 + 50 * min(pair.parameters[:2])
+        pair = bv.select(
+            np.random.default_rng(seed).random((500, 2)), ["independence", "tawn"], criterion="aic"
+        ).pairs[0, 1]
+        assert pair.family == "independence" or pair.parameters[2] < 1 + 50 * min(
+            pair.parameters[:2]
+        )
 
 
 @pytest.mark.parametrize("options", [{"families": "independence"}, {"truncation": 0}])

@@ -27,7 +27,9 @@ def test_random_vines(seed, dim, truncation):
     assert vine.logpdf(u[0]) == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-4)
     edges = [vine.structure.edges[k] for k in rng.permutation(len(vine.pairs))]
     turned = {(e[1], e[0], *e[:1:-1]): vine.pairs[e].transpose() for e in edges}
-    assert bv.Vine.from_edges(turned, range(dim)).logpdf(u) == pytest.approx(vine.logpdf(u), abs=1e-9)
+    assert bv.Vine.from_edges(turned, range(dim)).logpdf(u) == pytest.approx(
+        vine.logpdf(u), abs=1e-9
+    )
     assert pickle.loads(pickle.dumps(vine)) == vine
 
 
@@ -37,7 +39,9 @@ def test_a_gaussian_vine_is_the_normal_copula(seed):
     vine = gaussian_vine(bv.Structure.random(5, seed), correlation)
     z = stats.norm.ppf(u := vine.simulate(20, seed))
     normal = stats.multivariate_normal(cov=correlation, seed=0)
-    assert vine.logpdf(u) == pytest.approx(normal.logpdf(z) - stats.norm.logpdf(z).sum(axis=1), abs=1e-9)
+    assert vine.logpdf(u) == pytest.approx(
+        normal.logpdf(z) - stats.norm.logpdf(z).sum(axis=1), abs=1e-9
+    )
     assert vine.cdf(u[:4]) == pytest.approx(normal.cdf(z[:4]), rel=0.02, abs=2e-5)
 
 
@@ -52,7 +56,9 @@ def test_threads_change_nothing():
     vine = random_vine(1, 5)
     u = vine.simulate(20_000, seed=1, threads=1)
     assert np.array_equal(u, vine.simulate(20_000, seed=1, threads=3))
-    assert np.array_equal(vine.loglik_and_grad(u, threads=1)[1], vine.loglik_and_grad(u, threads=3)[1])
+    assert np.array_equal(
+        vine.loglik_and_grad(u, threads=1)[1], vine.loglik_and_grad(u, threads=3)[1]
+    )
 
 
 def test_each_row_can_have_its_own_parameters():
@@ -69,7 +75,13 @@ def test_sobol_draws_are_more_even():
 
 
 def test_frames_are_matched_by_name_and_never_altered():
-    vine = bv.Vine.from_edges({("a", "b"): P("clayton", 2, 90), ("b", "c"): P("frank", 3), ("a", "c", "b"): "independence"})
+    vine = bv.Vine.from_edges(
+        {
+            ("a", "b"): P("clayton", 2, 90),
+            ("b", "c"): P("frank", 3),
+            ("a", "c", "b"): "independence",
+        }
+    )
     u = vine.simulate(10, seed=1)
     shuffled = u[["c", "a", "b"]]
     assert np.array_equal(vine.logpdf(shuffled), vine.logpdf(u.to_numpy()))
