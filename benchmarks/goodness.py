@@ -27,7 +27,7 @@ def test_size() -> pd.DataFrame:
 
 
 def _truths() -> dict[str, tuple[Any, list[float]]]:
-    """Return Okhrin's copulas, with his shares for T and S under nested, plain and Gaussian nulls."""
+    """Return Okhrin's copulas, and his shares for T and S: nested, plain and Gaussian nulls."""
     c = bv.copulas
 
     def plain(tau: float) -> Any:

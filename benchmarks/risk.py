@@ -35,7 +35,7 @@ def garch_returns(n: int, seed: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def var_hits(sets: int, n: int = 1000) -> pd.DataFrame:
-    """For each data set: whether the intervals hold the truth, and the VaR's true exceedance rate."""
+    """For each data set: whether the intervals hold the truth, and the true exceedance rate."""
     rng, rows, first = np.random.default_rng(5), [], None
     shocks = innovations(2_000_000, rng)
     for _ in range(sets):
@@ -83,9 +83,8 @@ def backtest() -> pd.DataFrame:
     seconds = timed(lambda: _backtest("mle"))[0]
     both, result = timed(lambda: _backtest(["mle", "posterior"]))
     print(f"{seconds:.0f} s by MLE with the baselines; {both:.0f} s with the posterior too")
-    print(
-        f"{len(result.failures)} failures; warnings: {result.warnings['message'].str[:32].value_counts().to_dict()}"
-    )
+    kinds = result.warnings["message"].str[:32].value_counts().to_dict()
+    print(f"{len(result.failures)} failures; warnings: {kinds}")
     return result.summary()
 
 

@@ -89,7 +89,7 @@ def _posterior(seed: int) -> dict[str, float]:
 
 
 def posterior() -> pd.DataFrame:
-    """From daxreturns to a posterior in a new process, against the rival's selection: two threads."""
+    """From daxreturns to a posterior in a new process, and the rival's selection: two threads."""
     u = dax().to_numpy()
     fresh(_posterior, 0)  # fills the disk cache
     table = pd.DataFrame([fresh(_posterior, seed) for seed in (1, 2, 3)], [1, 2, 3])

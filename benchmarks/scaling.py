@@ -37,7 +37,7 @@ def growth() -> pd.DataFrame:
 
 
 def _wide_posterior() -> dict[str, float]:
-    u, correlation = factor_data(100, 2500)
+    u = factor_data(100, 2500)[0]
     z = special.ndtri(u) / np.sqrt(np.random.default_rng(1).chisquare(8, (len(u), 1)))
     seconds, fit = timed(
         lambda: bv.Model(z, {"families": BASIC, "truncation": 3}, progress=False).sample(

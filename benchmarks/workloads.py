@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import pandas as pd
 
@@ -54,9 +55,8 @@ def jobs() -> pd.DataFrame:
     for family in "clayton", "gaussian":
         pair = bv.PairCopula.from_tau(family, 0.4)
         u = pair.simulate(1000, seed=1)
-        rows[f"1,000 replicates, {family} pair, n = 1,000"] = timed(
-            lambda: bv.gof.bootstrap_test(pair, u)
-        )[0]  # noqa: B023
+        test = partial(bv.gof.bootstrap_test, pair, u)
+        rows[f"1,000 replicates, {family} pair, n = 1,000"] = timed(test)[0]
     candidates = bv.gof.fischer_candidates()
     rows["27 copulas, 3,500 rows"] = timed(
         lambda: bv.gof.contest(returns.iloc[-3500:, :4], candidates)

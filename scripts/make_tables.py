@@ -18,11 +18,13 @@ TARGET = Path(__file__).parents[1] / "bayesvine" / "numerics" / "tables.json"
 
 
 def points(size: int) -> list[Any]:
+    """Return Chebyshev's points in [-1, 1]."""
     return [mp.cos(mp.pi * (k + mp.mpf(0.5)) / size) for k in range(size)]
 
 
 @cache
 def to_powers(size: int) -> Any:
+    """Return the map from values at `points` to the coefficients of powers."""
     return mp.matrix([[x**j for j in range(size)] for x in points(size)]) ** -1
 
 
@@ -34,11 +36,14 @@ def fit(function: Callable[[Any], Any], size: int, low: Any = -1, high: Any = 1)
 
 
 def from_unit(s: Any, knee: float, end: float) -> Any:
+    """Map [-1, 1] to [0, end], most finely below the knee."""
     share = (s + 1) * end / (2 * (mp.mpf(end) + knee))
     return knee * share / (1 - share)
 
 
 def normal_tail(knee: float = 4.5) -> dict[str, Any]:
+    """Fit the normal tail, with its decay divided out."""
+
     def scaled(s: Any) -> Any:
         z = knee * (1 + s) / (1 - s)
         return mp.ncdf(-z) * mp.exp(z * z / 2) * (z + knee)
@@ -47,6 +52,7 @@ def normal_tail(knee: float = 4.5) -> dict[str, Any]:
 
 
 def normal_quantile(knee: float = 16.0, limit: float = 37.0) -> dict[str, Any]:
+    """Fit the normal score as a function of the log-odds."""
     low, high = (limit**2 + knee) ** -0.25, knee**-0.25
     slope, shift = 2 / (high - low), -(high + low) / (high - low)
 
@@ -60,6 +66,8 @@ def normal_quantile(knee: float = 16.0, limit: float = 37.0) -> dict[str, Any]:
 
 
 def student(limit: float = 8.5, square_knee: float = 30.0, eta_knee: float = 0.14) -> Any:
+    """Fit Student's constant, and its maps to and from normal scores, in eta = 1 / nu."""
+
     def constant(eta: Any) -> Any:
         half = 1 / (2 * eta)
         return mp.loggamma(half + 0.5) - mp.loggamma(half) - mp.log(half) / 2
@@ -98,6 +106,7 @@ def student(limit: float = 8.5, square_knee: float = 30.0, eta_knee: float = 0.1
 
 
 def main(target: Path) -> None:
+    """Write every table."""
     half, edge = mp.log(2) / 2, (3 - 2 * mp.sqrt(2)) ** 2
     tables = {
         "exp": fit(lambda r: mp.hyp1f1(1, 3, r) / 2, 11, -half, half),

@@ -91,9 +91,8 @@ def guarded(command: Callable[[], Any]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return 141
     except (ValueError, OSError, MemoryError) as error:
-        say(
-            f"Error: {str(error) or 'There is not enough memory. Use fewer rows, columns or draws.'}"
-        )
+        cause = str(error) or "There is not enough memory. Use fewer rows, columns or draws."
+        say(f"Error: {cause}")
         return 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's own errors, about the arguments

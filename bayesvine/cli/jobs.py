@@ -231,7 +231,8 @@ def backtest(a: Any) -> None:
             forecasts.insert(0, "loss", result.losses)
             write_text(drafts / "summary.csv", to_csv(result.summary()))
             write_text(drafts / "forecasts.csv", to_csv(forecasts))
-            bv.plot.backtest(result).figure.savefig(drafts / "backtest.png", dpi=130)
+            figure: Any = bv.plot.backtest(result).figure
+            figure.savefig(drafts / "backtest.png", dpi=130)
         say(f"Wrote the tables and a picture in {a.out}.")
     _print(
         a,

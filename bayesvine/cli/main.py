@@ -118,7 +118,7 @@ def risk(
     seed: o.Seed = 1,
     json: o.Json = False,
 ) -> None:
-    """Forecast VaR and ES from a saved fit; by default for the portfolio that it was fitted with."""
+    """Forecast VaR and ES from a saved fit; by default for the portfolio given to fit."""
     _do("risk", locals())
 
 

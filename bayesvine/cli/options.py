@@ -26,7 +26,8 @@ Missing = Annotated[str, Option(help="For empty cells: error, drop (their rows) 
 Margins = Annotated[
     Values,
     Option(
-        help="ranks, garch, gjr, student, auto, ...: one, or one for each column. Default: garch with --prices, else ranks."
+        help="ranks, garch, gjr, student, auto, ...: one, or one for each column. "
+        "Default: garch with --prices, else ranks."
     ),
 ]
 Families = Annotated[

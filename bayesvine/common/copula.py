@@ -57,7 +57,7 @@ class BaseCopula(Displayed):
         """Return each variable's distribution given those before it."""
 
     def _wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
-        """Invert `_wire_rosenblatt`. In the ``known`` columns, ``w`` holds the values themselves."""
+        """Invert `_wire_rosenblatt`. In the ``known`` columns, ``w`` holds the values."""
         raise TypeError(f"{type(self).__name__} must define this, or its own _inverse_program.")
 
     @abstractmethod
@@ -282,13 +282,14 @@ class BaseCopula(Displayed):
             )
             mask, z = np.isin(range(self.dim), list(known)), convert(w, Scale.UNIFORM, Scale.NORMAL)
             logpdf = self._logpdf_program(Scale.NORMAL)
-            quality = Chains(logpdf, np.corrcoef(pilot.T), mask, rng, threads).fill(z, theta)
+            correlation = np.asarray(np.corrcoef(pilot.T))
+            quality = Chains(logpdf, correlation, mask, rng, threads).fill(z, theta)
             w[:] = convert(z, Scale.NORMAL, Scale.UNIFORM)
         if not quality.good:
             warn(
                 f"The conditional draws are unreliable: after {quality.steps} steps their chains "
-                f"still remember their start (memory {quality.memory:.2f}). For exact draws, select "
-                "a vine with first= set to the given variables.",
+                f"still remember their start (memory {quality.memory:.2f}). For exact draws, "
+                "select a vine with first= set to the given variables.",
                 ConvergenceWarning,
             )
         inside(w)

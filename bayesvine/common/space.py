@@ -24,7 +24,7 @@ class Chart(NamedTuple):
 class Space:
     """The parameters of a copula, followed by others.
 
-    Where a copula's parameters constrain each other, its chart maps them to *free* ones that do not.
+    Where a copula's parameters constrain each other, a chart maps them to *free* ones that do not.
     """
 
     def __init__(self, parameters: Sequence[Parameter], chart: Chart | None) -> None:

@@ -26,11 +26,14 @@ def run_tasks(
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError("executor must be a concurrent.futures.Executor, or client.get_executor().")
-    left, reason = dict(enumerate(items)), None
+    left = dict(enumerate(items))
+    reason: object = None
     futures: dict[Future[Result], int] = {}
     with working(label, len(items), progress) as advance:
         try:
-            for position, item in left.items() if executor is not None else ():
+            for position, item in left.items():
+                if executor is None:
+                    break
                 try:
                     futures[executor.submit(_on_one_thread, function, item)] = position
                 except RuntimeError as error:  # the pool is broken or closed

@@ -281,7 +281,8 @@ class Nested(_Tree):
 
         @cache
         def estimate(pair: tuple[int, int]) -> float:
-            sample = Sample(*(Column(groups[k][1], Scale.UNIFORM) for k in pair), ones)
+            first, second = (Column(groups[k][1], Scale.UNIFORM) for k in pair)
+            sample = Sample(first, second, ones)
             return float(np.clip(fit_pair(form, sample).pair.parameters[0], *THETAS[family].search))
 
         while len(groups) > 1:
@@ -295,7 +296,7 @@ class Nested(_Tree):
             )
 
         def named(branch: Any) -> tuple[float, list[Any]]:
-            members = []
+            members: list[Any] = []
             for member in branch[1]:
                 inner = named(member) if _is_branch(member) else table.columns[member]
                 members += (

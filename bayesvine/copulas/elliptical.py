@@ -92,7 +92,8 @@ class _Elliptical(Rival):
             [matrix - matrix.T, np.diag(matrix.diagonal() - 1)], 0
         ):
             raise ValueError(
-                f"The correlation must be one number, or a symmetric {d} by {d} matrix with ones on its diagonal."
+                f"The correlation must be one number, or a symmetric {d} by {d} matrix with "
+                "ones on its diagonal."
             )
         specification = {f"{Edge(pair)}:rho": RHO for pair in combinations(names, 2)}
         # These make the correlation matrix uniform: the LKJ prior with eta = 1.
@@ -100,7 +101,7 @@ class _Elliptical(Rival):
             Belief("gamma", 0.1)
         ] * len(nu)
         self._nus = d * len(nu)
-        super().__init__(names, specification | {"nu": NU for _ in nu}, [*matrix[upper], *nu])
+        super().__init__(names, specification | ({"nu": NU} if nu else {}), [*matrix[upper], *nu])
 
     @property
     def correlation(self) -> Any:
@@ -269,10 +270,8 @@ class Student(_Elliptical):
 
     def _wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
         net, d, first = Net(circuit), self.dim, circuit.parameters - self.dim
-        single, both = (
-            Routine(f"student score {n}", f, 1, n, outputs=3)
-            for n, f in enumerate((_first_score, _score), 1)
-        )
+        single = Routine("student score 1", _first_score, 1, 1, outputs=3)
+        both = Routine("student score 2", _score, 1, 2, outputs=3)
         scores = [
             circuit.call(both if k else single, [x.on(Scale.NORMAL)], sorted({first, first + k}))
             for k, x in enumerate(u)

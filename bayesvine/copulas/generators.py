@@ -31,7 +31,7 @@ def _log_line(power: Expr, base: Expr, slope: Expr) -> Expr:
 
 
 def _triangle(net: Net, stay: Triangle, rise: Triangle, corner: Wire) -> Triangle:
-    """Return the logs of c[k + 1, j] = stay(k, j) c[k, j] + rise(k, j) c[k, j - 1], from c[1, 1]."""
+    """Return logs of c[k + 1, j] = stay(k, j) c[k, j] + rise(k, j) c[k, j - 1], from c[1, 1]."""
 
     @cache
     def entry(k: int, j: int) -> Wire:

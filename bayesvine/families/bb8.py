@@ -18,6 +18,11 @@ def _argument(kind: Kind, x: Expr, theta: Expr, delta: Expr) -> tuple[Distorted,
     return u, (room.decay() / u.odds).log1p()
 
 
+def _workable(delta: Expr) -> Expr:
+    """Keep 1 / delta finite. So small a delta is independence for any theta below 1e280."""
+    return maximum(delta, 1e-300)
+
+
 def _end(delta: Expr) -> Expr:
     """Return -log(1 - delta)."""
     return where(equal(delta, 1), 1e101, -log1p(-delta))
@@ -47,6 +52,7 @@ class BB8(Family):
     def evaluate(
         self, kind: Kind, x1: Expr, x2: Expr, theta: Expr, delta: Expr
     ) -> tuple[Expr, Expr, Expr]:
+        delta = _workable(delta)
         (u, gap2), (v, gap1) = (_argument(kind, x, theta, delta) for x in (x1, x2))
         rest1, rest2 = gap1.decay(), gap2.decay()
         scale = kind.of(delta) / kind.of(theta * _end(delta)).decay()
@@ -55,6 +61,7 @@ class BB8(Family):
 
     @both_ways
     def invert(self, kind: Kind, x1: Expr, p: Expr, theta: Expr, delta: Expr) -> Expr:
+        delta = _workable(delta)
         gap = _argument(kind, x1, theta, delta)[0].gap_at(kind.softplus(-p), 0 * theta)
         whole = kind.of(theta * _end(delta))
         depth = undistort(gap + whole.complement(), theta)
@@ -62,11 +69,12 @@ class BB8(Family):
         return (depth.expm1() / room.decay()).log
 
     def cdf(self, x1: Expr, x2: Expr, theta: Expr, delta: Expr) -> Expr:
+        delta = _workable(delta)
         (u, _), (_, gap) = (_argument(Logged, x, theta, delta) for x in (x1, x2))
         return (undistort(u.inner + gap, theta).decay() / delta).value
 
     def tau(self, theta: Expr, delta: Expr) -> Expr:
-        return maximum(1 - _discordance(theta, delta), 0)
+        return maximum(1 - _discordance(theta, _workable(delta)), 0)
 
     def from_tau(self, tau: Expr, delta: Expr) -> tuple[Expr, ...]:
         slope = (1.8 + 5 * (1 - delta)) / delta

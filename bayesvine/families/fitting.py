@@ -43,14 +43,17 @@ def fit_pair(
         return INDEPENDENT
     family, space = form.family.estimate(sample), form.family.space
     form, data = Rotated(family, form.rotation), sample.on(family.scale)
+    program = pair_program(form, "score" if family.parameters else "logpdf", family.scale)
+
+    def total(values: Floats) -> float:
+        return float(program(data, values)[:, 0] @ sample.weights)
+
     if not family.parameters:
-        loglik = pair_program(form, "logpdf", family.scale)(data)[:, 0] @ sample.weights
-        return Fitted(PairCopula(family, ()), float(loglik), family.freedom)
-    program = pair_program(form, "score", family.scale)
+        return Fitted(PairCopula(family, ()), total(np.empty(0)), family.freedom)
     tau = form.direction * sample.tau
     if by_tau and family.by_tau:
         tau = min(max(tau, -1 + 1e-6 if family.signed else 0.0), 1 - 1e-6)
-        values, loglik = _match_tau(family, tau, lambda v: program(data, v)[:, 0] @ sample.weights)
+        values, loglik = _match_tau(family, tau, total)
         return Fitted(PairCopula(family, values, form.rotation), loglik, len(values))
     assembly = program.assembly(False, Gradient.NONE)
     problem = assembly.code, assembly.constants, data, sample.weights

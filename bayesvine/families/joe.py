@@ -1,4 +1,4 @@
-"""The Joe copula, and its distortion w -> 1 - (1 - w)**(1 / theta), which BB6, BB7 and BB8 share."""
+"""The Joe copula, and the distortion w -> 1 - (1 - w)**(1 / theta) of BB6, BB7 and BB8 too."""
 
 import math
 from collections.abc import Callable

@@ -47,13 +47,13 @@ def pair_cdf(form: Rotated, u: Floats, parameters: Floats) -> Floats:
     """Return the CDF at the rows of ``u``, which lie strictly inside the unit square."""
     corner = pair_program(form, "corner")(u, parameters)[:, 0]
     if form.rotation == 0:
-        return corner
+        return np.minimum(corner, u.min(axis=1))  # rounding can overstep the bound
     whole = {90: u[:, 1], 180: u[:, 0] + u[:, 1] - 1, 270: u[:, 0]}[form.rotation]
     values = whole + form.direction * corner
     cancelled = values < 1e-4 * corner
     if cancelled.any():
         values[cancelled] = _integrated_cdf(form, special.logit(u[cancelled]), parameters)
-    return values
+    return np.minimum(values, u.min(axis=1))
 
 
 def _integrated_cdf(form: Rotated, x: Floats, parameters: Floats) -> Floats:

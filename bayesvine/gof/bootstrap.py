@@ -123,8 +123,8 @@ def bootstrap_test(
         Rosenblatt residuals with the uniform distribution; or, for one Clayton pair, two estimates
         of its parameter, by their squared difference.
     statistic : {"cvm", "ks", "ad", "chi2", "cfp"}
-        Cramer-von Mises or Kolmogorov-Smirnov; for ``"rosenblatt"`` also Anderson-Darling, Pearson's
-        chi-square on equal bins, or the kernel statistic of Chen, Fan and Patton.
+        Cramer-von Mises or Kolmogorov-Smirnov; for ``"rosenblatt"`` also Anderson-Darling,
+        Pearson's chi-square on equal bins, or the kernel statistic of Chen, Fan and Patton.
     replicates : int
         The number of bootstrap samples.
     seed : int or numpy.random.Generator, optional
@@ -172,7 +172,7 @@ def _replicates(
     found = []
     for number in numbers:
         rng = np.random.default_rng([key, number])
-        copula._draw(u := uniforms(*ordered.shape, rng), copula.parameters, {}, rng, 1)
+        copula._draw(u := uniforms(len(ordered), copula.dim, rng), copula.parameters, {}, rng, 1)
         np.put_along_axis(u, u.argsort(axis=0), ordered, axis=0)
         found.append(list(_METHODS[method][0](copula._estimated(u), u, rng).values()))
     return np.array(found)

@@ -77,14 +77,13 @@ def contest(
     predictor = Model(data, "independence", margins, progress=progress)._predictor
     u = Table(inside(special.expit(middles(predictor.odds))), predictor.data.columns)
     if candidates is None:
-        names = {"variables": u.columns}
+        families = "clayton", "gumbel", "frank", "joe"
         candidates = {
             "vine": None,
-            "gaussian": copulas.Gaussian(**names),
-            "student": copulas.Student(**names),
+            "gaussian": copulas.Gaussian(variables=u.columns),
+            "student": copulas.Student(variables=u.columns),
+            **{family: copulas.Archimedean(family, variables=u.columns) for family in families},
         }
-        for family in "clayton", "gumbel", "frank", "joe":
-            candidates[family] = copulas.Archimedean(family, **names)
     if not isinstance(candidates, Mapping):
         listed = [candidates] if isinstance(candidates, str) else candidates
         candidates = {
@@ -153,8 +152,8 @@ def _enter(
 def fischer_candidates() -> dict[str, Any]:
     """Return the 27 candidates of Fischer, Koeck, Schlueter and Weigert, for `contest`.
 
-    The paper cites its three distortions without printing them: these are the geometric, Poisson and
-    logarithmic ones. The nested copulas' trees and the D-vines' order are chosen from the data.
+    The paper cites its three distortions without printing them: these are the geometric, Poisson
+    and logarithmic ones. The nested copulas' trees and the D-vines' order come from the data.
 
     Returns
     -------

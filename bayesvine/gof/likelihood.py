@@ -116,7 +116,7 @@ def clarke(a: Any, b: Any, u: TableLike, correction: str | None = None) -> Hypot
 
 
 def white(copula: Any, u: TableLike) -> HypothesisTest:
-    """Test that the outer product of the scores is minus the Hessian, as it is for the right copula.
+    """Test that the outer product of the scores is minus the Hessian, as under the right copula.
 
     The chi-square p-value ignores that the parameters and the margins were estimated, and needs
     many rows for each of its p (p + 1) / 2 degrees of freedom. Otherwise it rejects too often.

@@ -69,7 +69,7 @@ def predictive_check(
         def replicate(number: int) -> Floats:
             rng = np.random.default_rng([key, number])
             walk = Walk(predictor, fit._values[[rng.integers(len(fit._values))]], None, rng, 1)
-            walk._draw(u := uniforms(*z.shape, rng), {}, predictor.covariates)
+            walk._draw(u := uniforms(len(z), z.shape[1], rng), {}, predictor.covariates)
             advance()
             return _statistics(u, level)
 

@@ -47,7 +47,7 @@ def _pearson(w: Floats) -> float:
 
 
 def _chen_fan_patton(w: Floats) -> float:
-    """Standardise the squared distance from 1 of a quartic kernel density, reflected at the ends."""
+    """Standardise a quartic kernel density's squared distance from 1, reflected at 0 and 1."""
     n, h = len(w), len(w) ** -0.2 / 12**0.5
     reach = int(h * _BINS)
     kernel = (1 - (np.arange(-reach, reach + 1) / (h * _BINS)) ** 2) ** 2

@@ -6,10 +6,11 @@ for ranks; the stacked scores for parametric margins). A posterior gives each dr
 weights on the rows, as in a Bayesian bootstrap, and moves the draw and the margins accordingly.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
+from ..margins.base import Sensitivity
 from ..numerics.jit.machine import Floats
 from ..numerics.optimise import jacobian
 from .predictor import Predictor
@@ -29,7 +30,7 @@ class Calibration:
         self.needed = not predictor.joint and not all(m._known for m in predictor.margins)
 
     @cached_property
-    def _sensitivities(self) -> dict[int, object]:
+    def _sensitivities(self) -> dict[int, Sensitivity]:
         cells, margins = self.predictor.cells, enumerate(self.predictor.margins)
         found = {j: margin._sensitivity(cells.column(j)) for j, margin in margins}
         return {j: function for j, function in found.items() if function is not None}
@@ -63,7 +64,7 @@ class Calibration:
             moves = self.scores(np.median(working, axis=0))[1] @ (working.T @ centred)
         else:
             tilts = (self._rows(*draw)[self.n :] for draw in zip(draws, places, strict=True))
-            moves = sum(map(np.outer, tilts, centred))
+            moves = reduce(np.add, map(np.outer, tilts, centred))
         values = predictor.completed(draws)
         margins = {
             j: margin._perturbed(predictor.cells.column(j))

@@ -41,7 +41,8 @@ def compare_estimates(*, prob: float = 0.9, **fits: Fit) -> pd.DataFrame:
     for name, fit in fits.items():
         if fit.parameter_names != reference.parameter_names:
             raise ValueError(
-                f"The fits {first!r} and {name!r} have different parameters. Pass fits of one copula."
+                f"The fits {first!r} and {name!r} have different parameters. "
+                "Pass fits of one copula."
             )
         summary = fit.summary(prob)
         columns[name] = summary.iloc[:, 0]

@@ -98,9 +98,9 @@ class Estimate(Fit):
             )
         if self._boundary.any():
             found.append(
-                f"The {self.method.upper()} of {listed(names[self._boundary])} lies on the boundary "
-                "of its range, where no standard error or interval holds. Try a simpler family or "
-                "another rotation there, or use sample()."
+                f"The {self.method.upper()} of {listed(names[self._boundary])} lies on the "
+                "boundary of its range, where no standard error or interval holds. Try a simpler "
+                "family or another rotation there, or use sample()."
             )
         if (flat := np.isnan(np.diag(self._covariance)) & ~self._boundary).any():
             found.append(

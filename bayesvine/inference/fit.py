@@ -70,7 +70,7 @@ class Fit(Displayed):
 
     @property
     def parameter_names(self) -> list[str]:
-        """A label for each parameter: the copula's, and the margins' if they were fitted with it."""
+        """A label for each parameter: the copula's, and in a joint model the margins'."""
         return list(self._predictor.specification)
 
     @property

@@ -188,7 +188,7 @@ class Joint(Distribution):
         if missing == "error":
             refuse_missing(table, "missing='impute'")
         cells = read_cells(table, censored)
-        for j in np.flatnonzero([margin.discrete for margin in layout.margins]):
+        for j in np.flatnonzero([margin.discrete for margin in layout.margins]).tolist():
             fraction = (np.arange(len(table.columns)) == j) & (table.values % 1 > 0)
             table.refuse(fraction, "A discrete margin takes whole numbers. Use a continuous one.")
             widen_counts(cells, j)

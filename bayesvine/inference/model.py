@@ -95,7 +95,8 @@ class Model(Displayed):
             margins, bool(joint), missing, discrete, varying, lags, stationary, progress
         )
         self._predictor = self._recipe.prepare(data, copula, censored, covariates)
-        self._prior, self._parent = prior, None
+        self._prior = prior
+        self._parent: Model | None = None  # whose compiled functions this one borrows
         if prior is not None:
             self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
 

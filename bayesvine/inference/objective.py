@@ -164,7 +164,7 @@ class Density:
         return other
 
     def point(self, start: Start) -> Floats:
-        """Return the point at which some variables have these values, and the rest their centres."""
+        """Return the point where some variables have these values, and the rest their centres."""
         return np.concatenate(self._initial(*(start[name] for name in self._guided)), axis=None)
 
     def _split(self, point: Floats) -> list[Floats]:

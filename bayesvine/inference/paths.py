@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,8 @@ class Paths:
     ) -> None:
         self.fit, self.horizon, self.threads = fit, check_count(horizon, "horizon", 1), threads
         self.columns, self._key = fit._predictor.data.columns, int(rng.integers(2**63))
-        self._covariates, self._given = fit._covariates(covariates, self.horizon, stepwise=True), {}
+        self._covariates = fit._covariates(covariates, self.horizon, stepwise=True)
+        self._given: Known = {}
         for name, value in given_items(given):
             if np.size(value) > self.horizon:
                 raise ValueError(
@@ -92,4 +94,4 @@ class Paths:
         walk = Walk(
             fit._predictor, values[None], None, self._rng(), self.threads, weights, smooth=True
         )
-        return sum(self.follow(walk, steps))
+        return reduce(np.add, self.follow(walk, steps))

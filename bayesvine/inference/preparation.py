@@ -59,7 +59,7 @@ class Recipe:
         lags = self._lags(copula)
         if covariates is not None and self.varying is None:
             raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
-        known = self.varying is not None and _aligned(covariates, table)
+        known = None if self.varying is None else _aligned(covariates, table)
         table, cells, kept = self._cells(table, censored)
         known_form = all(kind == "uniform" for kind in kinds) and _is_copula(copula)
         check_size(table, lags + (2 if known_form else FEWEST_ROWS), columns=1 if lags else 2)
@@ -77,7 +77,7 @@ class Recipe:
         if cells.exact.all():
             check_distinct(u)
         predictor = Predictor(self._copula(copula, u, lags), margins, table, cells, self.joint)
-        if self.varying is None:
+        if known is None:
             return predictor
         known = known.iloc[kept].reset_index(drop=True)
         variation = Variation.learn(predictor.copula, self.varying, known, normal_scores(odds))
@@ -146,8 +146,8 @@ class Recipe:
             garch = margins[-1].kind if isinstance(margins[-1], GarchMargin) else Garch()
             if self.joint and (garch.p, garch.q, garch.innovations in EMPIRICAL) != (1, 1, False):
                 raise ValueError(
-                    f"joint=True takes GARCH(1, 1) with parametric innovations, but column {name!r} "
-                    f"has {garch}. Change that, or leave joint out."
+                    f"joint=True takes GARCH(1, 1) with parametric innovations, but column "
+                    f"{name!r} has {garch}. Change that, or leave joint out."
                 )
             if self.joint and not isinstance(margins[-1], Estimated):
                 raise ValueError(

@@ -73,7 +73,8 @@ def shrinkage(vine: Vine, name: str = "theta", *, nu: Any = None) -> Tensor:
 
     The first tree has the default prior. In tree t from 2 up, tau is Cauchy about 0, cut to its
     range, with the scale s / (t - 1)**decay. The data choose s and decay. As with a horseshoe, the
-    heavy tails leave a strong edge alone; unlike it, no edge has a scale of its own for NUTS to diverge in.
+    heavy tails leave a strong edge alone; unlike it, no edge has a scale of its own for NUTS
+    to diverge in.
 
     Parameters
     ----------
@@ -88,7 +89,7 @@ def shrinkage(vine: Vine, name: str = "theta", *, nu: Any = None) -> Tensor:
     return default(vine, name, nu=nu, shrink=True)
 
 
-def grouped(vine: Vine, groups: Any, name: str = "theta", **options: Any) -> Tensor:
+def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tensor:
     """Add a prior that partly pools each edge's tau across groups of rows.
 
     Each group shifts atanh(tau), or logit(|tau|) in a family with one sign. The shifts of an edge
@@ -162,7 +163,8 @@ class _VinePrior:
         """Make one variable for the edges of each entry of ``choice``, and one for the rest."""
         edges = [edge for edge, _ in self.coordinates.labels[kind]]
         entries = self._entries(kind, choice, edges)
-        parts, order = [], []
+        parts: list[Tensor] = []
+        order = []
         for key in dict.fromkeys(entries):
             which = np.flatnonzero([entry == key for entry in entries])
             suffix = kind if key is None else f"{kind}_{len(parts) + 1}"

@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from ..families.pair import PairCopula
 from ..numerics.jit.machine import Floats
 from ..ops.program import Tensor, apply
-from ..vines.vine import as_copula
+from ..vines.structure import Structure
+from ..vines.vine import Vine
 from .coordinates import TauCoordinates
 from .notes import described, dimension, notes_of, some
 
@@ -36,14 +37,15 @@ def rival_prior(copula: Any, name: str) -> Tensor:
             parts.append(lower + (upper - lower) * variable)
         elif kind == "gamma":
             variable = pm.Gamma(f"{name}_excess", 2.0, np.array(values), dims=dims)
-            text = f"Gamma(shape 2, rate {', '.join(map(str, dict.fromkeys(values)))}) above the lower end"
+            rates = ", ".join(map(str, dict.fromkeys(values)))
+            text = f"Gamma(shape 2, rate {rates}) above the lower end"
             parts.append(lower + variable)
         else:
             variable, text = (
                 pm.Uniform(f"{name}_tau", dims=dims),
                 "uniform on Kendall's tau in (0, 1)",
             )
-            program = TauCoordinates(as_copula(PairCopula(values[0]))).program
+            program = TauCoordinates(Vine(Structure.dvine(2), values[0])).program
             parts.append(apply(program, variable[:, None], np.empty(0))[:, 0])
         guides[described(variable, f"{text}, for {some(labels)}").name] = kind, which, lower, upper
         order += which

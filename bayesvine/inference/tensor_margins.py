@@ -149,6 +149,6 @@ def _inputs(dist: Any) -> list[Any]:
         named = model is not None and parameter in model.root.rvs_to_values
         if _is_distribution(parameter) and not named:
             found += _inputs(parameter)
-        elif isinstance(parameter, Tensor) and not isinstance(parameter, Constant):
+        elif isinstance(parameter, pt.TensorVariable) and not isinstance(parameter, Constant):
             found.append(parameter)
     return found

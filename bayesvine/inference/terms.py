@@ -51,7 +51,8 @@ class Term(ABC):
         if self.name not in covariates:
             raise ValueError(
                 f"Dependence varies with {self.name!r}, which is neither a covariate nor one of "
-                f"the edge's given variables. Pass it in covariates=; there are {listed(covariates)}."
+                f"the edge's given variables. Pass it in covariates=; "
+                f"there are {listed(covariates)}."
             )
         values = covariates[self.name]
         if values.isna().any():

@@ -10,46 +10,17 @@ import numpy as np
 import pandas as pd
 
 MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "n. a.",
-        "nan",
-        "-nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "nd",
-        "<na>",
-        "missing",
-    ]
-    + [
-        "#n/a",
-        "#na",
-        "#n/a n/a",
-        "#nv",
-        "-",
-        "--",
-        "---",
-        "\u2013",
-        "\u2014",
-        ".",
-        "..",
-        "...",
-        "?",
-        "\\n",
-    ]
+    {"", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "-nan", "nat", "null", "none", "nil", "nd"}
+    | {"<na>", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "\\n"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?"}
 )
 SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 _DRESSED = re.compile(r"(\()?([-+])? ?[$€£¥₹]? ?([-+])?(.*?) ?[$€£¥₹]? ?(%)?(?(1)\))", re.DOTALL)
 _NUMBERS = {
     mark: re.compile(
-        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other} '’]\d{{3}})+|(?:{re.escape(other)}\d\d)+,\d{{3}}))"
+        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other} '’]\d{{3}})+"
+        rf"|(?:{re.escape(other)}\d\d)+,\d{{3}}))"
         rf"(?:{re.escape(mark)}\d*)?|{re.escape(mark)}\d+)(?:[eE][-+]?\d{{1,4}})?|(?i:inf|infinity)",
         re.ASCII,
     )
@@ -60,7 +31,8 @@ _TIME = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"
 _ORDERED = re.compile(rf"(\d{{1,2}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{4}}|\d\d)({_TIME})", re.ASCII)
 _PLAIN_DATE = re.compile(
-    rf"(?:\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}|\d{{4}}[-/]\d\d|\d{{4}}-?Q[1-4]|(?:\d{{1,2}}\.?[- ]?)?{_MONTH}[- ,]*\d{{4}}"
+    rf"(?:\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}|\d{{4}}[-/]\d\d|\d{{4}}-?Q[1-4]"
+    rf"|(?:\d{{1,2}}\.?[- ]?)?{_MONTH}[- ,]*\d{{4}}"
     rf"|\d{{1,2}}[- ]{_MONTH}[- ]\d\d|{_MONTH} \d{{1,2}},? \d{{4}}){_TIME}",
     re.ASCII,
 )

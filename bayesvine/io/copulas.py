@@ -43,7 +43,10 @@ def encode_copula(copula: BaseCopula | PairCopula) -> dict[str, Any]:
             f"A saved copula has at most {MOST_VARIABLES} variables, not {copula.dim}."
         )
     position = {name: k for k, name in enumerate(copula.variables)}
-    document = {"type": type(copula).__name__, "variables": list(map(write_name, position))}
+    document: dict[str, Any] = {
+        "type": type(copula).__name__,
+        "variables": list(map(write_name, position)),
+    }
     if isinstance(copula, Vine):
         edges = [
             {"edge": [position[v] for v in e], **_encode_pair(pair)}

@@ -167,7 +167,8 @@ def load_fit(content: bytes) -> Fit:
         _Reader(own["numbers"].to_numpy()),
     )
     check_version(document["version"])
-    predictor, method, fit = reader.predictor(document["model"]), document["method"], None
+    predictor, method = reader.predictor(document["model"]), document["method"]
+    fit: Fit
     if "posterior" in document:
         draws = document["posterior"]
         fit = Posterior(

@@ -54,8 +54,9 @@ def split(sheet: Sheet, header: int | None, notes: list[str]) -> tuple[list[Any]
         if width > len(top):
             line = lines[max(range(len(rows)), key=lambda k: len(rows[k]))]
             raise ValueError(
-                f"Line {line} has {width} fields, but the header on line {sheet.lines[place or 0]} names "
-                f"{len(top)}. Name every column, and put quotes around numbers that hold the separator."
+                f"Line {line} has {width} fields, but the header on line "
+                f"{sheet.lines[place or 0]} names {len(top)}. Name every column, and put quotes "
+                "around numbers that hold the separator."
             )
         names, width = [_name(cell) for cell in top], len(top)
     return names, Sheet([row + [""] * (width - len(row)) for row in rows], lines, sheet.separator)

@@ -8,7 +8,7 @@ from ..vines.vine import Vine
 from .copulas import decode_copula
 from .documents import NewerFileError, check_version
 
-_NETCDF = b"\x89HDF"
+_NETCDF, _MOST_BYTES = b"\x89HDF", 2**32
 
 
 def load(path: PathLike) -> Any:
@@ -26,10 +26,10 @@ def load(path: PathLike) -> Any:
     copula, Estimate or Posterior
         A fit simulates and forecasts the same numbers as the one that was saved.
     """
-    file = existing(path, 2**32)
+    file = existing(path, _MOST_BYTES)
     with file.open("rb") as opened:
         is_fit = opened.read(len(_NETCDF)) == _NETCDF
-    document = None if is_fit else read_json(path)
+    document = {} if is_fit else read_json(path)
     try:
         with understanding(str(path), "a saved fit" if is_fit else "a saved copula"):
             if is_fit:

@@ -15,7 +15,6 @@ import xarray as xr
 from ..common.files import PathLike, replacing
 from .documents import VERSION, check_version
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MOST_BYTES = 2**32
 
 _SEAL = re.compile(rb"\nbayesvine format (\d{4}) sha256 ([0-9a-f]{64})\n")

@@ -93,14 +93,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         problem = f"Line {line} is not valid {encoding or 'UTF-8'} text"
     sample = b" ".join(dict.fromkeys(re.findall(rb'[^\n\r,;\t"]+', content[: 2**20])))
     words = b" ".join(word for word in sample.split(b" ") if not word.isascii())
-    if encoding is None and not _NOT_WESTERN.search(western := words.decode("cp1252", "replace")):
-        if "\ufffd" not in western and "\ufffd" not in (
-            text := content.decode("cp1252", "replace")
-        ):
-            notes.append(
-                "The text is not UTF-8, and was read as cp1252. If names look wrong, pass encoding=."
-            )
-            return text
+    western, text = (part.decode("cp1252", "replace") for part in (words, content))
+    if encoding is None and not _NOT_WESTERN.search(western) and "\ufffd" not in text:
+        notes.append("It is not UTF-8, and was read as cp1252. If names look odd, pass encoding=.")
+        return text
     from charset_normalizer import from_bytes
 
     guesses = from_bytes(

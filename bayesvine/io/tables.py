@@ -140,7 +140,8 @@ class _Columns:
                 return found[0]
         problem = "Several columns are named" if found else "There is no column"
         raise ValueError(
-            f"{problem} {name!r}. The columns are {listed((self.names[j] for j in self.columns), 60)}."
+            f"{problem} {name!r}. "
+            f"The columns are {listed((self.names[j] for j in self.columns), 60)}."
         )
 
     def _cell(self, j: int, k: int) -> str:
@@ -160,12 +161,13 @@ class _Columns:
             index = cells.dates([cell if cells.is_date(cell) else "" for cell in column], dayfirst)
             if index.hasnans:
                 raise ValueError(
-                    f"{self._cell(j, index.isna().argmax())}, which is not a date. Correct it, or pass dates=False."
+                    f"{self._cell(j, index.isna().argmax())}, which is not a date. "
+                    "Correct it, or pass dates=False."
                 )
             if index.has_duplicates:
                 raise ValueError(
-                    f"{self._cell(j, index.duplicated().argmax())}, a date that came before. Keep one row "
-                    "for each date, with a column for each series, or pass dates=False."
+                    f"{self._cell(j, index.duplicated().argmax())}, a date that came before. "
+                    "Keep one row for each date and a column for each series, or pass dates=False."
                 )
             del self.columns[j]
             return index.rename(self.names[j] if self.names[j] != "" else None)
@@ -201,12 +203,13 @@ class _Columns:
         names = [self.names[j] if self.names[j] != "" else f"column {j + 1}" for j in kept]
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise ValueError(
-                f"The name {repeated[0]!r} is duplicated. Give each column its own, or pass header=."
+                f"The name {repeated[0]!r} is duplicated. Give each column its own, "
+                "or pass header=."
             )
         numeric = [j for j in kept if kinds[j] != "text"]
         if not numeric:
             raise ValueError(
-                "No column holds numbers. Check the file, and pass sep= if its separator is unusual."
+                "No column holds numbers. Check the file, and pass sep= for an unusual separator."
             )
         marks = self._marks(numeric, decimal)
         read = [self._numbers(j, marks[j]) if j in marks else self._text(j) for j in kept]
@@ -239,8 +242,8 @@ class _Columns:
         for j in numeric:
             if (doubtful := shown[j][1]) is not None and len(seen) != 1:
                 raise ValueError(
-                    f"{self._cell(j, doubtful)}, which is ambiguous: the mark may be the decimal one, or "
-                    "group thousands. Pass decimal='.' or decimal=','."
+                    f"{self._cell(j, doubtful)}, which is ambiguous: the mark may be the decimal "
+                    "one, or group thousands. Pass decimal='.' or decimal=','."
                 )
         return {j: shown[j][0] or min(seen, default=".") for j in numeric}
 

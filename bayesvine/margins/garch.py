@@ -61,8 +61,10 @@ class Garch:
     @property
     def _names(self) -> dict[str, list[str]]:
         """The names of the parameters of each role."""
-        counts = {"mu": self.mean != "zero", "ar": self.mean == "arma", "ma": self.mean == "arma"}
-        counts |= {
+        counts = {
+            "mu": self.mean != "zero",
+            "ar": self.mean == "arma",
+            "ma": self.mean == "arma",
             "omega": True,
             "alpha": self.p,
             "gamma": self.p * self.asymmetric,

@@ -47,7 +47,7 @@ def _fit(kind: Garch, x: Floats) -> GarchMargin:
     backcast = max(float(decay @ y[: len(decay)] ** 2 / decay.sum()), 1e-4)
     model = arch_model(
         y,
-        mean="Zero" if kind.mean == "zero" else "Constant",
+        mean="zero" if kind.mean == "zero" else "constant",
         p=kind.p,
         o=kind.p * kind.asymmetric,
         q=kind.q,

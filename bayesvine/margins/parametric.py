@@ -104,8 +104,8 @@ class Parametric(Estimated):
         if bad.any():
             needs = "whole numbers from 0 up" if kind.discrete else "positive values"
             raise ValueError(
-                f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but a {law} margin needs {needs}. "
-                "Choose another margin."
+                f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but a {law} margin needs "
+                f"{needs}. Choose another margin."
             )
         start = cls(law, kind.start(x[x > kind.least] if not kind.discrete else np.maximum(x, 0)))
         space = start._space

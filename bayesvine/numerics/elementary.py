@@ -17,7 +17,7 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased whole exponent in t
 def _exp_parts(x: Expr) -> tuple[Expr, Expr, Expr]:
     """Return ``scale, r, q`` with exp(x) = scale * (1 + r + r**2 * q)."""
     x = minimum(maximum(x, -709.0), 709.0)
-    rounded = x * (1 / math.log(2)) + _ROUNDER
+    rounded = node("held", x * (1 / math.log(2)) + _ROUNDER, data=-1)  # constant between jumps
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     return node("power_of_two", rounded), r, polynomial(r, TABLES["exp"])
@@ -32,21 +32,19 @@ def _exp_values(x: Expr) -> tuple[Expr, Expr]:
 def exp(x: Real) -> Expr:
     """Return e**x."""
     value = _exp_values(x := lift(x))[0]
-    return with_slopes(value, (x, value))
+    return with_slopes(value, (x, with_slopes(value, (x, value))))  # Halley's method needs two
 
 
 def expm1(x: Expr) -> Expr:
     """Return e**x - 1."""
-    full, less_one = _exp_values(x)
-    return with_slopes(less_one, (x, full))
+    return with_slopes(_exp_values(x)[1], (x, exp(x)))
 
 
 def exprel(x: Expr) -> Expr:
     """Return (e**x - 1) / x, which is 1 at 0."""
     scale, r, q = _exp_parts(x)
-    full, less_one = _exp_values(x)
-    small = equal(scale, 1)
-    value = where(small, 1 + r * q, less_one / x)
+    full, small = exp(x), equal(scale, 1)
+    value = where(small, 1 + r * q, expm1(x) / x)
     return with_slopes(value, (x, where(small, value - q, (full - value) / x)))
 
 
@@ -77,8 +75,8 @@ def log1p(x: Expr) -> Expr:
 
 def log1prel(x: Expr) -> Expr:
     """Return log(1 + x) / x, which is 1 at 0."""
-    small, logarithm, half, series = _log1p_parts(x)
-    value = where(small, half * (2 + x * half * series), logarithm / x)
+    small, _, half, series = _log1p_parts(x)
+    value = where(small, half * (2 + x * half * series), log1p(x) / x)
     inverse = 1 / (1 + x)
     slope = where(small, -half * (inverse + half * series), (inverse - value) / x)
     return with_slopes(value, (x, slope))

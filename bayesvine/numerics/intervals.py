@@ -14,7 +14,8 @@ from .jit.machine import Floats
 from .jit.program import Program
 from .scales import Scale, logit
 
-OPEN = Scale.LOGIT.bounds[1]  # the log-odds of an end that is not there
+# The log-odds of an end that is not there. PyTensor would try a Python float as a float32.
+OPEN = np.float64(Scale.LOGIT.bounds[1])
 
 
 @dataclass(frozen=True)

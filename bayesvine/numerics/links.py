@@ -1,4 +1,4 @@
-"""Coordinates in which an optimiser sees a parameter: about evenly scaled, bounds kept as bounds."""
+"""Coordinates in which an optimiser sees a parameter: about evenly scaled, with its bounds."""
 
 from enum import IntEnum
 

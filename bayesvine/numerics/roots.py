@@ -46,10 +46,10 @@ def solve_quickly(function: Callable[[Expr], Expr], start: Expr) -> Expr:
     def step(x: Expr, _: Expr) -> tuple[list[Expr], Expr]:
         residual = function(x)
         slope = derivative(residual, x)
-        square = slope * slope
-        bent = maximum(square - 0.5 * residual * derivative(slope, x), 0.3 * square)
-        move = -residual * slope / bent
-        settled = abs(move) <= 3e-6 * x  # what is left is about the cube of this
+        square, bend = slope * slope, 0.5 * residual * derivative(slope, x)
+        move = -residual * slope / maximum(square - bend, 0.3 * square)
+        # What is left is about the cube of these shares.
+        settled = (abs(move) <= 1e-5 * x) & (abs(bend) <= 1e-5 * square)
         new = maximum(x + move, 0.1 * x)
         return [new, where(settled, new, 0)], settled
 

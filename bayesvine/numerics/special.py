@@ -29,9 +29,9 @@ _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 /
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 
 # A double-exponential rule for integrands that decay like exp(-t).
-_GRID = np.arange(-28, 40) / 8
+_GRID = np.arange(-35, 50) / 10
 _POINTS = np.exp(_GRID - np.exp(-_GRID))
-_WEIGHTS = _POINTS * (1 + np.exp(-_GRID)) / 8
+_WEIGHTS = _POINTS * (1 + np.exp(-_GRID)) / 10
 
 
 @primitive

@@ -1,6 +1,6 @@
 """Share independent work among threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -20,7 +20,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def thread_map(
-    function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
+    function: Callable[[Item], Result], items: Collection[Item], threads: int | None
 ) -> list[Result]:
     """Apply ``function`` to each item and return the results in order."""
     workers = min(thread_count(threads), len(items))

@@ -6,6 +6,7 @@ import copy
 import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from ..families.registry import FAMILIES
 from ..numerics.elementary import exp, log, sigmoid
 from ..numerics.jit.calculus import with_slopes
 from ..numerics.jit.emitter import LANES
-from ..numerics.jit.expression import Expr, foreign, lift, maximum, minimum
+from ..numerics.jit.expression import Expr, foreign, maximum, minimum
 from ..numerics.jit.kernel import source_digest
 from ..numerics.jit.machine import Floats
 from ..numerics.links import Link
@@ -39,8 +40,8 @@ _compiled: dict[str, Any] = {}
 class CustomFamily(Family):
     """A pair family of your own. Pass it wherever a family's name goes.
 
-    PyTensor differentiates and compiles the formulas; the inverse h-functions, the CDF and Kendall's
-    tau are found numerically. They take plain probabilities, so unlike the built-in families they
+    PyTensor differentiates and compiles the formulas; the inverse h-functions, the CDF and tau
+    are found numerically. The formulas take plain probabilities, so unlike built-in families they
     resolve the upper tail only to 1 - 1e-16. The default prior is uniform on a bounded parameter,
     and has the density 1 / (1 + distance)**2 from a single bound.
 
@@ -163,9 +164,8 @@ class CustomFamily(Family):
             return h1 * h2
 
         def inner(u: Expr) -> Expr:
-            return sum(
-                (integrate(lambda v: product(u, v), *e, 8) for e in ((0, u), (u, 1))), lift(0)
-            )
+            across = partial(product, u)
+            return integrate(across, 0, u, 8) + integrate(across, u, 1, 8)
 
         return 1 - 4 * integrate(inner, 0, 1, 8)
 
@@ -227,7 +227,8 @@ def _digest(outputs: list[Any]) -> str:
 def _export(symbol: str, inputs: list[Any], outputs: list[Any]) -> None:
     """Compile a graph as the C function that `foreign` calls."""
     rows = pt.tensor("rows", shape=(len(inputs), LANES), dtype="float64")
-    stacked = pytensor.graph_replace(pt.stack(outputs), dict(zip(inputs, rows, strict=False)))
+    replacements = {variable: rows[k] for k, variable in enumerate(inputs)}
+    stacked = pytensor.graph_replace(pt.stack(outputs), replacements, strict=False)
     native = pytensor.function([rows], stacked, mode="NUMBA").vm.jit_fn
     shapes = (len(inputs), LANES), (len(outputs), LANES)
 

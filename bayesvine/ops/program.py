@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,7 +24,7 @@ from ..numerics.jit.machine import execute
 from ..numerics.jit.program import Chained, Program, Runnable
 from .host import Host
 
-Tensor = TensorVariable
+Tensor: TypeAlias = TensorVariable
 
 
 class _ProgramOp(Op):
@@ -148,9 +148,12 @@ def _share_one_pass(graph: Any, node: Apply) -> list[Any] | None:
     """Take the values from the gradient's pass, unless that pass needs them for its seeds."""
     for client, _ in graph.clients[node.inputs[2]]:
         same = isinstance(client.op, Pullback) and client.op.program is node.op.program
-        if same and client.op.per_row == node.op.per_row and client.inputs[2:4] == node.inputs[2:]:
-            if node.outputs[0] not in ancestors([client.inputs[4]]):
-                return [client.outputs[0]]
+        same = same and (client.op.per_row, client.inputs[2:4]) == (
+            node.op.per_row,
+            node.inputs[2:],
+        )
+        if same and node.outputs[0] not in ancestors([client.inputs[4]]):
+            return [client.outputs[0]]
     return None
 
 
@@ -173,6 +176,10 @@ def as_tensor(value: Any) -> Tensor:
     return pt.as_tensor_variable(value).astype("float64")
 
 
+def _matrix(x: Tensor, rows: Any, columns: Any) -> Tensor:
+    return pt.atleast_2d(x) if x.ndim <= 2 else x.reshape((rows, columns))
+
+
 def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
     """Run a program. The last axes hold columns, parameters and outputs; the rest broadcast."""
     if isinstance(program, Chained):
@@ -189,12 +196,9 @@ def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
         columns = pt.broadcast_to(columns, (*batch, columns.shape[-1]))
         parameters = pt.broadcast_to(parameters, (*batch, parameters.shape[-1]))
     rows = columns.shape[:-1].prod()
-    if parameters.ndim != 2:
-        parameters = parameters.reshape((rows if per_row else 1, count))
-    flat = columns if columns.ndim == 2 else columns.reshape((rows, width))
     run = Run(program, per_row, Gradient.NONE).on if isinstance(program, Program) else Host(program)
-    results = run(flat, parameters)
-    if columns.ndim == 2:
-        return results
+    results = run(_matrix(columns, rows, width), _matrix(parameters, rows if per_row else 1, count))
+    if columns.ndim <= 2:
+        return results if columns.ndim == 2 else results[0]
     results = results.reshape((*columns.shape[:-1], program.outputs), ndim=columns.ndim)
     return pt.specify_shape(results, (*columns.type.shape[:-1], program.outputs))

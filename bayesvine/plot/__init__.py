@@ -1,4 +1,4 @@
-"""Pictures, through Matplotlib. Each function returns its figure, or its axes if it has one pair."""
+"""Pictures, through Matplotlib. Each function returns its axes, or a figure of several."""
 
 from .estimates import intervals, ranks, rolling, trace
 from .outlines import nested, trees

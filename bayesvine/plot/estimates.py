@@ -104,6 +104,7 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
             )
         }
     )
+    options: dict[str, Any]
     if ARVIZ_1:
         options = {"figsize": (10, 2.2 * math.ceil(len(names) / 2) + 0.3), "layout": "constrained"}
         figure = (

@@ -59,14 +59,16 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
         ax, pair = figure.add_subplot(grid[b - 1, a]), [columns[a], columns[b]]
         if z is not None:
             ax.scatter(
-                *z[:, pair].T,
+                z[:, pair[0]],
+                z[:, pair[1]],
                 s=5 if count < 8 else 1,
                 color=GREY,
                 alpha=0.45,
                 linewidths=0,
                 rasterized=True,
             )
-        density = ndimage.gaussian_filter(np.histogram2d(*draws[:, pair].T, _EDGES)[0], 1.2)
+        counts = np.histogramdd(draws[:, pair], [_EDGES, _EDGES])[0]
+        density = ndimage.gaussian_filter(counts, 1.2)
         ordered = np.sort(density, axis=None)
         levels = np.unique(
             ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.array([0.01, 0.1, 0.5]))]

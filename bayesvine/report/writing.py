@@ -55,9 +55,8 @@ def write_report(
     parts = [f'<div class="answer">{"".join(map(_html, answer(fit, forecast)))}</div>']
     if cautions:
         items = "".join(f"<li>{escape(printable(text))}</li>" for text in cautions)
-        parts.append(
-            f'<div class="warnings"><p><strong>Read before relying on this</strong></p><ul>{items}</ul></div>'
-        )
+        heading = "<p><strong>Read before relying on this</strong></p>"
+        parts.append(f'<div class="warnings">{heading}<ul>{items}</ul></div>')
     else:
         parts.append(_html("The fit converged, and gave no warnings."))
     if forecast is not None:
@@ -105,7 +104,8 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
     if isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
         lines[0] += (
-            f" The strongest link is between {edge[0]} and {edge[1]} (Kendall's tau {vine.pairs[edge].tau:.2f})."
+            f" The strongest link is between {edge[0]} and {edge[1]} "
+            f"(Kendall's tau {vine.pairs[edge].tau:.2f})."
         )
     if forecast is None:
         return lines
@@ -121,11 +121,15 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
             if "lower" in row
             else ""
         )
-        return f"{amount(row['value'])} ({'value at risk' if row.name == 'VaR' else 'expected shortfall'}{ends})"
+        name = "value at risk" if row.name == "VaR" else "expected shortfall"
+        return f"{amount(row['value'])} ({name}{ends})"
 
     steps = "the next step" if forecast.horizon == 1 else f"the next {forecast.horizon} steps"
-    risk = f"Over {steps}, there is a {100 * (1 - level):.3g}% chance that the portfolio loses more than {said(table.loc['VaR'])}."
-    return [f"{risk} If it does, it loses on average {said(table.loc['ES'])}.", *lines]
+    risk = (
+        f"Over {steps}, there is a {100 * (1 - level):.3g}% chance that the portfolio loses more "
+        f"than {said(table.loc['VaR'])}. If it does, it loses on average {said(table.loc['ES'])}."
+    )
+    return [risk, *lines]
 
 
 def _html(block: Block) -> str:
@@ -150,4 +154,5 @@ def _picture(draw: Callable[[], Any], description: str) -> str:
             figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
         finally:
             plt.close(figure)
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{encoded}">'

@@ -172,6 +172,8 @@ def _plan(
     seed: Seed,
 ) -> Plan:
     table = Table.read(data).finite()
+    # One layout in memory, here and in every worker, makes sums run in one order.
+    table = replace(table, values=np.ascontiguousarray(table.values))
     check_time_order(table)
     if check_count(window, "window", FEWEST_ROWS) > len(table.values):
         raise ValueError(

@@ -66,7 +66,7 @@ def christoffersen(exceeded: ArrayLike, level: float = 0.99) -> HypothesisTest:
     hits = as_floats(exceeded, "exceeded")
     if hits.ndim != 1 or len(hits) < 2 or not np.isin(hits, (0, 1)).all():
         raise ValueError("exceeded must hold True or False for each of at least 2 days.")
-    n00, n01, n10, n11 = np.bincount((2 * hits[:-1] + hits[1:]).astype(int), minlength=4)
+    n00, n01, n10, n11 = np.bincount((2 * hits[:-1] + hits[1:]).astype(int), minlength=4).tolist()
     clustering = max(2 * (_loglik(n01, n00) + _loglik(n11, n10) - _loglik(n01 + n11, n00 + n10)), 0)
     alone = HypothesisTest("Independence", clustering, special.chdtrc(1, clustering))
     total = clustering + kupiec(int(hits.sum()), len(hits), level).statistic
@@ -155,4 +155,4 @@ def shortfall_test(
         [t(rng.choice(misses - misses.mean(), (len(b), len(misses)))) for b in batches]
     )
     smaller = min(np.sum(null >= t(misses)), np.sum(null <= t(misses)))
-    return HypothesisTest("Shortfall", t(misses), min(2 * (1 + smaller) / (count + 1), 1))
+    return HypothesisTest("Shortfall", float(t(misses)), min(2 * (1 + smaller) / (count + 1), 1))

@@ -157,8 +157,8 @@ def forecast(
     batches = [tail_measures(batch, levels) for batch in np.array_split(losses, _BATCHES)]
     errors = np.std(batches, axis=0, ddof=1) / _BATCHES**0.5
 
-    single, intervals = np.ndim(level) == 0, [None, None]
-    index = pd.Index(levels, name="level")
+    single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
+    intervals: list[Any] = [None, None]
     if isinstance(fit, Fit) and len(fit._values) > 1 and draws:
         source = Paths(fit, horizon, given, covariates, rng, threads)
         each = _by_draw(source, lambda sums: -gains(sums, kind) @ money, n, levels, draws, progress)
@@ -172,16 +172,20 @@ def forecast(
         return float(values[0]) if single else pd.Series(values, index)
 
     shares = pd.DataFrame(contributions(parts, levels).T, list(columns), index)
+    var, es = tail_measures(losses, levels)
     return Forecast(
-        levels[0].item() if single else levels.tolist(),
-        horizon,
-        *map(shaped, tail_measures(losses, levels)),
-        *intervals,
-        *map(shaped, errors),
-        shares.iloc[:, 0] if single else shares,
-        losses,
-        prob,
-        kind != "linear" and abs(money.sum() - 1) < 1e-9,
+        level=levels[0].item() if single else levels.tolist(),
+        horizon=horizon,
+        var=shaped(var),
+        es=shaped(es),
+        var_interval=intervals[0],
+        es_interval=intervals[1],
+        var_error=shaped(errors[0]),
+        es_error=shaped(errors[1]),
+        contributions=shares.iloc[:, 0] if single else shares,
+        losses=losses,
+        prob=prob,
+        _in_shares=kind != "linear" and abs(float(money.sum()) - 1) < 1e-9,
     )
 
 

@@ -141,7 +141,8 @@ def min_es_portfolio(
         spread = pd.DataFrame([w for w in found if w is not None], columns=list(columns))
         if lost := len(found) - len(spread):
             warn(
-                f"Under {lost} of {len(found)} draws no portfolio meets the constraints. The spread is that of the rest.",
+                f"Under {lost} of {len(found)} draws no portfolio meets the constraints. "
+                "The spread is that of the rest.",
                 DataWarning,
             )
     var, es = tail_measures(-table @ weights, levels)[:, 0].tolist()
@@ -213,7 +214,8 @@ def _solve(
             continue
         if result.status:
             causes = {
-                2: "The shortfall has no minimum: some long-short position gains in every bad scenario. Give bounds, or more scenarios.",
+                2: "The shortfall has no minimum: some long-short position gains in every bad "
+                "scenario. Give bounds, or more scenarios.",
                 3: "No portfolio inside the bounds reaches target_return. Lower it.",
             }
             raise _InfeasibleError(causes.get(result.status, f"HiGHS failed: {result.message}"))

@@ -15,7 +15,7 @@ def read_levels(level: Any) -> Floats:
     levels = [check_fraction(x, "level") for x in (level if np.ndim(level) == 1 else [level])]
     if not levels or min(levels) < 0.5 or len(set(levels)) < len(levels):
         raise ValueError(
-            f"level is {level!r}. Pass distinct confidence levels from 0.5 up: the worst 1% is 0.99."
+            f"level is {level!r}. Pass distinct levels from 0.5 up: the worst 1% is 0.99."
         )
     return np.array(levels)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,12 +81,7 @@ class Plan:
 
 def run_window(plan: Plan, end: int) -> dict[str, Any]:
     """Return, as JSON can hold it, each model's forecasts, parameters, warnings or error."""
-    results, built = {}, []
-
-    def model() -> Any:
-        built[:] = built or [plan.model(end)]
-        return built[0]
-
+    results, model = {}, cache(lambda: plan.model(end))
     for name in plan.models:
         # Each model has its own stream, so leaving one out changes no other.
         rng = np.random.default_rng([plan.key, end, (METHODS + BASELINES).index(name)])

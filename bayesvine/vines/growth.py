@@ -38,7 +38,7 @@ class Growth:
         return Sample(first, second, self.weights)
 
     def strengths(self, measure: str) -> dict[Edge, float]:
-        """Return the size of one of `Sample`'s measures for each edge that the next tree may have."""
+        """Return the size of one of `Sample`'s measures for each possible edge of the next tree."""
         edges = possible_edges(self.nodes, self.variables)
         threads = self.threads if len(self.weights) > 4000 else 1  # or Python's share is most
         sizes = thread_map(lambda edge: abs(getattr(self.sample(edge), measure)), edges, threads)

@@ -136,12 +136,14 @@ def select_markov(
     trees, d = tree_count(len(names), options.pop("truncation", None)), len(series)
     growth = Growth(Table(rows, names), np.ones(len(rows)), 1)
     memory = [abs(growth.sample(Edge((names[-2 * d + j], names[-d + j]))).tau) for j in range(d)]
-    edges, order = [], [0]
+    edges: list[Edge] = []
+    order: list[Any] = [0]
     if d > 1:
         within = select(Table(table.values, tuple(range(d))), **options).structure
         edges, order = list(within.edges), within._order_from([int(np.argmax(memory))]) or []
     structure = Structure(_repeated(edges, order, names, lags), names).truncate(trees)
-    choose = chooser(**{"families": None} | {k: options[k] for k in _PAIR_OPTIONS if k in options})
+    chosen = {name: options[name] for name in _PAIR_OPTIONS if name in options}
+    choose = chooser(chosen.pop("families", None), **chosen)
     threads = options.get("threads")
     return _grow_shared(structure, rows, series, lambda e, s: choose(s, e.tree), threads)
 

@@ -159,7 +159,7 @@ class Vine(BaseCopula):
         return self._wiring.structure
 
     @property
-    def pairs(self) -> Mapping[Edge, PairCopula]:
+    def pairs(self) -> Mapping[Any, PairCopula]:
         """The pair copula of each edge.
 
         A key is a tuple or its text, such as ``"a,c|b"``. The given variables may come in any

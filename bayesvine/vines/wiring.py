@@ -32,7 +32,7 @@ class Wiring:
         return [(self.structure.edges[k], self.forms[k], self.parameters[k]) for k in self.owners]
 
     def sweep(self, circuit: Circuit, u: Sequence[Signal]) -> tuple[list[list[Wire]], list[Signal]]:
-        """Go up through the trees; return each edge's terms of the log-density, and every conditional."""
+        """Return each edge's terms of the log-density, and every conditional distribution."""
         signals, terms = list(u), []
         edges = zip(self.forms, self.structure._sources, self.parameters, strict=True)
         for form, (first, second), parameters in edges:

@@ -66,11 +66,12 @@ def test_a_five_variable_vine_is_recovered():
     assert posterior.converged
 
 
+@pytest.mark.filterwarnings("ignore:The MLE of '0,1:nu' lies on the boundary")
 def test_map_approaches_mle():
     gaps = []
     for n in 100, 10_000:
         model = bv.Model(P("student", (0.5, 4)).simulate(n, seed=1), "student", "uniform")
-        gaps.append(np.abs(model.map().parameters - model.mle().parameters).max())
+        gaps.append(np.abs(1 / model.map().parameters - 1 / model.mle().parameters).max())
     assert gaps[1] < gaps[0] / 20
 
 
@@ -163,9 +164,10 @@ def test_draws_are_on_the_scale_of_the_data():
     before = data.copy()
     fit = pickle.loads(pickle.dumps(bv.Model(data, "gaussian").mle()))
     draws = fit.simulate(20_000, seed=1)
-    assert draws.quantile([0.1, 0.9]).to_numpy() == pytest.approx(
-        data.quantile([0.1, 0.9]).to_numpy(), rel=0.01
-    )
+    for level in 0.1, 0.9:  # to within a step of ties, and four standard errors
+        value, error = data.quantile(level, interpolation="nearest"), 4 * (0.09 / 20_000) ** 0.5
+        assert ((draws < value).mean() < (data <= value).mean() + error).all()
+        assert ((draws <= value).mean() > (data < value).mean() - error).all()
     assert draws.corr("spearman").to_numpy() == pytest.approx(
         data.corr("spearman").to_numpy(), abs=0.12
     )

@@ -105,3 +105,15 @@ def test_count_below():
         ranks.count_below(rows, points).tolist()
         == (rows <= points[:, None]).all(axis=2).sum(axis=1).tolist()
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["exp", "expm1", "exprel", "log", "log1prel", "log_expm1_exp", "log_decay_exp"]
+)
+def test_second_derivatives_for_halleys_method(name):
+    function, exact, _ = CASES[name]
+    curvature = Routine(f"curvature {name}", lambda x: derivative(derivative(function(x), x), x), 1)
+    points = [0.01, 0.3, 0.5, 2.0]
+    with mp.workdps(40):
+        expected = [float(mp.diff(exact, x, 2)) for x in points]
+    assert elementwise(curvature)(points)[:, 0] == pytest.approx(expected, 1e-7)

@@ -74,10 +74,11 @@ def test_the_shortfall_test_has_its_size_and_some_power():
         {"lags": 1, "margins": "ranks", "expanding": True},
     ],
 )
-def test_nothing_looks_ahead(data, extra):
-    changed = data.iloc[:330].copy()
+def test_nothing_looks_ahead(returns, extra):
+    data = returns.loc["2008":].iloc[:330, :3]  # a time in which volatility answers to news
+    changed = data.copy()
     changed.iloc[315:] *= -4
-    a, b = (bv.risk.backtest(x, **OPTIONS | extra).var for x in (data.iloc[:330], changed))
+    a, b = (bv.risk.backtest(x, **OPTIONS | extra).var for x in (data, changed))
     pd.testing.assert_frame_equal(a[:16], b[:16], check_exact=True)
     assert (a["mle"].iloc[16] != b["mle"].iloc[16]).all()  # the next day sees it, without a refit
 

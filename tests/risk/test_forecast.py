@@ -159,7 +159,7 @@ def test_the_portfolio_of_centred_gaussian_returns_has_the_least_variance():
         {},
         {"long_only": False},
         {"bounds": (0.1, 0.4)},
-        {"target_return": 0.25},
+        {"target_return": 0.18},
         {"bounds": {0: (-1, 0.05)}},
     ],
 )

@@ -170,7 +170,7 @@ def test_a_vine_without_parameters_fits_simulates_pickles_and_reloads(options, t
         (lambda u: u.assign(c=u.a), {}, "Columns 'a' and 'c' are duplicates"),
         (lambda u: u.assign(c=1 - u.a), {}, "exactly reversed"),
         (lambda u: u.assign(b="text"), {}, "Column 'b' is not numeric: row 0 holds 'text'"),
-        (lambda u: u * 3, {}, "Column '.' has .* in row 0.*pseudo_obs"),
+        (lambda u: u * 3, {}, "Column '.' has .* in row 1.*pseudo_obs"),
         (lambda u: u[:3], {}, "Too few rows: there are 3"),
         (lambda u: u.set_axis(["a", "a", "c"], axis=1), {}, "'a' is duplicated"),
         (lambda u: u, {"families": ["t"]}, "Unknown family 't'"),

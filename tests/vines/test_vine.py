@@ -134,6 +134,7 @@ def test_bad_parameters_name_the_edge():
 
 
 def test_using_a_vine_imports_neither_pymc_nor_pytensor():
-    code = "import sys, bayesvine as bv; bv.select(bv.PairCopula('frank', 3).simulate(50), 'frank').simulate(5)"
+    code = "import sys, bayesvine as bv"
+    code += "; bv.select(bv.PairCopula('frank', 3).simulate(50), 'frank').simulate(5)"
     code += "; sys.exit(bool({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -122,7 +122,7 @@ class _Assembler:
         active = self.gradient and (call.parameters or not self.active.isdisjoint(call.arguments))
         ports: list[_Port] = [self.values[wire] for wire in call.arguments]
         ports += [self.parameters[k] for k in call.parameters]
-        ports += [self._constant(value) for value in (*call.constants, *call.tables)]
+        ports += [*map(self._constant, call.constants), *map(self._constant, call.tables)]
         width = 1 + (inputs if active else 0)
         for wire in call.outputs:
             if wire not in self.live:

@@ -142,7 +142,7 @@ def either(trouble: Expr, careful: Expr, quick: Expr) -> Expr:
 
 
 def foreign(symbol: str, arguments: Sequence[Expr], outputs: int) -> list[Expr]:
-    """Call the C function ``symbol(inputs, outputs)``, whose arrays hold a row of lanes for each."""
+    """Call the C function ``symbol(inputs, outputs)``, whose arrays have a row of lanes each."""
     call = node("foreign", *arguments, data=(symbol, outputs))
     return [node("item", call, data=k) for k in range(outputs)]
 

@@ -1,0 +1,136 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesvine as bv
+
+COMMAND = [sys.executable, "-m", "bayesvine"]
+QUICK = ["--prices", "--families", "gaussian", "--margins", "ranks"]
+
+
+def run(folder, *arguments):
+    command = [*COMMAND, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)
+
+
+def document(folder, *arguments):
+    done = run(folder, *arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cli")
+    prices = bv.datasets.load("fx").iloc[-301:, :3].set_axis(["=1+1", "GBP", "JPY"], axis=1)
+    prices[::-1].to_csv(folder / "prices.csv", sep=";", decimal=",", date_format="%d.%m.%Y")
+    (folder / "unclear.csv").write_text("Date,a,b\n01/02/2024,1,2\n02/02/2024,2,1\n")
+    (folder / "zero.csv").write_text("a,b\n1,2\n0,1\n3,4\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def fitted(folder):
+    options = "--weights", "GBP=0.7,JPY=0.3", "--draws", "20", "--out", "out"
+    return document(folder, "fit", "prices.csv", *QUICK, *options)
+
+
+def test_fit_gives_what_the_library_gives(folder, fitted):
+    returns = bv.log_returns(bv.read_table(folder / "prices.csv"))
+    expected = bv.Model(returns, "gaussian").mle().parameters
+    np.testing.assert_allclose([row["mle"] for row in fitted["parameters"]], expected)
+    var = fitted["risk"][0]
+    assert var["lower"] < var["value"] < var["upper"]
+
+
+def test_a_short_run_says_that_it_has_not_converged(folder, fitted):
+    assert not fitted["converged"]
+    assert any("Raise --draws" in text for text in fitted["warnings"])
+    assert "Raise --draws" in (folder / "out" / "report.html").read_text("utf-8")
+
+
+def test_risk_repeats_the_forecast_from_the_saved_fit(folder, fitted):
+    assert document(folder, "risk", "out")["risk"] == fitted["risk"]
+
+
+def test_no_cell_is_a_formula(folder, fitted):
+    drawn = run(folder, "simulate", "out", "-n", "5", "--given", "GBP=0.001").stdout
+    rows = list(csv.reader(drawn.splitlines()))
+    assert [row[1] for row in rows] == ["GBP", *["0.001"] * 5]
+    rows += csv.reader((folder / "out" / "parameters.csv").read_text("utf-8").splitlines())
+    assert rows[0][0] == "'=1+1"
+    assert not any(cell.startswith("=") for row in rows for cell in row)
+
+
+def test_results_are_replaced_only_when_asked(folder, fitted):
+    (folder / "kept.csv").write_text("mine")
+    assert "--force" in run(folder, "simulate", "out", "--out", "kept.csv").stderr
+    assert (folder / "kept.csv").read_text() == "mine"
+    run(folder, "simulate", "out", "--out", "kept.csv", "--force")
+    assert pd.read_csv(folder / "kept.csv").shape == (1000, 3)
+
+
+def test_backtest(folder):
+    options = "--window", "250", "--refit", "25", "--level", "0.9", "--out", "back"
+    summary = document(folder, "backtest", "prices.csv", *QUICK, *options)["summary"]
+    assert [row["model"] for row in summary] == ["mle", "historical", "garch", "gaussian"]
+    table = pd.read_csv(folder / "back" / "forecasts.csv")
+    assert summary[0]["exceedances"] == (table["loss"] > table["VaR mle 0.9"]).sum()
+
+
+def test_compare(folder):
+    models = document(folder, "compare", "prices.csv", "--prices", "--margins", "ranks")["models"]
+    assert len(models) == 7
+    assert [row["bic"] for row in models] == sorted(row["bic"] for row in models)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit absent.csv --out new", "absent.csv does not exist"),
+        ("fit prices.csv", "--out"),
+        ("fit prices.csv --out out", "--force"),
+        ("fit prices.csv --out new --columns GBP,EUR", "no column 'EUR'"),
+        ("fit prices.csv --out new --weights 1,2", "2 weights for 3 columns"),
+        ("fit prices.csv --out new --level 99", "level"),
+        ("fit unclear.csv --out new", "--dayfirst or --monthfirst"),
+        ("fit zero.csv --out new --prices", "Prices must be positive"),
+        ("risk prices.csv", "damaged or is not"),
+        ("fitt", "No such command"),
+    ],
+)
+def test_a_mistake_is_one_line(folder, fitted, arguments, message):
+    done = run(folder, *arguments.split())
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode > 0, done.stdout, line[:6]) == (True, "", "Error:")
+    assert message in line
+    assert not (folder / "new").exists()
+
+
+def test_help_imports_nothing_slow(folder):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not {"numpy", "pandas", "numba", "pymc"} & imported
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_run_and_leaves_nothing(folder):
+    command = [*COMMAND, "fit", "prices.csv", *QUICK, "--draws", "1000000", "--out", "stopped"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            next(line for line in process.stderr if line.startswith("Sampling"))
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            assert (process.wait(60), process.stderr.read().strip()) == (130, "Stopped.")
+        finally:
+            process.kill()
+    assert not (folder / "stopped").exists()

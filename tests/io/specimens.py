@@ -1,0 +1,100 @@
+"""One small object of each kind that can be saved.
+
+``python -m tests.io.specimens FOLDER`` writes them with their draws. The folders under ``saved``
+were made so, and are never written again: every release must open them.
+"""
+
+import json
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import bayesvine as bv
+from tests.helpers import random_vine
+
+NAMES = ["=USD", "£ $x$", "<b>"]
+
+
+@cache
+def data():
+    return bv.log_returns(bv.datasets.load("fx")).iloc[-150:, :3].set_axis(NAMES, axis=1)
+
+
+def model(table=None, copula="gaussian", **options):
+    return bv.Model(data() if table is None else table, copula, **options, progress=False)
+
+
+def sample(model, **options):
+    return model.sample(25, 50, 2, seed=1, **options)
+
+
+def with_gaps():
+    table = data().copy()
+    table.iloc[[3, 9], 1] = np.nan
+    return sample(model(table, missing="impute", censored={"=USD": np.arange(150) == 5}))
+
+
+def varying():
+    covariates = {"x": np.sin(np.arange(150)), "group": list("ab") * 75}
+    terms = {tuple(NAMES[:2]): ["x", "group", bv.varying.Smooth(size=3)]}
+    return model(data()[NAMES[:2]], varying=terms, covariates=covariates).mle()
+
+
+C = bv.copulas
+COPULAS = {
+    "pair": lambda: bv.PairCopula("bb1", (0.5, 1.5), 90),
+    "vine": lambda: random_vine(1, 7, truncation=4),
+    "kernel": lambda: bv.select(bv.pseudo_obs(data()[NAMES[:2]]), "kernel"),
+    "markov": lambda: bv.select_markov(bv.pseudo_obs(data()), 1, True, families="frank"),
+    "gaussian": lambda: C.Gaussian(0.3, variables=NAMES),
+    "student": lambda: C.Student(0.3, 4.5, variables=[("a", 1), 7, "c"]),
+    "archimedean": lambda: C.Archimedean("joe", 2.0, dim=3, survival=True),
+    "nested": lambda: C.Nested("gumbel", (1.25, ["c", (2.0, ["a", "b"])])),
+    "koehler": lambda: C.KoehlerSymanowski("augmented", dim=3),
+    "morillas": lambda: C.Morillas("clayton", "poisson", dim=3),
+    "liebscher": lambda: C.Liebscher("L2", dim=3),
+}
+FITS = {
+    "mle": lambda: model(margins=["ranks", "kernel", "pareto_tails"]).mle(),
+    "map": lambda: model(bv.pseudo_obs(data()), margins="uniform").map(),
+    "joint": lambda: model(margins=["normal", "student", "gev"], joint=True).mle(),
+    "lags": lambda: model(lags=1).mle(),
+    "varying": varying,
+    "posterior": lambda: sample(model(margins=["garch", "gjr", "student"])),
+    "laplace": lambda: sample(model(), method="laplace"),
+    "gaps": with_gaps,
+}
+
+
+def make(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bv.ConvergenceWarning)
+        return (COPULAS | FITS)[name]()
+
+
+def file_name(name):
+    return name + (".nc" if name in FITS else ".json")
+
+
+def numbers(name, saved):
+    """Return what must stay the same, and does not hang on a stream of random numbers."""
+    if name == "pair":
+        return [saved.logpdf(0.2, 0.7)]
+    copula = getattr(saved, "copula", saved)
+    found = [copula.logpdf(np.linspace(0.2, 0.7, copula.dim))]
+    if name in FITS:
+        found += [saved.loglik, *saved.summary().iloc[:, :4].to_numpy(float).ravel()]
+        found += [margin.quantile(0.3) for margin in saved.margins.values()]
+    return np.nan_to_num(np.hstack(found)).tolist()
+
+
+if __name__ == "__main__":
+    (folder := Path(sys.argv[1])).mkdir()
+    expected = {}
+    for name in sys.argv[2:] or COPULAS | FITS:
+        (made := make(name)).save(folder / file_name(name))
+        expected[name] = numbers(name, made)
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
