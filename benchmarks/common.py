@@ -3,6 +3,7 @@
 import os
 import resource
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -53,7 +54,7 @@ def peak_megabytes() -> float:
 
 def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function in a new process, which has nothing loaded and its own peak of memory."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, get_context("spawn"), warnings.simplefilter, ("ignore",)) as pool:
         return pool.submit(function, *arguments).result()
 
 

@@ -31,6 +31,7 @@ from .notes import notes_of
 from .objective import INTERPRETED, Density, Likelihood
 from .posterior import Posterior
 from .preparation import Recipe
+from .whitening import Laplace
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
@@ -241,7 +242,7 @@ class Model(Displayed):
             density, start = self._compiled(progress)
             steps = chains * (draws + tune) if method == "nuts" else None
             with working("Sampling", steps, self._shows(progress)) as advance, one_blas_thread():
-                laplace = sampling.Laplace(density, start, latent, threads)
+                laplace = Laplace(density, start, latent, threads)
                 if method == "nuts":
                     points, stats = sampling.nuts(laplace, rng, advance, threads, **settings)
                 else:

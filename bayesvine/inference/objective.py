@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform
 from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
@@ -104,6 +105,14 @@ def _initial_point(model: pm.Model, guided: Sequence[str]) -> Function:
     return Function(list(holders.values()), points, native=False)
 
 
+def _is_logit(model: pm.Model, rv: Any) -> bool:
+    """Tell whether a variable has two bounds, and is sampled as the logit of its place."""
+    transform = model.rvs_to_transforms[rv]
+    if isinstance(transform, IntervalTransform):
+        return all(end is not None for end in transform.args_fn(*rv.owner.inputs))
+    return isinstance(transform, LogOddsTransform)
+
+
 class Likelihood:
     """A model's log-likelihood as a function of the tensors in ``parameters``, end to end."""
 
@@ -139,6 +148,8 @@ class Density:
         self._shapes = [np.shape(value) for value in self._initial(*start.values())]
         ends = accumulate((int(np.prod(shape)) for shape in self._shapes), initial=0)
         self._slices = [slice(*pair) for pair in pairwise(ends)]
+        sizes = [place.stop - place.start for place in self._slices]
+        self.logits = np.repeat([_is_logit(model, rv) for rv in model.free_RVs], sizes)
 
         weight, logp = pt.dscalar("jacobian"), model.logp(jacobian=False)
         logp = rewrite_graph(logp + weight * self._log_jacobian(), ("canonicalize", "stabilize"))

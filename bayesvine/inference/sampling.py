@@ -11,62 +11,10 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
 from ..numerics.jit.machine import Floats
-from ..numerics.optimise import climb, unbounded
 from ..numerics.threads import thread_count, thread_map
 from .compat import groups_of, smoothed_weights
 from .objective import Density
-
-_STEP = 1e-3
-_MOST_DENSE = 1500  # beyond this many variables, a dense metric costs more than the likelihood
-
-
-class Laplace:
-    """The normal approximation at the mode of the unconstrained density, bent to its skewness.
-
-    A tau near 0 or a large nu has one steep side and one long one, which would force small steps.
-    So each variable is stretched on one side and shrunk on the other, by its third derivative.
-
-    With latent cells the joint mode says little about the posterior, so then the start stands in
-    for it, with a unit covariance that NUTS goes on to adapt.
-    """
-
-    def __init__(self, density: Density, start: Floats, latent: bool, threads: int | None) -> None:
-        self.density, size = density, len(start)
-        self.mode = start if latent else climb(density, start, *unbounded(start), tolerance=1e-9)
-        self.root: Floats | None = None
-        self.bend, self.width = np.zeros(size), np.ones(size)
-        if latent or size > _MOST_DENSE:
-            return
-        steps = _STEP * np.concatenate([np.eye(size), -np.eye(size)])
-        slopes = np.nan_to_num(
-            thread_map(lambda step: density(self.mode + step)[1], steps, threads)
-        )
-        hessian = (slopes[:size] - slopes[size:]) / (2 * _STEP)
-        third = (np.diag(slopes[:size] + slopes[size:]) - 2 * density(self.mode)[1]) / _STEP**2
-        heights, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
-        # No direction is wider than a weak prior on an unconstrained scale.
-        self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
-        self.width = 1.5 * np.linalg.norm(self.root, axis=1)
-        self.bend = np.clip(
-            self.width * third / (3 * np.maximum(-np.diag(hessian), 0.1)), -0.7, 0.7
-        )
-
-    def _stretch(self, z: Floats) -> Floats:
-        return 0.3 * z if self.root is None else z @ self.root
-
-    def point(self, z: Floats) -> Floats:
-        """Map what is about standard normal to the model's variables."""
-        y = self._stretch(z)
-        return self.mode + y + self.bend * (np.hypot(y, self.width) - self.width)
-
-    def __call__(self, z: Floats) -> tuple[float, Floats]:
-        """Return the log-density of ``z``, and its gradient."""
-        y = self._stretch(z)
-        radius = np.hypot(y, self.width)
-        value, gradient = self.density(self.mode + y + self.bend * (radius - self.width))
-        slope = 1 + self.bend * y / radius
-        gradient = gradient * slope + self.bend * self.width**2 / (radius**3 * slope)
-        return value + np.log(slope).sum(), self._stretch(gradient)
+from .whitening import MOST_DENSE, Laplace
 
 
 def nuts(
@@ -116,10 +64,10 @@ def approximate(
     if laplace.root is None:
         raise ValueError(
             "The Laplace approximation cannot serve missing, censored or discrete cells, or more "
-            f"than {_MOST_DENSE} parameters. Use method='nuts'."
+            f"than {MOST_DENSE} parameters. Use method='nuts'."
         )
     z = rng.standard_normal((draws, len(laplace.mode)))
-    points = laplace.point(z)
+    points = np.array([laplace.point(row) for row in z])
     logp = np.nan_to_num(thread_map(lambda x: laplace(x)[0], z, threads), nan=-1e300)
     weights, k = smoothed_weights(np.maximum(logp, logp.max() - 1e4) + 0.5 * (z * z).sum(axis=1))
     if k <= 0.7:

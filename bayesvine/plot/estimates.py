@@ -1,6 +1,7 @@
 """Estimates, draws, and their paths through time."""
 
 import math
+import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -87,9 +88,20 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
     return figure
 
 
-def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
+def _arviz_figure(function: str, data: Any, count: int) -> Figure:
     import arviz as az
 
+    draw, layout = getattr(az, function), {"layout": "constrained"}
+    if ARVIZ_1:
+        size = {"figsize": (10, 2.2 * math.ceil(count / 2) + 0.3)}
+        drawn = draw(data, backend="matplotlib", col_wrap=2, figure_kwargs=size | layout)
+        return drawn.viz["figure"].item()
+    grid = {"grid": (count, 1)} if function == "plot_rank" else {}
+    drawn = draw(data, figsize=(10, 1.6 * count + 0.5), backend_kwargs=layout, **grid)
+    return np.ravel(drawn)[0].figure
+
+
+def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
     if not isinstance(posterior, Posterior) or not posterior.parameter_names:
         raise ValueError("Pass a posterior that has parameters, from model.sample().")
     worst = posterior.summary().sort_values("ess_bulk").index.tolist()
@@ -104,21 +116,11 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
             )
         }
     )
-    options: dict[str, Any]
-    if ARVIZ_1:
-        options = {"figsize": (10, 2.2 * math.ceil(len(names) / 2) + 0.3), "layout": "constrained"}
-        figure = (
-            getattr(az, function)(data, backend="matplotlib", col_wrap=2, figure_kwargs=options)
-            .viz["figure"]
-            .item()
-        )
-    else:
-        options = {
-            "figsize": (10, 1.6 * len(names) + 0.5),
-            "backend_kwargs": {"layout": "constrained"},
-        }
-        grid = {"grid": (len(names), 1)} if function == "plot_rank" else {}
-        figure = np.ravel(getattr(az, function)(data, **options, **grid))[0].figure
+    with warnings.catch_warnings():
+        # Only ArviZ can act on what Matplotlib and xarray say of its calls to them.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.simplefilter("ignore", FutureWarning)
+        figure = _arviz_figure(function, data, len(names))
     titles = {f"p{k}": label(name, 60) for k, name in enumerate(names)}
     for ax in figure.axes:
         ax.set_title(titles.get(ax.get_title(), titles.get(ax.get_ylabel(), "")), fontsize=9)
