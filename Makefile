@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint examples notebooks docs wheel benchmark
 
 demo: $(VENV)/.package
 	$(BIN)/bayesvine demo
@@ -16,8 +16,22 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+examples: $(VENV)/.test $(VENV)/.docs
+	$(BIN)/python -m pytest --numprocesses 2 scripts/test_examples.py
+
+notebooks: $(VENV)/.test $(VENV)/.docs
+	$(BIN)/python scripts/test_examples.py
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
+wheel:
+	PYTHON=$(PYTHON) scripts/check_wheel.sh
+
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks
+
+.PRECIOUS: $(VENV)/.%
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -41,7 +41,7 @@ def _wide_posterior() -> dict[str, float]:
     z = special.ndtri(u) / np.sqrt(np.random.default_rng(1).chisquare(8, (len(u), 1)))
     seconds, fit = timed(
         lambda: bv.Model(z, {"families": BASIC, "truncation": 3}, progress=False).sample(
-            500, chains=2, seed=1
+            300, 100, chains=2, seed=1
         )
     )
     summary = fit.summary()
@@ -54,7 +54,7 @@ def _wide_posterior() -> dict[str, float]:
 
 
 def wide_posterior() -> pd.DataFrame:
-    """Selection and 2 x 500 calibrated draws: Student data, d = 100, n = 2,500, three trees."""
+    """Selection and 2 x 300 calibrated draws: Student data, d = 100, n = 2,500, three trees."""
     return pd.DataFrame([fresh(_wide_posterior)])
 
 

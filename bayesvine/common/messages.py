@@ -49,7 +49,7 @@ def collecting() -> Iterator[list[str]]:
 def working(task: str, total: int | None, show: bool = True) -> Iterator[Callable[[], None]]:
     """Show a task once it has run for a while. Call what this yields after each step.
 
-    A terminal or a notebook gets a bar, and a log gets one line. Inner tasks stay quiet.
+    A terminal gets a bar, and a log or a notebook one line. Inner tasks stay quiet.
     """
     if not show or not _showing.acquire(blocking=False):
         yield lambda: None

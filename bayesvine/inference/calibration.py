@@ -25,7 +25,8 @@ def row_weights(seed: int, draw: int, n: int) -> Floats:
 class Calibration:
     """The influence of each row on a fit, through the margins."""
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: Predictor, threads: int | None = None) -> None:
+        self.threads = threads
         self.predictor, self.space, self.n = predictor, predictor.space, len(predictor.data.values)
         self.needed = not predictor.joint and not all(m._known for m in predictor.margins)
 
@@ -50,8 +51,8 @@ class Calibration:
 
     def scores(self, point: Floats) -> tuple[Floats, Floats]:
         """Return the rows' scores, and the slopes of their tilts, at a point of the search box."""
-        space = self.space
-        slopes = jacobian(lambda x: self._rows(space.natural(x)), point, space.lower, space.upper)
+        space, box = self.space, (self.space.lower, self.space.upper)
+        slopes = jacobian(lambda x: self._rows(space.natural(x)), point, *box, self.threads)
         return slopes[: self.n], slopes[self.n :]
 
     def widen(self, draws: Floats, places: Floats | None, seed: int) -> Floats:

@@ -253,7 +253,7 @@ class Model(Displayed):
             variables, stats = {"theta": raw}, sampling.no_divergences(chains, draws)
         groups = sampling.labelled_groups(model, variables, data_of(predictor))
         flat = raw.reshape(raw.shape[0] * raw.shape[1], -1)
-        values, key, calibration = predictor.completed(flat), None, Calibration(predictor)
+        values, key, calibration = predictor.completed(flat), None, Calibration(predictor, threads)
         if calibrate and calibration.needed:
             key = int(rng.integers(2**53))
             places = variables[PLACES].reshape(len(flat), -1) if latent else None

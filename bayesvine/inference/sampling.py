@@ -85,9 +85,12 @@ def no_divergences(chains: int, draws: int) -> xr.Dataset:
 
 def expanded(density: Density, points: Floats) -> tuple[Floats, dict[str, Floats]]:
     """Return the parameters and every variable, by chain and draw."""
-    rows = [density.expand(point) for point in points.reshape(-1, points.shape[-1])]
-    stacked = [np.array(values) for values in zip(*rows, strict=True)]
-    values, *variables = (v.reshape(*points.shape[:2], *v.shape[1:]) for v in stacked)
+    lead = points.shape[:2]
+    arrays = [np.empty((*lead, *np.shape(x))) for x in density.expand(points[0, 0])]
+    for place in np.ndindex(lead):
+        for array, x in zip(arrays, density.expand(points[place]), strict=True):
+            array[place] = x
+    values, *variables = arrays
     return values, dict(zip(density.names, variables, strict=True))
 
 

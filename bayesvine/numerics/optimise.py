@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from .jit.machine import Floats
+from .threads import thread_map
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -67,18 +68,23 @@ def climb(
 
 
 def jacobian(
-    function: Callable[[Floats], Floats], point: Floats, lower: Floats, upper: Floats
+    function: Callable[[Floats], Floats],
+    point: Floats,
+    lower: Floats,
+    upper: Floats,
+    threads: int | None = 1,
 ) -> Floats:
     """Differentiate a vector function by central differences that stay inside a box."""
     if not len(point):
         return np.empty((len(function(point)), 0))
-    columns = []
-    for k in range(len(point)):
+
+    def column(k: int) -> Floats:
         left, right = point.copy(), point.copy()
         left[k], right[k] = max(point[k] - _STEP, lower[k]), min(point[k] + _STEP, upper[k])
         with np.errstate(invalid="ignore"):  # outside a support, both sides are infinite
-            columns.append((function(right) - function(left)) / (right[k] - left[k]))
-    return np.array(columns).T
+            return (function(right) - function(left)) / (right[k] - left[k])
+
+    return np.array(thread_map(column, range(len(point)), threads)).T
 
 
 def curvature(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -1,0 +1,34 @@
+from . import copulas as copulas
+from . import datasets as datasets
+from . import gof as gof
+from . import margins as margins
+from . import ops as ops
+from . import plot as plot
+from . import priors as priors
+from . import risk as risk
+from . import varying as varying
+from .common.messages import ConvergenceWarning as ConvergenceWarning
+from .common.messages import DataWarning as DataWarning
+from .common.observations import log_returns as log_returns
+from .common.observations import pseudo_obs as pseudo_obs
+from .families.kernel import KernelFamily as KernelFamily
+from .families.pair import PairCopula as PairCopula
+from .inference.comparison import average as average
+from .inference.comparison import compare as compare
+from .inference.comparison import compare_estimates as compare_estimates
+from .inference.distributions import Copula as Copula
+from .inference.estimate import Estimate as Estimate
+from .inference.joint import Joint as Joint
+from .inference.model import Model as Model
+from .inference.posterior import Posterior as Posterior
+from .io.loading import load as load
+from .io.tables import read_table as read_table
+from .ops.custom import CustomFamily as CustomFamily
+from .report.writing import write_report as write_report
+from .vines.markov import MarkovVine as MarkovVine
+from .vines.markov import select_markov as select_markov
+from .vines.selection import select as select
+from .vines.structure import Structure as Structure
+from .vines.vine import Vine as Vine
+
+__version__: str
