@@ -50,12 +50,17 @@ def test_page(page, tmp_path):
             python(tmp_path, "-m", *shlex.split(line, comments=True))
 
 
+def is_progress(output):
+    return output.get("data", {}).get("text/plain", "").endswith("...\n")
+
+
 def refresh(path):
     """Execute a notebook in full, and keep its outputs without this computer's paths."""
     notebook = nbformat.read(path, 4)
     nbclient.execute(notebook, record_timing=False, coalesce_streams=True)
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
-        if output.output_type == "stream":
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if not is_progress(output)]
+        for output in (output for output in cell.outputs if output.output_type == "stream"):
             output.text = re.sub(r"^\S+\.py:\d+: (.*\n)(  .*\n)?", r"\1", output.text, flags=re.M)
     nbformat.write(notebook, path)
 

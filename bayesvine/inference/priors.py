@@ -227,7 +227,7 @@ class _VinePrior:
                 f"{upper[k]:g}]. Cut it with pm.Truncated.dist, or pass (mean, sd)."
             )
         variable = change_dist_size(prior, (len(which),))
-        return pm.modelcontext(None).register_rv(variable, name, dims=dims)
+        return pm.modelcontext(None).register_rv(variable, name, dims=(dims,))
 
     def _flat(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         variable = pm.Uniform(name, *self._range("tau", which), dims=dims)

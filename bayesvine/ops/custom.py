@@ -16,6 +16,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from ..families.base import Family
@@ -228,7 +229,7 @@ def _export(symbol: str, inputs: list[Any], outputs: list[Any]) -> None:
     """Compile a graph as the C function that `foreign` calls."""
     rows = pt.tensor("rows", shape=(len(inputs), LANES), dtype="float64")
     replacements = {variable: rows[k] for k, variable in enumerate(inputs)}
-    stacked = pytensor.graph_replace(pt.stack(outputs), replacements, strict=False)
+    stacked = graph_replace(pt.stack(outputs), replacements, strict=False)
     native = pytensor.function([rows], stacked, mode="NUMBA").vm.jit_fn
     shapes = (len(inputs), LANES), (len(outputs), LANES)
 

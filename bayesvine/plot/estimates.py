@@ -15,7 +15,7 @@ from ..inference.comparison import compare_estimates
 from ..inference.compat import ARVIZ_1, inference_data
 from ..inference.fit import Fit
 from ..inference.posterior import Posterior
-from .style import BLUE, COLOURS, axes, chosen, concise_dates, label
+from .style import BLUE, COLOURS, axes, chosen, concise_dates, label, parameter_label
 
 
 def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figure:
@@ -60,7 +60,9 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
             ax.hlines(y, panel[f"{name}_lower"], panel[f"{name}_upper"], colour, linewidth=1.5)
             ax.plot(panel[name], y, "o", color=colour, markersize=3.5)
         ax.set_yticks(
-            rows, [label(name.removesuffix(f":{kind}"), 60) for name in panel.index], fontsize=8
+            rows,
+            [parameter_label(name.removesuffix(f":{kind}")) for name in panel.index],
+            fontsize=8,
         )
         ax.set(ylim=(len(panel) - 0.4, -0.6), xscale="log" if kind == "nu" else "linear")
         ax.set_title(
@@ -121,7 +123,7 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
         warnings.simplefilter("ignore", DeprecationWarning)
         warnings.simplefilter("ignore", FutureWarning)
         figure = _arviz_figure(function, data, len(names))
-    titles = {f"p{k}": label(name, 60) for k, name in enumerate(names)}
+    titles = {f"p{k}": parameter_label(name) for k, name in enumerate(names)}
     for ax in figure.axes:
         ax.set_title(titles.get(ax.get_title(), titles.get(ax.get_ylabel(), "")), fontsize=9)
         ax.set_ylabel("" if ax.get_ylabel() in titles else ax.get_ylabel(), fontsize=8)
@@ -190,7 +192,8 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
         )
         ax.plot(table.index, table[name].clip(upper=200 if is_nu else None), color=BLUE)
         ax.set_title(
-            label(name, 56) + " (drawn up to 200)" * bool(is_nu and table[name].max() > 200),
+            parameter_label(name, 54)
+            + " (drawn up to 200)" * bool(is_nu and table[name].max() > 200),
             loc="left",
             fontsize=9,
         )

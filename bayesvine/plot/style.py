@@ -1,5 +1,6 @@
 """Colours, labels and figures."""
 
+import re
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -27,6 +28,15 @@ def label(name: Any, most: int = 48) -> str:
     if len(text) > most:
         text = text[: most // 2] + "…" + text[len(text) - (most - 1) // 2 :]
     return text.replace("$", r"\$")
+
+
+def parameter_label(name: Any, most: int = 60) -> str:
+    """Return the label of ``first,second|given:parameter``, with something left of each part."""
+    parts = re.fullmatch(r"([^,]*),([^|]*?)(\|.*?)?(:[^:]*)?", str(name))
+    if not parts or len(parts[0]) <= most:
+        return label(name, most)
+    first, second, given, end = (label(part, most // 3) for part in parts.groups(""))
+    return f"{first},{second}{given}{end}"
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:

@@ -253,6 +253,7 @@ def _messages(
     for rows, verb in (failures, "failed, and have no result"), (warnings, "gave warnings"):
         if rows:
             count, (day, name, text) = len({row[:2] for row in rows}), rows[0]
+            day = str(day).removesuffix(" 00:00:00")
             warn(
                 f"{count} of {len(entries)} fits {verb}. The first is {name} on {day}: {text}",
                 ConvergenceWarning,

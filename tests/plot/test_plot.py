@@ -38,6 +38,14 @@ def test_names_are_not_read_as_formulas():
         assert any(r"US\$ and A\$" in text for text in texts(picture))
 
 
+def test_long_names_leave_each_edge_its_own_label():
+    vine = bv.Vine(bv.Structure.cvine([letter + "x" * 70 for letter in "abc"]), "frank")
+    fit = bv.Model(vine.simulate(100, 1), vine, "uniform").mle()
+    labels = [text.get_text() for text in bv.plot.intervals(mle=fit).axes[0].get_yticklabels()]
+    assert [text.replace("x", "").replace("…", "") for text in labels] == ["a,b", "a,c", "b,c|a"]
+    assert max(map(len, labels)) < 65
+
+
 def test_pairs_show_normal_scores():
     u = (pair := bv.PairCopula("clayton", 2.0)).simulate(50, 1)
     points = bv.plot.pairs(pair, u).axes[0].collections[0].get_offsets()
