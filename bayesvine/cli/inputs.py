@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.frames import Table, listed
+from ..common.frames import Table, listed, row_label
 from ..common.messages import DataWarning, warn
 from ..common.observations import log_returns
 from ..io.loading import load
@@ -85,7 +85,7 @@ def table(path: Path, a: Any) -> pd.DataFrame:
         data = data[~gaps]
         if gaps.any():
             spanned = " Returns span those gaps." * a.prices
-            days = [str(day).removesuffix(" 00:00:00") for day in gaps.index[gaps]]
+            days = list(map(row_label, gaps.index[gaps]))
             warn(
                 f"Left out {len(days)} row(s) with missing cells: {listed(days, 5)}.{spanned}",
                 DataWarning,

@@ -104,7 +104,7 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
     main.attrs = {"returns": kind, "weights": weights}
     forecast = bv.risk.forecast(main, weights, levels, a.horizon, a.seed, returns=kind)
 
-    from ..report.writing import answer
+    from ..report.writing import answer, side_by_side
 
     with publishing(a.out, a.force) as drafts:
         main.save(drafts / inputs.FIT)
@@ -118,7 +118,7 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
         title,
         *model.copula._blocks(),
         "Estimates, with 90% intervals",
-        _side_by_side(estimates),
+        side_by_side(estimates),
     ]
     document = {
         "rows": main.nobs,
@@ -135,20 +135,6 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
         [*blocks, *forecast._blocks()[:2], *answer(main, forecast)[:1]],
         document | _risk_document(forecast),
     )
-
-
-def _side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
-    def cell(value: float, lower: float, upper: float) -> str:
-        return f"{value:.3g} " + (
-            "(no interval)" if np.isnan(lower) else f"({lower:.3g}, {upper:.3g})"
-        )
-
-    names = {"mle": "MLE", "map": "MAP", "posterior": "posterior"}
-    columns = {
-        names[n]: [cell(*row) for row in estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()]
-        for k, n in enumerate(estimates.columns[::3])
-    }
-    return pd.DataFrame(columns, estimates.index)
 
 
 def simulate(a: Any) -> None:

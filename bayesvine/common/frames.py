@@ -24,6 +24,11 @@ def listed(names: Iterable[Any], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if quoted[most:] else "")
 
 
+def row_label(label: Any) -> str:
+    """Show a row's label; a date needs no midnight."""
+    return str(label).removesuffix(" 00:00:00")
+
+
 def plain(name: Any) -> Any:
     """Turn a NumPy scalar into the Python one."""
     return name.item() if isinstance(name, np.generic) else name
@@ -122,7 +127,11 @@ class Table:
         if not bad.any():
             return
         row, column = np.argwhere(bad)[0].tolist()
-        label = "" if self.index is None or self.index[row] == row else f" ({self.index[row]})"
+        label = (
+            ""
+            if self.index is None or self.index[row] == row
+            else f" ({row_label(self.index[row])})"
+        )
         value, count = self.values[row, column], int(bad.sum())
         shown = "NaN (missing)" if np.isnan(value) else repr(float(value))
         others = f" (one of {count} such cells)" if count > 1 else ""

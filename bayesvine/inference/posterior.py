@@ -1,5 +1,6 @@
 """Draws from a posterior, with their diagnostics."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 from scipy import special
 
 from ..common.display import Block
+from ..common.messages import ConvergenceWarning, warn
 from ..numerics.intervals import within
 from ..numerics.jit.machine import Floats
 from ..numerics.random import inside
@@ -152,7 +154,17 @@ class Posterior(Fit):
             "posterior": self._dataset(self._raw if size else pointwise[..., :1], "parameter"),
             "log_likelihood": self._dataset(pointwise, "row"),
         }
-        return az.loo(inference_data(groups), pointwise=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+            result = az.loo(inference_data(groups), pointwise=True)
+        if result.warning:
+            count = int(np.sum(np.asarray(result.pareto_k) > result.good_k))
+            warn(
+                f"Leave-one-out is unreliable for {count} row(s), whose Pareto k is above "
+                f"{result.good_k:.2f}. Raise draws=, or look for outliers.",
+                ConvergenceWarning,
+            )
+        return result
 
     def _weights(self, draw: int) -> Floats | None:
         n = len(self._predictor.data.values)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..common.copula import BaseCopula
-from ..common.frames import Table, TableLike, is_unnamed, listed, windows
+from ..common.frames import Table, TableLike, is_unnamed, listed, row_label, windows
 from ..common.messages import DataWarning, warn
 from ..common.observations import (
     FEWEST_ROWS,
@@ -117,7 +117,8 @@ class Recipe:
             gaps = cells.missing.any(axis=1)
             labels = kept if table.index is None else table.index
             warn(
-                f"Left out {gaps.sum()} rows with missing cells: {listed(map(str, labels[gaps]))}.",
+                f"Left out {gaps.sum()} rows with missing cells: "
+                f"{listed(map(row_label, labels[gaps]))}.",
                 DataWarning,
             )
             kept = kept[~gaps]

@@ -74,14 +74,12 @@ def write_report(
     ]
     if len(estimates):
         picture = _picture(lambda: plot.intervals(**named), "Estimates and intervals")
-        parts += ["<h2>Estimates</h2>", picture, _html(estimates)]
-    checks = fit.margin_checks().assign(
-        margin=[margin._blocks()[0] for margin in fit.margins.values()]
-    )
+        parts += ["<h2>Estimates</h2>", picture, _html(side_by_side(estimates))]
+    margins = [f"{name}: {margin._blocks()[0]}" for name, margin in fit.margins.items()]
     meaning = (
         "A p-value under 0.01 says that a margin leaves a pattern in time, or has the wrong shape."
     )
-    parts += ["<h2>Margins</h2>", _html(meaning), _html(checks)]
+    parts += ["<h2>Margins</h2>", *map(_html, [meaning, fit.margin_checks(), *margins])]
     if isinstance(fit, Posterior) and fit.method == "nuts" and len(estimates):
         picture = _picture(lambda: plot.trace(fit), "The chains")
         parts += ["<h2>Sampler</h2>", _html(f"{fit._health()}. The slowest parameters:"), picture]
@@ -130,6 +128,20 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
         f"than {said(table.loc['VaR'])}. If it does, it loses on average {said(table.loc['ES'])}."
     )
     return [risk, *lines]
+
+
+def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Fold the table of `compare_estimates` into one column of text for each fit."""
+
+    def cell(value: float, lower: float, upper: float) -> str:
+        ends = "no interval" if np.isnan(lower) else f"{lower:.3g}, {upper:.3g}"
+        return f"{value:.3g} ({ends})"
+
+    columns = {}
+    for k, name in enumerate(estimates.columns[::3]):
+        rows = estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()
+        columns[name.upper() if name in ("mle", "map") else name] = [cell(*row) for row in rows]
+    return pd.DataFrame(columns, estimates.index)
 
 
 def _html(block: Block) -> str:

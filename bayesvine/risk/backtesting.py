@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.files import PathLike
-from ..common.frames import Table, TableLike
+from ..common.frames import Table, TableLike, row_label
 from ..common.messages import ConvergenceWarning, warn
 from ..common.observations import FEWEST_ROWS, check_time_order
 from ..common.tasks import run_tasks
@@ -253,9 +253,9 @@ def _messages(
     for rows, verb in (failures, "failed, and have no result"), (warnings, "gave warnings"):
         if rows:
             count, (day, name, text) = len({row[:2] for row in rows}), rows[0]
-            day = str(day).removesuffix(" 00:00:00")
             warn(
-                f"{count} of {len(entries)} fits {verb}. The first is {name} on {day}: {text}",
+                f"{count} of {len(entries)} fits {verb}. "
+                f"The first is {name} on {row_label(day)}: {text}",
                 ConvergenceWarning,
             )
     columns = ["day", "model", "message"]

@@ -66,7 +66,7 @@ def test_a_five_variable_vine_is_recovered():
     assert posterior.converged
 
 
-@pytest.mark.filterwarnings("ignore:The MLE of '0,1:nu' lies on the boundary")
+@pytest.mark.filterwarnings("ignore:The MLE of .*nu' lies on the boundary")
 def test_map_approaches_mle():
     gaps = []
     for n in 100, 10_000:
