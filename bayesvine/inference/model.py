@@ -221,7 +221,8 @@ class Model(Displayed):
             The acceptance rate that NUTS tunes for: by default 0.8, or 0.95 under a prior with a
             fitted spread. Raise it if there are divergences.
         threads : int, optional
-            How many chains run at once; by default one on each core. It does not change the draws.
+            How many chains run at once; by default one on each core, unless the model is tiny. It
+            does not change the draws.
         progress : bool, optional
             By default the model's setting.
 

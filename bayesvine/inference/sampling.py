@@ -1,5 +1,6 @@
 """Draw from a posterior: by NUTS through nutpie, or from its Laplace approximation."""
 
+import timeit
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,8 @@ from .compat import groups_of, smoothed_weights
 from .objective import Density
 from .whitening import MOST_DENSE, Laplace
 
+_QUICK = 1e-4  # seconds; chains with a quicker gradient lose more to the GIL than threads gain
+
 
 def nuts(
     laplace: Laplace,
@@ -31,6 +34,8 @@ def nuts(
         return {"point": laplace.point(z)}
 
     size = len(laplace.mode)
+    if threads is None and min(timeit.repeat(lambda: laplace(np.zeros(size)), number=1)) < _QUICK:
+        threads = 1
     compiled = from_pyfunc(
         size,
         lambda: laplace,
