@@ -115,7 +115,7 @@ def clarke(a: Any, b: Any, u: TableLike, correction: str | None = None) -> Hypot
     return HypothesisTest("Clarke", wins, pvalue, {"rows": wins + losses})
 
 
-def white(copula: Any, u: TableLike) -> HypothesisTest:
+def white(copula: Any, u: TableLike, *, rescale: bool = False) -> HypothesisTest:
     """Test that the outer product of the scores is minus the Hessian, as under the right copula.
 
     The chi-square p-value ignores that the parameters and the margins were estimated, and needs
@@ -127,6 +127,10 @@ def white(copula: Any, u: TableLike) -> HypothesisTest:
         A fitted copula.
     u : DataFrame or array
         Copula data.
+    rescale : bool
+        By default, as in R's VineCopula, directions with under 1.5e-8 of the largest variance add
+        nothing to the statistic, but count as degrees of freedom. If true, every term is first
+        given the same variance, so that the result does not depend on the parameters' units.
 
     Returns
     -------
@@ -153,7 +157,9 @@ def white(copula: Any, u: TableLike) -> HypothesisTest:
         hessians[:, k] = (scores(ends[0]) - scores(ends[1])) / (ends[0] - ends[1])[k]
     gaps = hessians[:, *lower] + first[:, lower[0]] * first[:, lower[1]]
     # n times the R-squared of regressing ones on the gaps.
-    gaps /= np.maximum(np.linalg.norm(gaps, axis=0), 1e-300)
-    solution, _, df, _ = np.linalg.lstsq(gaps, np.ones(n), rcond=1e-7)
-    statistic = np.sum(gaps @ solution)
+    if rescale:
+        gaps /= np.maximum(np.linalg.norm(gaps, axis=0), 1e-300)
+    cut = 1e-7 if rescale else np.finfo(float).eps ** 0.25
+    solution, _, rank, _ = np.linalg.lstsq(gaps, np.ones(n), rcond=cut)
+    statistic, df = np.sum(gaps @ solution), rank if rescale else gaps.shape[1]
     return HypothesisTest("White", statistic, special.chdtrc(df, statistic), {"df": int(df)})

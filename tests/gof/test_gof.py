@@ -94,7 +94,7 @@ def test_likelihood_ratio():
         gof.likelihood_ratio(3, 1, df=1)
 
 
-def test_whites_statistic_from_pyvinecopulibs_density(dax):
+def test_whites_statistic_as_published_and_from_pyvinecopulibs_density(dax):
     u = np.asfortranarray(dax.iloc[:, :5])
     vine = bv.select(u, [*BASIC[1:], "joe"], criterion="aic")
     theta, steps = vine.parameters, np.diag(3e-4 * np.maximum(vine.parameters, 1))
@@ -108,13 +108,11 @@ def test_whites_statistic_from_pyvinecopulibs_density(dax):
         [density(a + b) - density(a - b) - density(b - a) + density(-a - b) for a, b in pairs]
     ) / density(0)
     gaps /= np.linalg.norm(gaps, axis=1, keepdims=True)
-    test = gof.white(vine, u)
-    assert test.statistic == pytest.approx(
+    assert gof.white(vine, u, rescale=True).statistic == pytest.approx(
         gaps.sum(axis=1) @ np.linalg.solve(gaps @ gaps.T, gaps.sum(axis=1)), rel=2e-3
     )
-    assert special.chdtrc(test.details["df"], 120.5856) == pytest.approx(
-        0.1418691, abs=1e-6
-    )  # VineCopula's manual
+    published = 120.5856, 0.1418691  # in VineCopula's manual
+    assert tuple(gof.white(vine, u)) == pytest.approx(published, rel=3e-4)
 
 
 def test_white_rejects_the_wrong_family():
