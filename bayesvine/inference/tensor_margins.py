@@ -13,6 +13,7 @@ from pymc.util import check_dist_not_registered
 from pytensor.gradient import zero_grad
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import graph_replace
+from pytensor.scalar import autocast_float_as
 from pytensor.tensor.random.op import RandomVariable
 
 from ..margins import laws
@@ -84,7 +85,9 @@ class PyMCMargin(TensorMargin):
 
     @staticmethod
     def _odds(dist: Any, x: Tensor) -> Tensor:
-        below, above = (f(dist, x, warn_rvs=False) for f in (pm.logcdf, pm.logccdf))
+        # PyMC's formulas would take constants such as log(0.5) in single precision.
+        with autocast_float_as("float64"):
+            below, above = (f(dist, x, warn_rvs=False) for f in (pm.logcdf, pm.logccdf))
         return pt.clip(below - above, -OPEN, OPEN)
 
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
