@@ -20,6 +20,7 @@ from .coordinates import TauCoordinates
 from .notes import described, dimension, notes_of, some, spread
 from .objective import INTERPRETED
 from .rival_priors import rival_prior
+from .shrinking import depth_of, shrunk_taus
 from .terms import Groups
 from .variation import shift_program
 
@@ -236,22 +237,29 @@ class _VinePrior:
 
     def _shrunk(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         trees = np.array([self.coordinates.labels["tau"][k][0].tree for k in which])
-        first = pm.LogNormal(f"{self.name}_shrink_scale", np.log(0.1), 0.5)
+        low, high, lag = which[trees == 1], which[trees > 1], trees[trees > 1] - 1.0
+        if not len(high):
+            return self._flat(name, which, dims, names)
+        parts = (
+            [self._flat(f"{name}_first", low, *self._named(f"{name}_first", low))]
+            if len(low)
+            else []
+        )
+        second = pm.LogNormal(f"{self.name}_shrink_scale", np.log(0.1), 0.5)
         decay = pm.Gamma(f"{self.name}_shrink_decay", 4.0, 6.0)
-        spread(first, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
+        spread(second, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
         described(decay, "Gamma(shape 4, rate 6); tree t has that scale / (t - 1)**decay")
-        level = pm.Uniform(f"{name}_level", *self._range("tau", which), dims=dims)
-        described(level, f"uniform; tau in tree 1, and its Cauchy quantile above, for {names}")
-        lag = np.maximum(trees - 1.0, 1)
+        (edges, names), ends = self._named(f"{name}_depth", high), self._range("tau", high)
+        depth, tau = shrunk_taus(f"{name}_depth", second * lag**-decay, *ends, edges)
+        described(depth, f"whatever makes tau Cauchy about 0, cut to its range, for {names}")
         guess = 0.1 * lag ** (-2 / 3)
+        self.guides[depth.name] = "tau", high, lambda tau: depth_of(tau, guess, *ends)
+        return pm.Deterministic(name, pt.concatenate([*parts, tau]), dims=dims)
 
-        def to_level(tau: Floats) -> Floats:
-            return np.where(trees == 1, tau, np.arctan(tau / guess) / np.arctan(1 / guess))
-
-        self.guides[level.name] = "tau", which, to_level
-        scale = first * lag**-decay
-        tau = pt.where(trees == 1, level, scale * pt.tan(level * pt.arctan(1 / scale)))
-        return pm.Deterministic(name, tau, dims=dims)
+    def _named(self, name: str, which: Any) -> tuple[str, str]:
+        """Add a dimension for some of the taus; return its name, and the edges in words."""
+        names = [str(self.coordinates.labels["tau"][k][0]) for k in which]
+        return dimension(f"{name}_edge", names), some(names)
 
     def _nu(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         variable = pm.Gamma(f"{name}_excess", 2.0, 0.1, dims=dims)

@@ -1,11 +1,12 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import bayesvine as bv
 from bayesvine.inference.coordinates import TauCoordinates
 from bayesvine.inference.objective import INTERPRETED
+from bayesvine.inference.shrinking import shrunk_taus
 from tests.helpers import DEPENDENT, differences, random_pair, random_vine, short_run
 
 STUDENT = bv.Vine(bv.Structure.dvine(4), "student")
@@ -57,6 +58,27 @@ def test_shrinkage_grows_with_the_tree_and_pooling_ties_the_degrees_of_freedom()
     assert draws.iloc[:, 1::2].corr("spearman").min(axis=None) > 0.5
 
 
+@pytest.mark.parametrize("ends", [(-1.0, 1.0), (0.0, 1.0), (-1.0, 0.0)])
+@pytest.mark.parametrize("scale", [0.004, 0.3])
+def test_shrunk_taus_are_cauchy_by_their_density_and_by_their_draws(ends, scale):
+    grid = (
+        np.linspace(-30, 150, 9001) * (ends[1] or -1) if sum(ends) else np.linspace(-150, 150, 9001)
+    )
+    grid, ones = np.sort(grid), np.ones(len(grid))
+    with pm.Model(coords={"edge": range(len(grid))}):
+        depth, tau = shrunk_taus("depth", scale * ones, ends[0] * ones, ends[1] * ones, "edge")
+    low, high = stats.cauchy.cdf(ends, scale=scale)
+
+    def cdf(tau):
+        return (stats.cauchy.cdf(tau, scale=scale) - low) / (high - low)
+
+    density = np.exp(pm.logp(depth, grid).eval(mode=INTERPRETED))
+    assert integrate.cumulative_simpson(density, x=grid, initial=0) == pytest.approx(
+        cdf(tau.eval({depth: grid}, mode=INTERPRETED)), abs=1e-5
+    )
+    assert stats.kstest(pm.draw(tau, random_seed=1, mode=INTERPRETED), cdf).pvalue > 1e-4
+
+
 @short_run
 def test_shrinkage_beats_the_mle_on_few_rows():
     truth = random_vine(0, 8, ["gaussian"], truncation=1)
@@ -64,7 +86,8 @@ def test_shrinkage_beats_the_mle_on_few_rows():
     model = bv.Model(u, "gaussian", "uniform", "shrinkage")
     posterior = model.sample(300, chains=2, seed=1)
     assert posterior.divergences == 0
-    assert posterior.copula.loglik(held_out) > model.mle().copula.loglik(held_out) + 100
+    for fit in posterior, model.map():
+        assert fit.copula.loglik(held_out) > model.mle().copula.loglik(held_out) + 100
 
 
 def test_a_prior_of_ones_own():
