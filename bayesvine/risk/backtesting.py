@@ -23,7 +23,7 @@ from .weights import read_weights
 from .windows import BASELINES, METHODS, Plan, run_window
 
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary")
-_SAMPLER = {"draws": 500, "tune": 200, "chains": 2}
+_SAMPLER = {"draws": 1000, "tune": 200, "chains": 2}
 
 
 def backtest(
@@ -72,7 +72,7 @@ def backtest(
     paths : int
         The number of Sobol points behind each forecast.
     sampler : mapping, optional
-        Arguments of `Model.sample`; by default 2 chains of 500 draws.
+        Arguments of `Model.sample`; by default 2 chains of 1,000 draws.
     executor : concurrent.futures.Executor, optional
         Where the windows run.
     checkpoint : path, optional
