@@ -62,9 +62,8 @@ def joint_ranks(sets: int) -> pd.DataFrame:
     compiled = nutpie.compile_pymc_model(model)
     for k in range(sets):
         given = compiled.with_data(data=prior["prior_predictive"]["x"][0, k].to_numpy())
-        draws = nutpie.sample(given, draws=396, tune=300, chains=1, seed=k, progress_bar=False)[
-            "posterior"
-        ]
+        trace = nutpie.sample(given, draws=396, tune=300, chains=1, seed=k, progress_bar=False)
+        draws = trace["posterior"]
         names = "theta", "mu", "nu", "shape"
         ranks.append(
             {

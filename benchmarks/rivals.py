@@ -110,18 +110,15 @@ def markov_paths() -> pd.DataFrame:
     fit = bv.Model(returns, "kernel", lags=1, progress=False).mle()
     fit.simulate_paths(100, 2)
     ours = timed(lambda: fit.simulate_paths(100_000, 10, seed=1, total=True, threads=1))[0]
-    theirs, lags = (
-        fit.copula.to_pyvinecopulib(),
-        np.tile(bv.pseudo_obs(returns).iloc[-1], (100_000, 1)),
-    )
+    theirs = fit.copula.to_pyvinecopulib()
+    lags = np.tile(bv.pseudo_obs(returns).iloc[-1], (100_000, 1))
     columns = np.array(theirs.order[-12:]) - 1
 
     def their_paths() -> None:
         past = lags
         for step in range(10):
-            past = theirs.sample_conditional(np.asfortranarray(past[:, columns]), seeds=[step])[
-                :, 12:
-            ]
+            given = np.asfortranarray(past[:, columns])
+            past = theirs.sample_conditional(given, seeds=[step])[:, 12:]
 
     seconds = timed(their_paths)[0]
     return pd.DataFrame({"bayesvine": [ours], "pyvinecopulib": seconds, "ratio": seconds / ours})

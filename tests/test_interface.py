@@ -62,10 +62,8 @@ def interface():
 
 
 def test_the_interface_is_the_pinned_one():
-    pinned, found = (
-        set(Path(__file__).with_name("interface.txt").read_text().splitlines()),
-        interface(),
-    )
+    pinned = set(Path(__file__).with_name("interface.txt").read_text().splitlines())
+    found = interface()
     assert not pinned - found, "These were released. Bring them back."
     assert not found - pinned, "These are new. Make them private, or add them to interface.txt."
 

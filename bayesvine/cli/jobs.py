@@ -87,10 +87,8 @@ def fit(a: Any) -> None:
 
 def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
     weights = read_weights(inputs.weights(a.weights, data.columns), tuple(data.columns)).tolist()
-    levels, kind = (
-        read_levels(inputs.levels(a.level, [0.99])).tolist(),
-        "log" if a.prices else "linear",
-    )
+    levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
+    kind = "log" if a.prices else "linear"
     latent = bool(data.isna().any(axis=None))
     margins = inputs.margins(a.margins, "garch" if a.prices and not latent else "ranks")
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
@@ -232,10 +230,8 @@ def compare(a: Any) -> None:
     if len(a.files) > 1 or a.files[0].is_dir() or a.files[0].suffix == ".nc":
         table = bv.compare({str(path): _fit(path) for path in a.files})
     else:
-        data, margins = (
-            inputs.table(a.files[0], a),
-            inputs.margins(a.margins, "garch" if a.prices else "ranks"),
-        )
+        data = inputs.table(a.files[0], a)
+        margins = inputs.margins(a.margins, "garch" if a.prices else "ranks")
         with _pool(a.workers) as pool:
             candidates = bv.gof.fischer_candidates() if a.fischer else None
             table = bv.gof.contest(

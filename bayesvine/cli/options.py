@@ -8,6 +8,8 @@ from typer import Argument, Option
 # Options that take several values, after commas or spaces, or by being repeated.
 SEVERAL = ("--columns", "--margins", "--weights", "--families", "--level", "--given", "--method")
 
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".nc")
+
 Values = list[str] | None
 
 
@@ -66,13 +68,7 @@ def gathered(arguments: list[str]) -> list[str]:
         if argument.startswith("--") or argument in ("-n", "-h"):
             option = argument if argument in SEVERAL else None
         elif option and result[-1] != option:
-            is_file = Path(argument[:200]).exists() or Path(argument).suffix.lower() in (
-                ".csv",
-                ".tsv",
-                ".xlsx",
-                ".parquet",
-                ".nc",
-            )
+            is_file = Path(argument[:200]).exists() or Path(argument).suffix.lower() in _SUFFIXES
             option = None if is_file else option
             result += [option] if option else []
         result.append(argument)

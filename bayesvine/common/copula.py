@@ -280,7 +280,8 @@ class BaseCopula(Displayed):
             pilot = self._inverse_program(Scale.NORMAL)(
                 uniforms(8192, self.dim, rng, True), typical
             )
-            mask, z = np.isin(range(self.dim), list(known)), convert(w, Scale.UNIFORM, Scale.NORMAL)
+            mask = np.isin(range(self.dim), list(known))
+            z = convert(w, Scale.UNIFORM, Scale.NORMAL)
             logpdf = self._logpdf_program(Scale.NORMAL)
             correlation = np.asarray(np.corrcoef(pilot.T))
             quality = Chains(logpdf, correlation, mask, rng, threads).fill(z, theta)
@@ -310,7 +311,8 @@ class BaseCopula(Displayed):
         return self._parameters if parameters is None else self._checked(parameters, rows=True)
 
     def _checked(self, vector: ArrayLike, rows: bool = False) -> Floats:
-        values, count = np.atleast_1d(as_floats(vector, "The parameters")), len(self._specification)
+        values = np.atleast_1d(as_floats(vector, "The parameters"))
+        count = len(self._specification)
         if values.shape[-1] != count or values.ndim > 1 + rows:
             raise ValueError(
                 f"The parameters have shape {values.shape}, but this copula has {count}. "
@@ -327,10 +329,8 @@ class BaseCopula(Displayed):
                 f"but must lie in {parameter.range}."
             )
         if (chart := self._chart) is not None:
-            free, (low, high) = (
-                chart.to_free(np.atleast_2d(values)),
-                np.array([p.bounds for p in chart.free]).T,
-            )
+            free = chart.to_free(np.atleast_2d(values))
+            low, high = np.array([p.bounds for p in chart.free]).T
             if not ((free >= low) & (free <= high)).all():
                 raise ValueError(f"{self._constraint} Change the parameters.")
         return values

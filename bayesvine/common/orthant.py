@@ -49,7 +49,8 @@ def orthant_probability(
     program: Program, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None
 ) -> Floats:
     """Average the weights for each row of limits."""
-    points, values = uniforms(draws, u.shape[1], seed, sobol=True), np.empty(len(u))
+    points = uniforms(draws, u.shape[1], seed, sobol=True)
+    values = np.empty(len(u))
     step = max(2**16 // draws, 1)
     for start in range(0, len(u), step):
         limits = inside(u[start : start + step].copy())

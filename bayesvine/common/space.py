@@ -37,10 +37,8 @@ class Space:
     def _mapped(self, values: Floats, to_free: bool) -> Floats:
         if self._chart is None:
             return values
-        program, rows = (
-            self._chart.to_free if to_free else self._chart.from_free,
-            np.array(values, ndmin=2),
-        )
+        program = self._chart.to_free if to_free else self._chart.from_free
+        rows = np.array(values, ndmin=2)
         rows[:, : self._count] = program(rows[:, : self._count])
         return rows.reshape(values.shape)
 
@@ -82,10 +80,8 @@ class Space:
 
     def bounded(self, x: Floats) -> Floats:
         """Invert `unbounded`."""
-        (low, high), (lower, upper) = (
-            np.isfinite(self._ends),
-            np.nan_to_num(self._ends, posinf=0, neginf=0),
-        )
+        low, high = np.isfinite(self._ends)
+        lower, upper = np.nan_to_num(self._ends, posinf=0, neginf=0)
         distance = np.exp(np.minimum(np.where(low, x, -x), 600))
         between = lower + (upper - lower) * special.expit(np.clip(x, -35, 35))
         free = np.select([low & high, low, high], [between, lower + distance, upper - distance], x)

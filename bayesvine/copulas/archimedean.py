@@ -83,7 +83,8 @@ def nested_partial(
         leaves = {
             j: net.several(generator.leaf, 2, depths[j], theta) for j in node.leaves if j in depths
         }
-        terms, slopes = [t for t, _ in leaves.values()], [leaves[j][1] for j in leaves if j in wrt]
+        terms = [t for t, _ in leaves.values()]
+        slopes = [leaves[j][1] for j in leaves if j in wrt]
         polynomial = {len(slopes): net.sum(slopes)}
         for child in node.children:
             if depths.keys() & child.columns:
@@ -236,10 +237,8 @@ class Nested(_Tree):
 
         def read(branch: Any) -> Node:
             values.append(branch[0])
-            index, leaves = (
-                len(values) - 1,
-                (names.index(m) for m in branch[1] if not _is_branch(m)),
-            )
+            index = len(values) - 1
+            leaves = (names.index(m) for m in branch[1] if not _is_branch(m))
             return Node(index, tuple(leaves), tuple(map(read, filter(_is_branch, branch[1]))))
 
         root = read(tree)
@@ -276,7 +275,8 @@ class Nested(_Tree):
         check_size(table)
         check_distinct(table)
         form = Rotated(get_family(check_choice(family, "nested family", ["clayton", "gumbel"])))
-        x, ones = 1 - table.values if survival else table.values, np.ones(len(table.values))
+        x = 1 - table.values if survival else table.values
+        ones = np.ones(len(table.values))
         groups: dict[int, tuple[Any, Floats]] = {j: (j, column) for j, column in enumerate(x.T)}
 
         @cache
@@ -287,7 +287,8 @@ class Nested(_Tree):
 
         while len(groups) > 1:
             theta = estimate(pair := max(combinations(groups, 2), key=estimate))
-            key, (members, columns) = max(groups) + 1, zip(*map(groups.pop, pair), strict=True)
+            key = max(groups) + 1
+            members, columns = zip(*map(groups.pop, pair), strict=True)
             theta = min([theta, *(member[0] for member in members if _is_branch(member))])
             larger = np.maximum(*columns)
             groups[key] = (
@@ -322,10 +323,8 @@ class Nested(_Tree):
     def _chart(self) -> Chart:
         pairs = [(node.index, parent.index) for node, parent in self._root.walk() if parent]
         free = (THETAS[self.family], *[_RATIO] * len(pairs))
-        to_free, from_free = (
-            Net(Circuit(self._bounds.T.tolist())),
-            Net(Circuit([p.bounds for p in free])),
-        )
+        to_free = Net(Circuit(self._bounds.T.tolist()))
+        from_free = Net(Circuit([p.bounds for p in free]))
         thetas = {0: 0}
         for net in to_free, from_free:
             net.circuit.output(0)

@@ -46,10 +46,8 @@ class Rival(BaseCopula):
 
     def _refined(self, u: Floats) -> BaseCopula:
         """Maximise the likelihood, from the copula's own parameters."""
-        space, program = (
-            Space(list(self._specification.values()), self._chart),
-            self._logpdf_program(),
-        )
+        space = Space(list(self._specification.values()), self._chart)
+        program = self._logpdf_program()
 
         def loglik(values: Floats) -> tuple[float, Floats]:
             logpdf, _, gradient = program.pullback(u, values)

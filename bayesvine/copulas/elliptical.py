@@ -110,10 +110,8 @@ class _Elliptical(Rival):
         return matrix.set_axis(matrix.columns) if isinstance(matrix, pd.DataFrame) else matrix
 
     def _matrices(self, theta: Floats) -> Floats:
-        matrix, (i, j) = (
-            np.ones((*theta.shape[:-1], self.dim, self.dim)),
-            np.triu_indices(self.dim, 1),
-        )
+        matrix = np.ones((*theta.shape[:-1], self.dim, self.dim))
+        i, j = np.triu_indices(self.dim, 1)
         matrix[..., i, j] = matrix[..., j, i] = theta[..., : len(i)]
         return matrix
 
@@ -278,7 +276,8 @@ class Student(_Elliptical):
         ]
         # Each t is divided by the largest, which could overflow.
         top = reduce(lambda a, b: net(maximum, a, b), (exponent for _, exponent, _ in scores))
-        t, terms = [net(_rescaled, *score[:2], top) for score in scores], [s[2] for s in scores]
+        t = [net(_rescaled, *score[:2], top) for score in scores]
+        terms = [s[2] for s in scores]
         for k, (i, j) in enumerate(combinations(range(d), 2)):
             (t[j],) = circuit.call(Routine("student residual", _residual, 2, 1), [t[i], t[j]], [k])
             terms += circuit.call(Routine("student stretch", _stretch, 0, 1), [], [k])

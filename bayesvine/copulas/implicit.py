@@ -116,7 +116,8 @@ class Implicit(Rival):
         return not self.survival or self.dim <= 8
 
     def _cdf(self, u: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
-        x, everything = np.clip(special.logit(u), *Scale.LOGIT.bounds), range(self.dim)
+        x = np.clip(special.logit(u), *Scale.LOGIT.bounds)
+        everything = range(self.dim)
         if not self.survival:
             return np.exp(
                 self._partials(everything, ())(x, self._parameters, threads=threads)[:, 0]
@@ -159,7 +160,8 @@ class Inverse:
         threads: int | None = 1,
         out: Floats | None = None,
     ) -> Floats:
-        x, theta = convert(columns, Scale.UNIFORM, Scale.LOGIT), np.asarray(parameters, float)
+        x = convert(columns, Scale.UNIFORM, Scale.LOGIT)
+        theta = np.asarray(parameters, float)
 
         def block(start: int) -> None:
             rows = slice(start, start + _BLOCK)
@@ -189,7 +191,8 @@ class Inverse:
                 )
                 move, size = -residual * np.exp(-log_slope), 1 + np.abs(now)
                 low, high = np.where(residual < 0, now, low), np.where(residual < 0, high, now)
-                closed, settled = np.isfinite(high - low), np.abs(move) <= 1e-8 * size
+                closed = np.isfinite(high - low)
+                settled = np.abs(move) <= 1e-8 * size
                 trusted = (low < now + move) & (now + move < high)
                 trusted &= np.abs(move) <= np.where(closed, 0.7 * last, 4 * size)
                 safe = np.where(closed, 0.5 * (low + high) - now, -np.sign(residual) * size)

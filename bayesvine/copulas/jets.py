@@ -48,7 +48,8 @@ def independent(net: Net, inner: Inner, wrt: Columns) -> Jet:
 
 def archimedean(net: Net, family: str, theta: Wire, inner: Inner, wrt: Columns) -> Jet:
     """Return the jet of an Archimedean copula at the inner functions."""
-    node, depths = Node(0, tuple(inner)), {j: wires[0] for j, wires in inner.items()}
+    node = Node(0, tuple(inner))
+    depths = {j: wires[0] for j, wires in inner.items()}
     return {
         subset: net.sum(
             [

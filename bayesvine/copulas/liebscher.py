@@ -128,9 +128,8 @@ class Liebscher(Implicit):
             other = jets.archimedean(net, "clayton", shared[1], second, wrt)
         else:
             other = jets.independent(net, second, wrt)
-        return jets.multiply(net, jets.archimedean(net, "clayton", shared[0], first, wrt), other)[
-            wrt
-        ]
+        clayton = jets.archimedean(net, "clayton", shared[0], first, wrt)
+        return jets.multiply(net, clayton, other)[wrt]
 
     def _mixture(self, net: Net, depths: Depths, wrt: Columns, shared: list[Wire]) -> Wire:
         if self.kind == "GMLF":

@@ -187,7 +187,9 @@ def invert(f1: Expr, p: Expr, table: Expr, plan: Expr) -> Expr:
 
 def cdf(f1: Expr, f2: Expr, table: Expr, plan: Expr) -> Expr:
     """Add up the first h-function over the cells below the first argument."""
-    u, other, size = where(f1 < 0, 1 + f1, f1), _Point(f2, 1, plan), lookup(plan, lift(_SIZE))
+    u = where(f1 < 0, 1 + f1, f1)
+    other = _Point(f2, 1, plan)
+    size = lookup(plan, lift(_SIZE))
 
     def conditional(knot: Expr) -> Expr:
         row = knot * lookup(plan, lift(_STRIDE))

@@ -80,7 +80,9 @@ def _local(
         # A local quadratic is the Gaussian that has the kernel-weighted mean and covariance.
         a, b, aa, ab, bb = (moment / mass for moment in moments)
         floor = _STEP**2 / 12  # what binning hides
-        aa, ab, bb = np.maximum(aa - a * a, floor), ab - a * b, np.maximum(bb - b * b, floor)
+        aa = np.maximum(aa - a * a, floor)
+        ab = ab - a * b
+        bb = np.maximum(bb - b * b, floor)
         determinant = np.maximum(aa * bb - ab * ab, 0.02 * aa * bb)
         distance = np.abs(a * a * bb - 2 * a * b * ab + b * b * aa) / determinant
         height = np.log(mass / (2 * math.pi * rows.sum())) - 0.5 * np.log(determinant)

@@ -57,7 +57,9 @@ class Tawn(Family):
     def evaluate(
         self, kind: Kind, x1: Expr, x2: Expr, psi1: Expr, psi2: Expr, theta: Expr
     ) -> tuple[Expr, Expr, Expr]:
-        a, b, psi = kind.softplus(-x1), kind.softplus(-x2), (psi1 + _NUDGE, psi2 + _NUDGE)
+        a = kind.softplus(-x1)
+        b = kind.softplus(-x2)
+        psi = (psi1 + _NUDGE, psi2 + _NUDGE)
         norm = Norm(a * psi[0], b * psi[1], theta)
         h1, slope1 = _conditional(norm, 0, b, psi, theta)
         h2, slope2 = _conditional(norm, 1, a, psi, theta)
@@ -66,7 +68,9 @@ class Tawn(Family):
         return logpdf + (slope1 * slope2).plus(theta - 1, bend).log, h1.odds(), h2.odds()
 
     def invert(self, x1: Expr, p: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
-        a, target, psi = Logged.softplus(-x1), Logged.softplus(-p), (psi1 + _NUDGE, psi2 + _NUDGE)
+        a = Logged.softplus(-x1)
+        target = Logged.softplus(-p)
+        psi = (psi1 + _NUDGE, psi2 + _NUDGE)
 
         def conditional(b: Positive) -> Positive:
             return _conditional(Norm(a * psi[0], b * psi[1], theta), 0, b, psi, theta)[0]

@@ -78,9 +78,8 @@ def _concordances(x: Ranks, y: Ranks) -> Floats:
 def _clayton(copula: BaseCopula, u: Floats, rng: Rng) -> dict[str, float]:
     """Compare two estimates of the odds of concordance, which is 1 + theta (Shih's test)."""
     assert isinstance(copula, Vine)
-    signs = copula._wiring.forms[0].signs[
-        :: 1 if copula.structure.edges[0][0] == copula.variables[0] else -1
-    ]
+    in_order = copula.structure.edges[0].first == copula.variables[0]
+    signs = copula._wiring.forms[0].signs[:: 1 if in_order else -1]
     totals = _concordances(*(dense_ranks(sign * x) for sign, x in zip(signs, u.T, strict=True)))
     plain, weighted = totals[:, 1] / np.maximum(totals[:, 0], 1e-9)
     return {"cvm": (plain - weighted) ** 2}
@@ -149,11 +148,9 @@ def bootstrap_test(
         raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
     if copula._held:
         raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
-    rng, x, count = (
-        np.random.default_rng(seed),
-        pseudo_obs(x),
-        check_count(replicates, "replicates", 1),
-    )
+    rng = np.random.default_rng(seed)
+    x = pseudo_obs(x)
+    count = check_count(replicates, "replicates", 1)
     fitted, key = copula._estimated(x), int(rng.integers(2**63))
     observed = measure(fitted, x, rng)
     chunks = [range(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]

@@ -91,30 +91,18 @@ def contest(
         }
     if not candidates:
         raise ValueError("There are no candidates. Pass some, or leave the argument out.")
-    task = partial(
-        _enter, u, method, dict(sampler or {}), int(np.random.default_rng(seed).integers(2**63))
-    )
-    rows, fits = zip(
-        *map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress),
-        strict=True,
-    )
-    columns = [
-        *_COLUMNS,
-        *(["elpd_loo", "elpd_se"] if method == "posterior" else []),
-        "note",
-        "error",
-    ]
-    table = pd.DataFrame(rows, pd.Index(list(candidates), name="model"), columns)
-    table = (
-        table.astype({"note": object, "error": object})
-        .fillna({"note": "", "error": ""})
-        .sort_values("bic", kind="stable")
-    )
-    return (
-        (table, {name: fit for name, fit in zip(candidates, fits, strict=True) if fit})
-        if return_fits
-        else table
-    )
+    key = int(np.random.default_rng(seed).integers(2**63))
+    task = partial(_enter, u, method, dict(sampler or {}), key)
+    results = map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress)
+    rows, fits = zip(*results, strict=True)
+    loo = ["elpd_loo", "elpd_se"] if method == "posterior" else []
+    index, texts = pd.Index(list(candidates), name="model"), ["note", "error"]
+    table = pd.DataFrame(rows, index, [*_COLUMNS, *loo, *texts])
+    table[texts] = table[texts].astype(object).fillna("")
+    table = table.sort_values("bic", kind="stable")
+    if not return_fits:
+        return table
+    return table, {name: fit for name, fit in zip(candidates, fits, strict=True) if fit}
 
 
 def _title(candidate: Any) -> str:

@@ -41,13 +41,12 @@ def likelihood_ratio(
     """
     if u is not None:
         pair = [copula_and_data(side, u) for side in (small, large)]
-        logliks, sizes = [c.loglik(x) for c, x in pair], [len(c.parameters) for c, _ in pair]
+        logliks = [c.loglik(x) for c, x in pair]
+        sizes = [len(c.parameters) for c, _ in pair]
     elif all(hasattr(side, "bic") for side in (small, large)):
         check_comparable("The two fits", small, large)
-        logliks, sizes = (
-            [small.loglik, large.loglik],
-            [len(f.parameter_names) for f in (small, large)],
-        )
+        logliks = [small.loglik, large.loglik]
+        sizes = [len(f.parameter_names) for f in (small, large)]
     elif df is not None and all(isinstance(side, int | float) for side in (small, large)):
         logliks, sizes = [small, large], [0, df]
     else:

@@ -59,10 +59,8 @@ def predictive_check(
         raise ValueError(
             "This check needs exact values: the ranks of interval cells are not known."
         )
-    z, key = (
-        predictor.windows(middles(predictor.odds)),
-        int(np.random.default_rng(seed).integers(2**63)),
-    )
+    z = predictor.windows(middles(predictor.odds))
+    key = int(np.random.default_rng(seed).integers(2**63))
     observed = _statistics(z, check_fraction(level, "level"))
     with working("Replicating the data", count, progress) as advance:
 
@@ -84,7 +82,8 @@ def predictive_check(
 
 def _statistics(x: Floats, level: float) -> Floats:
     ranks, ones = [dense_ranks(column) for column in x.T], np.ones(len(x))
-    u, pairs = np.array([mid_ranks(r, ones) for r in ranks]), np.triu_indices(len(ranks), 1)
+    u = np.array([mid_ranks(r, ones) for r in ranks])
+    pairs = np.triu_indices(len(ranks), 1)
     tails = [(1.0 * far @ far.T)[pairs] / len(x) for far in (u < level, u > 1 - level)]
     return np.column_stack(
         [[kendall_tau(a, b, ones) for a, b in combinations(ranks, 2)], *tails]

@@ -116,10 +116,8 @@ def search_vines(
     -------
     Vine
     """
-    table, measure = (
-        Table.read(u).uniform(),
-        STATISTICS[check_choice(statistic, "statistic", STATISTICS)],
-    )
+    table = Table.read(u).uniform()
+    measure = STATISTICS[check_choice(statistic, "statistic", STATISTICS)]
     check_size(table)
     check_distinct(table)
     growth = Growth(table, np.ones(len(table.values)), threads)

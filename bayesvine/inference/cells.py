@@ -53,10 +53,8 @@ def read_cells(table: Table, censored: Mapping[Hashable, Any] | None) -> Interva
             continue
         lower, upper = (_column(end, name, len(absent)) for end in value)
         stated = ~(np.isnan(lower) & np.isnan(upper))
-        lower, upper = (
-            np.where(np.isnan(lower), -np.inf, lower),
-            np.where(np.isnan(upper), np.inf, upper),
-        )
+        lower = np.where(np.isnan(lower), -np.inf, lower)
+        upper = np.where(np.isnan(upper), np.inf, upper)
         if (bad := (lower > upper) | np.isposinf(lower) | np.isneginf(upper)).any():
             row = int(bad.argmax())
             raise ValueError(

@@ -109,7 +109,8 @@ def check_comparable(which: str, a: Fit, b: Fit) -> None:
 
 def _stacking(elpd: Floats) -> Floats:
     """Find the mixture with the best leave-one-out score, by the EM algorithm."""
-    density, weights = special.softmax(elpd, axis=0), np.full(len(elpd), 1 / len(elpd))
+    density = special.softmax(elpd, axis=0)
+    weights = np.full(len(elpd), 1 / len(elpd))
     for _ in range(20_000):
         gain = np.mean(density / (weights @ density), axis=1)
         weights *= gain
@@ -149,10 +150,8 @@ class Average(Displayed):
         self, n: int, rng: np.random.Generator, draw: Callable[[Fit, np.ndarray], Floats]
     ) -> Floats:
         """Share the rows among the fits, and have each fill its own."""
-        chosen, x = (
-            rng.choice(len(self._fits), n, p=self.weights),
-            np.empty((n, len(self._columns))),
-        )
+        chosen = rng.choice(len(self._fits), n, p=self.weights)
+        x = np.empty((n, len(self._columns)))
         for k, fit in enumerate(self._fits.values()):
             x[chosen == k] = draw(fit, chosen == k)[:, list(map(fit._columns.index, self._columns))]
         return x

@@ -32,7 +32,8 @@ def measures(
         raise ValueError(
             f"The tails of {listed(pair)} must be simulated, which takes a level of 0.0001 or more."
         )
-    columns, program = [copula.variables.index(name) for name in pair], copula._inverse_program()
+    columns = [copula.variables.index(name) for name in pair]
+    program = copula._inverse_program()
     w = uniforms(max(int(1000 / level), 2**16), copula.dim, seed, sobol=True)
     pilot = program(w, copula.parameters, threads=None)[:, columns]
     tails = thin(-pilot[:, 0], level), thin(pilot[:, 0], level)
@@ -76,10 +77,8 @@ def edge_taus(predictor: Predictor, draws: Floats, edge: Any, covariates: Any) -
         table = read_covariates(covariates, None, time=len(predictor.data.values))
         design = np.hstack([term._design(table) for place, term in variation.terms if place == k])
     form, columns = variation.vine._wiring.forms[k], variation.vine._wiring.parameters[k]
-    tau, shift = (
-        form.family.tau_at(draws[:, columns])[:, None],
-        draws[:, places["shifts"]][:, own] @ design.T,
-    )
+    tau = form.family.tau_at(draws[:, columns])[:, None]
+    shift = draws[:, places["shifts"]][:, own] @ design.T
     if form.family.signed:
         return np.tanh(np.arctanh(tau) + shift)
     return form.direction * tau / (tau + (1 - tau) * np.exp(-shift))

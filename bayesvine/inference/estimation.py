@@ -34,7 +34,9 @@ def maximum_posterior(
     predictor: Predictor, density: Density, start: Floats, widen: bool
 ) -> Estimate:
     """Maximise the posterior density of the prior's own variables, without a Jacobian."""
-    space, calibration, box = predictor.space, Calibration(predictor), unbounded(start)
+    space = predictor.space
+    calibration = Calibration(predictor)
+    box = unbounded(start)
     peak = find_peak(lambda x: density(x, jacobian=False), start, *box)
     point = space.working(density.expand(peak.point)[0])
     slopes = jacobian(lambda x: space.working(density.expand(x)[0]), peak.point, *box)

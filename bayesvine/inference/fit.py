@@ -143,7 +143,8 @@ class Fit(Displayed):
         """
         rng, columns = np.random.default_rng(seed), self._predictor.data.columns
         x = uniforms(n, len(columns), rng, sobol)
-        known, table = read_given(given, columns, n), self._covariates(covariates, n)
+        known = read_given(given, columns, n)
+        table = self._covariates(covariates, n)
         for rows in self._batches(n):
             part = {j: values[rows] for j, values in known.items()}
             walk = self._walk(len(x[rows]), rng, threads, sobol)

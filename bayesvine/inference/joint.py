@@ -73,7 +73,8 @@ class Layout:
         self, j: int, x: Tensor, places: Tensor, margin: TensorMargin, own: Sequence[Any]
     ) -> tuple[Tensor, Tensor]:
         assert self.cells is not None
-        cells, (rows, columns) = self.cells.column(j), np.nonzero(~self.cells.exact)
+        cells = self.cells.column(j)
+        rows, columns = np.nonzero(~self.cells.exact)
         # A value that the margin can take stands in for the ends that are not there.
         filler = np.sort(typical := cells.typical())[len(typical) // 2]
         low, high = (np.where(np.isfinite(end), end, filler) for end in (cells.lower, cells.upper))

@@ -100,7 +100,8 @@ class _GarchForm(TensorMargin):
 
     def _moments(self, x: Tensor, values: Tensor) -> tuple[Tensor, Tensor, list[Tensor]]:
         own = {name: values[k] for k, name in enumerate(self.margin._specification)}
-        backcast, residual = np.float64(self.margin._backcast), x - own.get("mu", 0.0)
+        backcast = np.float64(self.margin._backcast)
+        residual = x - own.get("mu", 0.0)
         if "ar" in own:
             residual -= own["ar"] * pt.concatenate([np.zeros(1), residual[:-1]])
             residual = Recursion()(residual, -own["ma"])

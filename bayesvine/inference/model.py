@@ -254,7 +254,9 @@ class Model(Displayed):
             variables, stats = {"theta": raw}, sampling.no_divergences(chains, draws)
         groups = sampling.labelled_groups(model, variables, data_of(predictor))
         flat = raw.reshape(raw.shape[0] * raw.shape[1], -1)
-        values, key, calibration = predictor.completed(flat), None, Calibration(predictor, threads)
+        values = predictor.completed(flat)
+        key = None
+        calibration = Calibration(predictor, threads)
         if calibrate and calibration.needed:
             key = int(rng.integers(2**53))
             places = variables[PLACES].reshape(len(flat), -1) if latent else None
@@ -331,7 +333,8 @@ class Model(Displayed):
         return self._recipe.progress if progress is None else progress
 
     def _blocks(self) -> list[Block]:
-        notes, when = notes_of(self.pymc).lines, "with" if self._predictor.joint else "before"
+        notes = notes_of(self.pymc).lines
+        when = "with" if self._predictor.joint else "before"
         predictor, checks = self._predictor, None
         if any(margin.name == "garch" for margin in predictor.margins):
             checks = margin_checks(predictor.margins, predictor.cells, predictor.data.columns)

@@ -40,7 +40,8 @@ class Function:
         mode = "NUMBA" if native else INTERPRETED
         function = pm.compile([*inputs, *holders], outputs, mode=mode, on_unused_input="ignore")
         self._call = _native(function) if native else _locked(function)
-        self._names, self._data = [v.name for v in shared], [v.get_value() for v in shared]
+        self._names = [v.name for v in shared]
+        self._data = [v.get_value() for v in shared]
 
     def __call__(self, *arguments: Any) -> Any:
         return self._call(*arguments, *self._data)
@@ -95,10 +96,8 @@ def _initial_point(model: pm.Model, guided: Sequence[str]) -> Function:
         value = (
             support_point(rv) if value is None or isinstance(value, str) else pt.as_tensor(value)
         )
-        value, transform = (
-            rv.type.filter_variable(value.astype(rv.dtype)),
-            model.rvs_to_transforms[rv],
-        )
+        value = rv.type.filter_variable(value.astype(rv.dtype))
+        transform = model.rvs_to_transforms[rv]
         point = value if transform is None else transform.forward(value, *rv.owner.inputs)
         placed[rv], point = graph_replace([value, point], placed, strict=False)
         points.append(point)

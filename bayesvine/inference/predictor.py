@@ -188,9 +188,8 @@ def middles(odds: Intervals) -> Floats:
     """Return the log-odds of the middle of each cell's probability."""
     z, wide = odds.upper.copy(), ~odds.exact
     if wide.any():
-        z[wide] = within()(np.column_stack([odds.lower[wide], z[wide], np.full(wide.sum(), 0.5)]))[
-            :, 0
-        ]
+        ends = np.column_stack([odds.lower[wide], z[wide], np.full(wide.sum(), 0.5)])
+        z[wide] = within()(ends)[:, 0]
     return z
 
 

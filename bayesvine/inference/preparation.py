@@ -194,7 +194,8 @@ def _matched(table: Table, kinds: list[Kind], variables: Any) -> tuple[Table, li
 
 
 def _aligned(covariates: Any, table: Table) -> pd.DataFrame:
-    n, labelled = len(table.values), isinstance(covariates, pd.DataFrame | pd.Series)
+    n = len(table.values)
+    labelled = isinstance(covariates, pd.DataFrame | pd.Series)
     comparable = labelled and table.index is not None and len(covariates) == n
     if comparable and not covariates.index.equals(table.index):
         raise ValueError("The covariates' index is not that of the data. Align them first.")

@@ -115,7 +115,8 @@ def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tens
     vine = as_copula(vine)
     term = Groups("groups")._learn(pd.DataFrame({"groups": np.asarray(groups)}))
     edges = [k for k, form in enumerate(vine._wiring.forms) if form.family.shiftable]
-    theta, levels = default(vine, name, **options), [str(level) for level in term._levels]
+    theta = default(vine, name, **options)
+    levels = [str(level) for level in term._levels]
     labels = [str(vine.structure.edges[k]) for k in edges]
     dims = dimension(f"{name}_shifted_edge", labels), dimension(f"{name}_group", levels)
     shifts = group_shifts(f"{name}_shift", (len(edges), len(levels)), dims).T
@@ -240,16 +241,15 @@ class _VinePrior:
         low, high, lag = which[trees == 1], which[trees > 1], trees[trees > 1] - 1.0
         if not len(high):
             return self._flat(name, which, dims, names)
-        parts = (
-            [self._flat(f"{name}_first", low, *self._named(f"{name}_first", low))]
-            if len(low)
-            else []
-        )
+        parts = []
+        if len(low):
+            parts.append(self._flat(f"{name}_first", low, *self._named(f"{name}_first", low)))
         second = pm.LogNormal(f"{self.name}_shrink_scale", np.log(0.1), 0.5)
         decay = pm.Gamma(f"{self.name}_shrink_decay", 4.0, 6.0)
         spread(second, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
         described(decay, "Gamma(shape 4, rate 6); tree t has that scale / (t - 1)**decay")
-        (edges, names), ends = self._named(f"{name}_depth", high), self._range("tau", high)
+        edges, names = self._named(f"{name}_depth", high)
+        ends = self._range("tau", high)
         depth, tau = shrunk_taus(f"{name}_depth", second * lag**-decay, *ends, edges)
         described(depth, f"whatever makes tau Cauchy about 0, cut to its range, for {names}")
         guess = 0.1 * lag ** (-2 / 3)
@@ -268,7 +268,8 @@ class _VinePrior:
 
     def _pooled(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         centre = pm.Gamma(f"{name}_centre", 2.0, 0.1)
-        sd, unit = pm.Gamma(f"{name}_spread", 3.0, 6.0), pm.Normal(f"{name}_unit", dims=dims)
+        sd = pm.Gamma(f"{name}_spread", 3.0, 6.0)
+        unit = pm.Normal(f"{name}_unit", dims=dims)
         self.guides[centre.name] = "nu", which, lambda nu: np.clip(np.median(nu) - 2, 0.5, 40)
         described(centre, "Gamma(shape 2, rate 0.1), the median of nu - 2")
         spread(sd, "Gamma(shape 3, rate 6), the standard deviation of log(nu - 2)")

@@ -22,10 +22,8 @@ def rival_prior(copula: Any, name: str) -> Tensor:
     parts, order, guides = [], [], {}
     for kind in dict.fromkeys(belief.kind for belief in beliefs):
         which = [k for k, belief in enumerate(beliefs) if belief.kind == kind]
-        labels, values = (
-            [copula.parameter_names[k] for k in which],
-            [beliefs[k].value for k in which],
-        )
+        labels = [copula.parameter_names[k] for k in which]
+        values = [beliefs[k].value for k in which]
         lower, upper = np.array([(free[k].lower, free[k].upper) for k in which]).T
         dims = dimension(f"{name}_{kind}_label", labels)
         if kind == "beta":
@@ -41,10 +39,8 @@ def rival_prior(copula: Any, name: str) -> Tensor:
             text = f"Gamma(shape 2, rate {rates}) above the lower end"
             parts.append(lower + variable)
         else:
-            variable, text = (
-                pm.Uniform(f"{name}_tau", dims=dims),
-                "uniform on Kendall's tau in (0, 1)",
-            )
+            variable = pm.Uniform(f"{name}_tau", dims=dims)
+            text = "uniform on Kendall's tau in (0, 1)"
             program = TauCoordinates(Vine(Structure.dvine(2), values[0])).program
             parts.append(apply(program, variable[:, None], np.empty(0))[:, 0])
         guides[described(variable, f"{text}, for {some(labels)}").name] = kind, which, lower, upper

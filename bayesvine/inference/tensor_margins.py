@@ -67,9 +67,8 @@ class LawMargin(TensorMargin):
         return both[..., 0], both[..., 1]
 
     def quantile(self, odds: Tensor, inputs: Sequence[Any]) -> Tensor:
-        return apply(laws.inverse_program(self.law, Scale.LOGIT), odds[..., None], inputs[0])[
-            ..., 0
-        ]
+        program = laws.inverse_program(self.law, Scale.LOGIT)
+        return apply(program, odds[..., None], inputs[0])[..., 0]
 
 
 class PyMCMargin(TensorMargin):
@@ -92,7 +91,8 @@ class PyMCMargin(TensorMargin):
 
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
         dist = self._on(inputs)
-        logpdf, odds = pm.logp(dist, x, warn_rvs=False), zero_grad(self._odds(dist, x))
+        logpdf = pm.logp(dist, x, warn_rvs=False)
+        odds = zero_grad(self._odds(dist, x))
         # At the end of the support the gradient is NaN, even unused: take it one step inside.
         end = pt.ge(abs(odds), OPEN)
         safe = pt.where(

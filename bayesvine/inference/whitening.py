@@ -85,9 +85,7 @@ def _warp(
         else:
             width = 1.5 * sd[k]
             radius = np.hypot(y[k], width)
-            x[k], slope[k] = (
-                mode[k] + y[k] + bend[k] * (radius - width),
-                1 + bend[k] * y[k] / radius,
-            )
+            x[k] = mode[k] + y[k] + bend[k] * (radius - width)
+            slope[k] = 1 + bend[k] * y[k] / radius
             turn[k] = bend[k] * width**2 / (radius**3 * slope[k])
     return x, slope, turn, np.log(slope).sum()

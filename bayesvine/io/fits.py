@@ -162,10 +162,8 @@ def load_fit(content: bytes) -> Fit:
     """Invert `save_fit`."""
     groups = read_groups(content)
     own = groups.pop(_GROUP)
-    document, reader = (
-        json.loads(own["description"].to_numpy().tobytes()),
-        _Reader(own["numbers"].to_numpy()),
-    )
+    document = json.loads(own["description"].to_numpy().tobytes())
+    reader = _Reader(own["numbers"].to_numpy())
     check_version(document["version"])
     predictor, method = reader.predictor(document["model"]), document["method"]
     fit: Fit
@@ -204,24 +202,17 @@ class _Reader:
         self.numbers = numbers
 
     def array(self, place: dict[str, Any]) -> np.ndarray:
-        return self.numbers[place["start"] :][: int(np.prod(place["shape"]))].reshape(
-            place["shape"]
-        )
+        start, shape = place["start"], place["shape"]
+        return self.numbers[start:][: int(np.prod(shape))].reshape(shape)
 
     def predictor(self, document: dict[str, Any]) -> Predictor:
-        copula, margins = (
-            decode_copula(document["copula"]),
-            tuple(map(self.margin, document["margins"])),
-        )
+        copula = decode_copula(document["copula"])
+        margins = tuple(map(self.margin, document["margins"]))
         index = document["index"] and self.labels(document["index"])
         data = Table(self.array(document["data"]), read_names(document["columns"]), index)
         cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
-        if (
-            not data.values.shape
-            == cells.lower.shape
-            == cells.upper.shape
-            == (len(data.values), len(margins))
-        ):
+        shapes = {data.values.shape, cells.lower.shape, cells.upper.shape}
+        if shapes != {(len(data.values), len(margins))}:
             raise ValueError("its data do not match its margins")
         predictor = Predictor(copula, margins, data, cells, document["joint"])
         if "terms" not in document:

@@ -95,9 +95,8 @@ def _find_header(sheet: Sheet) -> tuple[int, int | None]:
     start = next((k for k in range(wide[-1] + 1, first) if counts[k]), first)
 
     def quality(k: int) -> tuple[bool, int]:
-        return not all(_UNIT.fullmatch(str(cell)) for cell in named[k][1:] or ["x"]), len(
-            set(named[k])
-        )
+        units = all(_UNIT.fullmatch(str(cell)) for cell in named[k][1:] or ["x"])
+        return not units, len(set(named[k]))
 
     best = [k for k in wide if quality(k) == max(map(quality, wide))]
     if len(best) > 1 and best[-2] + 1 == best[-1] and not str(rows[best[-2]][0]).endswith(":"):

@@ -55,7 +55,13 @@ def read_groups(content: bytes) -> dict[str, xr.Dataset]:
     """Check the seal, and read every group into memory."""
     import h5py
 
-    body, seal = memoryview(content)[:-_SEAL_SIZE], _SEAL.fullmatch(content[-_SEAL_SIZE:])
+    def is_own(parent: Any, name: str) -> bool:
+        if not isinstance(parent.get(name, getlink=True), h5py.HardLink):
+            return False
+        return not any(getattr(parent[name], way, None) for way in ("external", "is_virtual"))
+
+    body = memoryview(content)[:-_SEAL_SIZE]
+    seal = _SEAL.fullmatch(content[-_SEAL_SIZE:])
     if seal is None:
         raise ValueError("it is cut short, or another program wrote it")
     check_version(int(seal[1]))
@@ -63,20 +69,10 @@ def read_groups(content: bytes) -> dict[str, xr.Dataset]:
         raise ValueError("its checksum is wrong")
     with h5py.File(io.BytesIO(content), "r") as file:
         names, size = list(file), 0
-        for parent in (
-            file,
-            *(
-                file[name]
-                for name in names
-                if isinstance(file.get(name, getlink=True), h5py.HardLink)
-            ),
-        ):
+        groups = [file[name] for name in names if is_own(file, name)]
+        for parent in file, *groups:
             for name in parent:
-                if (
-                    not isinstance(parent.get(name, getlink=True), h5py.HardLink)
-                    or getattr(parent[name], "external", None)
-                    or getattr(parent[name], "is_virtual", False)
-                ):
+                if not is_own(parent, name):
                     raise ValueError("it points to other files")
                 size += getattr(parent[name], "nbytes", 0)
         if size > 4 * len(content) + 2**20:  # nothing is compressed

@@ -117,10 +117,8 @@ def read_text(text: str, separator: str | None) -> Sheet:
     if len(separator) != 1 or separator in '"\n':
         raise ValueError(f"The separator is {separator!r}, but must be one character.")
     check_shape(text.count("\n") + text.count(separator) * (separator != " "), 1)
-    reader, sheet = (
-        csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True),
-        Sheet([], [], separator),
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    sheet = Sheet([], [], separator)
     try:
         _collect(((reader.line_num, row) for row in reader), sheet)
     except csv.Error:

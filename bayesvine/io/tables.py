@@ -124,12 +124,10 @@ class _Columns:
     """The columns of a table, to be told apart and read."""
 
     def __init__(self, names: list[Any], body: Sheet, notes: list[str]) -> None:
-        self.names, self.lines, self.separator, self.notes = (
-            names,
-            body.lines,
-            body.separator,
-            notes,
-        )
+        self.names = names
+        self.lines = body.lines
+        self.separator = body.separator
+        self.notes = notes
         self.columns: dict[int, Sequence[Any]] = dict(enumerate(zip(*body.rows, strict=True)))
 
     def _find(self, name: Any) -> int:

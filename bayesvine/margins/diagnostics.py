@@ -30,10 +30,8 @@ def margin_checks(margins: Sequence[Margin], cells: Intervals, names: Variables)
     for j, margin in enumerate(margins):
         column, pvalues = cells.column(j), [np.nan] * 3
         if column.exact.all():
-            residuals, u = (
-                margin._residuals(column.upper),
-                special.expit(margin._odds(column).upper),
-            )
+            residuals = margin._residuals(column.upper)
+            u = special.expit(margin._odds(column).upper)
             pvalues = [
                 ljung_box(residuals),
                 ljung_box(residuals**2),

@@ -281,7 +281,8 @@ class ParetoTails(Empirical):
         for k, (sign, threshold, _, _) in enumerate(self._sides):
             y = np.sort(sign * (self._ordered - threshold))
             if len(y := y[y > 0]) > 1:
-                mean, tilted = y.mean(), np.mean(y * (1 - (np.arange(len(y)) + 0.65) / len(y)))
+                mean = y.mean()
+                tilted = np.mean(y * (1 - (np.arange(len(y)) + 0.65) / len(y)))
                 estimates[:, k] = (
                     2 * mean * tilted / (mean - 2 * tilted),
                     2 - mean / (mean - 2 * tilted),

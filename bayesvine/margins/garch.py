@@ -243,16 +243,15 @@ class _GarchWalker(Walker):
         self, margin: GarchMargin, law: Margin, values: Floats, index: Index, x: Floats
     ) -> None:
         super().__init__(law)
-        lags, pick = max(margin.kind.p, margin.kind.q), 0 if index is None else index
+        lags = max(margin.kind.p, margin.kind.q)
+        pick = 0 if index is None else index
         ends = [[m[: -lags - 2 : -1] for m in margin._moments(x, row)] for row in values]
         centres, variances = np.array(ends)[pick].T.swapaxes(0, 1)
         self.centre, self.variances = centres[0], list(variances[:lags])
         self.residuals = [x[-1 - k] - centres[1 + k] for k in range(lags)]
         mean, self.omega, *weights = margin._recursion(values[pick])
-        (self.mu, self.ar, self.ma), (self.up, self.down, self.beta) = (
-            mean.T,
-            (w.T for w in weights),
-        )
+        self.mu, self.ar, self.ma = mean.T
+        self.up, self.down, self.beta = (w.T for w in weights)
 
     @property
     def sd(self) -> Floats:

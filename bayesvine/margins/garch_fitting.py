@@ -30,9 +30,8 @@ def fit_garch(kind: Garch, cells: Intervals) -> GarchMargin:
     orders = product(range(1, kind.p + 1), range(kind.q + 1)) if kind.select else [(kind.p, kind.q)]
 
     def rank(margin: GarchMargin) -> tuple[bool, float]:
-        return bool(margin.warnings), len(margin._values) - margin._rows(cells, margin._values)[
-            0
-        ].sum()
+        loglik = margin._rows(cells, margin._values)[0].sum()
+        return bool(margin.warnings), len(margin._values) - loglik
 
     return min((_fit(replace(kind, p=p, q=q, select=False), x) for p, q in orders), key=rank)
 

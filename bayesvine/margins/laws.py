@@ -176,9 +176,8 @@ class Gamma(Law):
 
     def evaluate(self, x: Expr, shape: Expr, scale: Expr) -> tuple[Expr, Expr]:
         s = log(x / scale)
-        return shape * s - x / scale - log(x) - special.log_gamma(shape), special.gamma_logit(
-            s, shape
-        )
+        logpdf = shape * s - x / scale - log(x) - special.log_gamma(shape)
+        return logpdf, special.gamma_logit(s, shape)
 
     def invert(self, p: Expr, shape: Expr, scale: Expr) -> Expr:
         start = log(shape) + where(p < 0, 0, log1p(maximum(p, 0) / shape))

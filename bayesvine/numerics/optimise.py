@@ -80,7 +80,8 @@ def jacobian(
 
     def column(k: int) -> Floats:
         left, right = point.copy(), point.copy()
-        left[k], right[k] = max(point[k] - _STEP, lower[k]), min(point[k] + _STEP, upper[k])
+        left[k] = max(point[k] - _STEP, lower[k])
+        right[k] = min(point[k] + _STEP, upper[k])
         with np.errstate(invalid="ignore"):  # outside a support, both sides are infinite
             return (function(right) - function(left)) / (right[k] - left[k])
 

@@ -22,7 +22,8 @@ def mid_ranks(ranks: Ranks, weights: Floats) -> Floats:
 
 @numba.njit(cache=True, nogil=True)
 def _count_below(columns: Floats, points: Floats) -> Floats:
-    counts, inside = np.zeros(len(points)), np.empty(columns.shape[1], dtype=np.uint8)
+    counts = np.zeros(len(points))
+    inside = np.empty(columns.shape[1], dtype=np.uint8)
     for i in range(len(points)):
         size = np.searchsorted(columns[0], points[i, 0], side="right")
         inside[:size] = 1

@@ -20,7 +20,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from ..families.base import Family
-from ..families.pair import PairCopula, check_parameter
+from ..families.pair import PairCopula
 from ..families.parameter import FAR, Parameter, Shape
 from ..families.registry import FAMILIES
 from ..numerics.elementary import exp, log, sigmoid
@@ -105,8 +105,6 @@ class CustomFamily(Family):
             _export(self._symbol, self._inputs, self._outputs)
 
     def _check(self, pair: PairCopula) -> None:
-        for parameter, value in zip(self.parameters, pair.parameters.tolist(), strict=True):
-            check_parameter(self, parameter, value)
         u, v, step = np.array([0.2, 0.45, 0.9]), np.array([0.7, 0.3, 0.6]), 1e-5
         rises = {
             "hfunc1": pair.hfunc1(u, v + step) - pair.hfunc1(u, v - step),
@@ -235,7 +233,8 @@ def _export(symbol: str, inputs: list[Any], outputs: list[Any]) -> None:
 
     @numba.cfunc("void(CPointer(float64), CPointer(float64))", error_model="numpy")
     def call(source: Any, target: Any) -> None:
-        result, place = native(numba.carray(source, shapes[0]))[0], numba.carray(target, shapes[1])
+        result = native(numba.carray(source, shapes[0]))[0]
+        place = numba.carray(target, shapes[1])
         for k in range(shapes[1][0]):
             for lane in range(LANES):
                 place[k, lane] = result[k, lane]

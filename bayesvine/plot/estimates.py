@@ -35,10 +35,8 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
     Figure
     """
     table = compare_estimates(prob=prob, **fits)
-    table, names = (
-        table.loc[chosen(parameters, list(table.index), 150, "parameters")],
-        table.columns[::3],
-    )
+    table = table.loc[chosen(parameters, list(table.index), 150, "parameters")]
+    names = table.columns[::3]
     if table.empty:
         raise ValueError("This model has no parameters to draw.")
     kinds = [
@@ -56,7 +54,8 @@ def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figu
         axes(ax, 0, 0)
         panel, rows = panel.clip(upper=200) if kind == "nu" else panel, np.arange(len(panel))
         for k, name in enumerate(names):
-            y, colour = rows + 0.7 * ((k + 0.5) / len(names) - 0.5), COLOURS[k % len(COLOURS)]
+            y = rows + 0.7 * ((k + 0.5) / len(names) - 0.5)
+            colour = COLOURS[k % len(COLOURS)]
             ax.hlines(y, panel[f"{name}_lower"], panel[f"{name}_upper"], colour, linewidth=1.5)
             ax.plot(panel[name], y, "o", color=colour, markersize=3.5)
         ax.set_yticks(
@@ -186,10 +185,8 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
     rows = math.ceil(len(names) / 2)
     figure = plt.figure(figsize=(10, 1.7 * rows + 0.3), layout="constrained")
     for k, name in enumerate(names):
-        ax, is_nu = (
-            axes(figure.add_subplot(rows, min(len(names), 2), k + 1), 0, 0),
-            str(name).endswith("nu"),
-        )
+        ax = axes(figure.add_subplot(rows, min(len(names), 2), k + 1), 0, 0)
+        is_nu = str(name).endswith("nu")
         ax.plot(table.index, table[name].clip(upper=200 if is_nu else None), color=BLUE)
         ax.set_title(
             parameter_label(name, 54)

@@ -63,10 +63,8 @@ def backtest(
     Axes
     """
     models, levels = (list(result.var.columns.unique(k)) for k in (0, 1))
-    (model,), (level,) = (
-        chosen(model, models, 1, "model"),
-        chosen(level and [level], [max(levels), *levels], 1, "level"),
-    )
+    (model,) = chosen(model, models, 1, "model")
+    (level,) = chosen(level and [level], [max(levels), *levels], 1, "level")
     ax, losses, hits = axes(ax, 10, 3.8), result.losses, result.exceedances[model, level]
     ax.plot(losses.index, losses, ".", color=GREY, markersize=2.5, alpha=0.6, label="Loss")
     ax.plot(

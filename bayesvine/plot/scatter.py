@@ -45,7 +45,8 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     elif isinstance(model, Fit):
         z = model._predictor.windows(normal_scores(model._predictor.margins_at(model._centre)[1]))
     names = chosen(variables, copula.variables, 15, "variables")
-    columns, count = [copula.variables.index(name) for name in names], len(names) - 1
+    columns = [copula.variables.index(name) for name in names]
+    count = len(names) - 1
     if not count:
         raise ValueError("A pairs plot needs at least 2 variables.")
     draws = special.ndtri(np.asarray(copula.simulate(2**17, seed)))

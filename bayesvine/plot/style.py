@@ -11,15 +11,8 @@ from matplotlib.dates import ConciseDateFormatter
 from ..common.display import printable
 
 # Okabe and Ito's colours, which most people can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#6b6b6b",
-)
-COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#6b6b6b")
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS
 
 
 def label(name: Any, most: int = 48) -> str:

@@ -109,9 +109,8 @@ def backtest(
     for end, found in results.items():
         for k, name in enumerate(models):
             if "risk" in found[name]:
-                risk[:, end - window : end - window + refit, k] = np.swapaxes(
-                    found[name]["risk"], 0, 1
-                )
+                first = end - window
+                risk[:, first : first + refit, k] = np.swapaxes(found[name]["risk"], 0, 1)
     days = _labels(table)[window:]
     columns = pd.MultiIndex.from_product([models, levels.tolist()], names=["model", "level"])
     var, es = (pd.DataFrame(values.reshape(len(days), -1), days, columns) for values in risk)
@@ -184,10 +183,8 @@ def _plan(
     for name in sampler or ():
         check_choice(name, "key of sampler", [*_SAMPLER, "method", "calibrate", "target_accept"])
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
-    key, step = (
-        int(np.random.default_rng(seed).integers(2**63)),
-        check_count(step, "The step between fits", 1),
-    )
+    key = int(np.random.default_rng(seed).integers(2**63))
+    step = check_count(step, "The step between fits", 1)
     return Plan(
         table,
         window,
@@ -226,7 +223,8 @@ def _labels(table: Table) -> pd.Index:
 
 
 def _parameters(table: Table, results: dict[int, dict[str, Any]]) -> pd.DataFrame:
-    days, methods = _labels(table)[[end - 1 for end in results]], next(iter(results.values()))
+    days = _labels(table)[[end - 1 for end in results]]
+    methods = next(iter(results.values()))
     frames = {
         name: pd.DataFrame([found[name].get("parameters", {}) for found in results.values()], days)
         for name in methods

@@ -149,7 +149,8 @@ def shortfall_test(
     def t(x: Floats) -> Floats:
         return x.mean(axis=-1) * np.sqrt(x.shape[-1] - 1) / np.maximum(x.std(axis=-1), 1e-150)
 
-    rng, count = np.random.default_rng(seed), check_count(replicates, "replicates", 1)
+    rng = np.random.default_rng(seed)
+    count = check_count(replicates, "replicates", 1)
     batches = np.array_split(np.arange(count), count * len(misses) // 2**20 + 1)
     null = np.concatenate(
         [t(rng.choice(misses - misses.mean(), (len(b), len(misses)))) for b in batches]

@@ -142,7 +142,9 @@ def forecast(
     -------
     Forecast
     """
-    levels, rng, columns = read_levels(level), np.random.default_rng(seed), columns_of(fit)
+    levels = read_levels(level)
+    rng = np.random.default_rng(seed)
+    columns = columns_of(fit)
     money = _money(weights, holdings, prices, columns)
     kind = returns or ("linear" if holdings is None else "log")
     gains(money, kind)

@@ -113,7 +113,8 @@ def min_es_portfolio(
     -------
     Portfolio
     """
-    rng, levels = np.random.default_rng(seed), read_levels(check_fraction(level, "level"))
+    rng = np.random.default_rng(seed)
+    levels = read_levels(check_fraction(level, "level"))
     columns = fit._columns if isinstance(fit, Fit | Average) else Table.read(fit).columns
     box = _box(bounds, long_only, columns)
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
@@ -133,7 +134,8 @@ def min_es_portfolio(
         weights = solve(table := gains(sums, returns))
     spread = None
     if isinstance(fit, Fit) and len(fit._values) > 1 and check_count(draws, "draws"):
-        source, n = Paths(fit, horizon, given, covariates, rng, 1), min(scenarios, 20_000)
+        source = Paths(fit, horizon, given, covariates, rng, 1)
+        n = min(scenarios, 20_000)
         task = partial(_under_draw, source, n, returns, partial(solve, start=weights))
         found = map_tasks(
             task, fit._spaced(draws).tolist(), executor, "Solving each draw", progress
@@ -183,7 +185,8 @@ def _solve(
     # Multipliers of the budget, the target and the finite bounds: their columns and their worth.
     columns = [np.ones(d), mean, *np.eye(d), *-np.eye(d)]
     worth = np.r_[1, -np.inf if target is None else target / scale, box[:, 0], -box[:, 1]]
-    fixed, worth = np.array(columns)[np.isfinite(worth)].T, worth[np.isfinite(worth)]
+    fixed = np.array(columns)[np.isfinite(worth)].T
+    worth = worth[np.isfinite(worth)]
     limits = [(-np.inf, np.inf), *[(0, np.inf)] * (len(worth) - 1)]
     if start is None:
         start = (

@@ -30,8 +30,10 @@ def gains(sums: Floats, returns: str) -> Floats:
 def tail_measures(losses: Floats, levels: Floats, mass: Floats | None = None) -> Floats:
     """Return VaR and ES at each level, for losses that are equally likely or have this ``mass``."""
     if mass is None:
-        n, count = len(losses), min(int((1 - levels.min()) * len(losses)) + 2, len(losses))
-        losses, mass = np.partition(losses, n - count)[n - count :], np.full(count, 1 / n)
+        n = len(losses)
+        count = min(int((1 - levels.min()) * len(losses)) + 2, len(losses))
+        losses = np.partition(losses, n - count)[n - count :]
+        mass = np.full(count, 1 / n)
     order = np.argsort(-losses)
     losses, mass = losses[order], mass[order]
     beyond, total = np.cumsum(mass), np.cumsum(mass * losses)

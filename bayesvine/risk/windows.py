@@ -139,7 +139,8 @@ def _forecasts(plan: Plan, end: int, walk: Walk, rng: np.random.Generator) -> li
 
 def _univariate(plan: Plan, end: int) -> dict[str, Any]:
     """Fit the portfolio's own loss by the margins' kind of GARCH, or by the default one."""
-    kind, losses = plan.options.get("margins"), plan.losses(plan.data.values[plan.rows(end)])
+    kind = plan.options.get("margins")
+    losses = plan.losses(plan.data.values[plan.rows(end)])
     margin = fit_garch(kind if isinstance(kind, Garch) else Garch(), Intervals(-losses, -losses))
     walker, found = margin._next(), []
     unit = tail_measures(-walker.shock((np.arange(2**18) + 0.5) / 2**18), plan.levels)

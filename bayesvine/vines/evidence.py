@@ -70,7 +70,8 @@ def _log_evidence(form: Rotated, sample: Sample, points: Floats, floor: float) -
         2 + special.gammaincinv(2, w) / 0.1 if shape.prior == "nu" else special.betaincinv(2, 2, w)
         for shape, w in zip(family.shapes, points.T[1:], strict=False)
     ]
-    program, data = pair_program(form, "logpdf", family.scale), sample.on(family.scale)
+    program = pair_program(form, "logpdf", family.scale)
+    data = sample.on(family.scale)
     draws = family.parameters_at(centre + width * special.logit(level), *shapes)
     loglik = np.array([program(data, theta).sum() for theta in draws])
     return float(special.logsumexp(loglik + log_weights, b=1 / len(points)))

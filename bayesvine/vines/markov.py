@@ -140,7 +140,8 @@ def select_markov(
     order: list[Any] = [0]
     if d > 1:
         within = select(Table(table.values, tuple(range(d))), **options).structure
-        edges, order = list(within.edges), within._order_from([int(np.argmax(memory))]) or []
+        edges = list(within.edges)
+        order = within._order_from([int(np.argmax(memory))]) or []
     structure = Structure(_repeated(edges, order, names, lags), names).truncate(trees)
     chosen = {name: options[name] for name in _PAIR_OPTIONS if name in options}
     choose = chooser(chosen.pop("families", None), **chosen)

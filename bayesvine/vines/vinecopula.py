@@ -95,7 +95,8 @@ def encode(structure: Structure, pairs: Mapping[Any, PairCopula]) -> dict[str, A
 
 def _encode_pair(pair: PairCopula, edge: Edge) -> tuple[int, float, float]:
     codes = [code for code, form in _CODES.items() if form == (pair.family, pair.rotation)]
-    values, sign = [*pair.parameters.tolist(), 0.0, 0.0], -1 if pair.rotation % 180 else 1
+    values = [*pair.parameters.tolist(), 0.0, 0.0]
+    sign = -1 if pair.rotation % 180 else 1
     if not codes or (pair.family == "tawn" and 1 not in values[:2]):
         reason = "with both psi1 and psi2 below 1" if codes else "at all"
         raise ValueError(

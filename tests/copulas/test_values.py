@@ -160,10 +160,8 @@ def test_posteriors_and_forecasts(copula):
 
 def test_empirical_copulas():
     pair = bv.PairCopula("frank", 4)
-    data, points = (
-        bv.pseudo_obs(pair.simulate(4000, seed=1)),
-        np.array([[0.3, 0.6], [0.02, 0.99], [1, 1]]),
-    )
+    data = bv.pseudo_obs(pair.simulate(4000, seed=1))
+    points = np.array([[0.3, 0.6], [0.02, 0.99], [1, 1]])
     truth, (low, high) = pair.cdf(*points.T), copulas.frechet_bounds(points)
     assert np.all((low <= truth) & (truth <= high))
     assert low == pytest.approx([0, 0.01, 1])

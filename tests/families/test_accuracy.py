@@ -24,10 +24,8 @@ def test_every_reference_row(shared, family):
     assert rows
     for row in ({name: float(text) for name, text in row.items() if text} for row in rows):
         names = [name for name in ("p1", "p2", "p3") if name in row]
-        pair, u = (
-            bv.PairCopula(family, [row[n] for n in names], int(row["rotation"])),
-            (row["u1"], row["u2"]),
-        )
+        pair = bv.PairCopula(family, [row[n] for n in names], int(row["rotation"]))
+        u = (row["u1"], row["u2"])
         logpdf, gradient = as_vine(pair).loglik_and_grad([u])
         assert logpdf == pytest.approx(row["logpdf"], rel=1e-8, abs=1e-8)
         assert [pair.hfunc1(*u), pair.hfunc2(*u)] == pytest.approx(
@@ -116,17 +114,13 @@ def test_nothing_is_nan_anywhere_in_range(family, data):
 
 
 def test_an_extreme_value_keeps_its_accuracy_in_the_next_edge():
-    first, second, top = (
-        bv.PairCopula("clayton", 8),
-        bv.PairCopula("gumbel", 3),
-        bv.PairCopula("joe", 2.5),
-    )
+    first = bv.PairCopula("clayton", 8)
+    second = bv.PairCopula("gumbel", 3)
+    top = bv.PairCopula("joe", 2.5)
     u = 0.9, 1e-6, 0.999  # both conditionals are within 1e-17 of 1
     with mp.workdps(900):
-        (a, _, left), (b, right, _) = (
-            oracle.evaluate(first, *u[:2]),
-            oracle.evaluate(second, *u[1:]),
-        )
+        a, _, left = oracle.evaluate(first, *u[:2])
+        b, right, _ = oracle.evaluate(second, *u[1:])
         expected = a + b + oracle.evaluate(top, left, right)[0]
         assert 1 - left < 1e-40
     assert bv.Vine(bv.Structure.dvine(3), [first, second, top]).logpdf(u) == pytest.approx(

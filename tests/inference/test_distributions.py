@@ -121,11 +121,9 @@ def test_joint_keeps_both_tails_of_a_margin_and_draws_from_it(name):
 
 
 def test_joint_has_gradients_in_shapes_and_regressions():
-    x, covariate, p = (
-        np.abs(stats.t.rvs(4, size=(20, 2), random_state=1)),
-        np.linspace(-1, 1, 20),
-        pt.dvector(),
-    )
+    x = np.abs(stats.t.rvs(4, size=(20, 2), random_state=1))
+    covariate = np.linspace(-1, 1, 20)
+    p = pt.dvector()
     margins = [pm.StudentT.dist(p[0], mu=p[1] * covariate, sigma=1), pm.Gamma.dist(p[2], 1)]
     total = pm.logp(bv.Joint.dist(PAIR, p[3:], margins), x).sum()
 

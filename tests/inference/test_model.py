@@ -18,10 +18,8 @@ def test_a_small_posterior_matches_quadrature():
     u = vine.simulate(30, seed=1)
     posterior = bv.Model(u, vine, "uniform").sample(2000, seed=1)
     # The two edges are independent a posteriori. SciPy gives their likelihoods on a grid.
-    tau, nu = (
-        np.linspace(-1, 1, 402)[1:-1],
-        2 + stats.gamma.ppf((np.arange(200) + 0.5) / 200, 2, scale=10),
-    )
+    tau = np.linspace(-1, 1, 402)[1:-1]
+    nu = 2 + stats.gamma.ppf((np.arange(200) + 0.5) / 200, 2, scale=10)
     rho, t = np.sin(np.pi / 2 * tau)[:, None, None], stats.t.ppf(u[:, :2].T[:, None], nu[:, None])
     form = (t[0] ** 2 + t[1] ** 2 - 2 * rho * t[0] * t[1]) / (1 - rho**2)
     df = nu[:, None]

@@ -23,10 +23,8 @@ def test_the_default_prior_is_uniform_on_tau_and_differentiable(family):
     taus = [pair.with_parameters(row).tau for row in prior_draws(pair, draws=300).to_numpy()]
     assert stats.kstest(taus, "uniform", (low, high - low)).pvalue > 1e-4
     coordinates = TauCoordinates(bv.Vine(bv.Structure.dvine(2), pair))
-    point, program = (
-        np.concatenate(list(coordinates.of(pair.parameters).values())),
-        coordinates.program,
-    )
+    point = np.concatenate(list(coordinates.of(pair.parameters).values()))
+    program = coordinates.program
     values, slopes, _ = program.pullback(point[None], gradient=2)
     assert values[0] == pytest.approx(pair.parameters)
     assert slopes[0] == pytest.approx(

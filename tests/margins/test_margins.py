@@ -39,10 +39,8 @@ def test_laws_against_scipy(kind, parameters, reference):
 
 @pytest.mark.parametrize("kind", ["kernel", "pareto_tails", "skewed_student"])
 def test_cdf_quantile_and_density_agree(kind):
-    margin, p = (
-        fit(stats.t.rvs(4, size=500, random_state=1) * 0.01, kind),
-        np.array([0.003, 0.08, 0.43, 0.95, 0.999]),
-    )
+    margin = fit(stats.t.rvs(4, size=500, random_state=1) * 0.01, kind)
+    p = np.array([0.003, 0.08, 0.43, 0.95, 0.999])
     x = margin.quantile(p)
     assert margin.cdf(x) == pytest.approx(p)
     assert (margin.cdf(x + 1e-9) - margin.cdf(x - 1e-9)) / 2e-9 == pytest.approx(

@@ -56,11 +56,9 @@ def test_the_coverage_tests():
 
 
 def test_the_shortfall_test_has_its_size_and_some_power():
-    losses, var, es = (
-        np.random.default_rng(0).normal(size=(200, 1500)),
-        stats.norm.ppf(0.95),
-        stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05,
-    )
+    losses = np.random.default_rng(0).normal(size=(200, 1500))
+    var = stats.norm.ppf(0.95)
+    es = stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05
     rejected = sum(bv.risk.shortfall_test(row, var, es, 400).pvalue < 0.05 for row in losses)
     assert stats.binomtest(rejected, 200, 0.05).pvalue > 1e-3
     assert bv.risk.shortfall_test(losses[0], var, 0.85 * es).pvalue < 0.01

@@ -41,10 +41,8 @@ def fitted(nu=None, n=300, method="mle"):
 def test_closed_forms(nu, horizon):
     fit, scatter = fitted(nu)
     levels, law = np.array([0.95, 0.99]), stats.t(nu) if nu else stats.norm()
-    found, scale = (
-        bv.risk.forecast(fit, WEIGHTS, levels, horizon, seed=1),
-        (horizon * WEIGHTS @ scatter @ WEIGHTS) ** 0.5,
-    )
+    found = bv.risk.forecast(fit, WEIGHTS, levels, horizon, seed=1)
+    scale = (horizon * WEIGHTS @ scatter @ WEIGHTS) ** 0.5
     q = law.ppf(levels)
     es = scale * law.pdf(q) / (1 - levels) * ((nu + q * q) / (nu - 1) if nu else 1)
     within_error(found.var, scale * q, found.var_error)
@@ -169,10 +167,8 @@ def test_the_portfolio_solves_the_whole_linear_program(options):
     if bounds := options.get("bounds"):
         box = [bounds] * 4 if isinstance(bounds, tuple) else [bounds[0], *box[1:]]
     rows = np.block([[-x, -np.ones((n, 1)), -np.eye(n)], [-x.mean(axis=0), np.zeros(n + 1)]])
-    cost, limits = (
-        np.r_[np.zeros(4), 1, np.full(n, 1 / (0.05 * n))],
-        np.r_[np.zeros(n), -options.get("target_return", -9)],
-    )
+    cost = np.r_[np.zeros(4), 1, np.full(n, 1 / (0.05 * n))]
+    limits = np.r_[np.zeros(n), -options.get("target_return", -9)]
     exact = optimize.linprog(
         cost,
         rows,

@@ -123,10 +123,8 @@ def test_sparsity():
 
 def test_weights_act_like_repeated_rows():
     u, weights = random_vine(2, 3, ["gumbel"]).simulate(200, 1), np.arange(200) % 3
-    weighted, repeated = (
-        bv.select(u, "gumbel", weights=weights),
-        bv.select(np.repeat(u, weights, axis=0), "gumbel"),
-    )
+    weighted = bv.select(u, "gumbel", weights=weights)
+    repeated = bv.select(np.repeat(u, weights, axis=0), "gumbel")
     assert weighted.parameters == pytest.approx(repeated.parameters, abs=1e-3)
 
 
