@@ -13,7 +13,6 @@ from pymc.util import check_dist_not_registered
 from pytensor.gradient import zero_grad
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import graph_replace
-from pytensor.scalar import autocast_float_as
 from pytensor.tensor.random.op import RandomVariable
 
 from ..margins import laws
@@ -84,8 +83,8 @@ class PyMCMargin(TensorMargin):
 
     @staticmethod
     def _odds(dist: Any, x: Tensor) -> Tensor:
-        # PyMC's formulas would take constants such as log(0.5) in single precision.
-        with autocast_float_as("float64"):
+        # PyMC 5's formulas would take constants such as log(0.5) in single precision.
+        with pytensor.config.change_flags(cast_policy="numpy+floatX"):
             below, above = (f(dist, x, warn_rvs=False) for f in (pm.logcdf, pm.logccdf))
         return pt.clip(below - above, -OPEN, OPEN)
 
