@@ -23,7 +23,7 @@ from .weights import read_weights
 from .windows import BASELINES, METHODS, Plan, run_window
 
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary")
-_SAMPLER = {"draws": 1000, "tune": 200, "chains": 2}
+_SAMPLER = {"draws": 1000, "chains": 2}
 
 
 def backtest(
@@ -181,7 +181,9 @@ def _plan(
     for name in options:
         check_choice(name, "argument of the model", _OPTIONS)
     for name in sampler or ():
-        check_choice(name, "key of sampler", [*_SAMPLER, "method", "calibrate", "target_accept"])
+        check_choice(
+            name, "key of sampler", [*_SAMPLER, "tune", "method", "calibrate", "target_accept"]
+        )
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
     key = int(np.random.default_rng(seed).integers(2**63))
     step = check_count(step, "The step between fits", 1)
