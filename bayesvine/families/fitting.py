@@ -59,7 +59,7 @@ def fit_pair(
     problem = assembly.code, assembly.constants, data, sample.weights
     tau = round(min(max(tau, -0.98 if family.signed else 0.01), 0.98), 2)
     results = [
-        ascend(*problem, space.links, space.lower, space.upper, start, hopeless)
+        ascend(*problem, space.links, space.units, space.lower, space.upper, start, hopeless)
         for start in _starts(family, tau)
     ]
     sound = [result for result in results if not family.spurious(result[0], sample.size)]

@@ -55,7 +55,8 @@ class Frank(Family):
     """
 
     name = "frank"
-    parameters = (Parameter("theta", -math.inf, math.inf, "()", Link.SINH, (-FAR, FAR)),)
+    # The estimate's standard error is about the same at any asinh(theta / 7).
+    parameters = (Parameter("theta", -math.inf, math.inf, "()", Link.SINH, (-FAR, FAR), 7.0),)
     rotations = (0,)
 
     def evaluate(self, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:

@@ -29,7 +29,7 @@ class Parameter:
         Where optimisers stop when the likelihood keeps rising toward an end. An estimate there is
         reported as being on the boundary. Evaluation knows no such limit.
     unit
-        The size of a large change, for a parameter on the scale of the data.
+        What the link's result is multiplied by: about the size of a large change.
     """
 
     name: str
@@ -91,14 +91,13 @@ class SearchSpace:
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.links = np.array([p.link for p in parameters], dtype=np.int64)
         self._ends = np.array([p.search for p in parameters], dtype=float).reshape(-1, 2).T
-        self._units = np.array([p.unit for p in parameters], dtype=float)
+        self.units = np.array([p.unit for p in parameters], dtype=float)
         self.lower, self.upper = (self.working(end) for end in self._ends)
 
     def working(self, values: Floats) -> Floats:
         """Return the point of the box nearest to these parameters."""
-        return to_working(self.links, np.clip(values, *self._ends) / self._units)
+        return to_working(self.links, self.units, np.clip(values, *self._ends))
 
     def natural(self, working: Floats) -> tuple[Floats, Floats]:
         """Return the parameters at a point, and their slopes in its coordinates."""
-        values, slopes = to_natural(self.links, np.array(working, dtype=float))
-        return values * self._units, slopes * self._units
+        return to_natural(self.links, self.units, np.array(working, dtype=float))

@@ -50,6 +50,7 @@ def ascend(
     data: Floats,
     weights: Floats,
     links: NDArray[np.int64],
+    units: Floats,
     lower: Floats,
     upper: Floats,
     start: Floats,
@@ -68,7 +69,7 @@ def ascend(
     best, length, refresh = -np.inf, 1.0, True
 
     for attempt in range(_STEPS):
-        values, stretch = to_natural(links, trial)
+        values, stretch = to_natural(links, units, trial)
         execute(code, constants, data, values.reshape(1, count), seeds, np.nan, rows.T, np.empty(0))
         value = _dot(rows[0], weights)
         for j in range(count):
@@ -95,7 +96,7 @@ def ascend(
                     held[j] |= point[j] <= lower[j] if step[j] < 0 else point[j] >= upper[j]
             gain = 0.5 * _dot(step, slope)
             if gain < _GAIN or (attempt >= 2 and best + 10 * gain + 1 < hopeless):
-                return to_natural(links, point)[0], best, True
+                return to_natural(links, units, point)[0], best, True
             for j in range(count):
                 room = upper[j] - point[j] if step[j] > 0 else point[j] - lower[j]
                 if step[j] != 0:
@@ -103,7 +104,7 @@ def ascend(
         for j in range(count):
             trial[j] = min(max(point[j] + length * step[j], lower[j]), upper[j])
     # Rounding can stall a search at the maximum itself.
-    return to_natural(links, point)[0], best, np.isfinite(best) and _dot(step, slope) < 1e-3
+    return to_natural(links, units, point)[0], best, np.isfinite(best) and _dot(step, slope) < 1e-3
 
 
 @numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})

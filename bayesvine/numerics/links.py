@@ -21,7 +21,7 @@ class Link(IntEnum):
 
 
 @numba.njit(cache=True, error_model="numpy")
-def to_natural(links: NDArray[np.int64], working: Floats) -> tuple[Floats, Floats]:
+def to_natural(links: NDArray[np.int64], units: Floats, working: Floats) -> tuple[Floats, Floats]:
     """Return the parameters, and their slopes in the working coordinates."""
     values, slopes = np.empty(len(working)), np.empty(len(working))
     for k in range(len(working)):
@@ -38,11 +38,12 @@ def to_natural(links: NDArray[np.int64], working: Floats) -> tuple[Floats, Float
             values[k], slopes[k] = -1 / w, 1 / (w * w)
         else:
             values[k], slopes[k] = w, 1.0
-    return values, slopes
+    return values * units, slopes * units
 
 
-def to_working(links: NDArray[np.int64], values: Floats) -> Floats:
+def to_working(links: NDArray[np.int64], units: Floats, values: Floats) -> Floats:
     """Invert `to_natural`."""
+    values = values / units
     with np.errstate(all="ignore"):  # each parameter is valid for its own link only
         choices = [np.arctanh(values), np.arcsinh(values), np.log(values), np.log1p(values)]
         return np.choose(links, [values, *choices, -1 / values])

@@ -84,9 +84,16 @@ def test_standard_errors_of_a_gaussian_pair_are_the_known_ones():
         (u, "ranks", "auto", unknown),
         (special.ndtri(u), "normal", "auto", unknown),
     ]:
-        assert bv.Model(data, "gaussian", margins).mle(se=se).summary()[
-            "se"
-        ].item() == pytest.approx(expected, rel=0.04)
+        found = bv.Model(data, "gaussian", margins).mle(se=se).summary()["se"]
+        assert found.item() == pytest.approx(expected, rel=0.04)
+
+
+def test_a_weak_frank_pair_has_the_interval_of_its_fisher_information():
+    u = bv.PairCopula("frank", 0.8).simulate(400, seed=1)
+    row = bv.Model(u, "frank", "uniform").mle().summary().iloc[0]
+    reach = np.array([row["estimate"] - row["lower"], row["upper"] - row["estimate"]])
+    assert reach == pytest.approx(stats.norm.ppf(0.95) * 6 / 400**0.5, rel=0.1)
+    assert reach[0] == pytest.approx(reach[1], rel=0.02)
 
 
 def test_daxreturns(shared, dax):
