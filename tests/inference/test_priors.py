@@ -88,6 +88,15 @@ def test_shrinkage_beats_the_mle_on_few_rows():
         assert fit.copula.loglik(held_out) > model.mle().copula.loglik(held_out) + 100
 
 
+def test_one_shrunk_edge_of_one_sign_beside_a_stated_prior():
+    vine = bv.Vine(bv.Structure.dvine(3), bv.PairCopula("clayton", 0.3))
+    u = vine.simulate(100, seed=1)
+    model = bv.Model(u, vine, "uniform", {"shrink": True, "tau": {1: (0.5, 0.001)}})
+    mode = model.map().parameters
+    assert mode.iloc[:2].to_numpy() == pytest.approx(2, rel=0.01)
+    assert 0 < mode.iloc[2] < 1
+
+
 def test_a_prior_of_ones_own():
     u = bv.PairCopula("frank", 4).simulate(300, seed=1)
     model = bv.Model(u, "frank", "uniform", lambda vine: pm.Normal("mine", 0, 0.5))
