@@ -15,6 +15,9 @@ PYMC_6 = int(version("pymc").split(".")[0]) >= 6
 ARVIZ_1 = int(version("arviz").split(".")[0]) >= 1
 
 
+_FEWEST_DRAWS = 25  # a fifth of them make the tail, and ArviZ fits none to fewer than five
+
+
 def draw_uniform(shape: Any, rng: Any) -> tuple[Any, Any]:
     """Return the next state of the generator, and uniform draws."""
     import pymc as pm
@@ -40,8 +43,17 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def check_smoothable(draws: int) -> None:
+    """Refuse too few draws for Pareto smoothing."""
+    if draws < _FEWEST_DRAWS:
+        raise ValueError(
+            f"Importance sampling needs at least {_FEWEST_DRAWS} draws, not {draws}. Raise draws=."
+        )
+
+
 def smoothed_weights(log_weights: Floats) -> tuple[Floats, float]:
     """Return Pareto-smoothed importance weights that add up to 1, and the tail's shape k."""
+    check_smoothable(len(log_weights))
     if ARVIZ_1:
         from arviz_stats.base import array_stats
 

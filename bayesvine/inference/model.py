@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.printing import str_for_dist
 
 from ..common.copula import BaseCopula
@@ -28,7 +27,7 @@ from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .fit import Fit
 from .graph import PLACES, Graph, Prior, data_of
 from .notes import notes_of
-from .objective import INTERPRETED, Density, Likelihood
+from .objective import INTERPRETED, Density, Likelihood, joined
 from .posterior import Posterior
 from .preparation import Recipe
 from .whitening import Laplace
@@ -283,7 +282,7 @@ class Model(Displayed):
         """
         graph, draws = self._graph, check_count(draws, "draws", 10)
         named = [*graph.model.free_RVs, *graph.model.deterministics]
-        tensors = [pt.concatenate([np.empty(0), *graph.parameters]), *named]
+        tensors = [joined(graph.parameters), *named]
         rng = np.random.default_rng(seed)
         raw, *rest = (x[None] for x in pm.draw(tensors, draws, rng, mode=INTERPRETED))
         variables = dict(zip((variable.name for variable in named), rest, strict=True))

@@ -87,6 +87,11 @@ def _particular(data: Any, op: Any) -> bool:
     return data.size > 1 or (data.size == 1 and data.dtype.kind in "iu" and data.item() > 1)
 
 
+def joined(parameters: Sequence[Any]) -> Any:
+    """Put vectors end to end; a model may have none."""
+    return pt.concatenate(parameters) if parameters else pt.zeros(0)
+
+
 def _initial_point(model: pm.Model, guided: Sequence[str]) -> Function:
     holders = {name: model[name].type() for name in guided}
     placed: dict[Any, Any] = {}
@@ -155,7 +160,7 @@ class Density:
         self._logp = Function([*variables, weight], [logp, *pt.grad(logp, variables)], native=True)
         named = [*model.free_RVs, *model.deterministics]
         self.names = [variable.name for variable in named]
-        outputs = model.replace_rvs_by_values([pt.concatenate(parameters), *named])
+        outputs = model.replace_rvs_by_values([joined(parameters), *named])
         self._expand = Function(variables, outputs, native=True)
 
     def _log_jacobian(self) -> Any:

@@ -16,7 +16,7 @@ from ..numerics.jit.machine import Floats
 from ..numerics.random import inside
 from ..numerics.threads import thread_map
 from .calibration import row_weights
-from .compat import inference_data
+from .compat import check_smoothable, inference_data
 from .fit import Fit, equal_tails
 from .predictor import Predictor
 
@@ -145,6 +145,7 @@ class Posterior(Fit):
         predictor, (chains, draws, size) = self._predictor, self._raw.shape
         if self.method == "prior":
             raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
+        check_smoothable(chains * draws)
         values = predictor.completed(self._raw.reshape(chains * draws, size))
         pointwise = np.array(thread_map(predictor.pointwise, values, None))
         # ArviZ cannot fit a tail to a row whose likelihood is constant.

@@ -80,3 +80,13 @@ def test_bad_censoring():
     ]:
         with pytest.raises(ValueError, match=message):
             bv.Model(x, censored=censored)
+
+
+def test_a_copula_without_parameters_imputes_from_its_conditional():
+    u = bv.PairCopula("gaussian", 0.8).simulate(400, seed=1)
+    vine = bv.select(u, "kernel")
+    u[0] = 0.9, np.nan
+    model = bv.Model(u, vine, "uniform", missing="impute")
+    cell = model.sample(1000, 100, chains=1, seed=1).imputed.iloc[::5, 0]
+    assert stats.kstest(vine.pairs[0, 1].hfunc1(0.9, cell), "uniform").pvalue > 1e-4
+    assert bv.Model(u[1:], vine).sample_prior(10, seed=1).draws.shape == (10, 0)

@@ -155,6 +155,15 @@ def test_the_laplace_approximation_checks_itself():
     within_error(quick.draws.mean(), exact.draws.mean(), exact.draws.std() * (2 / 1500) ** 0.5)
 
 
+@short_run
+def test_importance_sampling_refuses_too_few_draws():
+    model = bv.Model(bv.PairCopula("frank", 3).simulate(50, seed=1), "frank", "uniform")
+    with pytest.raises(ValueError, match="at least 25 draws, not 24. Raise draws="):
+        model.sample(24, chains=1, seed=1, method="laplace")
+    with pytest.raises(ValueError, match="at least 25 draws"):
+        model.sample(24, 20, chains=1, seed=1).loo()
+
+
 def test_importance_weights_with_a_heavy_tail_are_noticed():
     from bayesvine.inference.compat import smoothed_weights
 
