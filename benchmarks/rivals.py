@@ -81,13 +81,13 @@ def _posterior(seed: int) -> dict[str, float]:
         lambda: bv.select(u, BASIC, criterion="aic", threads=2, progress=False)
     )
     row["build and sample"], fit = timed(
-        lambda: bv.Model(u, vine, "uniform", progress=False).sample(300, 60, 2, seed, threads=2)
+        lambda: bv.Model(u, vine, "uniform", progress=False).sample(350, 60, 2, seed, threads=2)
     )
     steps = float(fit.idata["sample_stats"]["n_steps"].mean())
     summary = fit.summary()
     row |= {"ess": summary["ess_bulk"].min(), "r_hat": summary["r_hat"].max()}
     row["divergences"] = fit.divergences
-    return row | {"gradients": steps * 2 * (300 + 60)}
+    return row | {"gradients": steps * 2 * (350 + 60)}
 
 
 def posterior() -> pd.DataFrame:
