@@ -169,18 +169,22 @@ class _VinePrior:
         order = []
         for key in dict.fromkeys(entries):
             which = np.flatnonzero([entry == key for entry in entries])
-            suffix = kind if key is None else f"{kind}_{len(parts) + 1}"
-            names = [str(edges[k]) for k in which]
-            dims = dimension(f"{self.name}_{suffix}_edge", names)
+            name = f"{self.name}_{kind}" + ("" if key is None else f"_{len(parts) + 1}")
+            dims, names = self._named(name, kind, which)
             if key is None:
-                parts.append(usual(f"{self.name}_{suffix}", which, dims, some(names)))
+                parts.append(usual(name, which, dims, some(names)))
             else:
                 prior = choice[key] if isinstance(choice, Mapping) else choice
-                parts.append(self._chosen(f"{self.name}_{suffix}", kind, prior, which, dims, names))
+                parts.append(self._chosen(name, kind, prior, which, dims, names))
             order += which.tolist()
         if len(parts) < 2:
             return parts[0] if parts else None
         return pt.concatenate(parts)[np.argsort(order)]
+
+    def _named(self, name: str, kind: str, which: Any) -> tuple[str, list[str]]:
+        """Add a dimension for some coordinates of a kind; return its name and their edges."""
+        names = [str(self.coordinates.labels[kind][k][0]) for k in which]
+        return dimension(f"{name}_edge", names), names
 
     def _entries(self, kind: str, choice: Any, edges: list[Edge]) -> list[Any]:
         if not isinstance(choice, Mapping):
@@ -243,23 +247,19 @@ class _VinePrior:
             return self._flat(name, which, dims, names)
         parts = []
         if len(low):
-            parts.append(self._flat(f"{name}_first", low, *self._named(f"{name}_first", low)))
+            low_dims, edges = self._named(f"{name}_first", "tau", low)
+            parts.append(self._flat(f"{name}_first", low, low_dims, some(edges)))
         second = pm.LogNormal(f"{self.name}_shrink_scale", np.log(0.1), 0.5)
         decay = pm.Gamma(f"{self.name}_shrink_decay", 4.0, 6.0)
         spread(second, "LogNormal(log 0.1, 0.5), the scale of tau in tree 2")
         described(decay, "Gamma(shape 4, rate 6); tree t has that scale / (t - 1)**decay")
-        edges, names = self._named(f"{name}_depth", high)
+        high_dims, edges = self._named(f"{name}_depth", "tau", high)
         ends = self._range("tau", high)
-        depth, tau = shrunk_taus(f"{name}_depth", second * lag**-decay, *ends, edges)
-        described(depth, f"whatever makes tau Cauchy about 0, cut to its range, for {names}")
+        depth, tau = shrunk_taus(f"{name}_depth", second * lag**-decay, *ends, high_dims)
+        described(depth, f"whatever makes tau Cauchy about 0, cut to its range, for {some(edges)}")
         guess = 0.1 * lag ** (-2 / 3)
         self.guides[depth.name] = "tau", high, lambda tau: depth_of(tau, guess, *ends)
         return pm.Deterministic(name, pt.concatenate([*parts, tau]), dims=dims)
-
-    def _named(self, name: str, which: Any) -> tuple[str, str]:
-        """Add a dimension for some of the taus; return its name, and the edges in words."""
-        names = [str(self.coordinates.labels["tau"][k][0]) for k in which]
-        return dimension(f"{name}_edge", names), some(names)
 
     def _nu(self, name: str, which: Any, dims: str, names: str) -> Tensor:
         variable = pm.Gamma(f"{name}_excess", 2.0, 0.1, dims=dims)
