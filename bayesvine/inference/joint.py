@@ -22,7 +22,7 @@ from ..common.frames import Table, listed
 from ..numerics.checks import check_choice
 from ..numerics.intervals import OPEN, Intervals, within
 from ..numerics.scales import Scale
-from ..ops.program import Tensor, apply
+from ..ops.program import Tensor, apply, stacked
 from ..ops.vine import parameter_tensor
 from ..vines.vine import as_copula
 from .cells import read_cells, refuse_missing, widen_counts
@@ -54,7 +54,7 @@ class Layout:
     def values(self, odds: Tensor, inputs: Sequence[Any]) -> Tensor:
         """Turn log-odds into the data's scale."""
         columns = [m.quantile(odds[..., j], own) for j, (m, own) in enumerate(self.split(inputs))]
-        return pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+        return stacked(*columns)
 
     def terms(self, x: Tensor, places: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
         """Return the margins' log-likelihood of each row, and the log-odds of each cell."""
@@ -67,7 +67,7 @@ class Layout:
             else:
                 columns.append(margin.evaluate(x[..., j], own))
         logpdf, odds = zip(*columns, strict=True)
-        return pt.add(*logpdf), pt.stack(pt.broadcast_arrays(*odds), axis=-1)
+        return pt.add(*logpdf), stacked(*odds)
 
     def _intervals(
         self, j: int, x: Tensor, places: Tensor, margin: TensorMargin, own: Sequence[Any]
@@ -87,7 +87,7 @@ class Layout:
             else -OPEN
         )
         rows = rows[columns == j]
-        ends = pt.stack(pt.broadcast_arrays(lower, upper), axis=-1)[rows]
+        ends = stacked(lower, upper)[rows]
         place = pt.clip(places[np.flatnonzero(columns == j)], *Scale.UNIFORM.bounds)
         both = apply(within(), pt.concatenate([ends, place[:, None]], axis=1), _NONE)
         return pt.set_subtensor(logpdf[rows], both[:, 1]), pt.set_subtensor(upper[rows], both[:, 0])

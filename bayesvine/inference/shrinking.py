@@ -18,7 +18,7 @@ from ..numerics.jit.circuit import Circuit
 from ..numerics.jit.expression import Expr, sqrt, where
 from ..numerics.jit.kernel import Routine
 from ..numerics.jit.program import ANY, Program
-from ..ops.program import Tensor, apply
+from ..ops.program import Tensor, apply, stacked
 
 _WIDTH = np.float64(0.05)  # about the standard error of a tau in samples that need shrinkage
 
@@ -59,7 +59,7 @@ def _program() -> Program:
 
 
 def _evaluate(*columns: Any) -> Tensor:
-    return apply(_program(), pt.stack(pt.broadcast_arrays(*columns), axis=-1), np.empty(0))
+    return apply(_program(), stacked(*columns), np.empty(0))
 
 
 def _logp(depth: Tensor, scale: Tensor, lower: Tensor, upper: Tensor) -> Tensor:

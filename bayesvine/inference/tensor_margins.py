@@ -19,7 +19,7 @@ from ..margins import laws
 from ..margins.parametric import Parametric
 from ..numerics.intervals import OPEN
 from ..numerics.scales import Scale
-from ..ops.program import Tensor, apply, as_tensor
+from ..ops.program import Tensor, apply, as_tensor, stacked
 
 # PyMC's own CDFs of these lose a tail, or lack a gradient in a shape. By the name of the op:
 # the law, and its parameters from the op's.
@@ -126,7 +126,7 @@ def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]
     if type(op).__name__ in _KERNELS:
         law, convert = _KERNELS[type(op).__name__]
         parameters = map(as_tensor, convert(*op.dist_params(margin.owner)))
-        return LawMargin(law), [pt.stack(pt.broadcast_arrays(*parameters), axis=-1)]
+        return LawMargin(law), [stacked(*parameters)]
     try:
         pm.logcdf(margin, 1.0, warn_rvs=False)
     except (RuntimeError, TypeError):

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
 from ..families.pair import check_parameter, check_parameter_count
@@ -18,7 +17,7 @@ from ..families.registry import get_family
 from ..families.rotation import Rotated
 from ..numerics.checks import check_probabilities
 from ..numerics.jit.program import Program
-from .program import Tensor, apply, as_tensor
+from .program import Tensor, apply, as_tensor, stacked
 
 
 def logpdf(family: str, u1: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
@@ -83,8 +82,5 @@ def elementwise(
     program: Program, arguments: Sequence[Tensor], parameters: Sequence[Tensor]
 ) -> Tensor:
     """Run a program with one output on tensors that broadcast."""
-    columns, theta = (
-        pt.stack(pt.broadcast_arrays(*part), axis=-1) if part else np.empty(0)
-        for part in (arguments, parameters)
-    )
+    columns, theta = (stacked(*part) if part else np.empty(0) for part in (arguments, parameters))
     return apply(program, columns, theta).squeeze(-1)

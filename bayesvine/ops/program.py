@@ -180,6 +180,11 @@ def _matrix(x: Tensor, rows: Any, columns: Any) -> Tensor:
     return pt.atleast_2d(x) if x.ndim <= 2 else x.reshape((rows, columns))
 
 
+def stacked(*columns: Any) -> Tensor:
+    """Broadcast tensors, and set them side by side along a new last axis."""
+    return pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+
+
 def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
     """Run a program. The last axes hold columns, parameters and outputs; the rest broadcast."""
     if isinstance(program, Chained):
