@@ -15,7 +15,7 @@ from ..common.results import HypothesisTest
 from ..common.tasks import map_tasks
 from ..numerics.checks import check_choice, check_count
 from ..numerics.jit.machine import Floats
-from ..numerics.random import Seed, uniforms
+from ..numerics.random import Seed, draw_key, uniforms
 from ..numerics.ranks import Ranks, count_below, dense_ranks
 from ..vines.vine import Vine
 from .arguments import copula_and_data
@@ -151,7 +151,7 @@ def bootstrap_test(
     rng = np.random.default_rng(seed)
     x = pseudo_obs(x)
     count = check_count(replicates, "replicates", 1)
-    fitted, key = copula._estimated(x), int(rng.integers(2**63))
+    fitted, key = copula._estimated(x), draw_key(rng)
     observed = measure(fitted, x, rng)
     chunks = [range(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
     task = partial(_replicates, fitted, np.sort(x, axis=0), method, key)

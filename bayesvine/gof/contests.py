@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -18,7 +17,7 @@ from ..inference.compat import pointwise_elpd
 from ..inference.fit import Fit
 from ..inference.predictor import middles
 from ..numerics.checks import check_choice
-from ..numerics.random import Seed, inside
+from ..numerics.random import Seed, draw_key, inside
 from ..vines.selection import select
 from ..vines.vine import Vine
 from .rosenblatt import distances
@@ -91,7 +90,7 @@ def contest(
         }
     if not candidates:
         raise ValueError("There are no candidates. Pass some, or leave the argument out.")
-    key = int(np.random.default_rng(seed).integers(2**63))
+    key = draw_key(seed)
     task = partial(_enter, u, method, dict(sampler or {}), key)
     results = map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress)
     rows, fits = zip(*results, strict=True)

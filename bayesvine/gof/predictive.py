@@ -11,7 +11,7 @@ from ..inference.predictor import middles
 from ..inference.walk import Walk
 from ..numerics.checks import check_count, check_fraction
 from ..numerics.jit.machine import Floats
-from ..numerics.random import Seed, uniforms
+from ..numerics.random import Seed, draw_key, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
 from ..numerics.threads import thread_map
 from ..vines.edge import Edge
@@ -60,7 +60,7 @@ def predictive_check(
             "This check needs exact values: the ranks of interval cells are not known."
         )
     z = predictor.windows(middles(predictor.odds))
-    key = int(np.random.default_rng(seed).integers(2**63))
+    key = draw_key(seed)
     observed = _statistics(z, check_fraction(level, "level"))
     with working("Replicating the data", count, progress) as advance:
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..common.given import Given, Known, given_items, read_given
 from ..numerics.checks import check_count
 from ..numerics.jit.machine import Floats
-from ..numerics.random import uniforms
+from ..numerics.random import draw_key, uniforms
 from .walk import Walk
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Paths:
         threads: int | None,
     ) -> None:
         self.fit, self.horizon, self.threads = fit, check_count(horizon, "horizon", 1), threads
-        self.columns, self._key = fit._predictor.data.columns, int(rng.integers(2**63))
+        self.columns, self._key = fit._predictor.data.columns, draw_key(rng)
         self._covariates = fit._covariates(covariates, self.horizon, stepwise=True)
         self._given: Known = {}
         for name, value in given_items(given):

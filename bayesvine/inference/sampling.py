@@ -12,6 +12,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
 from ..numerics.jit.machine import Floats
+from ..numerics.random import draw_key
 from ..numerics.threads import thread_count, thread_map
 from .compat import groups_of, smoothed_weights
 from .objective import Density
@@ -47,7 +48,7 @@ def nuts(
     )
     running = nutpie.sample(
         compiled,
-        seed=int(rng.integers(2**63)),
+        seed=draw_key(rng),
         cores=min(thread_count(threads), settings["chains"]),
         progress_bar=False,
         save_warmup=False,

@@ -11,6 +11,11 @@ from .scales import Scale
 Seed: TypeAlias = int | np.random.Generator | None
 
 
+def draw_key(seed: Seed) -> int:
+    """Draw an integer from which tasks seed their own streams, wherever and whenever they run."""
+    return int(np.random.default_rng(seed).integers(2**63))
+
+
 def inside(u: Floats) -> Floats:
     """Round, in place, a probability that came out as 0 or 1 to its neighbour inside (0, 1)."""
     return np.clip(u, *Scale.UNIFORM.bounds, out=u)

@@ -15,7 +15,7 @@ from ..common.messages import ConvergenceWarning, warn
 from ..common.observations import FEWEST_ROWS, check_time_order
 from ..common.tasks import run_tasks
 from ..numerics.checks import check_choice, check_count
-from ..numerics.random import Seed
+from ..numerics.random import Seed, draw_key
 from .checkpoint import Checkpoint, fingerprint
 from .record import Backtest
 from .tails import gains, read_levels
@@ -185,7 +185,7 @@ def _plan(
             name, "key of sampler", [*_SAMPLER, "tune", "method", "calibrate", "target_accept"]
         )
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
-    key = int(np.random.default_rng(seed).integers(2**63))
+    key = draw_key(seed)
     step = check_count(step, "The step between fits", 1)
     return Plan(
         table,
