@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -60,8 +60,12 @@ class VineAverage(Fit):
     def __init__(self, mixture: Mixture, first: FirstTrees, rules: Rules, converged: bool) -> None:
         super().__init__(mixture)
         self.method, self.converged = "average", converged
-        self._mixture, self._first, self._rules = mixture, first, rules
+        self._first, self._rules = first, rules
         self.warnings += margin_warnings(mixture.leader)
+
+    @property
+    def _mixture(self) -> Mixture:
+        return cast(Mixture, self._ensemble)
 
     @property
     def vines(self) -> list[Vine]:

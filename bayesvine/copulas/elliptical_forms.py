@@ -6,6 +6,7 @@ vine's kernels give their transforms; Student's density has a quicker formula of
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache, reduce
 from itertools import combinations
 from typing import Any
@@ -24,7 +25,7 @@ from ..multivariate.space import Chart
 from ..numerics.arrays import Floats
 from ..numerics.formulas.elementary import exp, log, log1p, softplus
 from ..numerics.formulas.student import bounded, log_constant, normal_to_deviate
-from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.circuit import Circuit, Reference, Wire
 from ..numerics.jit.expression import Expr, maximum, sqrt
 from ..numerics.jit.kernel import Routine
 from ..numerics.jit.net import Net
@@ -49,19 +50,22 @@ def _whole(r: Expr, a: Expr, b: Expr) -> Expr:
     return a * b + r * sqrt((1 - a * a) * (1 - b * b))
 
 
+def partial_correlations(net: Net, wires: Sequence[Wire], d: int, back: bool = False) -> list[Wire]:
+    """Map the correlations of all pairs to the partial ones of a C-vine, or back."""
+    r = dict(zip(combinations(range(d), 2), wires, strict=True))
+    partials = dict(r) if back else r
+    for k in reversed(range(d)) if back else range(d):
+        for i, j in combinations(range(k + 1, d), 2):
+            r[i, j] = net(_whole if back else _partial, r[i, j], partials[k, i], partials[k, j])
+    return list(r.values())
+
+
 @lru_cache(maxsize=32)
 def _map(d: int, to_partial: bool, nus: int) -> Program:
     """Map correlations to partial ones or back. A last column, nu, becomes nu, nu + 1, ...."""
-    pairs = list(combinations(range(d), 2))
+    pairs = range(d * (d - 1) // 2)
     net = Net(Circuit([RHO.bounds] * len(pairs) + [NU.bounds] * bool(nus)))
-    r = {pair: k for k, pair in enumerate(pairs)}
-    partials = r if to_partial else dict(r)
-    for k in range(d) if to_partial else reversed(range(d)):
-        for i, j in combinations(range(k + 1, d), 2):
-            r[i, j] = net(
-                _partial if to_partial else _whole, r[i, j], partials[k, i], partials[k, j]
-            )
-    for wire in r.values():
+    for wire in partial_correlations(net, pairs, d, not to_partial):
         net.circuit.output(wire)
     for t in range(nus):
         net.circuit.output(len(pairs), net.constant(t))
@@ -112,7 +116,11 @@ class GaussianForm(CompetitorForm):
         return wiring
 
     def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
-        return [term for terms in self.wiring.sweep(circuit, u)[0] for term in terms]
+        return self.wire_with(circuit, u, range(circuit.parameters))
+
+    def wire_with(self, circuit: Circuit, u: list[Signal], own: Sequence[Reference]) -> list[Wire]:
+        """Return the terms of the log-density, where ``own`` stands for the prologue's results."""
+        return [term for terms in self.wiring.sweep(circuit, u, own)[0] for term in terms]
 
     def wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
         return self.wiring.rosenblatt(circuit, u)
@@ -199,20 +207,20 @@ class StudentForm(GaussianForm):
 
     name, _extra = "Student", {"nu": NU}
 
-    def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
-        net, d, first = Net(circuit), self.dim, circuit.parameters - self.dim
+    def wire_with(self, circuit: Circuit, u: list[Signal], own: Sequence[Reference]) -> list[Wire]:
+        net, d, nus = Net(circuit), self.dim, own[-self.dim :]
         single = Routine("student score 1", _first_score, 1, 1, outputs=3)
         both = Routine("student score 2", _score, 1, 2, outputs=3)
         scores = [
-            circuit.call(both if k else single, [x.on(Scale.NORMAL)], sorted({first, first + k}))
+            circuit.call(both if k else single, [x.on(Scale.NORMAL)], [nus[0], nus[k]][: 1 + bool(k)])
             for k, x in enumerate(u)
         ]
         # Each t is divided by the largest, which could overflow.
         top = reduce(lambda a, b: net(maximum, a, b), (exponent for _, exponent, _ in scores))
         t = [net(_rescaled, *score[:2], top) for score in scores]
         terms = [s[2] for s in scores]
-        for k, (i, j) in enumerate(combinations(range(d), 2)):
-            (t[j],) = circuit.call(Routine("student residual", _residual, 2, 1), [t[i], t[j]], [k])
-            terms += circuit.call(Routine("student stretch", _stretch, 0, 1), [], [k])
+        for r, (i, j) in zip(own, combinations(range(d), 2), strict=False):
+            (t[j],) = circuit.call(Routine("student residual", _residual, 2, 1), [t[i], t[j]], [r])
+            terms += circuit.call(Routine("student stretch", _stretch, 0, 1), [], [r])
         total = net.sum(net(_square, residual) for residual in t)
-        return [*terms, net(_decline, total, top, net.parameter(first), constants=[d])]
+        return [*terms, net(_decline, total, top, net.parameter(nus[0]), constants=[d])]

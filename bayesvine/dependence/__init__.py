@@ -1,1 +1,1 @@
-"""How a copula joins the rows of a table: alike in all, across lags, or varying with covariates."""
+"""How a copula joins the rows of a table: alike in all, across lags, varying, or dynamic."""

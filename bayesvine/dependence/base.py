@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..families.parameter import Parameter
-from ..multivariate.form import Drawer
+from ..multivariate.form import Drawer, Form
+from ..multivariate.space import Chart
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..tables.given import Known
 
 # What a path must remember of its past: a value, or one for each path, in each entry.
 State: TypeAlias = tuple[Any, ...]
+# The log-odds of all rows that a fit has seen, under one of some draws.
+Past: TypeAlias = Callable[[int], Floats]
 
 
 class Sampler(NamedTuple):
@@ -43,6 +46,11 @@ class Dependence:
     ----------
     specification
         The coefficients that it adds to the copula's parameters.
+    first, chart
+        Their first estimates, and their map to free ones if they constrain each other.
+    memory
+        On how many earlier rows a row's copula term depends. None is all of them, and then the
+        state depends on the parameters too.
     lags
         How many earlier rows the copula spans. The likelihood has that many rows fewer.
     static
@@ -54,8 +62,15 @@ class Dependence:
     """
 
     specification: dict[str, Parameter] = {}
+    first: Floats | float = 0.0
+    chart: Chart | None = None
+    memory: int | None = 0
     lags, static, timed = 0, True, False
     calibrations: tuple[str, ...] = ()
+
+    def joining(self, form: Form) -> Form:
+        """Return the form that gives the rows' terms from their `inputs` and `parameters`."""
+        return form
 
     def inputs(self, rows: Floats) -> Floats:
         """Turn rows of the data's columns into rows of the copula's variables."""
@@ -85,11 +100,11 @@ class Dependence:
         """Return the copula's `parameters` in rows that follow the fitted ones."""
         return theta
 
-    def start(self, log_odds: Floats) -> State:
-        """Return the state after the fitted rows."""
+    def start(self, log_odds: Floats, theta: Floats) -> State:
+        """Return the state after some rows, under one draw's `parameters`."""
         return ()
 
-    def advance(self, state: State, u: Sequence[Floats]) -> State:
+    def advance(self, sampler: Sampler, state: State, u: Sequence[Floats]) -> State:
         """Return the state after one more row of copula data, given column by column."""
         return state
 
@@ -105,12 +120,16 @@ class Dependence:
         sampler.draw(w, {}, sampler.theta)
         return w
 
-    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any) -> Floats:
+    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past) -> Floats:
         """Return an edge's tau under each row of parameters, in each row of the covariates."""
-        raise ValueError(f"The edge {edge!r} does not vary. Name it in Model(varying=...).")
+        raise ValueError(f"The edge {edge!r} does not vary. Pass dynamic=True to Model, or name it in varying=.")
 
     def require_one_copula(self) -> None:
         """Refuse what needs every row to have the same copula."""
+
+    def notes(self) -> list[str]:
+        """Say what a reader of the estimates must know."""
+        return []
 
     def record(self) -> dict[str, Any]:
         """Return what a saved file must hold besides the copula."""

@@ -22,7 +22,7 @@ class Lagged(Dependence):
     static, calibrations = False, ("serial dependence",)
 
     def __init__(self, lags: int) -> None:
-        self.lags = lags
+        self.lags = self.memory = lags
 
     def inputs(self, rows: Floats) -> Floats:
         return windows(rows, self.lags)
@@ -37,10 +37,10 @@ class Lagged(Dependence):
     def block_length(self, scores: Callable[[], Floats]) -> int:
         return block_length(scores(), self.lags)
 
-    def start(self, log_odds: Floats) -> State:
+    def start(self, log_odds: Floats, theta: Floats) -> State:
         return tuple(inside(special.expit(log_odds[-self.lags :].ravel())))
 
-    def advance(self, state: State, u: Sequence[Floats]) -> State:
+    def advance(self, sampler: Sampler, state: State, u: Sequence[Floats]) -> State:
         return (*state, *u)[len(u) :]
 
     def next_row(

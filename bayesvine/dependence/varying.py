@@ -29,7 +29,7 @@ from ..tables.given import Known
 from ..vines.edge import Edge
 from ..vines.form import VineForm
 from ..vines.vine import Vine, vine_form
-from .base import Dependence, Sampler, State
+from .base import Dependence, Past, Sampler, State
 from .bases import TIME, Basis, next_times
 from .terms import read_terms
 
@@ -167,9 +167,9 @@ class Varying(Dependence):
     def replicate(self, sampler: Sampler, w: Floats) -> Floats:
         return self.next_row(sampler, (), w, {}, self.covariates)
 
-    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any) -> Floats:
+    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past) -> Floats:
         if (k := self.form.skeleton.position(edge)) not in self._edges:
-            return super().edge_taus(edge, theta, coefficients, covariates)
+            return super().edge_taus(edge, theta, coefficients, covariates, past)
         own = self.incidence[:, self._edges.index(k)] == 1
         design = self.design[:, own]
         if covariates is not None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..numerics.formulas.elementary import sigmoid
 from ..numerics.jit.calculus import derivative
-from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.circuit import Circuit, Reference, Wire
 from ..numerics.jit.expression import Expr, maximum, minimum
 from ..numerics.jit.kernel import Routine
 from ..numerics.scales import Signal
@@ -107,7 +107,7 @@ class Rotated:
         return (0.0, 1.0) if self.direction > 0 else (-1.0, 0.0)
 
     def evaluate(
-        self, circuit: Circuit, first: Signal, second: Signal, parameters: Sequence[int]
+        self, circuit: Circuit, first: Signal, second: Signal, parameters: Sequence[Reference]
     ) -> tuple[list[Wire], Signal, Signal]:
         """Return the terms of the log-density, P(second | first) and P(first | second)."""
         if self.independent:
@@ -169,7 +169,7 @@ class Rotated:
         outputs: int,
         circuit: Circuit,
         signals: Sequence[Signal],
-        parameters: Sequence[int],
+        parameters: Sequence[Reference],
         swapped: bool,
     ) -> tuple[Wire, ...]:
         family = self.family

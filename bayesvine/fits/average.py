@@ -1,7 +1,7 @@
 """A mixture of fits."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..storage.records import Record
 from ..support.display import Block
 from ..tables.frames import listed
 from .comparison import check_fits, compare
+from .component import Component
 from .ensemble import Ensemble
 from .fit import Fit, ensemble_of, record_of
 
@@ -75,6 +76,11 @@ class Average(Fit):
         ]
         index = pd.Index(self.parameter_names, name="parameter")
         return pd.DataFrame(np.concatenate(rows), index, ["estimate", "lower", "upper", "weight"])
+
+    def _moved(self, move: Callable[[Component], Component]) -> Self:
+        other = super()._moved(move)
+        other._fits = {name: fit._moved(move) for name, fit in self._fits.items()}
+        return other
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         members, groups = [], dict[str, xr.Dataset]()

@@ -62,7 +62,7 @@ class Component:
         margins, own = self.predictor.margins, self.predictor.by_column(self.centre)
         return [
             marginal.with_values(own[j]) if j in margins.sampled else marginal
-            for j, marginal in enumerate(margins.marginals)
+            for j, marginal in enumerate(self.predictor.latest)
         ]
 
     @cached_property
@@ -79,6 +79,13 @@ class Component:
         """Return ``"theta"`` or the ``"coefficients"`` under some draws."""
         return self.values[draws, self.predictor.slices[name]]
 
+    def edge_taus(self, edge: Any, covariates: Any, draws: np.ndarray) -> Floats:
+        """Return an edge's tau in each row, under some draws."""
+        predictor, parts = self.predictor, (self.part(k, draws) for k in ("theta", "coefficients"))
+        return predictor.dependence.edge_taus(
+            edge, *parts, covariates, lambda k: predictor.past(self.values[draws[k]]).upper
+        )
+
     def tails(self, horizon: int) -> list[tuple[Tail, Tail]]:
         """Describe both tails of each column's sum over the horizon, under each draw."""
         pairs = zip(
@@ -88,7 +95,8 @@ class Component:
 
     def batches(self, n: int) -> list[slice]:
         """Split ``n`` paths into parts whose parameters fit in memory."""
-        by_row = self.uncertain or bool(self.predictor.dependence.specification)
+        dependence = self.predictor.dependence
+        by_row = self.uncertain or bool(dependence.specification) or dependence.memory is None
         size = max(_NUMBERS // max(self.values.shape[1] if by_row else 0, 32), 256)
         return [slice(start, start + size) for start in range(0, n, size)]
 

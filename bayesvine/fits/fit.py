@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..likelihood.predictor import Predictor
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
@@ -23,7 +25,7 @@ from ..numerics.scales import Scale
 from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
 from ..storage.records import Record
-from ..support.display import Block, Displayed
+from ..support.display import Block, Displayed, counted
 from ..support.messages import working
 from ..tables.categories import restored
 from ..tables.frames import TableLike, labelled
@@ -34,7 +36,7 @@ from .component import Component
 from .ensemble import FEW, Ensemble
 from .measures import pair_measures
 from .paths import Scenario
-from .scores import log_scores
+from .scores import log_scores, mover
 
 
 class Fit(Displayed):
@@ -215,8 +217,9 @@ class Fit(Displayed):
     ) -> Any:
         """Return the predictive log-density of each new row. Higher is better.
 
-        A posterior's density is the mean over its draws. Under GARCH margins or lags the rows
-        continue the series, and each is scored given all before it. NaN is integrated out.
+        A posterior's density is the mean over its draws. Under GARCH margins, lags or dynamic
+        dependence the rows continue the series, and each is scored given all before it. Otherwise
+        NaN is integrated out.
 
         Parameters
         ----------
@@ -237,6 +240,30 @@ class Fit(Displayed):
             A value for each row. The Series has their index, and the part as its name.
         """
         return log_scores(self._ensemble, new_rows, part, censored, covariates)
+
+    def update(self, new_rows: TableLike) -> Self:
+        """Return the fit with its states moved past some later rows, without refitting.
+
+        Volatilities, lags and dynamic dependence move on, so that forecasts start from the last new
+        row. The estimates, `nobs` and `loglik` stay, and this fit is left as it is.
+
+        Parameters
+        ----------
+        new_rows : DataFrame or array
+            The rows that directly follow those that the fit has seen, oldest first.
+
+        Returns
+        -------
+        Fit
+            Of the same class.
+        """
+        return self._moved(mover(self._ensemble, new_rows))
+
+    def _moved(self, move: Callable[[Component], Component]) -> Self:
+        other, own = copy.copy(self), self._ensemble
+        other._ensemble = type(own)(list(map(move, own.components)), own.probabilities)
+        other.attrs, other.warnings = copy.deepcopy(self.attrs), list(self.warnings)
+        return other
 
     def margin_checks(self) -> pd.DataFrame:
         """Return p-values of checks on each margin's residuals, a row for each column.
@@ -265,7 +292,7 @@ class Fit(Displayed):
         """Return Kendall's tau and the tail dependence of any two variables.
 
         They are exact for an edge of a vine's first tree, and otherwise simulated. Where dependence
-        varies, they are those of an average row.
+        varies, they are those of an average row; where it is dynamic, of its long-run level.
 
         Parameters
         ----------
@@ -294,12 +321,15 @@ class Fit(Displayed):
         return pd.DataFrame(self._ensemble.describe(measure, 400, prob), index)
 
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:
-        """Return an edge's Kendall's tau in each row, where dependence varies.
+        """Return an edge's Kendall's tau in each row, where dependence varies or is dynamic.
+
+        A dynamic edge's tau in a row is what the rows before it imply. Its interval holds the
+        uncertainty of the parameters.
 
         Parameters
         ----------
         edge : tuple or str
-            The edge.
+            The edge; in a DCC copula, any pair.
         covariates : mapping or DataFrame, optional
             New values, with any given variable as its normal score. By default the data's rows.
         prob : float
@@ -310,13 +340,10 @@ class Fit(Displayed):
         DataFrame
             The column ``estimate``, or from a posterior ``mean``, ``lower`` and ``upper``.
         """
-
-        def measure(one: Component, draws: np.ndarray) -> Floats:
-            theta, coefficients = one.part("theta", draws), one.part("coefficients", draws)
-            return one.predictor.dependence.edge_taus(edge, theta, coefficients, covariates)
-
-        index = self._ensemble.data.index if covariates is None else None
-        return pd.DataFrame(self._ensemble.describe(measure, 1000, prob), index)
+        found = self._ensemble.describe(lambda one, k: one.edge_taus(edge, covariates, k), 1000, prob)
+        index = self._ensemble.components[0].predictor.seen.index
+        rows = len(next(iter(found.values())))
+        return pd.DataFrame(found, None if covariates is not None or index is None else index[:rows])
 
     def family_probabilities(self, families: Families = None, seed: Seed = 0) -> pd.DataFrame:
         """Return each edge's approximate posterior probability over families.
@@ -347,7 +374,6 @@ class SingleFit(Fit):
 
     def __init__(self, component: Component) -> None:
         super().__init__(Ensemble([component]))
-        self._component, self._predictor = component, component.predictor
         predictor = component.predictor
         self.warnings += margin_warnings(component)
         if predictor.freedom > (rows := predictor.case_weights.sum()):
@@ -356,9 +382,20 @@ class SingleFit(Fit):
                 "for the data to settle. Use more rows, fewer trees or simpler families."
             )
 
+    @property
+    def _component(self) -> Component:
+        return self._ensemble.leader
+
+    @property
+    def _predictor(self) -> Predictor:
+        return self._component.predictor
+
     def _notes(self) -> list[Block]:
         """Return the lines that follow the summary."""
         notes: list[Block] = [*self._predictor.rows.notes(self.integration_error)]
+        notes += self._predictor.dependence.notes()
+        if (sequel := self._predictor.sequel) is not None:
+            notes.append(f"Updated past {counted(len(sequel.values), 'later row')}.")
         if held := self._predictor.form.kernel_edges:
             notes.append(
                 f"Held fixed, with no uncertainty: the kernel copula of {'; '.join(held)}."

@@ -1,16 +1,20 @@
-"""Score new rows under a fit."""
+"""Score new rows under a fit, or move the fit past them."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..likelihood.predictor import Predictor
-from ..likelihood.scoring import NewRows
+from ..likelihood.scoring import NewRows, read_rows
+from ..likelihood.sequel import check_sequel, followed, warn_of_gap
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
 from ..tables.frames import Table, TableLike, listed, row_label
+from .component import Component
 from .ensemble import FEW, Ensemble
 
 PARTS = ("full", "copula")
@@ -27,6 +31,47 @@ def without_density(ensemble: Ensemble) -> list[Any]:
     return list(found)
 
 
+def _labelled(ensemble: Ensemble, predictor: Predictor, data: TableLike) -> TableLike:
+    """Name an array's columns, if a component has them in another order."""
+    if predictor.data.columns != ensemble.columns and Table.read(data).index is None:
+        return pd.DataFrame(np.atleast_2d(data), columns=list(ensemble.columns))
+    return data
+
+
+def mover(ensemble: Ensemble, data: TableLike) -> Callable[[Component], Component]:
+    """Check rows for `Fit.update`, and return what moves a component past them."""
+    predictors, sequels = [one.predictor for one in ensemble.components], {}
+    if any(p.dependence.timed for p in predictors):
+        raise ValueError(
+            "update does not take a fit with a term in time in varying=. Fit the longer table, or "
+            "give the time as a covariate."
+        )
+    for predictor in {p.margins: p for p in predictors}.values():
+        new = read_rows(predictor, _labelled(ensemble, predictor, data))
+        if predictor.in_time:
+            check_sequel(predictor.seen, new)
+        new = new.finite()
+        for j, marginal in enumerate(predictor.margins.marginals):
+            if marginal.name == "uniform":
+                Table(new.values[:, [j]], new.columns[j : j + 1], new.index).uniform()
+        sequels[predictor.margins] = new
+    if any(p.in_time for p in predictors):
+        warn_of_gap(predictor.seen, new)
+    else:
+        warn(
+            "This fit has no GARCH margins, lags or dynamic dependence, so new rows change none of "
+            "its forecasts. To learn from them, fit the longer table.",
+            DataWarning,
+        )
+
+    def move(one: Component) -> Component:
+        earlier, new = one.predictor.sequel, sequels[one.predictor.margins]
+        sequel = new if earlier is None else followed(earlier, new)
+        return replace(one, predictor=replace(one.predictor, sequel=sequel))
+
+    return move
+
+
 def log_scores(
     ensemble: Ensemble, data: TableLike, part: str | None, censored: Any, covariates: Any
 ) -> Any:
@@ -41,9 +86,7 @@ def log_scores(
 
     def rows(predictor: Predictor) -> NewRows:
         if (key := (predictor.margins, predictor.dependence)) not in readers:
-            own = data
-            if predictor.data.columns != ensemble.columns and Table.read(data).index is None:
-                own = pd.DataFrame(np.atleast_2d(data), columns=list(ensemble.columns))
+            own = _labelled(ensemble, predictor, data)
             readers[key] = NewRows(predictor, own, censored, covariates)
         return readers[key]
 

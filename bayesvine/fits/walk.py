@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..dependence.base import Sampler
+from ..dependence.base import Sampler, State
 from ..intervals.drawing import SteppedCopula
 from ..likelihood.predictor import Predictor
 from ..margins.base import Index
@@ -51,7 +51,7 @@ class Walk:
         )
         self._values, self._index = predictor.by_column(values), index
         self.margins = [
-            margins.marginals[j].walker(own, index, margins.cells.column(j), bootstrap_weights)
+            predictor.latest[j].walker(own, index, margins.cells.column(j), bootstrap_weights)
             for j, own in enumerate(self._values)
         ]
         copula: Drawer = predictor.form
@@ -59,7 +59,15 @@ class Walk:
             whole = predictor.rows.whole_steps
             copula = SteppedCopula(predictor.form, margins.stepped, self.cells, whole)
         self.sampler = Sampler(copula, theta, coefficients, rng, threads, smooth)
-        self.state = self.dependence.start(margins.log_odds.upper)
+        self._state, self._pending = predictor.state(values, index), None
+
+    @property
+    def state(self) -> State:
+        """What the dependence remembers. It moves on only when asked, as the last step never is."""
+        if self._pending is not None:
+            self._state = self.dependence.advance(self.sampler, self._state, self._pending)
+            self._pending = None
+        return self._state
 
     def step(self, w: Floats, given: Known, covariates: pd.DataFrame) -> Floats:
         """Turn a row of independent uniforms for each path into its next values, and move on."""
@@ -78,7 +86,7 @@ class Walk:
     def _move(self, x: Any, u: Any) -> None:
         for margin, column in zip(self.margins, x, strict=True):
             margin.observe(column)
-        self.state = self.dependence.advance(self.state, u)
+        self._state, self._pending = self.state, u
 
     def levels(self, w: Floats, given: Known, covariates: pd.DataFrame) -> Floats:
         """Return the next row of copula data."""

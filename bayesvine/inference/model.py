@@ -15,6 +15,7 @@ from pymc.printing import str_for_dist
 from ..averaging.building import Effort, averaged
 from ..averaging.fit import VineAverage
 from ..averaging.growing import Rules
+from ..dependence.dynamic.settings import Dynamic, read_dynamic
 from ..distributions.notes import notes_of
 from ..fits.component import Component
 from ..fits.estimate import Estimate
@@ -79,6 +80,9 @@ class Model(Displayed):
         The values that ``varying`` names, one for each row.
     lags, stationary
         With lags, the copula is a Markov vine over the rows in order; see `select_markov`.
+    dynamic : bool or Dynamic
+        Whether the dependence follows the rows before it, which must be oldest first. A vine's
+        edges each have a recursion; a Gaussian or a Student copula becomes the DCC copula.
     progress : bool
         Whether to show progress on long work.
 
@@ -113,11 +117,12 @@ class Model(Displayed):
         covariates: Covariates = None,
         lags: int = 0,
         stationary: bool = False,
+        dynamic: bool | Dynamic = False,
         progress: bool = True,
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
         self._recipe = Recipe(
-            margins, bool(joint), missing, discrete, varying, lags, stationary, progress
+            margins, bool(joint), missing, discrete, varying, lags, stationary, progress, read_dynamic(dynamic)
         )
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         predictor = self._recipe.prepare(data, copula, censored, covariates, weights)
@@ -161,8 +166,8 @@ class Model(Displayed):
     ) -> Model:
         """Return the same model of other rows, with the margins fitted afresh.
 
-        The copula keeps its structure and families. Unless the model is joint, varies or has
-        interval cells, nothing is compiled again.
+        The copula keeps its structure and families. Unless the model is joint, varies, is dynamic
+        or has interval cells, nothing is compiled again.
 
         Parameters
         ----------
@@ -405,6 +410,7 @@ class Model(Displayed):
             *(f"  {name}: {margin!r}" for name, margin in self.margins.items()),
             *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
             *blocks_of(self.copula),
+            *self._predictor.dependence.notes(),
             "Priors:",
             *(priors or ["  none, as there are no parameters"]),
         ]

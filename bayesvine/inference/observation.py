@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
+from ..dependence.dynamic.moving import Moving
 from ..dependence.varying import Varying
 from ..distributions.cell_layouts import IntegratedLayout, LatentLayout
 from ..distributions.copula import copula_rows
@@ -159,6 +160,6 @@ def observation_of(predictor: Predictor) -> Observation:
     match predictor.margins, predictor.rows, predictor.dependence:
         case JointMargins(), _, _:
             return _Raw(predictor)
-        case (_, IntervalRows(), _) | (_, _, Varying()):
+        case (_, IntervalRows(), _) | (_, _, Varying() | Moving()):
             return _Cells(predictor)
     return _Shared(predictor)

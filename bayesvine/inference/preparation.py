@@ -2,11 +2,14 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..dependence.dynamic.preparation import moving_copula
+from ..dependence.dynamic.settings import Dynamic
 from ..dependence.lagged import dependence_of
 from ..dependence.selection import VaryingGuide
 from ..dependence.varying import Varying, read_covariates
@@ -60,6 +63,7 @@ class Recipe:
     lags: int
     stationary: bool
     progress: bool
+    dynamic: Dynamic | None = None
 
     def prepare(
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
@@ -84,15 +88,21 @@ class Recipe:
         table, kinds = self._labelled(table, kinds, lags)
         margins = self._margins(table, limits, above, kinds, lags)
         cells = margins.cells
-        if lags or any(marginal.name == "garch" for marginal in margins.marginals):
+        if lags or self.dynamic or any(marginal.name == "garch" for marginal in margins.marginals):
             check_time_order(table)
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
             raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
-        if not (lags or any(kind == "uniform" for kind in kinds)):
+        if not (lags or self.dynamic or any(kind == "uniform" for kind in kinds)):
             warn_of_memory(table)
         u = copula_table(margins.log_odds, margins.hidden, table.columns)
         if cells.exact.all():
             check_distinct(u)
+        if self.dynamic:
+            _check_dynamic(table, cells, lags, self.varying)
+            each = np.ones(len(u.values)) if weights is None else weights
+            choose = partial(self._copula, copula, u, 0, weights)
+            copula, moving = moving_copula(copula, self.dynamic, u, each, choose)
+            return Predictor(copula, table, margins, moving, weights)
         guide = None
         if known is not None:
             known = known.iloc[kept].reset_index(drop=True)
@@ -227,6 +237,17 @@ def selection_of(copula: Any) -> Mapping[str, Any] | None:
     if isinstance(copula, Mapping):
         return copula
     return {"structure" if isinstance(copula, Structure) else "families": copula}
+
+
+def _check_dynamic(table: Table, cells: Intervals, lags: int, varying: Variation) -> None:
+    if lags or varying is not None:
+        other = "lags" if lags else "varying="
+        raise ValueError(f"A model with dynamic= cannot have {other} too. Leave one of them out.")
+    table.refuse(
+        ~cells.exact,
+        "With dynamic=, each row sets the next one's dependence, so no cell can be missing, "
+        "censored or discrete. Fill it in, or leave dynamic out.",
+    )
 
 
 def _check_joint(marginal: Marginal, name: Hashable) -> None:

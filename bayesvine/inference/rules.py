@@ -19,8 +19,9 @@ def averaging_rules(predictor: Predictor, selection: Mapping[str, Any] | None, p
             "This model's copula is fixed, so average_vines has no trees or families to vary. "
             "Leave the copula out of Model, or pass a Structure or a list of families."
         )
-    if predictor.size > len(predictor.form.specification):
-        option = "joint=True" if predictor.margins.sampled else "varying="
+    dynamic = predictor.dependence.memory is None
+    if dynamic or predictor.size > len(predictor.form.specification):
+        option = "dynamic=" if dynamic else "joint=True" if predictor.margins.sampled else "varying="
         raise ValueError(
             f"average_vines does not take a model with {option}. Leave it out, or use sample()."
         )

@@ -12,6 +12,7 @@ from ..averaging.fit import FirstTrees, VineAverage
 from ..averaging.growing import Rules
 from ..averaging.mixture import Mixture, member_of
 from ..dependence.base import Dependence
+from ..dependence.dynamic.moving import Moving
 from ..dependence.lagged import dependence_of
 from ..dependence.terms import Groups, Linear, Smooth, Term
 from ..dependence.varying import Varying
@@ -31,6 +32,7 @@ from ..margins.parametric import Parametric
 from ..margins.pareto_tails import ParetoTails
 from ..margins.stale import Stale
 from ..margins.warped import Warped
+from ..multivariate.copula import form_of
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.scales import Scale
@@ -167,9 +169,13 @@ class _Reader:
             raise ValueError("its discrete columns do not match its margins")
         margins = (JointMargins if document["joint"] else Margins)(marginals, cells, grains or None)
         weights = self.array(document["weights"]) if "weights" in document else None
-        predictor = Predictor(
-            copula, data, margins, _dependence(document, copula, margins), weights
-        )
+        dependence, sequel = _dependence(document, copula, margins), None
+        if later := document.get("sequel"):
+            index = later["index"] and read_labels(later["index"])
+            sequel = Table(self.array(later["data"]), names, index)
+            if sequel.values.shape[1:] != data.values.shape[1:]:
+                raise ValueError("its later rows do not match its data")
+        predictor = Predictor(copula, data, margins, dependence, weights, sequel)
         if predictor.case_weights.shape != (predictor.nobs,):
             raise ValueError("its weights do not match its data")
         return predictor
@@ -183,6 +189,8 @@ class _Reader:
 
 
 def _dependence(document: dict[str, Any], copula: Any, margins: Margins) -> Dependence:
+    if "dynamic" in document:
+        return Moving.read(form_of(copula), document["dynamic"])
     if "terms" not in document:
         return dependence_of(copula)
     # The terms learn the same knots, levels and centres from the same covariates again.

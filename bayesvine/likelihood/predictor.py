@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..dependence.base import Dependence
+from ..dependence.base import Dependence, State
 from ..families.parameter import Parameter
+from ..margins.base import Index, Marginal
 from ..multivariate.copula import BaseCopula, form_of
 from ..multivariate.form import Form
 from ..multivariate.space import Space
 from ..numerics.arrays import Floats
+from ..numerics.intervals import Intervals
 from ..numerics.scales import Scale
+from ..numerics.threads import thread_map
 from ..storage.documents import write_name
 from ..storage.labels import write_labels
 from ..storage.records import Record
@@ -22,6 +26,7 @@ from ..tables.cells import copula_table
 from ..tables.frames import Table
 from .margins import Margins
 from .rows import RowLikelihood, row_likelihood
+from .sequel import followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,8 @@ class Predictor:
     ----------
     given_weights
         What multiplies each row's log-likelihood, if the user gave weights.
+    sequel
+        Rows after the data that the states have been moved past.
     """
 
     copula: BaseCopula
@@ -42,6 +49,7 @@ class Predictor:
     margins: Margins
     dependence: Dependence
     given_weights: Floats | None = None
+    sequel: Table | None = None
 
     @property
     def form(self) -> Form:
@@ -87,8 +95,9 @@ class Predictor:
     def space(self) -> Space:
         """Where optimisers look for them."""
         marginals = self.margins.marginals
-        charts = {self.slices[j].start: marginals[j].chart for j in self.margins.sampled}
-        return Space(list(self.specification.values()), {0: self.form.chart, **charts})
+        charts = {self.slices["coefficients"].start: self.dependence.chart, 0: self.form.chart}
+        own = {self.slices[j].start: marginals[j].chart for j in self.margins.sampled}
+        return Space(list(self.specification.values()), {**charts, **own})
 
     @cached_property
     def slices(self) -> dict[str | int, slice]:
@@ -106,6 +115,7 @@ class Predictor:
         """The values of the copula and the margins as they were fitted one after the other."""
         values = np.zeros(max(part.stop for part in self.slices.values()))
         values[self.slices["theta"]] = self.copula.parameters
+        values[self.slices["coefficients"]] = self.dependence.first
         for j, marginal in enumerate(self.margins.marginals):
             values[self.slices[j]] = marginal.values
         return values
@@ -145,6 +155,56 @@ class Predictor:
         return not self.dependence.static or any(m.name == "garch" for m in self.margins.marginals)
 
     @cached_property
+    def seen(self) -> Table:
+        """The data, and after them any sequel."""
+        return self.data if self.sequel is None else followed(self.data, self.sequel)
+
+    @cached_property
+    def latest(self) -> Sequence[Marginal]:
+        """The margins, with their recursions moved past the sequel."""
+        if self.sequel is None:
+            return self.margins.marginals
+        pairs = zip(self.margins.marginals, self.sequel.values.T, strict=True)
+        return [marginal.continued(column) for marginal, column in pairs]
+
+    def past(self, values: Floats) -> Intervals:
+        """Return the log-odds of all rows that were `seen`, as the likelihood has them."""
+        return self._past(values) if self.margins.sampled else self._usual_past
+
+    @cached_property
+    def _usual_past(self) -> Intervals:
+        return self._past(self.start)
+
+    def _past(self, values: Floats) -> Intervals:
+        margins, own = self.margins, self.by_column(values)
+        ends = margins.at(own)[1]
+        if self.sequel is None:
+            return ends
+        later = [
+            marginal.onward(margins.cells.column(j), Intervals(x, x), own[j])[1].upper
+            for j, (marginal, x) in enumerate(zip(margins.marginals, self.sequel.values.T, strict=True))
+        ]
+        return Intervals(*(np.vstack([end, np.transpose(later)]) for end in (ends.lower, ends.upper)))
+
+    def state(self, values: Floats, index: Index) -> State:
+        """Return the dependence's state after those rows, on paths that have ``values[index]``."""
+        dependence, known = self.dependence, self._states
+        if dependence.memory is not None:
+            return dependence.start(self._usual_past.upper, self.copula.parameters)
+
+        def start(row: Floats) -> State:
+            if (key := row.tobytes()) not in known:
+                known[key] = dependence.start(self.past(row).upper, self.theta(row))
+            return known[key]
+
+        parts = zip(*thread_map(start, values, None if len(values) > 8 else 1), strict=True)
+        return tuple(np.array(part)[slice(1) if index is None else index] for part in parts)
+
+    @cached_property
+    def _states(self) -> dict[bytes, State]:
+        return {}
+
+    @cached_property
     def block_length(self) -> int:
         """Over how many rows the data depend on each other."""
         return self.dependence.block_length(partial(self.margins.scores, Scale.NORMAL))
@@ -176,6 +236,9 @@ class Predictor:
                 for own in data.categories
             ]
             content["categories"] = Record({"columns": kinds}, version=2)
+        if self.sequel is not None:
+            index = None if self.sequel.index is None else write_labels(self.sequel.index)
+            content["sequel"] = Record({"data": self.sequel.values, "index": index}, version=2)
         if self.given_weights is None:
             return Record(content)
         return Record(content | {"weights": self.given_weights}, version=2)

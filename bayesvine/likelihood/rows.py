@@ -40,7 +40,7 @@ class RowLikelihood:
     """
 
     def __init__(self, form: Form, dependence: Dependence, margins: Margins, theta: Floats) -> None:
-        self.form, self._dependence = form.likelihood, dependence
+        self.form, self._dependence = dependence.joining(form.likelihood), dependence
         self._margins, self._theta = margins, theta
         self.whole_steps = takes_steps(form) and not margins.latent
 

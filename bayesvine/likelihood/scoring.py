@@ -10,16 +10,15 @@ import pandas as pd
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..tables.cells import read_cells
-from ..tables.dates import dates_of
 from ..tables.foreign import with_row_labels
-from ..tables.frames import Table, TableLike, check_aligned, row_label
-from ..tables.observations import check_time_order
+from ..tables.frames import Table, TableLike, check_aligned
 from .predictor import Predictor
 from .rows import row_likelihood
+from .sequel import check_sequel
 
 
 class NewRows:
-    """Rows as one model's margins see them. Under GARCH margins or lags they follow the data.
+    """Rows as one model's margins see them. In a model in time they follow what it has seen.
 
     Attributes
     ----------
@@ -30,8 +29,9 @@ class NewRows:
     def __init__(
         self, predictor: Predictor, data: TableLike, censored: Any, covariates: Any
     ) -> None:
-        self.table = table = _read(predictor, data)
-        self._margins, self._lags = predictor.margins, predictor.dependence.lags
+        self.table = table = read_rows(predictor, data)
+        self._margins, self._latest = predictor.margins, predictor.latest
+        dependence = predictor.dependence
         limits, above = read_cells(table, censored)
         grains = enumerate(self._margins.grains)
         self.cells = Intervals.side_by_side(
@@ -42,16 +42,16 @@ class NewRows:
                 seen = np.where(self.cells.exact[:, j], table.values[:, j], 0.5)
                 Table(seen[:, None], table.columns[j : j + 1], table.index).uniform()
         if predictor.in_time:
-            _check_sequel(predictor.data, table)
-            recursive = [bool(self._lags) or m.name == "garch" for m in self._margins.marginals]
+            check_sequel(predictor.seen, table)
+            recursive = [not dependence.static or m.name == "garch" for m in self._latest]
             table.refuse(
                 ~self.cells.exact & recursive,
-                "Under GARCH margins or lags each row is needed for the next, so none can be "
-                "missing or censored. Fill it in, or score only the rows before it.",
+                "Under GARCH margins, lags or dynamic dependence each row is needed for the next, "
+                "so none can be missing or censored. Fill it in, or pass only the rows before it.",
             )
         check_aligned(covariates, table.index, "The covariates'")
         n = len(table.values)
-        self._covariates = predictor.dependence.future(covariates, n, np.arange(n))
+        self._covariates = dependence.future(covariates, n, np.arange(n))
         self._last: dict[int, tuple[bytes, tuple[Floats, Intervals]]] = {}
 
     @property
@@ -66,7 +66,7 @@ class NewRows:
         for j, own in enumerate(values):
             if j not in self._last or self._last[j][0] != own.tobytes():
                 cells = margins.cells.column(j), self.cells.column(j)
-                self._last[j] = own.tobytes(), margins.marginals[j].onward(*cells, own)
+                self._last[j] = own.tobytes(), self._latest[j].onward(*cells, own)
             found.append(self._last[j][1])
         terms, ends = zip(*found, strict=True)
         return np.column_stack(terms), Intervals.side_by_side(ends)
@@ -88,23 +88,27 @@ class NewRows:
             terms, ends = self.marginal(own)
             base, coefficients = (row[predictor.slices[k]] for k in ("theta", "coefficients"))
             theta = dependence.onward(base, coefficients, self._covariates, ends)
-            ends = self._after(fitted.log_odds, ends)
+            cells = self.cells
+            if (memory := dependence.memory) != 0:
+                earlier = slice(memory and -memory, None)
+                ends = _after(predictor.past(row).upper[earlier], ends)
+                cells = _after(predictor.seen.values[earlier], cells)
             if rows is None:
-                margins = fitted.with_cells(self._after(fitted.cells, self.cells), ends)
+                margins = fitted.with_cells(cells, ends)
                 rows = row_likelihood(predictor.form.transition, dependence, margins, theta)
-            copula = rows.pointwise(ends, theta)
+            copula = rows.pointwise(ends, theta)[-len(terms) :]
             total = terms.sum(axis=1) if full else np.zeros(len(copula))
             found.append(total + np.where(np.isneginf(total), 0, copula))
         return np.array(found)
 
-    def _after(self, earlier: Intervals, later: Intervals) -> Intervals:
-        if not self._lags:
-            return later
-        joined = np.vstack([earlier.upper[-self._lags :], later.upper])
-        return Intervals(joined, joined)
+
+def _after(earlier: Floats, later: Intervals) -> Intervals:
+    joined = np.vstack([earlier, later.upper])
+    return Intervals(joined, joined)
 
 
-def _read(predictor: Predictor, data: TableLike) -> Table:
+def read_rows(predictor: Predictor, data: TableLike) -> Table:
+    """Read new rows, in the order of a model's columns."""
     names, frame = predictor.data.columns, with_row_labels(data).frame
     frame = frame.to_frame().T if isinstance(frame, pd.Series) and len(names) > 1 else frame
     if isinstance(frame, pd.DataFrame):
@@ -115,22 +119,5 @@ def _read(predictor: Predictor, data: TableLike) -> Table:
                 frame[name] = categories.encoded(frame[name], name)
     table = Table.read(frame, "row" if len(names) > 1 else "column").matched(names)
     if not len(table.values):
-        raise ValueError("There are no rows to score. Pass at least one.")
+        raise ValueError("There are no new rows. Pass at least one.")
     return Table(table.values, names, table.index)
-
-
-def _check_sequel(fitted: Table, new: Table) -> None:
-    """Refuse rows whose dates do not follow those of the fitted rows."""
-    check_time_order(new)
-    dates = [
-        own if isinstance(own := table.index, pd.DatetimeIndex) else dates_of(own)
-        for table in (fitted, new)
-    ]
-    if dates[0] is None or dates[1] is None or (dates[0].tz is None) != (dates[1].tz is None):
-        return
-    if dates[1].min() <= dates[0].max():
-        raise ValueError(
-            f"These rows start on {row_label(dates[1].min())}, but under GARCH margins or lags "
-            f"they must follow the fitted ones, which end on {row_label(dates[0].max())}. Pass "
-            "only later rows."
-        )

@@ -150,6 +150,10 @@ class Marginal(ABC):
         held.known, held.warnings = True, []
         return held
 
+    def continued(self, x: Floats) -> "Marginal":
+        """Return the same margin, with any recursion moved past values that follow its cells."""
+        return self
+
     def with_values(self, values: Floats) -> Self:
         """Return the same margin with other parameters."""
         other = copy.copy(self)

@@ -151,6 +151,7 @@ class GarchMarginal(Estimated):
     """A fitted `Garch`. Its CDF, quantiles and density are those of the series' next value."""
 
     name = "garch"
+    later: Floats = np.empty(0)  # the end of the series, where it goes on past the fitted cells
 
     def __init__(
         self,
@@ -215,8 +216,8 @@ class GarchMarginal(Estimated):
         return logpdf - 0.5 * np.log(variance), Intervals(log_odds, log_odds)
 
     def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        moments = self.moments(np.r_[fitted.upper, new.upper], values)
-        centre, variance = (moment[len(fitted.upper) : -1] for moment in moments)
+        moments = self.moments(np.r_[fitted.upper, self.later, new.upper], values)
+        centre, variance = (moment[-1 - len(new.upper) : -1] for moment in moments)
         z, law = (
             (new.upper - centre) / np.sqrt(variance),
             self.residual_law or self._innovation(values),
@@ -286,7 +287,13 @@ class GarchMarginal(Estimated):
             cells.upper,
             self.residual_law and self.residual_law.held(cells),
         )
+        held.later = np.empty(0)
         return held
+
+    def continued(self, x: Floats) -> Marginal:
+        other = self.with_values(self.values)
+        other.series, other.later = frozen(np.r_[self.series, x]), np.r_[self.later, x]
+        return other
 
     def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
         return Intervals(residuals := self.residuals_of(x, values), residuals)
@@ -310,7 +317,7 @@ class GarchMarginal(Estimated):
             law = self._innovation(values[0] if index is None else values[index])
         elif weights is not None and not self.known:
             law = law.walker(values, None, self._as_cells(cells.upper, values[0]), weights).margin
-        return _GarchWalker(self, law, values, index, cells.upper)
+        return _GarchWalker(self, law, values, index, np.r_[cells.upper, self.later])
 
     def _next(self) -> _GarchWalker:
         law = self.residual_law or self._innovation(self.values)

@@ -182,6 +182,12 @@ class Stale(Marginal):
         held.known = True
         return held
 
+    def continued(self, x: Floats) -> Marginal:
+        other = self.with_values(self.values)
+        other._moving = self._moving.continued(x[x != self._value])
+        other.series = np.r_[self.series, x]
+        return other
+
     def state(self) -> dict[str, Any]:
         state = {"moving": self._moving, "value": self._value, "share": float(self.values[-1])}
         return state | {"series": self.series}

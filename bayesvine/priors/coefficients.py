@@ -5,9 +5,11 @@ from functools import singledispatch
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import special
 
 from ..dependence.base import Dependence
 from ..dependence.bases import GroupBasis, LinearBasis
+from ..dependence.dynamic.moving import Moving
 from ..dependence.varying import Varying
 from ..distributions.notes import described, dimension, notes_of, spread
 from ..ops.program import Tensor, apply
@@ -25,6 +27,26 @@ def _varying(dependence: Varying, theta: Tensor) -> tuple[Tensor, list[Tensor]]:
     shifts = _shifts(dependence)
     moves = (pm.Data("design", dependence.design) * shifts) @ dependence.incidence
     return apply(dependence.program, moves, theta), [shifts]
+
+
+@row_parameters.register
+def _moving(dependence: Moving, theta: Tensor) -> tuple[Tensor, list[Tensor]]:
+    if dependence.chart is None:
+        return theta, []
+    dims = dimension("dynamic_group", [group[:-1] or "all" for group in dependence.form.groups])
+    share = pm.Beta("dynamic_share", 2.0, 2.0, dims=dims)
+    memory = pm.Normal("dynamic_memory", 3.0, 1.0, dims=dims)
+    described(share, "Beta(2, 2), the weight of all past rows: reaction / (1 - persistence)")
+    described(memory, "Normal(3, 1), the log-odds of the persistence")
+    persistence = pt.sigmoid(memory)
+    labels = list(dependence.specification)
+    speeds = pt.stack([share * (1 - persistence), persistence], axis=1).ravel()
+    speeds = pt.specify_shape(speeds, len(labels))
+    speeds = pm.Deterministic("speeds", speeds, dims=dimension("speed_label", labels))
+    first = np.clip(dependence.chart.to_free(np.atleast_2d(dependence.first))[0], 0.02, 0.995)
+    start = {share.name: first[::2], memory.name: special.logit(first[1::2])}
+    notes_of().starts.append(lambda _: start)
+    return pt.concatenate([theta, speeds]), [speeds]
 
 
 def _shifts(dependence: Varying) -> Tensor:

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 from ..families.cells import Cell, wire_edge
 from ..families.rotation import Rotated
-from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.circuit import Circuit, Reference, Wire
 from ..numerics.scales import Signal
 from .edge import Edge
 from .structure import Structure, skeleton_of
@@ -35,11 +35,17 @@ class Wiring:
         """List the edges that share no other's parameters, with their forms and positions."""
         return [(self.structure.edges[k], self.forms[k], self.parameters[k]) for k in self.owners]
 
-    def sweep(self, circuit: Circuit, u: Sequence[Signal]) -> tuple[list[list[Wire]], list[Signal]]:
-        """Return each edge's terms of the log-density, and every conditional distribution."""
+    def sweep(
+        self, circuit: Circuit, u: Sequence[Signal], own: Sequence[Reference] = ()
+    ) -> tuple[list[list[Wire]], list[Signal]]:
+        """Return each edge's terms of the log-density, and every conditional distribution.
+
+        The entries of ``own``, if it has any, take the places of the circuit's parameters.
+        """
         signals, terms = list(u), []
         edges = zip(self.forms, self.skeleton.sources, self.parameters, strict=True)
-        for form, (first, second), parameters in edges:
+        for form, (first, second), indices in edges:
+            parameters = [own[k] for k in indices] if own else indices
             logpdf, h1, h2 = form.evaluate(circuit, signals[first], signals[second], parameters)
             terms.append(logpdf)
             signals += [h2, h1]

@@ -13,6 +13,7 @@ from . import machine
 from .circuit import Call, Circuit, Wire
 from .emitter import LANES
 from .kernel import Backward, Forward, Kernel, Routine
+from .scan import SCAN, Scan
 
 
 class Gradient(IntEnum):
@@ -78,6 +79,9 @@ class _Assembler:
         ]
         self.seeds = self._reserve(len(circuit.outputs) if gradient else 0)
         self.totals = -(-circuit.parameters // LANES) * LANES
+        self.carried = self.totals + circuit.parameters * LANES
+        scans = [call for call in self.calls if call.routine == SCAN]
+        self.carries = {call: self.carried + k for k, call in enumerate(scans)}
         self.active = set(range(circuit.columns)) if gradient == Gradient.ALL else set()
         self.slopes: dict[Wire, list[_Slot]] = {}
 
@@ -113,19 +117,30 @@ class _Assembler:
 
         collect(range(self.circuit.columns))
         for call in self.calls:
-            self._evaluate(call)
+            self._evaluate(call, self.live, bool(self.gradient))
             collect(call.outputs)
         return sums
 
-    def _evaluate(self, call: Call) -> None:
+    def _scout(self) -> None:
+        """Run the scans alone, to find what each carries into every block."""
+        calls, live = self.circuit.live(call.outputs[0] for call in self.carries)
+        for call in calls:
+            self._evaluate(call, live, False)
+
+    def _evaluate(self, call: Call, live: set[Wire], gradient: bool) -> None:
         inputs = len(call.arguments) + len(call.parameters)
-        active = self.gradient and (call.parameters or not self.active.isdisjoint(call.arguments))
+        active = gradient and (call.parameters or not self.active.isdisjoint(call.arguments))
         ports: list[_Port] = [self.values[wire] for wire in call.arguments]
+        if call in self.carries:
+            self.values[call.outputs[0]] = result = _Slot()
+            self.active.update(call.outputs if active else ())
+            self.steps.append((Scan(backward=False), [*ports, result, self.carries[call]]))
+            return
         ports += [self.parameters[k] for k in call.parameters]
         ports += [*map(self._constant, call.constants), *map(self._constant, call.tables)]
         width = 1 + (inputs if active else 0)
         for wire in call.outputs:
-            if wire not in self.live:
+            if wire not in live:
                 ports += [_SKIP] * width
                 continue
             self.values[wire], *self.slopes[wire] = slots = [_Slot() for _ in range(width)]
@@ -135,6 +150,14 @@ class _Assembler:
         per_row = self.per_row and bool(call.parameters)
         self.steps.append((Forward(call.routine, per_row, 0 if active else inputs), ports))
 
+    def _unscan(self, call: Call, adjoints: dict[Wire, _Slot]) -> None:
+        (_, factor), (y,) = call.arguments, call.outputs
+        ports: list[_Port] = [self.values[factor], self.values[y], adjoints[y]]
+        ports += [adjoints[wire] for wire in call.arguments]
+        adjoints.update({wire: _Slot() for wire in call.arguments})
+        ports += [adjoints[wire] for wire in call.arguments]
+        self.steps.append((Scan(backward=True), [*ports, self.carries[call] + len(self.carries)]))
+
     def _backward(self) -> list[_Slot]:
         adjoints: dict[Wire, _Slot] = defaultdict(lambda: self.zero)
         for seed, terms in zip(self.seeds, self.circuit.outputs, strict=True):
@@ -143,6 +166,9 @@ class _Assembler:
         scores = [self.zero] * (self.circuit.parameters if self.per_row else 0)
         for call in reversed(self.calls):
             if self.active.isdisjoint(call.outputs):
+                continue
+            if call in self.carries:
+                self._unscan(call, adjoints)
                 continue
             inputs = len(call.arguments) + len(call.parameters)
             ports: list[_Port] = []
@@ -180,6 +206,9 @@ class _Assembler:
         return count
 
     def finish(self) -> Assembly:
+        if self.gradient:
+            self._scout()
+        scouting = sum(2 + len(ports) for _, ports in self.steps)
         results = self._forward()
         if self.gradient:
             results += self._backward()
@@ -188,7 +217,7 @@ class _Assembler:
             int(np.clip(_CACHED_NUMBERS // slots // LANES, 16 if slots < 20_000 else 4, 32)) * LANES
         )
         stride = block + 8  # a power of two would put every slot in the same cache sets
-        zero = self.totals + self.circuit.parameters * LANES
+        zero = self.carried + -(-2 * len(self.carries) // LANES) * LANES
 
         def offset(port: _Port) -> int:
             return zero + port.index * stride if isinstance(port, _Slot) else port
@@ -201,6 +230,7 @@ class _Assembler:
         code[machine.COLUMNS] = self.circuit.columns
         code[machine.PARAMETERS], code[machine.PER_ROW] = self.circuit.parameters, self.per_row
         code[machine.TOTALS], code[machine.ZERO] = self.totals, zero
+        code[machine.SCANS], code[machine.SCOUTING] = len(self.carries), scouting
         code += [kernel.key for kernel in kernels] + [offset(slot) for slot in results]
         for kernel, ports in self.steps:
             code += [2 + len(ports), kernels[kernel], *map(offset, ports)]

@@ -5,7 +5,7 @@ import inspect
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 logger = logging.getLogger("bayesvine")
 
 _DOUBLES = types.CPointer(types.float64)
-_SIGNATURE = types.void(types.int64, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
+SIGNATURE = types.void(types.int64, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
 
 # Pairs of a kernel's key and its address in this process. Compiled code reaches the list through
 # a symbol, so that code cached on disk, PyTensor's included, holds no address.
@@ -67,6 +67,19 @@ class Routine:
     constants: int = 0
     tables: int = 0
     outputs: int = 1
+    order: tuple[int, ...] = ()  # where the function's first inputs are found, if not in turn
+
+    def by_row(self, which: Sequence[bool]) -> "Routine":
+        """Return the same formula, with some of its parameters as further arguments."""
+        count = self.arguments
+        places = count + np.argsort(np.argsort(np.logical_not(which), kind="stable"))
+        return replace(
+            self,
+            name=f"{self.name} by row {list(which)}",
+            arguments=count + sum(which),
+            parameters=self.parameters - sum(which),
+            order=(*range(count), *places.tolist()),
+        )
 
 
 class Kernel:
@@ -90,11 +103,15 @@ class Kernel:
         """A positive number that names this kernel in every process."""
         return int(hashlib.sha256(self.name.encode()).hexdigest()[:15], 16) + 1
 
+    def compiled(self) -> Any:
+        """Return the machine code, as a C function."""
+        return _compile(self)
+
     def load(self) -> None:
         """Make the kernel callable by its key."""
         with _lock:
             if self.key not in _loaded:
-                compiled = _compile(self)
+                compiled = self.compiled()
                 _directory[len(_loaded), 1] = compiled.address
                 _directory[len(_loaded), 0] = self.key
                 _loaded[self.key] = compiled
@@ -126,7 +143,7 @@ class Forward(Kernel):
         routine = self.routine
         kinds = [ROW] * routine.arguments + [ROW if self.per_row else SCALAR] * routine.parameters
         inputs = _placeholders(kinds + [CONSTANT] * routine.constants + [TABLE] * routine.tables)
-        result = routine.function(*inputs)
+        result = routine.function(*(inputs[k] for k in routine.order), *inputs[len(routine.order) :])
         values = [lift(v) for v in (result if isinstance(result, Sequence) else [result])]
         slopes = [derivatives(values, x) for x in inputs[self.first_slope : len(kinds)]]
         groups = [[(ROW, v) for v in group] for group in zip(values, *slopes, strict=True)]
@@ -179,4 +196,4 @@ def _compile(kernel: Kernel) -> Any:
 
     # Numba names cache files and symbols after the function: give each kernel its own.
     entry.__name__ = entry.__qualname__ = f"kernel_{label}"
-    return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(entry)
+    return numba.cfunc(SIGNATURE, cache=True, error_model="numpy")(entry)

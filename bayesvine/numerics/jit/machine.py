@@ -3,6 +3,10 @@
 A program is data, so this loop, and any PyTensor graph around it, is the same for every vine.
 Its code is a header, the keys of its kernels, the offsets of its results, and then its steps.
 A step is its own length, the number of its kernel, and an offset for each port.
+
+Where scans join the rows, a gradient takes the blocks from the last to the first. The steps then
+begin with SCOUTING numbers of code, for an earlier pass that notes what the scans carry into each
+block.
 """
 
 from typing import Any
@@ -19,10 +23,11 @@ from .emitter import DOUBLE, LANES, WORD
 from .kernel import DIRECTORY_SIZE, DIRECTORY_SYMBOL, versioned
 
 BLOCK, STRIDE, WORKSPACE, KERNELS, RESULTS, COLUMNS, PARAMETERS, PER_ROW, TOTALS, ZERO = range(10)
-HEADER = 10
+SCANS, SCOUTING, HEADER = 10, 11, 12
 
-# The workspace holds the parameters and the totals of their gradient, then slots of STRIDE
-# numbers from ZERO on: zeros, the columns, parameters that vary by row, the seeds, and scratch.
+# The workspace holds the parameters and the totals of their gradient, what the scans carry forward
+# and backward, and then slots of STRIDE numbers from ZERO on: zeros, the columns, parameters that
+# vary by row, the seeds, and scratch.
 # The constants begin with the lower and the upper bounds of the columns and the parameters.
 
 _FILLER = 0.5  # stands in for rows that are missing or out of bounds, whose results are unused
@@ -115,7 +120,18 @@ def execute(
     valid = np.empty(block, dtype=np.bool_)
     loaded = d + count * per_row
 
-    for start in range(0, n, block):
+    blocks = (n + block - 1) // block
+    scouted = max(blocks - 1, 0) if code[SCOUTING] else 0
+    carried = work[code[TOTALS] + count * LANES :][: code[SCANS]]
+    entering = np.zeros((scouted + 1, len(carried)))
+
+    for turn in range(scouted + blocks):
+        scouting, number = turn < scouted, turn
+        if scouted and not scouting:
+            number = 2 * scouted - turn
+            for k in range(len(carried)):
+                carried[k] = entering[number, k]
+        start = number * block
         rows = min(block, n - start)
         padded = (rows + LANES - 1) // LANES * LANES
         valid[:] = usable
@@ -134,11 +150,16 @@ def execute(
                     slot[i] = seeds[start + i, j - loaded] if valid[i] else 0.0
                 slot[rows:padded] = 0.0
 
-        step = first_step
-        while usable and step < len(code):
+        middle = first_step + code[SCOUTING]
+        step, end = (first_step, middle) if scouting else (middle, len(code))
+        while usable and step < end:
             ports = code.ctypes.data + 8 * (step + 2)
             _call(addresses[code[step + 1]], padded, work.ctypes.data, constants.ctypes.data, ports)
             step += code[step]
+        if scouting:
+            for k in range(len(carried)):
+                entering[number + 1, k] = carried[k]
+            continue
 
         for j in range(code[RESULTS]):
             slot = work[code[first_result + j] :]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any
 
-from .circuit import Circuit, Wire
+from .circuit import ByRow, Circuit, Reference, Wire
 from .expression import Expr
 from .kernel import Routine
 
@@ -49,8 +49,10 @@ class Net:
         """Call a function with one result."""
         return self.several(function, 1, *wires, constants=constants)[0]
 
-    def parameter(self, k: int) -> Wire:
+    def parameter(self, k: Reference) -> Wire:
         """Return a wire that carries a parameter."""
+        if isinstance(k, ByRow):
+            return k.wire
         if k not in self._made:
             self._made[k] = self.circuit.call(Routine("parameter", _same, 0, 1), [], [k])
         return self._made[k][0]

@@ -1,5 +1,6 @@
 """Run a finished circuit on NumPy arrays."""
 
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any, Protocol
@@ -50,6 +51,7 @@ class Program:
     def __init__(self, circuit: Circuit, fill: float = np.nan) -> None:
         self.circuit, self.fill = circuit, fill
         self.outputs = len(circuit.outputs)
+        self._piece = sys.maxsize if circuit.sequential else _PIECE
         self._assemblies: dict[tuple[bool, Gradient], Assembly] = {}
         self._loaded: set[tuple[bool, Gradient]] = set()
 
@@ -130,14 +132,14 @@ class Program:
         results = np.empty((n, self.width(per_row, gradient))) if out is None else out
 
         def piece(start: int) -> Floats:
-            rows = slice(start, start + _PIECE)
+            rows = slice(start, start + self._piece)
             totals = np.empty(self.circuit.parameters)
             theta = parameters[rows] if per_row else parameters[None]
             data = columns[rows], theta, seeds[rows], self.fill, results[rows], totals
             execute(assembly.code, assembly.constants, *data)
             return totals
 
-        totals = thread_map(piece, range(0, n, _PIECE), threads)
+        totals = thread_map(piece, range(0, n, self._piece), threads)
         return results, sum(totals, np.zeros(self.circuit.parameters))
 
 

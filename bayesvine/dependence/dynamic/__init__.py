@@ -1,0 +1,1 @@
+"""Dependence that follows a recursion on the rows before it: dynamic vines, and DCC."""

@@ -1,0 +1,206 @@
+"""Select a vine whose edges may move.
+
+A tau that changes sign averages out, and one that changes size looks like heavy tails. So each edge
+is screened at a few speeds, and families are compared with their taus moving.
+
+Where movement is common among the strongest pairs, what held in the sample seldom holds after it.
+Every edge is then presumed to move and to be Student, and it takes clear evidence to say otherwise.
+Elsewhere an edge must pay for its own reaction and persistence.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from ...families.rotation import Rotated
+from ...families.sample import Sample
+from ...numerics.arrays import Floats
+from ...numerics.optimise import climb
+from ...numerics.scales import Scale
+from ...pairs.fitting import Chooser, Fitted, fit_pair
+from ...pairs.pair import PairCopula
+from ...pairs.registry import FAMILIES
+from ...tables.frames import Table
+from ...vines.edge import Edge, edge_key
+from ...vines.form import VineForm
+from ...vines.growth import Growth, Guide
+from ...vines.structure import Structure
+from ...vines.trees import spanning_tree
+from .edges import MovingVine, Pace
+from .moving import Moving
+from .settings import Dynamic, vine_drift
+
+_SPEEDS = [(0.008, 0.985), (0.015, 0.95), (0.025, 0.965), (0.04, 0.7), (0.04, 0.9), (0.05, 0.94)]
+_SPEEDS += [(0.1, 0.85)]
+_PROBE, _PROBE_NU = Rotated(FAMILIES["student"]), 8.0  # a few wild rows do not sway it
+# Gains in log-likelihood from reacting: one edge's proof, the others' together, and a clear loss.
+_SURE, _COMMON, _HARMFUL = 6.0, 3.0, -5.0
+_VUONG = 2.5  # the statistic at which another family may replace Student's
+_LIKELY = ("clayton", "gumbel", "bb1")
+_PREFERENCE = 2.0  # more than any measure of strength
+
+
+@lru_cache(maxsize=256)
+def _pair(form: Rotated, pace: Pace, drift: float) -> MovingVine:
+    return MovingVine(VineForm(Structure.dvine(2), [form]), [pace], "all", None, drift)
+
+
+class MovingGuide(Guide):
+    """Sees each edge with its tau moving, and notes the pace that suits it."""
+
+    def __init__(self, settings: Dynamic, u: Table, weights: Floats) -> None:
+        self._settings, self._drift = settings, vine_drift(settings)
+        self._speeds = np.array([settings.fixed] if settings.fixed else _SPEEDS)
+        self._found: dict[Any, tuple[Pace, Floats]] = {}
+        growth = Growth(u.take(weights > 0), weights[weights > 0], None)
+        tree = spanning_tree(growth.strengths("tau", Guide()))
+        gains = np.array([self._gains(growth.sample(edge)) for edge in tree])
+        sure = gains.max(axis=1) > _SURE
+        self._common = bool(sure.mean() > 0.5 or gains[~sure].sum(axis=0).max() > _COMMON)
+        self._pooled, self._keeps_all = int(gains.sum(axis=0).argmax()), True
+        self._surplus: dict[Any, float] = {}
+
+    def relaxed(self, vine: VineForm) -> bool:
+        """Let edges be independent after all, if the higher trees together have not earned more."""
+        higher = [edge_key(edge) for edge in vine.structure.edges if edge.tree > 1]
+        self._keeps_all = sum(self._surplus.get(key, 0.0) for key in higher) >= 0
+        return self._common and not self._keeps_all
+
+    def _probe(self, sample: Sample, speed: Any) -> Floats:
+        return np.r_[math.sin(0.5 * math.pi * np.clip(sample.tau, -0.999, 0.999)), _PROBE_NU, speed]
+
+    def _gains(self, sample: Sample) -> Floats:
+        """Return how much a Student copula gains by moving at each speed."""
+        program = _pair(_PROBE, Pace.REACTS, 0.0).logpdf_program(Scale.NORMAL)
+        z, speeds = sample.on(Scale.NORMAL), [(0.0, 0.0), *self._speeds]
+        totals = np.array([program(z, self._probe(sample, s))[:, 0] for s in speeds]) @ sample.weights
+        return totals[1:] - totals[0]
+
+    def _named(self, edge: Edge) -> bool:
+        edges = self._settings.edges or ()
+        return edges == "all" or any(
+            name == str(edge) if isinstance(name, str) else edge_key(Edge(name)) == edge_key(edge)
+            for name in edges
+        )
+
+    def strength(self, edge: Edge, sample: Sample, measure: str) -> float:
+        plain = super().strength(edge, sample, measure)
+        if self._settings.edges not in (None, "all"):
+            return plain + _PREFERENCE * self._named(edge)
+        if measure == "tail" or (gains := self._gains(sample)).max() < _SURE:
+            return plain
+        values = self._probe(sample, self._speeds[gains.argmax()])
+        path = _pair(_PROBE, Pace.REACTS, 0.0).along([0], Scale.NORMAL)
+        rho = path(sample.on(Scale.NORMAL), values)[:, 0]
+        size = np.abs(np.arcsin(rho) * 2 / np.pi if measure == "tau" else rho)
+        return max(plain, np.average(size, weights=sample.weights))
+
+    def fit(self, edge: Edge, sample: Sample, choose: Chooser) -> Fitted:
+        steady = choose(sample, edge.tree)
+        forms = [form for form in choose.forms() if form.family.shiftable]
+        # Each family is costly to move, so only those that could win are tried.
+        likely = [
+            form
+            for form in forms
+            if form.family.signed
+            or form == steady.form
+            or (form.direction * sample.z > 3 and form.family.name in _LIKELY)
+        ]
+        fitted = self._paced(edge, sample, steady, likely or forms, choose)
+        self._surplus[edge_key(edge)] = fitted.loglik - fitted.freedom
+        return fitted
+
+    def refit(self, form: Rotated, edge: Edge, sample: Sample) -> Fitted:
+        """Estimate an edge whose family is given."""
+        forms, choose = [form] * form.family.shiftable, Chooser((form.family,), "bic")
+        return self._paced(edge, sample, fit_pair(form, sample), forms, choose)
+
+    def _pace(self, edge: Edge, sample: Sample) -> tuple[Pace, Floats]:
+        """Return how an edge would move, with its reaction and persistence if it reacts."""
+        named = self._named(edge)
+        if self._settings.edges is not None and not named:
+            return Pace.STILL, np.empty(0)
+        gains, alone = self._gains(sample), self._settings.pool == "edge" or not self._common
+        k = int(gains.argmax()) if alone else self._pooled
+        if named or gains[k] > (_COMMON if alone else _HARMFUL):
+            return Pace.REACTS, self._speeds[k]
+        return Pace.DRIFTS if self._common and self._drift else Pace.STILL, np.empty(0)
+
+    def _paced(
+        self, edge: Edge, sample: Sample, steady: Fitted, forms: list[Rotated], choose: Chooser
+    ) -> Fitted:
+        self._found[edge_key(edge)] = Pace.STILL, np.empty(0)
+        pace, speed = self._pace(edge, sample)
+        if not (forms and pace):
+            return steady
+        score = partial(choose.score, size=sample.size, tree=edge.tree)
+        fits = {form: _fit_moving(_pair(form, pace, self._drift), sample, speed) for form in forms}
+        rivals = _rivals(fits, sample) if self._common else [fit for fit, _ in fits.values()]
+        best = min(rivals, key=score)
+        if not (self._common or self._settings.fixed):
+            best = replace(best, freedom=best.freedom + len(speed))
+        sparse = choose.criterion == "mbicv" or choose.independence_test or choose.surcharge
+        kept = self._keeps_all and best.form.family.signed and not sparse
+        presumed = self._named(edge) or (self._common and (kept or steady.form.family.shiftable))
+        if not (presumed or score(best) < score(steady)):
+            return steady
+        self._found[edge_key(edge)] = pace, speed
+        return best
+
+    def dependence(self, vine: VineForm) -> Moving:
+        """Return how the edges that this guide has fitted move."""
+        settings = self._settings
+        for name in () if settings.edges in (None, "all") else settings.edges:
+            if not (family := vine.wiring.forms[vine.skeleton.position(name)].family).shiftable:
+                raise ValueError(
+                    f"The edge {name!r} is {family.name}, which has no tau to move. Give it a "
+                    "built-in parametric family."
+                )
+        found = [self._found[edge_key(edge)] for edge in vine.structure.edges]
+        paces = [pace for pace, _ in found]
+        form = MovingVine(vine, paces, settings.pool, settings.fixed, self._drift)
+        first = [
+            np.mean([s for (_, s), own in zip(found, form.group_of, strict=True) if own == group], 0)
+            for group in form.groups
+        ]
+        return Moving(form, np.ravel(first))
+
+
+def _rivals(fits: dict[Rotated, tuple[Fitted, Floats]], sample: Sample) -> list[Fitted]:
+    """Keep Student's family, and those that are clearly better by Vuong's test or the same."""
+    if _PROBE not in fits:
+        return [fit for fit, _ in fits.values()]
+
+    def holds(form: Rotated, terms: Floats) -> bool:
+        gaps = terms - fits[_PROBE][1]
+        total = sample.weights @ gaps
+        if form.family.name in ("student", "gaussian"):  # or nu would end on its boundary
+            return total > -0.3
+        return total > _VUONG * np.sqrt(sample.weights @ (gaps - total / sample.size) ** 2)
+
+    return [fit for form, (fit, terms) in fits.items() if holds(form, terms)]
+
+
+def _fit_moving(pair: MovingVine, sample: Sample, speed: Floats) -> tuple[Fitted, Floats]:
+    """Maximise over one family's own parameters at a given speed; return the rows' terms too."""
+    (form,), z = pair.static.wiring.forms, sample.on(Scale.NORMAL)
+    family, start = form.family, fit_pair(form, sample).pair
+    if not family.signed and abs(start.tau) < 0.02:  # a tau of 0 cannot move
+        start = PairCopula.from_tau(family, 0.02 * form.direction, form.rotation)  # type: ignore[arg-type]
+    space, program, weights = family.space, pair.logpdf_program(Scale.NORMAL), sample.weights
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        theta, stretch = space.natural(point)
+        terms, _, slopes = program.pullback(z, np.r_[theta, speed], weights[:, None])
+        return float(terms[:, 0] @ weights), slopes[: len(theta)] * stretch
+
+    point = climb(objective, space.working(start.parameters), space.lower, space.upper, 1e-3)
+    theta = space.natural(point)[0]
+    values, own = np.r_[theta, speed], start.with_parameters(theta)
+    terms, by_row = program(z, values)[:, 0], pair.along(range(len(theta)), Scale.NORMAL)(z, values)
+    return Fitted(own, float(terms @ weights), len(theta), by_row=by_row), terms
