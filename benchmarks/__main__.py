@@ -8,6 +8,7 @@ from importlib.metadata import version
 from . import (
     averaging,
     calibration,
+    dynamic,
     goodness,
     intervals,
     prediction,
@@ -18,7 +19,8 @@ from . import (
 )
 from .common import MissingDataError
 
-GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals, averaging)
+GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
+GROUPS += (averaging, dynamic)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

@@ -141,7 +141,7 @@ def coordinates_of(form: Rotated, parameters: Floats) -> Floats:
     family, tau = form.family, form.direction * form.family.tau_at(parameters)
     if not family.shapes:
         return np.array([tau])
-    counts = {"arguments": len(family.parameters), "outputs": len(family.shapes)}
+    counts: Any = {"arguments": len(family.parameters), "outputs": len(family.shapes)}
     values = elementwise(Routine(f"{family.key} shapes", family.shapes_of, **counts))(*parameters)
     shapes = zip(family.shapes, values, strict=True)
     return np.array([tau, *(2 / x if shape.prior == "nu" else x for shape, x in shapes)])

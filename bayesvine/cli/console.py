@@ -28,6 +28,8 @@ _FLAGS = [
     (r"returns='linear', or ", "or "),
     (r"If they are in percent, pass returns='log_percent'", "Check the prices"),
     (r"criterion='mbicv' or truncation=", "or --truncation"),
+    (r"\bdynamic=(True)?", "--dynamic"),
+    (r"leave dynamic out", "leave --dynamic out"),
     (r"draws= and tune=", "--draws"),
     (r" Pass discrete=.*", ""),
     (r"Raise target_accept= toward 0.99, or use", "Use"),

@@ -69,18 +69,18 @@ def margins(values: list[str] | None, default: str) -> Any:
     return kinds[0] if len(kinds) == 1 else kinds
 
 
-def table(path: Path, a: Any) -> pd.DataFrame:
-    """Read the file, and make returns of its prices."""
+def read(path: Path, a: Any, columns: list[str] | None) -> pd.DataFrame:
+    """Read a file, as the options say."""
     reading = {
         name: getattr(a, name)
         for name in ("dates", "dayfirst", "decimal", "encoding", "sheet", "header")
     }
-    data = read_table(
-        path,
-        several(a.columns) or None,
-        sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep),
-        **reading,
-    )
+    return read_table(path, columns, sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep), **reading)
+
+
+def rows(path: Path, a: Any) -> pd.DataFrame:
+    """Return the rows and columns of a file that the options choose."""
+    data = read(path, a, several(a.columns) or None)
     if check_choice(a.missing, "--missing", ["error", "drop", "impute"]) == "drop":
         gaps = data.isna().any(axis=1)
         data = data[~gaps]
@@ -97,9 +97,19 @@ def table(path: Path, a: Any) -> pd.DataFrame:
         Table.read(data).refuse(
             data.isna().to_numpy(), "Correct it, choose other --columns, or pass --missing drop."
         )
-    return log_returns(data) if a.prices else data
+    return data
+
+
+def table(path: Path, a: Any) -> pd.DataFrame:
+    """Return those, or the returns of their prices."""
+    return log_returns(rows(path, a)) if a.prices else rows(path, a)
 
 
 def saved(path: Path) -> Any:
     """Open a fit or a copula, or the fit in a folder."""
-    return load(path / FIT if path.is_dir() else path)
+    return load(saved_file(path))
+
+
+def saved_file(path: Path) -> Path:
+    """Return the file that `saved` opens."""
+    return path / FIT if path.is_dir() else path

@@ -25,6 +25,7 @@ from ..storage.files import write_text
 from ..support.display import Block, as_text, blocks_of
 from . import inputs
 from .console import check_free, heard, publishing, reworded, say
+from .updating import updated
 
 _FIT_FILES = (inputs.FIT, "report.html", "parameters.csv", "risk.csv")
 _BACKTEST_FILES = ("summary.csv", "forecasts.csv", "backtest.png")
@@ -69,13 +70,13 @@ def demo(a: Any) -> None:
     """Run `fit` on the bundled currencies."""
     names = (Path("bayesvine-demo" + (f"-{k}" if k > 1 else "")) for k in itertools.count(1))
     a.out = a.out or next(name for name in names if a.force or not name.exists())
-    vars(a).update(prices=True, missing="error", method="posterior", horizon=1)
+    vars(a).update(prices=True, missing="error", method="posterior", horizon=1, dynamic=True)
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
     check_free(a.out, _FIT_FILES, a.force)
     prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]]
     _analyse(
         a,
-        bv.log_returns(prices).iloc[-1000:],
+        prices.iloc[-1001:],
         "Five currencies in euros, equally weighted (rates: European Central Bank)",
     )
 
@@ -84,17 +85,18 @@ def fit(a: Any) -> None:
     """Fit a file."""
     check_choice(a.method, "--method", ["posterior", "average", "map", "mle"])
     check_free(a.out, _FIT_FILES, a.force)
-    _analyse(a, inputs.table(a.file, a), a.file.name)
+    _analyse(a, inputs.rows(a.file, a), a.file.name)
 
 
-def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
+def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
+    data = bv.log_returns(rows) if a.prices else rows
     weights = read_weights(inputs.weights(a.weights, data.columns), tuple(data.columns)).tolist()
     levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
     kind = "log" if a.prices else "linear"
     gaps = bool(data.isna().any(axis=None))
     margins = inputs.margins(a.margins, "garch" if a.prices and not gaps else "ranks")
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
-    model, fits = bv.Model(data, _selection(a), margins, missing=a.missing), {}
+    model, fits = bv.Model(data, _selection(a), margins, missing=a.missing, dynamic=a.dynamic), {}
     for method in "mle", "map":
         if a.method in (method, "posterior"):
             fits[method] = getattr(model, method)()
@@ -104,6 +106,8 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
         fits["average"] = model.average_vines(a.seed, draws=a.draws)
     main, estimates = fits[a.method], bv.compare_estimates(**fits)
     main.attrs = {"returns": kind, "weights": weights}
+    if a.prices and rows.iloc[-1].notna().all():  # for the first return of risk --update
+        main.attrs["prices"] = rows.iloc[-1].tolist()
     forecast = bv.risk.forecast(main, weights, levels, a.horizon, a.seed, returns=kind)
 
     from ..report.writing import answer, side_by_side
@@ -119,6 +123,7 @@ def _analyse(a: Any, data: pd.DataFrame, title: str) -> None:
     blocks = [
         title,
         *blocks_of(model.copula),
+        *ensemble_of(main).leader.predictor.dependence.notes(),
         "Estimates, with 90% intervals",
         side_by_side(estimates),
     ]
@@ -172,7 +177,9 @@ def _fit(path: Path) -> Any:
 
 def risk(a: Any) -> None:
     """Forecast from a saved fit."""
-    fitted = _fit(a.saved)
+    if a.save and not a.update:
+        raise ValueError("--save keeps an update, but there is none. Pass --update FILE too.")
+    fitted = updated(_fit(a.saved), a.update, a) if a.update else _fit(a.saved)
     columns = ensemble_of(fitted).columns
     weights = inputs.weights(a.weights, columns, fitted.attrs.get("weights", "equal"))
     scenario = {
@@ -185,6 +192,9 @@ def risk(a: Any) -> None:
     for text in fitted.warnings:
         heard.append(reworded(text))
         say(f"Warning from the fit: {text}")
+    if a.save:
+        fitted.save(inputs.saved_file(a.saved))
+        say(f"Saved the update in {inputs.saved_file(a.saved)}.")
     _print(a, blocks_of(forecast), _risk_document(forecast))
 
 
@@ -212,6 +222,9 @@ def backtest(a: Any) -> None:
         "expanding": a.expanding,
     }
     options |= {"returns": "log" if a.prices else "linear", "checkpoint": a.checkpoint}
+    # What is not asked for stays out, so that a checkpoint made without it still serves.
+    asked = {"dynamic": a.dynamic, "reselect": a.reselect, "baselines": inputs.several(a.baselines)}
+    options |= {name: value for name, value in asked.items() if value}
     with _pool(a.workers) as pool:
         methods = inputs.several(a.method) or "mle"
         result = bv.risk.backtest(
@@ -226,11 +239,12 @@ def backtest(a: Any) -> None:
             figure: Any = bv.plot.backtest(result).figure
             figure.savefig(drafts / "backtest.png", dpi=130)
         say(f"Wrote the tables and a picture in {a.out}.")
-    _print(
-        a,
-        blocks_of(result),
-        {"summary": _records(result.summary()), "failures": _records(result.failures)},
-    )
+    tables = {
+        "summary": result.summary(),
+        "comparison": result.comparison(),
+        "failures": result.failures,
+    }
+    _print(a, blocks_of(result), {name: _records(table) for name, table in tables.items()})
 
 
 def compare(a: Any) -> None:

@@ -67,6 +67,7 @@ def fit(
     margins: o.Margins = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
+    dynamic: o.Dynamic = False,
     method: Annotated[
         str,
         typer.Option(help="posterior (beside map and mle), average (over many vines), map or mle."),
@@ -116,8 +117,21 @@ def risk(
     level: o.Level = None,
     horizon: o.Horizon = 1,
     given: o.Given = None,
+    update: Annotated[
+        Path | None, typer.Option(help="A file with later rows, to move past without refitting.")
+    ] = None,
+    save: Annotated[
+        bool, typer.Option("--save", help="Keep that update in the saved fit.")
+    ] = False,
     seed: o.Seed = 1,
     json: o.Json = False,
+    dates: o.Dates = True,
+    dayfirst: o.Dayfirst = None,
+    decimal: o.Decimal = None,
+    sep: o.Sep = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    header: o.Header = None,
 ) -> None:
     """Forecast VaR and ES from a saved fit; by default for the portfolio given to fit."""
     _do("risk", locals())
@@ -133,6 +147,7 @@ def backtest(
     margins: Annotated[o.Values, typer.Option(help="As for fit. Default: garch.")] = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
+    dynamic: o.Dynamic = False,
     method: Annotated[
         o.Values, typer.Option(help="Any of mle, map, posterior and average. Default: mle.")
     ] = None,
@@ -141,6 +156,16 @@ def backtest(
     window: Annotated[int, typer.Option(min=10, help="The rows that each fit uses.")] = 1000,
     refit: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 21,
     expanding: Annotated[bool, typer.Option("--expanding", help="Use all earlier rows.")] = False,
+    reselect: Annotated[
+        int, typer.Option(min=0, help="Choose the vine afresh every this many fits; 0 is never.")
+    ] = 0,
+    baselines: Annotated[
+        o.Values,
+        typer.Option(
+            help="Any of historical, garch, gaussian, dcc and ewma. Default: the first three, or "
+            "all with --dynamic."
+        ),
+    ] = None,
     workers: o.Workers = 1,
     checkpoint: Annotated[
         Path | None, typer.Option(help="A folder from which a stopped run resumes.")
@@ -157,7 +182,7 @@ def backtest(
     sheet: o.Sheet = None,
     header: o.Header = None,
 ) -> None:
-    """Forecast each day from the days before it, beside three baselines."""
+    """Forecast each day from the days before it, beside simple baselines."""
     _do("backtest", locals())
 
 

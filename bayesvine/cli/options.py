@@ -6,7 +6,16 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 # Options that take several values, after commas or spaces, or by being repeated.
-SEVERAL = ("--columns", "--margins", "--weights", "--families", "--level", "--given", "--method")
+SEVERAL: tuple[str, ...] = (
+    "--columns",
+    "--margins",
+    "--weights",
+    "--families",
+    "--level",
+    "--given",
+    "--method",
+)
+SEVERAL += ("--baselines",)
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".nc")
 
@@ -36,6 +45,7 @@ Families = Annotated[
     Values, Option(help="The pair families to try. Default: all that are parametric.")
 ]
 Truncation = Annotated[int | None, Option(min=0, help="The number of trees. Default: all.")]
+Dynamic = Annotated[bool, Option("--dynamic", help="Let the dependence follow the recent rows.")]
 Weights = Annotated[Values, Option(help="equal, 0.5,0.3,0.2 or USD=0.5,GBP=0.5. Default: equal.")]
 Level = Annotated[Values, Option(help="Confidence levels, such as 0.99.")]
 Horizon = Annotated[int, Option(min=1, help="The number of steps over which losses add up.")]

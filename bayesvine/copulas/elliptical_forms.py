@@ -212,7 +212,9 @@ class StudentForm(GaussianForm):
         single = Routine("student score 1", _first_score, 1, 1, outputs=3)
         both = Routine("student score 2", _score, 1, 2, outputs=3)
         scores = [
-            circuit.call(both if k else single, [x.on(Scale.NORMAL)], [nus[0], nus[k]][: 1 + bool(k)])
+            circuit.call(
+                both if k else single, [x.on(Scale.NORMAL)], [nus[0], nus[k]][: 1 + bool(k)]
+            )
             for k, x in enumerate(u)
         ]
         # Each t is divided by the largest, which could overflow.

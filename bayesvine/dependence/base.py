@@ -14,6 +14,7 @@ from ..multivariate.space import Chart
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..tables.given import Known
+from ..vines.edge import Edge
 
 # What a path must remember of its past: a value, or one for each path, in each entry.
 State: TypeAlias = tuple[Any, ...]
@@ -120,9 +121,17 @@ class Dependence:
         sampler.draw(w, {}, sampler.theta)
         return w
 
-    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past) -> Floats:
+    def edge_taus(
+        self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
+    ) -> Floats:
         """Return an edge's tau under each row of parameters, in each row of the covariates."""
-        raise ValueError(f"The edge {edge!r} does not vary. Pass dynamic=True to Model, or name it in varying=.")
+        raise ValueError(
+            f"The edge {edge!r} does not vary. Pass dynamic=True to Model, or name it in varying=."
+        )
+
+    def moving_edges(self) -> list[Edge]:
+        """List the edges whose `edge_taus` are worth drawing, the first tree's before all."""
+        return []
 
     def require_one_copula(self) -> None:
         """Refuse what needs every row to have the same copula."""

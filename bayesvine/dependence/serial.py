@@ -40,6 +40,14 @@ def long_run_root(terms: Floats, length: int) -> Floats:
     return np.sqrt(scale * window)[:, None] * fft.dct(terms, norm="ortho", axis=0)[1:]
 
 
+def mean_errors(rows: Floats, serial: bool) -> Floats:
+    """Return the standard error of each column's mean, over rows in order if ``serial``."""
+    centred = rows - rows.mean(axis=0)
+    length = block_length(np.nan_to_num(centred, posinf=0, neginf=0), 1) if serial else 1
+    errors = np.linalg.norm(long_run_root(centred, length), axis=0)
+    return errors / np.sqrt(len(rows) * max(len(rows) - 1, 1))
+
+
 def block_weights(rng: np.random.Generator, n: int, length: int) -> Floats:
     """Draw a Bayesian bootstrap's weights, equal within blocks; they have mean and variance 1."""
     weights = -np.log1p(-rng.random(n))

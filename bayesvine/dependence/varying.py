@@ -167,7 +167,9 @@ class Varying(Dependence):
     def replicate(self, sampler: Sampler, w: Floats) -> Floats:
         return self.next_row(sampler, (), w, {}, self.covariates)
 
-    def edge_taus(self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past) -> Floats:
+    def edge_taus(
+        self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
+    ) -> Floats:
         if (k := self.form.skeleton.position(edge)) not in self._edges:
             return super().edge_taus(edge, theta, coefficients, covariates, past)
         own = self.incidence[:, self._edges.index(k)] == 1
@@ -181,6 +183,9 @@ class Varying(Dependence):
         if rotated.family.signed:
             return np.tanh(np.arctanh(tau) + shift)
         return rotated.direction * tau / (tau + (1 - tau) * np.exp(-shift))
+
+    def moving_edges(self) -> list[Edge]:
+        return [self.form.structure.edges[k] for k in sorted(self._edges)]
 
     def require_one_copula(self) -> None:
         raise ValueError("This fit's dependence varies by row. Use predictive_check or compare.")

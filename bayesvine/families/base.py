@@ -133,7 +133,7 @@ class Family(ABC):
         """Evaluate `from_tau`; the last axis of the result holds the parameters."""
         if not self.parameters:
             return np.empty((*np.shape(tau), 0))
-        counts = {"arguments": 1 + len(self.shapes), "outputs": len(self.parameters)}
+        counts: Any = {"arguments": 1 + len(self.shapes), "outputs": len(self.parameters)}
         routine = Routine(f"{self.key} from tau", self.from_tau, **counts)
         return elementwise(routine)(tau, *shapes)
 

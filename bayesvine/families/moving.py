@@ -27,6 +27,7 @@ _BENDS = {
     "bb8": (1.09, 0.12),
     "tawn": (0.96, 0.22),
 }
+_ELLIPTICAL = ("gaussian", "student")
 _STILL = {"student": (1,), "bb8": (1,), "tawn": (0, 1)}  # the parameters that stay
 _FLOOR = 0.03  # the odds at which a family with one sign begins to level off
 _JOE = 0.55  # the odds of Joe's tau over theta - 1, within a tenth
@@ -38,6 +39,15 @@ def _odds(tau: Expr) -> Expr:
 
 def _tau(odds: Expr) -> Expr:
     return odds / (1 + abs(odds))
+
+
+def _student_bend(nu: Real = math.inf) -> Real:
+    return 1 + 0.36 / (nu * nu)
+
+
+def _stretched(rho: Expr, factor: Real) -> Expr:
+    """Multiply rho / sqrt(1 - rho**2). This bends an elliptical family without a sine."""
+    return rho * factor / sqrt((1 - rho) * (1 + rho) + rho * rho * factor * factor)
 
 
 def _frank_ratio(odds: Expr) -> Expr:
@@ -52,18 +62,17 @@ class _Link:
 
     family: Family
 
-    def _bend(self, theta: tuple[Expr, ...]) -> tuple[Real, float]:
-        if self.family.name == "student":
-            return 1 + 0.4 / (theta[1] * theta[1]), 0.0
-        return _BENDS.get(self.family.name, (1.0, 0.0))
-
     def anchor(self, *theta: Expr) -> tuple[Expr, Expr]:
-        tau, (a, b) = self.family.tau(*theta), self._bend(theta)
+        if self.family.name in _ELLIPTICAL:
+            return _stretched(theta[0], 1 / _student_bend(*theta[1:])), theta[0]
+        tau, (a, b) = self.family.tau(*theta), _BENDS.get(self.family.name, (1.0, 0.0))
         odds = _odds(tau if self.family.signed else maximum(tau, 0))
         return sin(_tau(2 * odds / (a + sqrt(4 * b * abs(odds) + a * a))) * (math.pi / 2)), odds
 
     def moved(self, rho: Expr, usual: Expr, *theta: Expr) -> tuple[Expr, ...]:
-        family, (a, b) = self.family, self._bend(theta)
+        family, (a, b) = self.family, _BENDS.get(self.family.name, (1.0, 0.0))
+        if family.name in _ELLIPTICAL:
+            return _stretched(rho, _student_bend(*theta[1:])), *theta[1:]
         gaussian = _odds(arcsin(rho) * (2 / math.pi))
         odds = gaussian * (a + b * abs(gaussian))
         if not family.signed:
@@ -74,7 +83,9 @@ class _Link:
             case "frank":
                 return (theta[0] + odds * _frank_ratio(odds) - usual * _frank_ratio(usual),)
             case "bb8":
-                return 1 + (theta[0] - 1) * ratio * _frank_ratio(odds) / _frank_ratio(usual), theta[1]
+                return 1 + (theta[0] - 1) * ratio * _frank_ratio(odds) / _frank_ratio(usual), theta[
+                    1
+                ]
             case "joe":
                 return (1 + (theta[0] - 1) * ratio,)
             case "bb6":

@@ -81,9 +81,13 @@ class Component:
 
     def edge_taus(self, edge: Any, covariates: Any, draws: np.ndarray) -> Floats:
         """Return an edge's tau in each row, under some draws."""
-        predictor, parts = self.predictor, (self.part(k, draws) for k in ("theta", "coefficients"))
+        predictor, theta = self.predictor, self.part("theta", draws)
+
+        def past(k: int) -> Floats:
+            return predictor.past(self.values[draws[k]]).upper
+
         return predictor.dependence.edge_taus(
-            edge, *parts, covariates, lambda k: predictor.past(self.values[draws[k]]).upper
+            edge, theta, self.part("coefficients", draws), covariates, past
         )
 
     def tails(self, horizon: int) -> list[tuple[Tail, Tail]]:

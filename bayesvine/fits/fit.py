@@ -340,10 +340,14 @@ class Fit(Displayed):
         DataFrame
             The column ``estimate``, or from a posterior ``mean``, ``lower`` and ``upper``.
         """
-        found = self._ensemble.describe(lambda one, k: one.edge_taus(edge, covariates, k), 1000, prob)
+        found = self._ensemble.describe(
+            lambda one, k: one.edge_taus(edge, covariates, k), 1000, prob
+        )
         index = self._ensemble.components[0].predictor.seen.index
         rows = len(next(iter(found.values())))
-        return pd.DataFrame(found, None if covariates is not None or index is None else index[:rows])
+        return pd.DataFrame(
+            found, None if covariates is not None or index is None else index[:rows]
+        )
 
     def family_probabilities(self, families: Families = None, seed: Seed = 0) -> pd.DataFrame:
         """Return each edge's approximate posterior probability over families.

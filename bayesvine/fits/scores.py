@@ -50,7 +50,10 @@ def mover(ensemble: Ensemble, data: TableLike) -> Callable[[Component], Componen
         new = read_rows(predictor, _labelled(ensemble, predictor, data))
         if predictor.in_time:
             check_sequel(predictor.seen, new)
-        new = new.finite()
+        new.refuse(
+            ~np.isfinite(new.values),
+            "Each row is needed for the next. Fill it in, or pass only the rows before it.",
+        )
         for j, marginal in enumerate(predictor.margins.marginals):
             if marginal.name == "uniform":
                 Table(new.values[:, [j]], new.columns[j : j + 1], new.index).uniform()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..dependence.serial import block_length, long_run_root
+from ..dependence.serial import mean_errors
 from ..fits.fit import Fit, ensemble_of
 from ..fits.scores import PARTS, without_density
 from ..numerics.arrays import Floats
@@ -102,7 +102,8 @@ def cross_validate(
             options: Any = {"part": part, "executor": executor, "progress": progress}
             return cross_validate(models, data, folds, seed, rolling=True, **options)
         raise ValueError(
-            "A model with GARCH margins, lags or a term in time needs its rows in order, which "
+            "A model with GARCH margins, lags, dynamic dependence or a term in time needs its rows "
+            "in order, which "
             "random folds break. Pass rolling=True."
         )
     found: list[Any] = [results[k] for k in range(len(tasks))]
@@ -127,11 +128,7 @@ def score_table(scores: Mapping[Any, Floats], serial: bool) -> pd.DataFrame:
     rows = np.column_stack(list(scores.values()))
     with np.errstate(invalid="ignore"):  # a score of -inf has no standard error
         gaps = rows[:, [rows.mean(axis=0).argmax()]] - rows
-        both = np.hstack([rows, gaps])
-        both -= both.mean(axis=0)
-        length = block_length(np.nan_to_num(both, posinf=0, neginf=0), 1) if serial else 1
-        errors = np.linalg.norm(long_run_root(both, length), axis=0)
-    se, diff_se = np.split(errors / np.sqrt(len(rows) * max(len(rows) - 1, 1)), 2)
+        se, diff_se = np.split(mean_errors(np.hstack([rows, gaps]), serial), 2)
     columns = {"score": rows.mean(axis=0), "se": se, "diff": gaps.mean(axis=0), "diff_se": diff_se}
     table = pd.DataFrame(columns, pd.Index(list(scores), name="model", tupleize_cols=False))
     return table.assign(rows=len(rows)).sort_values("score", ascending=False, kind="stable")

@@ -122,7 +122,15 @@ class Model(Displayed):
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
         self._recipe = Recipe(
-            margins, bool(joint), missing, discrete, varying, lags, stationary, progress, read_dynamic(dynamic)
+            margins,
+            bool(joint),
+            missing,
+            discrete,
+            varying,
+            lags,
+            stationary,
+            progress,
+            read_dynamic(dynamic),
         )
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         predictor = self._recipe.prepare(data, copula, censored, covariates, weights)

@@ -21,7 +21,9 @@ def averaging_rules(predictor: Predictor, selection: Mapping[str, Any] | None, p
         )
     dynamic = predictor.dependence.memory is None
     if dynamic or predictor.size > len(predictor.form.specification):
-        option = "dynamic=" if dynamic else "joint=True" if predictor.margins.sampled else "varying="
+        option = (
+            "dynamic=" if dynamic else "joint=True" if predictor.margins.sampled else "varying="
+        )
         raise ValueError(
             f"average_vines does not take a model with {option}. Leave it out, or use sample()."
         )

@@ -182,9 +182,13 @@ class Predictor:
             return ends
         later = [
             marginal.onward(margins.cells.column(j), Intervals(x, x), own[j])[1].upper
-            for j, (marginal, x) in enumerate(zip(margins.marginals, self.sequel.values.T, strict=True))
+            for j, (marginal, x) in enumerate(
+                zip(margins.marginals, self.sequel.values.T, strict=True)
+            )
         ]
-        return Intervals(*(np.vstack([end, np.transpose(later)]) for end in (ends.lower, ends.upper)))
+        return Intervals(
+            *(np.vstack([end, np.transpose(later)]) for end in (ends.lower, ends.upper))
+        )
 
     def state(self, values: Floats, index: Index) -> State:
         """Return the dependence's state after those rows, on paths that have ``values[index]``."""

@@ -1,13 +1,14 @@
 """Pictures, through Matplotlib. Each function returns its axes, or a figure of several."""
 
 from .averages import edges
-from .estimates import intervals, ranks, rolling, trace
+from .estimates import edge_tau, intervals, ranks, rolling, trace
 from .outlines import nested, trees
 from .risk import backtest, loss
 from .scatter import pairs
 
 __all__ = [
     "backtest",
+    "edge_tau",
     "edges",
     "intervals",
     "loss",

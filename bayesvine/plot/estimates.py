@@ -2,19 +2,22 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from ..fits.comparison import compare_estimates
-from ..fits.fit import Fit
+from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import Posterior, run_of
 from ..support.arviz_compat import ARVIZ_1, inference_data
+from ..vines.edge import Edge
 from .style import BLUE, COLOURS, axes, chosen, concise_dates, label, parameter_label
 
 
@@ -181,15 +184,16 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
     -------
     Figure
     """
+    paths = (
+        next(iter(paths.values())) if isinstance(paths, Mapping) else paths
+    )  # all share the fits
     table = paths if isinstance(paths, pd.DataFrame) else paths.parameters
     if table.columns.empty:
         raise ValueError("There are no parameters to draw.")
     table = table[table.columns[0][0]] if table.columns.nlevels > 1 else table
     names = chosen(parameters, list(table.columns), 12, "parameters")
-    rows = math.ceil(len(names) / 2)
-    figure = plt.figure(figsize=(10, 1.7 * rows + 0.3), layout="constrained")
-    for k, name in enumerate(names):
-        ax = axes(figure.add_subplot(rows, min(len(names), 2), k + 1), 0, 0)
+    figure, panels = _panels(len(names))
+    for ax, name in zip(panels, names, strict=True):
         is_nu = str(name).endswith("nu")
         ax.plot(table.index, table[name].clip(upper=200 if is_nu else None), color=BLUE)
         ax.set_title(
@@ -198,6 +202,50 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
             loc="left",
             fontsize=9,
         )
-        ax.tick_params(labelsize=8)
         concise_dates(ax, table.index)
     return figure
+
+
+def edge_tau(fit: Fit, edges: Any = None, *, prob: float = 0.9) -> Figure:
+    """Draw the path of Kendall's tau on some edges, with a posterior's band.
+
+    Parameters
+    ----------
+    fit : Estimate or Posterior
+        A fit whose dependence is dynamic, or varies.
+    edges : edge or list of edges, optional
+        By default the first eight that move, tree by tree.
+    prob : float
+        The probability inside the bands.
+
+    Returns
+    -------
+    Figure
+    """
+    if edges is None:
+        edges = ensemble_of(fit).leader.predictor.dependence.moving_edges()[:8]
+    if not (edges := [edges] if isinstance(edges, str | tuple) else list(edges)):
+        raise ValueError("There is no path to draw. Pass dynamic=True or varying= to Model.")
+    paths = [fit.edge_tau(edge, prob=prob) for edge in edges]
+    figure, panels = _panels(len(edges))
+    for ax, edge, path in zip(panels, edges, paths, strict=True):
+        x = path.index if path.index.dtype.kind in "iufM" else pd.RangeIndex(len(path))
+        if "lower" in path:
+            ax.fill_between(x, path["lower"], path["upper"], color=BLUE, alpha=0.25, linewidth=0)
+        ax.plot(x, path.iloc[:, 0], color=BLUE, linewidth=0.9)
+        name = edge if isinstance(edge, str) else Edge(edge)
+        ax.set_title(parameter_label(name, 54), loc="left", fontsize=9)
+        concise_dates(ax, x)
+    band = f", with {100 * prob:g}% bands" * ("lower" in paths[0])
+    figure.supylabel(f"Kendall's tau{band}", fontsize=9)
+    return figure
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with two columns of panels for paths in time."""
+    rows = math.ceil(count / 2)
+    figure = plt.figure(figsize=(10, 1.7 * rows + 0.3), layout="constrained")
+    panels = [axes(figure.add_subplot(rows, min(count, 2), k + 1), 0, 0) for k in range(count)]
+    for ax in panels:
+        ax.tick_params(labelsize=8)
+    return figure, panels

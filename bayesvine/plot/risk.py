@@ -74,6 +74,8 @@ def backtest(
     -------
     Axes
     """
+    if not isinstance(result, Backtest):
+        raise TypeError("Pass the backtest of one portfolio; from several, result[name].")
     models, levels = (list(result.var.columns.unique(k)) for k in (0, 1))
     (model,) = chosen(model, models, 1, "model")
     (level,) = chosen(level and [level], [max(levels), *levels], 1, "level")

@@ -1,7 +1,7 @@
 """A quick check of a fit's kind of copula on held-out rows, which needs no PyMC."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -10,6 +10,9 @@ from ..averaging.building import Effort, averaged
 from ..averaging.fit import VineAverage, rules_of
 from ..copulas import Student
 from ..dependence.base import Dependence
+from ..dependence.dynamic.moving import Moving
+from ..dependence.dynamic.preparation import moving_copula
+from ..dependence.dynamic.settings import Dynamic
 from ..fits.component import Component
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit, ensemble_of
@@ -22,11 +25,13 @@ from ..numerics.scales import Scale
 from ..support.display import Block
 from ..support.messages import collecting
 from ..tables.frames import Table
+from ..vines.growth import Guide
 from ..vines.markov import MarkovVine, select_markov
 from ..vines.selection import select
 from ..vines.vine import Vine, vine_form
 
 _FEWEST = 10  # held-out rows
+_MOST_DCC = 30  # variables; its cost grows with their cube
 _NUS = (2.5, 3.2, 4, 5, 6.5, 8.5, 11, 15, 22, 40, 200)
 _ELSEWHERE = "bayesvine.cross_validate scores any model on held-out rows."
 
@@ -36,7 +41,8 @@ def held_out(fit: Fit) -> list[Block]:
     ensemble = ensemble_of(fit)
     whole, n = ensemble.leader.predictor, len(ensemble.data.values)
     mixed = len(ensemble.components) > 1 and not isinstance(fit, VineAverage)
-    if mixed or whole.dependence.specification:
+    moving = isinstance(whole.dependence, Moving)
+    if mixed or (whole.dependence.specification and not moving):
         kind = "an average of fits" if mixed else "dependence that varies"
         return [f"The report does not refit {kind}. {_ELSEWHERE}"]
     lags, rows = whole.dependence.lags, np.arange(n)
@@ -51,7 +57,10 @@ def held_out(fit: Fit) -> list[Block]:
     rival = "Student copula" if exact else "Student vine"
     try:
         with collecting():
-            scores = {"this model": _scores(_refitted(fit, known), new)}
+            if moving:
+                scores = _dynamic_scores(known, whole)
+            else:
+                scores = {"this model": _scores(_refitted(fit, known), new)}
             if len(ensemble.columns) > 1:
                 rivals = _student(_unlagged(known), exact)
                 scores[rival] = _scores(rivals, _unlagged(new))[lags:]
@@ -82,7 +91,7 @@ def _part(predictor: Predictor, rows: Any) -> Predictor:
 
 
 def _unlagged(predictor: Predictor) -> Predictor:
-    if not predictor.dependence.lags:
+    if predictor.dependence.static:
         return predictor
     copula = Student(variables=predictor.data.columns)
     return Predictor(copula, predictor.data, predictor.margins, Dependence())
@@ -119,18 +128,42 @@ def _refitted(fit: Fit, known: Predictor) -> Ensemble:
     vine, u = fit.copula, known.copula_data()
     if not isinstance(vine, Vine):
         return _single(known, estimated(vine, u.values))
+    options = _selection(vine, known)
+    if not isinstance(vine, MarkovVine):
+        return _single(known, select(u, **options))
+    series = Table(known.margins.scores(Scale.UNIFORM), known.data.columns)
+    return _single(known, select_markov(series, vine.lags, vine.stationary, **options))
+
+
+def _selection(vine: Vine, known: Predictor) -> dict[str, Any]:
+    """Return the arguments of `select` that could have chosen a vine."""
     used = {form.family.name: form.family for form in vine_form(vine).wiring.forms}
-    options: dict[str, Any] = {
+    return {
         "families": ["kernel" if name == "kernel" else family for name, family in used.items()]
         or "independence",
         "truncation": vine.structure.truncation,
         "weights": known.given_weights,
         "progress": False,
     }
-    if not isinstance(vine, MarkovVine):
-        return _single(known, select(u, **options))
-    series = Table(known.margins.scores(Scale.UNIFORM), known.data.columns)
-    return _single(known, select_markov(series, vine.lags, vine.stationary, **options))
+
+
+def _dynamic_scores(known: Predictor, whole: Predictor) -> dict[str, Floats]:
+    """Score the rows after the known ones, under the dynamic copula and under Student's DCC."""
+    assert isinstance(whole.dependence, Moving)
+    u, own, found = known.copula_data(), whole.copula, {}
+    models = {"this model": (None if isinstance(own, Vine) else own, whole.dependence.settings)}
+    if not isinstance(own, Student) and own.dim <= _MOST_DCC:
+        models["Student DCC"] = Student(variables=u.columns), Dynamic()
+
+    def chosen(guide: Guide) -> Vine:
+        return select(u, **_selection(cast(Vine, own), known), _guide=guide)
+
+    for name, (copula, settings) in models.items():
+        copula, moving = moving_copula(copula, settings, u, known.case_weights, chosen)
+        theta = moving.parameters(copula.parameters, moving.first)
+        terms = moving.form.logpdf_program(Scale.LOGIT)(whole.margins.log_odds.upper, theta)
+        found[name] = terms[len(u.values) :, 0]
+    return found
 
 
 def _scores(ensemble: Ensemble, new: Predictor) -> Floats:

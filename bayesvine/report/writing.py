@@ -22,7 +22,7 @@ from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import Posterior, run_of
 from ..risk import Forecast
 from ..storage.files import PathLike, write_text
-from ..support.display import Block, as_html, blocks_of, printable
+from ..support.display import Block, as_html, blocks_of, counted, printable
 from ..tables.dates import dates_of
 from ..vines.vine import Vine
 from .holdout import held_out
@@ -101,6 +101,10 @@ def write_report(
         _picture(lambda: plot.pairs(fit), "The data against the model"),
         *map(_html, blocks_of(copula)),
     ]
+    dependence = ensemble_of(fit).leader.predictor.dependence
+    parts += map(_html, dependence.notes())
+    if not (dependence.static or isinstance(fit, Average)) and dependence.moving_edges():
+        parts.append(_picture(lambda: plot.edge_tau(fit), "Kendall's tau through time"))
     if len(estimates):
         picture = _picture(lambda: plot.intervals(**named), "Estimates and intervals")
         parts += ["<h2>Estimates</h2>", picture, _html(side_by_side(estimates))]
@@ -132,6 +136,8 @@ def answer(fit: Fit, forecast: Forecast | None) -> list[str]:
     lines = [
         f"The model covers {len(ensemble_of(fit).columns)} columns and {fit.nobs:,} rows{span}."
     ]
+    if (later := ensemble_of(fit).leader.predictor.sequel) is not None:
+        lines[0] += f" It has been moved past {counted(len(later.values), 'later row')}."
     if isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
         lines[0] += (

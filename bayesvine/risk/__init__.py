@@ -1,18 +1,27 @@
 """Value at risk and expected shortfall. Both are positive for losses."""
 
 from .backtesting import backtest, rolling_fits
-from .coverage import christoffersen, kupiec, quantile_loss, shortfall_test, traffic_light
+from .coverage import (
+    christoffersen,
+    diebold_mariano,
+    kupiec,
+    quantile_loss,
+    shortfall_test,
+    traffic_light,
+)
 from .forecasting import Forecast, forecast
 from .portfolio import Portfolio, min_es_portfolio
-from .record import Backtest
+from .record import Backtest, Backtests
 from .ticks import jitter
 
 __all__ = [
     "Backtest",
+    "Backtests",
     "Forecast",
     "Portfolio",
     "backtest",
     "christoffersen",
+    "diebold_mariano",
     "forecast",
     "jitter",
     "kupiec",

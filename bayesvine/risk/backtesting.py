@@ -17,14 +17,17 @@ from ..support.messages import ConvergenceWarning, unused, warn
 from ..support.tasks import run_tasks
 from ..tables.frames import Table, TableLike, row_label
 from ..tables.observations import FEWEST_ROWS, check_time_order
+from .baselines import UNIVARIATE
 from .checkpoint import Checkpoint, fingerprint
-from .record import Backtest
+from .plan import Plan
+from .record import Backtest, Backtests
 from .tails import read_levels
 from .units import read_returns
-from .weights import read_weights
-from .windows import BASELINES, METHODS, Plan, run_window
+from .weights import read_portfolios
+from .windows import BASELINES, METHODS, run_window
 
-_OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary")
+_OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic")
+_USUAL = BASELINES[:3]
 _BAYES = ("map", "posterior", "average")
 _SAMPLER = {"draws": 1000, "chains": 2}
 
@@ -39,8 +42,8 @@ def backtest(
     seed: Seed = 0,
     *,
     expanding: bool = False,
-    baselines: Iterable[str] = BASELINES,
-    reselect: bool = False,
+    baselines: Iterable[str] = _USUAL,
+    reselect: bool | int = False,
     returns: str = "linear",
     paths: int = 2**16,
     sampler: Mapping[str, Any] | None = None,
@@ -48,7 +51,7 @@ def backtest(
     checkpoint: PathLike | None = None,
     progress: bool = True,
     **model: Any,
-) -> Backtest:
+) -> Any:
     """Forecast each day's VaR and ES from the days before it, and score the forecasts.
 
     Parameters
@@ -56,11 +59,12 @@ def backtest(
     data : DataFrame or array
         Returns, oldest first.
     weights, level, returns
-        As for `forecast`. The weights are restored every day.
+        As for `forecast`. The weights are restored every day. Several portfolios share the same
+        fits and paths: give a table with a row for each, or a mapping from their names.
     window : int
         How many rows each fit uses. Forecasts begin on the next.
     refit : int
-        The number of days between fits. Volatility and lags are brought up to date every day.
+        The number of days between fits. Volatility, lags and dynamic dependence move on every day.
     method : {"mle", "map", "posterior", "average"} or sequence
         How the model is fitted; several stand side by side. ``"average"`` is
         `Model.average_vines`, which grows its trees afresh at each fit.
@@ -69,10 +73,12 @@ def backtest(
     expanding : bool
         Whether each fit uses all earlier rows.
     baselines : sequence
-        Any of ``"historical"`` simulation, a ``"garch"`` of the portfolio's own return, and a
-        ``"gaussian"`` vine on the model's margins.
-    reselect : bool
-        Whether the vine is chosen afresh at each fit. Otherwise the first window chooses it.
+        Of the portfolio's own return: ``"historical"`` simulation, a ``"garch"``, and RiskMetrics'
+        ``"ewma"``. On the model's margins: a ``"gaussian"`` vine, and the Student ``"dcc"``. A
+        dynamic model gets all five by default, and any other all but the EWMA and the DCC.
+    reselect : bool or int
+        Whether the vine is chosen afresh at each fit; or every how many fits. Otherwise the first
+        window chooses it.
     paths : int
         The number of Sobol points behind each forecast.
     sampler : mapping, optional
@@ -85,11 +91,12 @@ def backtest(
         Whether to show progress.
     **model
         For `Model`: ``copula``, ``margins`` (by default ``"garch"``), ``prior``, ``joint``,
-        ``lags`` and ``stationary``.
+        ``lags``, ``stationary`` and ``dynamic``.
 
     Returns
     -------
-    Backtest
+    Backtest or Backtests
+        The second for several portfolios.
 
     Examples
     --------
@@ -103,12 +110,14 @@ def backtest(
     mle          110       5.5
     historical   110       5.5
     """
+    baselines = BASELINES if baselines is _USUAL and model.get("dynamic") else baselines
     baseline_names = [check_choice(name, "baseline", BASELINES) for name in _several(baselines)]
     options = {"margins": "garch"} | model
     plan = _plan(data, window, expanding, refit, method, options, reselect, sampler, seed)
     table, levels = plan.data, read_levels(level)
-    exposures, models = read_weights(weights, table.columns), (*plan.models, *baseline_names)
-    read_returns(returns, table, exposures)
+    names, exposures = read_portfolios(weights, table.columns)
+    models = *plan.models, *baseline_names
+    read_returns(returns, table, np.abs(np.atleast_2d(exposures)).max(axis=0))
     if not models or check_count(paths, "paths", 1) * (1 - levels.max()) < 1:
         raise ValueError(
             "Name a method or a baseline, and enough paths to reach the highest level."
@@ -122,18 +131,29 @@ def backtest(
     )
     ends = range(window, len(table.values), refit)
     results = _run(plan, ends, executor, checkpoint, progress)
+    records = _records(plan, results)
+    return records[0] if names is None else Backtests(dict(zip(names, records, strict=True)))
 
-    risk = np.full((2, len(table.values) - window, len(models), len(levels)), np.nan)
+
+def _records(plan: Plan, results: dict[int, dict[str, Any]]) -> list[Backtest]:
+    """Put the windows' forecasts end to end, for each portfolio."""
+    table, levels, days = plan.data, plan.levels.tolist(), _labels(plan.data)[plan.window :]
+    risk = np.full((len(plan.portfolios), len(days), 2, len(plan.models), len(levels)), np.nan)
     for end, found in results.items():
-        for k, name in enumerate(models):
+        for k, name in enumerate(plan.models):
             if "risk" in found[name]:
-                first = end - window
-                risk[:, first : first + refit, k] = np.swapaxes(found[name]["risk"], 0, 1)
-    days = _labels(table)[window:]
-    columns = pd.MultiIndex.from_product([models, levels.tolist()], names=["model", "level"])
-    var, es = (pd.DataFrame(values.reshape(len(days), -1), days, columns) for values in risk)
-    losses = pd.Series(plan.losses(table.values[window:]), days, name="loss")
-    return Backtest(losses, var, es, _parameters(table, results), *_messages(table, results))
+                risk[:, end - plan.window :][:, : plan.refit, :, k] = found[name]["risk"]
+    columns = pd.MultiIndex.from_product([plan.models, levels], names=["model", "level"])
+    shared = _parameters(table, results), *_messages(table, results)
+    return [
+        Backtest(
+            pd.Series(losses, days, name="loss"),
+            pd.DataFrame(own[:, 0].reshape(len(days), -1), days, columns),
+            pd.DataFrame(own[:, 1].reshape(len(days), -1), days, columns),
+            *shared,
+        )
+        for losses, own in zip(plan.losses(table.values[plan.window :]), risk, strict=True)
+    ]
 
 
 def rolling_fits(
@@ -184,7 +204,7 @@ def _plan(
     step: int,
     method: str | Iterable[str],
     options: dict[str, Any],
-    reselect: bool,
+    reselect: bool | int,
     sampler: Mapping[str, Any] | None,
     seed: Seed,
 ) -> Plan:
@@ -207,6 +227,11 @@ def _plan(
         unused("sampler", "unless method includes 'posterior'")
     if options.get("prior") is not None and not set(methods) & set(_BAYES):
         unused("prior", "unless method includes 'map', 'posterior' or 'average'")
+    every = (
+        int(reselect)
+        if isinstance(reselect, bool | np.bool_)
+        else check_count(reselect, "reselect")
+    )
     step = check_count(step, "The step between fits", 1)
     return Plan(
         table,
@@ -215,7 +240,7 @@ def _plan(
         step,
         methods,
         options,
-        bool(reselect),
+        every if every > 1 else bool(every),
         {**_SAMPLER, **(sampler or {})},
         draw_seed(seed),
     )
@@ -228,7 +253,7 @@ def _run(
     identity = {"data": data, "settings": fingerprint(plan.settings())}
     # No hash sees all that a prior's code refers to, so a compiled model serves one run only.
     plan = replace(plan, digest=uuid.uuid4().hex)
-    if set(plan.models) - {"historical", "garch"}:
+    if set(plan.models) - set(UNIVARIATE):
         first = plan.model(plan.window)  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:
             from ..inference.model import rules_for

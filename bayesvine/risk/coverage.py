@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..dependence.serial import mean_errors
 from ..numerics.arrays import Floats
 from ..numerics.checks import as_floats, check_count
 from ..numerics.random import Seed
@@ -142,8 +143,41 @@ def quantile_loss(losses: ArrayLike, var: ArrayLike, level: float = 0.99) -> flo
     ----------
     Koenker, R. and Bassett, G. (1978). Regression quantiles. Econometrica 46, 33-50.
     """
-    excess = np.subtract(*_series(losses=losses, var=var))
-    return float(np.mean(excess * (read_levels(level).item() - (excess < 0))))
+    loss, limit = _series(losses=losses, var=var)
+    return float(np.mean(pinball(loss, limit, read_levels(level).item())))
+
+
+def pinball(losses: Any, var: Any, level: float) -> Any:
+    """Return each day's term of `quantile_loss`."""
+    return (losses - var) * (level - (losses < var))
+
+
+def diebold_mariano(scores: ArrayLike, rival: ArrayLike) -> HypothesisTest:
+    """Test that two forecasters have the same mean score, allowing for serial dependence.
+
+    Parameters
+    ----------
+    scores, rival : array
+        Each one's score on the same days, in order: a pinball loss, say, or a log score.
+
+    Returns
+    -------
+    HypothesisTest
+        The mean of ``scores - rival`` over its standard error, with a two-sided p-value. Both are
+        NaN if the difference never changes. ``details`` holds the ``difference`` and its ``se``.
+
+    References
+    ----------
+    Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. Journal of Business and
+    Economic Statistics 13, 253-263.
+    """
+    gaps = np.subtract(*_series(scores=scores, rival=rival))
+    if gaps.ndim != 1 or len(gaps) < 2:
+        raise ValueError("scores must hold one number for each of at least 2 days.")
+    mean, se = float(gaps.mean()), float(mean_errors(gaps[:, None], serial=True)[0])
+    z = mean / se if np.ptp(gaps) else np.nan
+    details = {"difference": mean, "se": se}
+    return HypothesisTest("Diebold-Mariano", z, 2 * special.ndtr(-abs(z)), details)
 
 
 def shortfall_test(

@@ -73,7 +73,7 @@ class Heaviness:
         return replace(
             found,
             shapes=shapes,
-            conditional=bool(given) or not component.predictor.dependence.static,
+            conditional=bool(given) or bool(component.predictor.dependence.lags),
         )
 
     @classmethod

@@ -45,3 +45,20 @@ def read_weights(weights: Any, columns: Variables, what: str = "weights") -> Flo
         if not np.isfinite(value):
             raise ValueError(f"The {what} give column {name!r} {value}. Pass a finite number.")
     return values
+
+
+def read_portfolios(weights: Any, columns: Variables) -> tuple[list[Any] | None, Floats]:
+    """Return the names of several portfolios with a row of weights for each; or None, and one."""
+    each = None
+    if isinstance(frame := as_pandas(weights), pd.DataFrame):
+        if not frame.index.is_unique:
+            raise ValueError("Two portfolios have the same name. Give each row its own label.")
+        each = dict(frame.iterrows()) if len(frame) > 1 else None
+    elif isinstance(weights, Mapping | list | tuple | np.ndarray) and np.iterable(weights):
+        items = dict(weights if isinstance(weights, Mapping) else enumerate(weights))
+        whole = (x == "equal" if isinstance(x, str) else np.iterable(x) for x in items.values())
+        each = items if items and all(whole) else None
+    if each is None:
+        return None, read_weights(weights, columns)
+    rows = [read_weights(own, columns, f"weights of {name!r}") for name, own in each.items()]
+    return list(each), np.array(rows)

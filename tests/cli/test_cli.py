@@ -142,3 +142,20 @@ def test_ctrl_c_stops_a_long_run_and_leaves_nothing(folder):
         finally:
             process.kill()
     assert not (folder / "stopped").exists()
+
+
+def test_a_daily_update_moves_a_dynamic_fit_on(tmp_path):
+    prices = bv.datasets.load("fx").loc["2015":"2017", ["USD", "GBP"]]
+    for name, rows in ("old", prices[:-6]), ("all", prices[:-3]), ("last", prices[-3:]):
+        rows.to_csv(tmp_path / f"{name}.csv")
+    bv.log_returns(prices)[-3:].to_csv(tmp_path / "returns.csv")
+    options = "--prices", "--families", "gaussian", "--dynamic", "--method", "mle", "--out", "out"
+    fitted = document(tmp_path, "fit", "old.csv", *options)
+    assert "reaction" in [row["parameter"] for row in fitted["parameters"]]
+    assert "Student DCC" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    moved = bv.load(tmp_path / "out" / "fit.nc").update(bv.log_returns(prices)[-6:])
+    assert "3 new rows" in run(tmp_path, "risk", "out", "--update", "all.csv", "--save").stderr
+    assert "Pass prices" in run(tmp_path, "risk", "out", "--update", "returns.csv").stderr
+    found = document(tmp_path, "risk", "out", "--update", "last.csv")["risk"][0]["value"]
+    assert found == pytest.approx(bv.risk.forecast(moved, seed=1, returns="log").var)
+    assert found != fitted["risk"][0]["value"]

@@ -51,6 +51,12 @@ def varying():
     return model(data()[NAMES[:2]], varying=terms, covariates=covariates).mle()
 
 
+def dynamic():
+    settings = bv.varying.Dynamic(pool="tree", edges="all")
+    fit = sample(model(data()[:140], ["gaussian", "clayton"], margins="garch", dynamic=settings))
+    return fit.update(data()[140:])
+
+
 C = bv.copulas
 COPULAS = {
     "pair": lambda: bv.PairCopula("bb1", (0.5, 1.5), 90),
@@ -77,6 +83,8 @@ FITS = {
     "mixed": mixed,
     "average": lambda: bv.average({k: sample(model(copula=k)) for k in ("gaussian", "frank")}),
     "vines": lambda: model(copula=None, margins="garch").average_vines(1, members=6, draws=24),
+    "dynamic": dynamic,
+    "dcc": lambda: model(copula=C.Student(variables=NAMES), margins="garch", dynamic=True).map(),
     "weighted": lambda: model(
         copula={"families": "frank", "weights": 0.99 ** np.arange(150)}
     ).mle(),
@@ -107,6 +115,8 @@ def numbers(name, saved):
     if name in FITS:
         found += [saved.loglik, *saved.summary().iloc[:, :4].to_numpy(float).ravel()]
         found += [margin.quantile(0.3) for margin in saved.margins.values()]
+    if name in ("dynamic", "dcc"):
+        found += [*saved.edge_tau(tuple(NAMES[:2])).iloc[-1]]
     return np.nan_to_num(np.hstack(found)).tolist()
 
 

@@ -81,4 +81,4 @@ def test_every_kind_of_fit_is_scored_or_says_why_not(name):
     if name in ("average", "varying"):
         assert "cross_validate" in blocks[0]
     else:
-        assert np.isfinite(blocks[1]["score"]).sum() == 3
+        assert np.isfinite(blocks[1]["score"]).sum() == 3 + (name == "dynamic")

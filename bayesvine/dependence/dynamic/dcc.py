@@ -86,10 +86,14 @@ class MovingElliptical(MovingForm):
         return self.static.wire_with(circuit, u, inner), [*map(ByRow, r), *self._nu]
 
     def tau_of(self, edge: Any) -> tuple[Sequence[int], Callable[[Floats], Floats]]:
-        for k, pair in enumerate(combinations(self.variables, 2)):
-            if any(edge in (own, list(own), str(Edge(own))) for own in (pair, pair[::-1])):
+        for k, pair in enumerate(self.moving_edges()):
+            names = (pair[0], pair[1]), (pair[1], pair[0])
+            if any(edge in (own, list(own), str(Edge(own))) for own in names):
                 return [k], lambda rho: np.arcsin(rho[..., 0]) * (2 / np.pi)
         raise ValueError(f"{edge!r} is not a pair of the variables {listed(self.variables)}.")
+
+    def moving_edges(self) -> list[Edge]:
+        return list(map(Edge, combinations(self.variables, 2)))
 
     def motion(self) -> dict[str, Any]:
         return {}
@@ -117,6 +121,8 @@ class MovingElliptical(MovingForm):
         starts = [np.r_[[8.0] * len(self._nu), speed * len(self.groups)] for speed in _SPEEDS]
         for _ in range(2):  # the scores depend on nu
             rho, objective = level(starts[0]), space.objective(loglik)
-            found = (climb(objective, space.working(x), space.lower, space.upper, 1e-7) for x in starts)
+            found = (
+                climb(objective, space.working(x), space.lower, space.upper, 1e-7) for x in starts
+            )
             starts = [space.natural(max(found, key=lambda point: objective(point)[0]))]
         return np.r_[rho, starts[0]]

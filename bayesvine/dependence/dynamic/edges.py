@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from itertools import compress
 from typing import Any
 
 from ...families.moving import MovingPair
@@ -12,6 +13,7 @@ from ...numerics.jit.circuit import Reference, Wire
 from ...numerics.jit.expression import Expr, maximum, minimum, sqrt
 from ...numerics.scales import Scale, Signal
 from ...support.display import counted
+from ...vines.edge import Edge
 from ...vines.form import VineForm
 from .recursion import Memory, MovingForm
 
@@ -64,7 +66,7 @@ class MovingVine(MovingForm):
         super().__init__(static, groups, fixed, drift)
 
     def wire(self, memory: Memory, u: list[Signal]) -> tuple[list[Wire], list[Reference]]:
-        signals, terms, parameters, wiring = list(u), [], [], self.static.wiring
+        signals, terms, parameters, wiring = list(u), [], list[Reference](), self.static.wiring
         for k, form in enumerate(wiring.forms):
             pair = [signals[source] for source in wiring.skeleton.sources[k]]
             own = self._moved(memory, k, pair) if self.paces[k] else wiring.parameters[k]
@@ -88,6 +90,9 @@ class MovingVine(MovingForm):
         form = wiring.forms[k]
         return wiring.parameters[k], lambda theta: form.direction * form.family.tau_at(theta)
 
+    def moving_edges(self) -> list[Edge]:
+        return list(compress(self.static.structure.edges, self.paces))
+
     def motion(self) -> dict[str, Any]:
         return {"paces": list(map(int, self.paces)), "pool": self.pool}
 
@@ -97,5 +102,5 @@ class MovingVine(MovingForm):
             return ["Dynamic: no edge shows any movement, so all stand still."]
         return [
             f"Dynamic: of {counted(len(self.paces), 'edge')}, {reacting} follow each row and "
-            f"{drifting} only drift. Their parameters are long-run levels; edge_tau gives the paths."
+            f"{drifting} only drift. Parameters are long-run levels; edge_tau gives the paths."
         ]

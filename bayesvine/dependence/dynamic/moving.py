@@ -15,11 +15,13 @@ from ...numerics.intervals import Intervals
 from ...numerics.threads import thread_map
 from ...storage.records import Record
 from ...tables.given import Known
+from ...vines.edge import Edge
 from ...vines.form import VineForm
 from ..base import Dependence, Past, Sampler, State
 from .dcc import MovingElliptical
 from .edges import MovingVine
 from .recursion import MovingForm, speed_chart
+from .settings import Dynamic
 
 
 def _joined(theta: Floats, coefficients: Floats) -> Floats:
@@ -33,10 +35,19 @@ class Moving(Dependence):
     """
 
     static, memory = False, None
+    first: Floats
 
     def __init__(self, form: MovingForm, first: Floats) -> None:
         self.form, self.first, self.specification = form, first, form.coefficients
         self.chart = speed_chart(len(form.groups)) if form.groups else None
+
+    @property
+    def settings(self) -> Dynamic:
+        """What would choose and estimate such a recursion afresh."""
+        reaction, persistence = self.form.fixed or (None, None)
+        return Dynamic(
+            reaction, persistence, self.form.motion().get("pool", "all"), self.form.drift
+        )
 
     def joining(self, form: Form) -> Form:
         return self.form
@@ -73,12 +84,17 @@ class Moving(Dependence):
         self.future(covariates, 0, 0)
         columns, tau = self.form.tau_of(edge)
         program, values = self.form.along(columns), _joined(theta, coefficients)
-        return np.array(thread_map(lambda k: tau(program(past(k), values[k])), range(len(values)), None))
+        return np.array(
+            thread_map(lambda k: tau(program(past(k), values[k])), range(len(values)), None)
+        )
 
     def future(self, covariates: Any, n: int, steps: Any) -> pd.DataFrame:
         if covariates is not None:
             raise ValueError("Dynamic dependence follows the data alone. Leave covariates out.")
         return super().future(None, n, steps)
+
+    def moving_edges(self) -> list[Edge]:
+        return self.form.moving_edges()
 
     def require_one_copula(self) -> None:
         self.form.require_one_copula()
@@ -93,7 +109,8 @@ class Moving(Dependence):
     @classmethod
     def read(cls, static: Form, document: dict[str, Any]) -> Moving:
         """Invert `record`."""
-        shared, form = (document["fixed"], float(document["drift"])), None
+        shared = document["fixed"], float(document["drift"])
+        form: MovingForm | None = None
         if type(static) is VineForm:
             form = MovingVine(static, document["paces"], document["pool"], *shared)
         elif isinstance(static, GaussianForm):

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from ...families.parameter import Parameter
@@ -24,6 +25,7 @@ from ...numerics.jit.net import Net
 from ...numerics.jit.program import ANY, Program, Runnable
 from ...numerics.links import Link
 from ...numerics.scales import Scale, Signal, convert
+from ...vines.edge import Edge
 
 SLOW = 0.5 ** (1 / 100)  # the persistence of the level's drift
 _REACTION = Parameter("reaction", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1.0))
@@ -120,6 +122,10 @@ class MovingForm(Form):
         """Return where an edge's parameters lie, and the map from rows of them to its tau."""
 
     @abstractmethod
+    def moving_edges(self) -> list[Edge]:
+        """List the pairs that move."""
+
+    @abstractmethod
     def motion(self) -> dict[str, Any]:
         """Return what a saved file must hold besides `description`."""
 
@@ -147,7 +153,9 @@ class MovingForm(Form):
 
         def wire(circuit: Circuit, u: list[Signal]) -> float:
             own = self.wire(memory := Memory(circuit), u)[1]
-            for wire in memory.sums if columns is None else [memory.net.parameter(own[k]) for k in columns]:
+            for wire in (
+                memory.sums if columns is None else [memory.net.parameter(own[k]) for k in columns]
+            ):
                 circuit.output(wire)
             return np.nan
 
@@ -172,7 +180,10 @@ class MovingForm(Form):
 
     def after(self, log_odds: Floats, values: Floats) -> Floats:
         """Return the sums that follow some rows."""
-        return self.along(None)(np.vstack([log_odds, np.zeros(self.dim)]), values)[-1].copy()
+        rows, last = np.vstack([log_odds, np.zeros(self.dim)]), np.empty(self.width)
+        # Every row is written to the same place, so the last stays.
+        self.along(None)(rows, values, out=as_strided(last, (len(rows), len(last)), (0, 8)))
+        return last
 
     def current(self, sums: Floats, values: Floats, threads: int | None = 1) -> Floats:
         """Return the parameters of ``static`` on each path; one vector, if all paths are alike."""

@@ -78,7 +78,9 @@ class MovingGuide(Guide):
         """Return how much a Student copula gains by moving at each speed."""
         program = _pair(_PROBE, Pace.REACTS, 0.0).logpdf_program(Scale.NORMAL)
         z, speeds = sample.on(Scale.NORMAL), [(0.0, 0.0), *self._speeds]
-        totals = np.array([program(z, self._probe(sample, s))[:, 0] for s in speeds]) @ sample.weights
+        totals = (
+            np.array([program(z, self._probe(sample, s))[:, 0] for s in speeds]) @ sample.weights
+        )
         return totals[1:] - totals[0]
 
     def _named(self, edge: Edge) -> bool:
@@ -165,7 +167,9 @@ class MovingGuide(Guide):
         paces = [pace for pace, _ in found]
         form = MovingVine(vine, paces, settings.pool, settings.fixed, self._drift)
         first = [
-            np.mean([s for (_, s), own in zip(found, form.group_of, strict=True) if own == group], 0)
+            np.mean(
+                [s for (_, s), own in zip(found, form.group_of, strict=True) if own == group], 0
+            )
             for group in form.groups
         ]
         return Moving(form, np.ravel(first))
@@ -178,10 +182,10 @@ def _rivals(fits: dict[Rotated, tuple[Fitted, Floats]], sample: Sample) -> list[
 
     def holds(form: Rotated, terms: Floats) -> bool:
         gaps = terms - fits[_PROBE][1]
-        total = sample.weights @ gaps
+        total = float(sample.weights @ gaps)
         if form.family.name in ("student", "gaussian"):  # or nu would end on its boundary
             return total > -0.3
-        return total > _VUONG * np.sqrt(sample.weights @ (gaps - total / sample.size) ** 2)
+        return total > _VUONG * math.sqrt(sample.weights @ (gaps - total / sample.size) ** 2)
 
     return [fit for form, (fit, terms) in fits.items() if holds(form, terms)]
 

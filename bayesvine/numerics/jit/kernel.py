@@ -143,7 +143,9 @@ class Forward(Kernel):
         routine = self.routine
         kinds = [ROW] * routine.arguments + [ROW if self.per_row else SCALAR] * routine.parameters
         inputs = _placeholders(kinds + [CONSTANT] * routine.constants + [TABLE] * routine.tables)
-        result = routine.function(*(inputs[k] for k in routine.order), *inputs[len(routine.order) :])
+        result = routine.function(
+            *(inputs[k] for k in routine.order), *inputs[len(routine.order) :]
+        )
         values = [lift(v) for v in (result if isinstance(result, Sequence) else [result])]
         slopes = [derivatives(values, x) for x in inputs[self.first_slope : len(kinds)]]
         groups = [[(ROW, v) for v in group] for group in zip(values, *slopes, strict=True)]

@@ -1,0 +1,86 @@
+"""What a backtest is to do, and the model of each of its windows."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from ..support.messages import collecting
+from ..tables.frames import Table
+from .tails import gains
+
+_chosen: dict[tuple[str, int], Any] = {}  # so that a process selects and compiles a model once
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that the numbers of a backtest depend on.
+
+    Attributes
+    ----------
+    reselect
+        Every how many fits the vine is chosen afresh; False is never, and True is 1.
+    exposures
+        One portfolio, or a row for each.
+    """
+
+    data: Table
+    window: int
+    expanding: bool
+    refit: int
+    models: tuple[str, ...]
+    options: dict[str, Any]
+    reselect: bool | int
+    sampler: dict[str, Any]
+    seed: int
+    exposures: Floats = field(default_factory=lambda: np.empty(0))
+    levels: Floats = field(default_factory=lambda: np.empty(0))  # none, for fits alone
+    returns: str = "linear"
+    paths: int = 0
+    digest: str = ""  # what tells this run from every other
+
+    def settings(self) -> dict[str, Any]:
+        """Return all but the data, under the names that a checkpoint's hash has always had."""
+        names = {"seed": "key", "exposures": "money"}
+        return {names.get(name, name): value for name, value in vars(self).items()} | {"data": None}
+
+    @property
+    def portfolios(self) -> Floats:
+        """A row of exposures for each portfolio."""
+        return np.atleast_2d(self.exposures)
+
+    def rows(self, end: int) -> slice:
+        """Return the rows that are known on day ``end``."""
+        return slice(0 if self.expanding else end - self.window, end)
+
+    def days(self, end: int) -> Floats:
+        """Return the rows that the fit on day ``end`` must forecast."""
+        return self.data.values[end : end + self.refit]
+
+    def losses(self, rows: Floats) -> Floats:
+        """Return each portfolio's loss in each row, a portfolio after another."""
+        falls = -gains(rows, self.returns)
+        return np.array([falls @ exposures for exposures in self.portfolios])
+
+    def model(self, end: int) -> Any:
+        """Return the model of the rows known on day ``end``."""
+        from ..inference.model import Model
+
+        def known(end: int) -> Table:
+            return Table(self.data.values[self.rows(end)], self.data.columns)
+
+        if self.reselect == 1:
+            return Model(known(end), **self.options, progress=False)
+        days = self.reselect * self.refit
+        key = self.digest, end - (end - self.window) % days if days else self.window
+        with _lock, collecting():  # that window reports its own warnings
+            if key not in _chosen:
+                _chosen.clear()
+                _chosen[key] = Model(known(key[1]), **self.options, progress=False)
+            chosen = _chosen[key]
+        return chosen.with_data(known(end))
