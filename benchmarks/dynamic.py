@@ -103,7 +103,7 @@ def dynamic_portfolios() -> pd.DataFrame:
 
 
 def band_hits(design: str, seed: int, n: int = 1500) -> tuple[float, float]:
-    """Return the share of rows and edges whose true tau is in its band, and if the run converged."""
+    """Return the share of true taus that lie in their bands, and whether the run converged."""
     rng, edges = np.random.default_rng([seed, 15]), TRUTH.structure.edges
     form = MovingVine(form_of(TRUTH), [2] * 3, "all", (0.04, 0.92), 0.6)
     if design == "a sine wave":

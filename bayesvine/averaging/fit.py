@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from ..fits.ensemble import equal_tails
-from ..fits.fit import Fit, margin_warnings
+from ..fits.fit import Fit
+from ..fits.single import margin_warnings
 from ..numerics.arrays import Floats
 from ..numerics.random import Seed
 from ..storage.records import Record

@@ -120,4 +120,5 @@ class Layout:
 
 def possible(total: Tensor) -> Tensor:
     """At the very end of a margin the log-odds stand in for infinity, and so does the result."""
-    return pt.where(total < -(OPEN**0.5), -np.inf, total)
+    # As a sum, its gradient does not wait for its value, so one pass gives both.
+    return total + pt.where(total < -(OPEN**0.5), -np.inf, 0.0)

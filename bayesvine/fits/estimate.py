@@ -15,7 +15,7 @@ from ..numerics.checks import check_fraction
 from ..support.display import Block
 from ..tables.frames import listed
 from .component import Component
-from .fit import SingleFit
+from .single import SingleFit
 
 _SOURCES = {
     "hessian": "the Hessian",

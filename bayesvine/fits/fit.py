@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..likelihood.predictor import Predictor
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
@@ -25,7 +24,7 @@ from ..numerics.scales import Scale
 from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
 from ..storage.records import Record
-from ..support.display import Block, Displayed, counted
+from ..support.display import Displayed
 from ..support.messages import working
 from ..tables.categories import restored
 from ..tables.frames import TableLike, labelled
@@ -368,54 +367,11 @@ class Fit(Displayed):
             A row for each edge and a column for each family, with its rotations added up.
         """
         leader = self._ensemble.leader
+        if leader.predictor.dependence.memory is None:
+            leader.predictor.dependence.require_one_copula()
         u = leader.predictor.copula_data(leader.centre, Scale.LOGIT)
         kept = (weights := leader.predictor.case_weights) > 0
         return family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
-
-
-class SingleFit(Fit):
-    """A fit of one model."""
-
-    def __init__(self, component: Component) -> None:
-        super().__init__(Ensemble([component]))
-        predictor = component.predictor
-        self.warnings += margin_warnings(component)
-        if predictor.freedom > (rows := predictor.case_weights.sum()):
-            self.warnings.append(
-                f"The model has {predictor.freedom:.0f} parameters for {rows:.0f} rows, too many "
-                "for the data to settle. Use more rows, fewer trees or simpler families."
-            )
-
-    @property
-    def _component(self) -> Component:
-        return self._ensemble.leader
-
-    @property
-    def _predictor(self) -> Predictor:
-        return self._component.predictor
-
-    def _notes(self) -> list[Block]:
-        """Return the lines that follow the summary."""
-        notes: list[Block] = [*self._predictor.rows.notes(self.integration_error)]
-        notes += self._predictor.dependence.notes()
-        if (sequel := self._predictor.sequel) is not None:
-            notes.append(f"Updated past {counted(len(sequel.values), 'later row')}.")
-        if held := self._predictor.form.kernel_edges:
-            notes.append(
-                f"Held fixed, with no uncertainty: the kernel copula of {'; '.join(held)}."
-            )
-        if (weights := self._predictor.given_weights) is not None:
-            notes.append(f"The rows are weighted, and count as {weights.sum():.0f}.")
-        return [*notes, *(f"Warning: {text}" for text in self.warnings)]
-
-    def _table(self, **columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(columns, index=pd.Index(self.parameter_names, name="parameter"))
-
-
-def margin_warnings(component: Component) -> list[str]:
-    """Return what the fits of the margins warned of."""
-    pairs = zip(component.columns, component.predictor.margins.marginals, strict=True)
-    return [f"Column {name!r}: {text}" for name, marginal in pairs for text in marginal.warnings]
 
 
 def elpd_of(fit: Fit) -> Floats | None:

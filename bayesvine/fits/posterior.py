@@ -1,20 +1,25 @@
 """Draws from a posterior, with their diagnostics."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..likelihood.crossfit import optimism
+from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
-from ..support.arviz_compat import inference_data, pointwise_elpd
+from ..numerics.threads import thread_map
+from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
 from ..support.display import Block, counted
+from ..support.messages import ConvergenceWarning, warn
 from .component import Component
 from .ensemble import equal_tails
-from .fit import SingleFit
 from .imputation import imputed_cells
-from .loo import psis_loo
-from .run import Run
+from .run import Run, by_draw
+from .single import SingleFit
 
 
 class Posterior(SingleFit):
@@ -110,7 +115,7 @@ class Posterior(SingleFit):
 
     @cached_property
     def _loo(self) -> Any:
-        return psis_loo(self._predictor, self._run)
+        return _psis_loo(self._predictor, self._run)
 
     def _elpd(self) -> Floats:
         return pointwise_elpd(self.loo())
@@ -148,3 +153,31 @@ class Posterior(SingleFit):
 def run_of(posterior: Posterior) -> Run:
     """Return a posterior's raw draws and their diagnostics."""
     return posterior._run
+
+
+def _psis_loo(predictor: Predictor, run: Run) -> Any:
+    """Cross-validate by Pareto-smoothed importance sampling; return ArviZ's result."""
+    chains, draws, size = run.chains.shape
+    if run.method == "prior":
+        raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
+    check_smoothable(chains * draws)
+    values = predictor.completed(run.flat)
+    pointwise = np.array(thread_map(predictor.pointwise, values, None)) - optimism(predictor)
+    # ArviZ cannot fit a tail to a row whose likelihood is constant.
+    pointwise += 1e-9 * np.random.default_rng(0).standard_normal((len(values), 1))
+    pointwise = pointwise.reshape(chains, draws, -1)
+    groups = {
+        "posterior": by_draw(run.chains if size else pointwise[..., :1], "parameter"),
+        "log_likelihood": by_draw(pointwise, "row"),
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        result = leave_one_out(groups)
+    if result.warning:
+        count = int(np.sum(np.asarray(result.pareto_k) > result.good_k))
+        warn(
+            f"Leave-one-out is unreliable for {counted(count, 'row')}, whose Pareto k is above "
+            f"{result.good_k:.2f}. Raise draws=, or look for outliers.",
+            ConvergenceWarning,
+        )
+    return result

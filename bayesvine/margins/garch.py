@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -198,6 +199,19 @@ class GarchMarginal(Estimated):
     def moments(self, x: Floats, values: Floats) -> tuple[Floats, Floats]:
         return run_filter(np.array(x), *self.recursion(values), self.backcast)
 
+    def last_moments(self, x: Floats, values: Floats, count: int) -> Floats:
+        """Return the last few `moments` under each row of values, newest first."""
+        # Every batch of a posterior's paths asks for the same rows.
+        known = self._last.setdefault((sha256(x.tobytes()).digest(), count), {})
+        for row in values:
+            if row.tobytes() not in known:
+                known[row.tobytes()] = np.array(self.moments(x, row))[:, : -count - 1 : -1].copy()
+        return np.array([known[row.tobytes()] for row in values])
+
+    @cached_property
+    def _last(self) -> dict[tuple[bytes, int], dict[bytes, Floats]]:
+        return {}
+
     def residuals_of(self, x: Floats, values: Floats | None = None) -> Floats:
         centre, variance = self.moments(x, self.values if values is None else values)
         return (x - centre[:-1]) / np.sqrt(variance[:-1])
@@ -349,8 +363,7 @@ class _GarchWalker(Walker):
         super().__init__(law)
         lags = max(margin.kind.p, margin.kind.q)
         pick = 0 if index is None else index
-        ends = [[m[: -lags - 2 : -1] for m in margin.moments(x, row)] for row in values]
-        centres, variances = np.array(ends)[pick].T.swapaxes(0, 1)
+        centres, variances = margin.last_moments(x, values, lags + 1)[pick].T.swapaxes(0, 1)
         self.centre, self.variances = centres[0], list(variances[:lags])
         self.residuals = [x[-1 - k] - centres[1 + k] for k in range(lags)]
         mean, self.omega, *weights = margin.recursion(values[pick])

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayesvine as bv
+from bayesvine.inference.model import engine_of
 from bayesvine.varying import Dynamic
 from tests.dynamic.reference import correlations, dcc_sample, dcc_terms
 from tests.helpers import normal_pair, short_run, within_error
@@ -31,7 +32,7 @@ def dcc(sample):
 
 @pytest.fixture(scope="module")
 def pair():
-    """A Gaussian DCC of two variables, which a strong reaction makes easy to tell from a still one."""
+    """A Gaussian DCC of two variables, whose strong reaction is easy to see."""
     u = dcc_sample(400, LEVEL[:2, :2], 0.15, 0.8, 2)[0]
     return u, model(u, bv.copulas.Gaussian(dim=2), dynamic=Dynamic(0.15, 0.8)).mle()
 
@@ -41,6 +42,17 @@ def test_the_student_dcc_recovers_its_parameters(dcc):
     assert dcc.converged
     assert list(table.index[-3:]) == ["nu", "reaction", "persistence"]
     within_error(table["estimate"], [0.6, 0.3, 0.1, 6, 0.05, 0.92], table["se"], 3)
+
+
+def test_the_gaussian_dcc_agrees_with_mvgarch(returns):
+    z = special.ndtri(bv.pseudo_obs(returns.loc["2015":"2018", ["USD", "GBP", "AUD"]]).to_numpy())
+    u = special.ndtr((z - z.mean(axis=0)) / z.std(axis=0, ddof=1))
+    predictor = engine_of(model(u, bv.copulas.Gaussian(dim=3))).predictor
+    # From mvgarch 2.0.2 on these scores: its two-step estimate, and its likelihood at two points.
+    assert predictor.start[3:] == pytest.approx([0.012578, 0.952292], rel=1e-3)
+    assert predictor.pointwise(predictor.start).sum() == pytest.approx(216.32908, abs=1e-4)
+    other = np.r_[predictor.start[:3], 0.03, 0.95]
+    assert predictor.pointwise(other).sum() == pytest.approx(204.52847, abs=1e-4)
 
 
 def test_new_rows_are_scored_one_step_ahead(dcc, sample):
@@ -125,7 +137,7 @@ def test_an_asymmetric_family_is_found_while_it_moves():
     )
     fit = model(u, ["student", "clayton", "gumbel"]).mle()
     assert (fit.copula.pairs[0, 1].family, fit.copula.pairs[0, 1].rotation) == ("clayton", 90)
-    assert np.abs(fit.edge_tau((0, 1))["estimate"] + tau).mean() < 0.08
+    assert np.abs(fit.edge_tau((0, 1))["estimate"] + tau).mean() < 0.6 * np.abs(tau - 0.45).mean()
 
 
 def test_settings_choose_the_edges_and_the_pooling(sample):
@@ -220,7 +232,9 @@ def test_what_needs_one_copula_is_refused_by_name(pair):
     with pytest.raises(ValueError, match="average_vines does not take a model with dynamic="):
         model(pair[0], dynamic=Dynamic(0.1, 0.8)).average_vines()
     with pytest.raises(ValueError, match="moves with time"):
-        bv.gof.rosenblatt_test(pair[1], pair[0])
+        bv.gof.white(pair[1], pair[0])
+    with pytest.raises(ValueError, match="moves with time"):
+        pair[1].family_probabilities()
     with pytest.raises(ValueError, match="none can be missing"):
         pair[1].log_score([[0.5, np.nan]])
     with pytest.raises(ValueError, match="newest first"):

@@ -13,7 +13,7 @@ from ...vines.vine import Vine, vine_form
 from .dcc import MovingElliptical
 from .moving import Moving
 from .selection import MovingGuide
-from .settings import Dynamic
+from .settings import Dynamic, given_speed
 
 
 def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Moving]:
@@ -26,7 +26,7 @@ def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[Bas
         )
     if settings.pool != "all" or settings.edges not in (None, "all"):
         raise ValueError("All correlations of a DCC copula move alike. Leave pool and edges out.")
-    form = MovingElliptical(static, settings.fixed, float(settings.drift or 0))
+    form = MovingElliptical(static, given_speed(settings), float(settings.drift or 0))
     values, count = form.two_step(z, weights), len(static.specification)
     return copula.with_parameters(values[:count]), Moving(form, values[count:])
 

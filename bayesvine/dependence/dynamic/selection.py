@@ -33,7 +33,7 @@ from ...vines.structure import Structure
 from ...vines.trees import spanning_tree
 from .edges import MovingVine, Pace
 from .moving import Moving
-from .settings import Dynamic, vine_drift
+from .settings import Dynamic, given_speed, vine_drift
 
 _SPEEDS = [(0.008, 0.985), (0.015, 0.95), (0.025, 0.965), (0.04, 0.7), (0.04, 0.9), (0.05, 0.94)]
 _SPEEDS += [(0.1, 0.85)]
@@ -55,7 +55,8 @@ class MovingGuide(Guide):
 
     def __init__(self, settings: Dynamic, u: Table, weights: Floats) -> None:
         self._settings, self._drift = settings, vine_drift(settings)
-        self._speeds = np.array([settings.fixed] if settings.fixed else _SPEEDS)
+        self._fixed = given_speed(settings)
+        self._speeds = np.array([self._fixed] if self._fixed else _SPEEDS)
         self._found: dict[Any, tuple[Pace, Floats]] = {}
         growth = Growth(u.take(weights > 0), weights[weights > 0], None)
         tree = spanning_tree(growth.strengths("tau", Guide()))
@@ -144,7 +145,7 @@ class MovingGuide(Guide):
         fits = {form: _fit_moving(_pair(form, pace, self._drift), sample, speed) for form in forms}
         rivals = _rivals(fits, sample) if self._common else [fit for fit, _ in fits.values()]
         best = min(rivals, key=score)
-        if not (self._common or self._settings.fixed):
+        if not (self._common or self._fixed):
             best = replace(best, freedom=best.freedom + len(speed))
         sparse = choose.criterion == "mbicv" or choose.independence_test or choose.surcharge
         kept = self._keeps_all and best.form.family.signed and not sparse
@@ -165,7 +166,7 @@ class MovingGuide(Guide):
                 )
         found = [self._found[edge_key(edge)] for edge in vine.structure.edges]
         paces = [pace for pace, _ in found]
-        form = MovingVine(vine, paces, settings.pool, settings.fixed, self._drift)
+        form = MovingVine(vine, paces, settings.pool, self._fixed, self._drift)
         first = [
             np.mean(
                 [s for (_, s), own in zip(found, form.group_of, strict=True) if own == group], 0

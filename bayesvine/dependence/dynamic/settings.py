@@ -65,24 +65,24 @@ class Dynamic:
                 raise ValueError(f"{name} is {value!r}. Pass a number from 0 up to, but below, 1.")
         if (self.reaction is None) != (self.persistence is None):
             raise ValueError("Pass both reaction and persistence, or leave both to be estimated.")
-        if self.fixed and sum(self.fixed) >= 1:
+        if (fixed := given_speed(self)) and sum(fixed) >= 1:
             raise ValueError(
-                f"reaction and persistence add up to {sum(self.fixed):g}, so the dependence has no "
+                f"reaction and persistence add up to {sum(fixed):g}, so the dependence has no "
                 "level to return to. Keep their sum below 1."
             )
-        if self.fixed and self.pool != "all":
+        if fixed and self.pool != "all":
             raise ValueError("A given reaction and persistence serve all edges. Leave pool out.")
         if self.edges is not None and not isinstance(self.edges, str):
             object.__setattr__(self, "edges", tuple(self.edges))
         elif self.edges not in (None, "all"):
             raise ValueError(f"edges is {self.edges!r}. Pass 'all', or a list of edges.")
 
-    @property
-    def fixed(self) -> tuple[float, float] | None:
-        """The reaction and the persistence, if they are given."""
-        if self.reaction is None or self.persistence is None:
-            return None
-        return float(self.reaction), float(self.persistence)
+
+def given_speed(settings: Dynamic) -> tuple[float, float] | None:
+    """Return the reaction and the persistence, if they are given."""
+    if settings.reaction is None or settings.persistence is None:
+        return None
+    return float(settings.reaction), float(settings.persistence)
 
 
 def read_dynamic(dynamic: Any) -> Dynamic | None:
