@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from typing import Any
 
@@ -75,6 +76,25 @@ def dynamic_other_scores() -> pd.DataFrame:
             "DAX, all fifteen": (dax(), 800),
         }
     )
+
+
+def dynamic_random_scores() -> pd.DataFrame:
+    """The lead over the Student DCC on 90 random choices of 3 to 7 columns and a period."""
+    tables = {"Fed": _returns("fed_h10_fx_daily"), "DAX": dax()}
+    tables["ECB"], rows = bv.log_returns(bv.datasets.load("fx").dropna()), []
+    for (name, table), seed in product(tables.items(), range(30)):
+        rng = np.random.default_rng([seed, len(table)])
+        n = int(rng.choice([500, 700] if name == "DAX" else [500, 1000, 1500]))
+        span, columns = min(2 * n, len(table)), rng.permutation(table.columns)[: rng.integers(3, 8)]
+        data = table[columns][rng.integers(len(table) - span + 1) :][:span]
+        margins, student = (
+            "ranks" if name == "DAX" else "garch",
+            bv.copulas.Student(variables=columns),
+        )
+        fits = (bv.Model(data[:n], c, margins, dynamic=True).mle() for c in (None, student))
+        rows.append((name, np.subtract(*(f.log_score(data[n:], "copula").mean() for f in fits))))
+    leads = pd.DataFrame(rows, columns=["table", "lead"]).groupby("table")["lead"]
+    return leads.agg(["mean", "min", "max"]).assign(ahead=leads.agg(lambda x: np.mean(x > 0)))
 
 
 def dynamic_portfolios() -> pd.DataFrame:
@@ -168,6 +188,7 @@ def dynamic_time() -> pd.DataFrame:
 BENCHMARKS = (
     dynamic_scores,
     dynamic_other_scores,
+    dynamic_random_scores,
     dynamic_portfolios,
     dynamic_coverage,
     dynamic_time,

@@ -118,15 +118,15 @@ def test_edges_that_stand_still_cost_nothing():
     assert "no edge shows any movement" in str(fit)
 
 
-def test_higher_trees_that_earn_nothing_stay_independent():
+def test_where_movement_is_common_only_a_sparse_vine_has_independent_edges():
     rng, columns = np.random.default_rng(4), [np.random.default_rng(5).normal(size=1000)]
     for phase in range(4):
         rho = 0.6 + 0.3 * np.sin(np.arange(1000) / 50 + phase)
         columns.append(rho * columns[-1] + np.sqrt(1 - rho**2) * rng.normal(size=1000))
-    vine = model(special.ndtr(np.transpose(columns))).copula
-    assert [pair.family != "independence" for pair in vine.pairs.values()] == [True] * 4 + [
-        False
-    ] * 6
+    u = special.ndtr(np.transpose(columns))
+    for criterion, independent in ("bic", 0), ("mbicv", 6):
+        vine = model(u, {"families": ELLIPTICAL, "criterion": criterion}).copula
+        assert sum(pair.family == "independence" for pair in vine.pairs.values()) == independent
 
 
 def test_an_asymmetric_family_is_found_while_it_moves():

@@ -47,6 +47,4 @@ def moving_copula(
         vine = rebuilt(copula, *form.with_pairs([fitted.pair for fitted in found.values()]))
     else:
         vine = select(guide)
-        if guide.relaxed(vine_form(vine)):
-            vine = select(guide)
     return vine, guide.dependence(vine_form(vine))

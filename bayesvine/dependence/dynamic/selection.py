@@ -38,8 +38,9 @@ from .settings import Dynamic, given_speed, vine_drift
 _SPEEDS = [(0.008, 0.985), (0.015, 0.95), (0.025, 0.965), (0.04, 0.7), (0.04, 0.9), (0.05, 0.94)]
 _SPEEDS += [(0.1, 0.85)]
 _PROBE, _PROBE_NU = Rotated(FAMILIES["student"]), 8.0  # a few wild rows do not sway it
-# Gains in log-likelihood from reacting: one edge's proof, the others' together, and a clear loss.
-_SURE, _COMMON, _HARMFUL = 6.0, 3.0, -5.0
+# Gains in log-likelihood from reacting: one edge's proof, a hint of it, and a clear loss.
+_SURE, _HINT, _HARMFUL = 6.0, 3.0, -5.0
+_COMMON = 1.0  # of the other edges together; low, as standing still in error costs far more
 _VUONG = 2.5  # the statistic at which another family may replace Student's
 _LIKELY = ("clayton", "gumbel", "bb1")
 _PREFERENCE = 2.0  # more than any measure of strength
@@ -63,14 +64,7 @@ class MovingGuide(Guide):
         gains = np.array([self._gains(growth.sample(edge)) for edge in tree])
         sure = gains.max(axis=1) > _SURE
         self._common = bool(sure.mean() > 0.5 or gains[~sure].sum(axis=0).max() > _COMMON)
-        self._pooled, self._keeps_all = int(gains.sum(axis=0).argmax()), True
-        self._surplus: dict[Any, float] = {}
-
-    def relaxed(self, vine: VineForm) -> bool:
-        """Let edges be independent after all, if the higher trees together have not earned more."""
-        higher = [edge_key(edge) for edge in vine.structure.edges if edge.tree > 1]
-        self._keeps_all = sum(self._surplus.get(key, 0.0) for key in higher) >= 0
-        return self._common and not self._keeps_all
+        self._pooled = int(gains.sum(axis=0).argmax())
 
     def _probe(self, sample: Sample, speed: Any) -> Floats:
         return np.r_[math.sin(0.5 * math.pi * np.clip(sample.tau, -0.999, 0.999)), _PROBE_NU, speed]
@@ -114,9 +108,7 @@ class MovingGuide(Guide):
             or form == steady.form
             or (form.direction * sample.z > 3 and form.family.name in _LIKELY)
         ]
-        fitted = self._paced(edge, sample, steady, likely or forms, choose)
-        self._surplus[edge_key(edge)] = fitted.loglik - fitted.freedom
-        return fitted
+        return self._paced(edge, sample, steady, likely or forms, choose)
 
     def refit(self, form: Rotated, edge: Edge, sample: Sample) -> Fitted:
         """Estimate an edge whose family is given."""
@@ -130,7 +122,7 @@ class MovingGuide(Guide):
             return Pace.STILL, np.empty(0)
         gains, alone = self._gains(sample), self._settings.pool == "edge" or not self._common
         k = int(gains.argmax()) if alone else self._pooled
-        if named or gains[k] > (_COMMON if alone else _HARMFUL):
+        if named or gains[k] > (_HINT if alone else _HARMFUL):
             return Pace.REACTS, self._speeds[k]
         return Pace.DRIFTS if self._common and self._drift else Pace.STILL, np.empty(0)
 
@@ -148,7 +140,7 @@ class MovingGuide(Guide):
         if not (self._common or self._fixed):
             best = replace(best, freedom=best.freedom + len(speed))
         sparse = choose.criterion == "mbicv" or choose.independence_test or choose.surcharge
-        kept = self._keeps_all and best.form.family.signed and not sparse
+        kept = best.form.family.signed and not sparse
         presumed = self._named(edge) or (self._common and (kept or steady.form.family.shiftable))
         if not (presumed or score(best) < score(steady)):
             return steady
