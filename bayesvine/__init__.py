@@ -10,3 +10,4 @@ _ensure_cache_folders()
 
 # The names in __init__.pyi load on first use, so evaluating a vine never waits for PyMC.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+__all__.remove("sklearn")  # it is optional, and `import *` would hide the real one

@@ -6,6 +6,7 @@ from . import ops as ops
 from . import plot as plot
 from . import priors as priors
 from . import risk as risk
+from . import sklearn as sklearn
 from . import varying as varying
 from .averaging.fit import VineAverage as VineAverage
 from .distributions.copula import Copula as Copula
@@ -25,6 +26,9 @@ from .pairs.pair import PairCopula as PairCopula
 from .report.writing import write_report as write_report
 from .support.messages import ConvergenceWarning as ConvergenceWarning
 from .support.messages import DataWarning as DataWarning
+from .tables.events import above as above
+from .tables.events import below as below
+from .tables.events import between as between
 from .tables.observations import log_returns as log_returns
 from .tables.observations import pseudo_obs as pseudo_obs
 from .vines.markov import MarkovVine as MarkovVine

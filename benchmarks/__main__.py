@@ -12,6 +12,7 @@ from . import (
     goodness,
     intervals,
     prediction,
+    questions,
     risk,
     rivals,
     scaling,
@@ -20,7 +21,7 @@ from . import (
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic)
+GROUPS += (averaging, dynamic, questions)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

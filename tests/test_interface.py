@@ -12,12 +12,13 @@ import bayesvine as bv
 from bayesvine.cli.main import app
 from bayesvine.fits.average import Average
 from bayesvine.multivariate.chains import Quality
+from bayesvine.multivariate.probability import Probability
 from bayesvine.support.results import HypothesisTest
 from bayesvine.vines.edge import Edge
 
 # Users get these from functions, and never construct them.
 RESULTS = [bv.Estimate, bv.Posterior, bv.margins.Margin, Average, Edge, HypothesisTest, Quality]
-RESULTS += [bv.risk.Forecast, bv.risk.Backtest, bv.risk.Portfolio]
+RESULTS += [bv.risk.Forecast, bv.risk.Backtest, bv.risk.Portfolio, Probability]
 # Of these, only the constructor is public.
 OPAQUE = [bv.KernelFamily, bv.CustomFamily]
 
@@ -55,6 +56,7 @@ def described(name, value):
 
 def interface():
     lines = {*described("bv", bv), *(x for kind in RESULTS for x in members(kind.__name__, kind))}
+    lines |= set(described("bv.sklearn", bv.sklearn))
     for name, command in typer.main.get_command(app).commands.items():
         flags = [flag for p in command.params for flag in [*p.opts, *p.secondary_opts]]
         lines |= {f"bayesvine {name} {flag}" for flag in flags if flag.startswith("-")}

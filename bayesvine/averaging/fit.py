@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..fits.ensemble import equal_tails
 from ..fits.fit import Fit
 from ..fits.single import margin_warnings
 from ..numerics.arrays import Floats
 from ..numerics.random import Seed
+from ..predictive.ensemble import equal_tails
 from ..storage.records import Record
 from ..support.display import Block, counted
 from ..vines.edge import Edge

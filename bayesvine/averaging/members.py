@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fits.component import Component
 from ..likelihood.calibration import Calibration, bootstrap_weights
 from ..numerics.arrays import Floats
 from ..numerics.random import apportioned
+from ..predictive.component import Component
 from .beliefs import parameters_at
 from .growing import Grower, Grown
 from .influence import Influence

@@ -7,14 +7,13 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from ..fits.component import Component
-from ..fits.ensemble import FEW, Ensemble
-from ..fits.paths import Scenario
 from ..intervals.integral import Integral, open_cells
 from ..intervals.nodes import Integrand, steps_of
 from ..likelihood.predictor import Predictor
+from ..multivariate.boxes import log_mass
 from ..multivariate.chains import one_pilot
 from ..multivariate.copula import rebuilt
 from ..multivariate.form import Form
@@ -22,8 +21,12 @@ from ..numerics.arrays import Floats
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import apportioned
 from ..numerics.ranks import distinct_rows
+from ..predictive.component import Component
+from ..predictive.ensemble import FEW, Ensemble
+from ..predictive.paths import Scenario
 from ..support.messages import working
-from ..tables.given import Known, given_items, read_given
+from ..tables.events import Range
+from ..tables.given import Known, Ranges, given_items, read_given, read_ranges
 from ..vines.vine import vine_form
 
 _ROUGH = 0.1  # the fineness of the integrals that weigh the members
@@ -32,6 +35,8 @@ _INTEGRATED = 8  # members, where every row of the data may need an integral
 
 class Mixture(Ensemble):
     """Vines on one table and its margins. Those of one structure are neighbours."""
+
+    reweighed = True
 
     def thinned(self, most: int) -> Ensemble:
         if len(self.components) <= most:
@@ -45,8 +50,10 @@ class Mixture(Ensemble):
         return one_pilot()
 
     def under(self, scenario: Scenario) -> Ensemble:
-        first = {name: np.ravel(x)[:1] for name, x in given_items(scenario.given) if np.size(x)}
-        few, chances = self.given(read_given(first, self.columns, 1))
+        items = given_items(scenario.given)
+        first = {k: np.ravel(x)[:1] for k, x in items if np.size(x) and not isinstance(x, Range)}
+        known = read_given(first, self.columns, 1)
+        few, chances = self.given(known, read_ranges(scenario.given, self.columns))
         return self if chances is self.probabilities else _Weighed(few.components, chances)
 
     @property
@@ -71,9 +78,11 @@ class Mixture(Ensemble):
             total = np.logaddexp(total, own + np.log(sum(shares)))
         return total * weights
 
-    def given(self, known: Known) -> tuple[Ensemble, Floats]:
+    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
         predictor = self.leader.predictor
         past = predictor.form.dim - len(self.columns)
+        if ranges and past + len(known) + len(ranges) > 1:
+            return self._within(known, ranges)
         if not known or past + len(known) == 1 or not len(next(iter(known.values()))):
             return self, self.probabilities  # one variable has the same margin under all
         columns = frozenset([*range(past), *(past + j for j in known)])
@@ -92,6 +101,24 @@ class Mixture(Ensemble):
         chances = special.softmax(found.T + np.log(few.probabilities), axis=1)
         return few, chances[0] if len(first) == 1 else chances[inverse]
 
+    def _within(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
+        """Weigh the members by their probability of some ranges, at any exact values."""
+        if any(np.any(values != values[:1]) for values in known.values()):
+            raise ValueError(
+                "With a range, an average of vines takes one value for each other given column. "
+                "Call it once for each."
+            )
+        few, rng, logs = self.thinned(FEW), np.random.default_rng(0), []
+        with working("Weighing the vines by the given ranges", len(few.components)) as advance:
+            for one in few.components:
+                walk = one.walk_under(None, rng, 1)
+                own = {j: values[:1] for j, values in known.items()}, ranges
+                whole, past = (walk.box(*held, pd.DataFrame()) for held in (own, ({}, {})))
+                route = walk.sampler.form.route
+                logs.append(log_mass(route, whole, rng) - log_mass(route, past, rng))
+                advance()
+        return few, special.softmax(logs + np.log(few.probabilities))
+
     def _ends(self, known: Known) -> Intervals:
         """Return the log-odds of each row's cells, and last those of a row with nothing given."""
         walk = self.leader.walk_under(None, np.random.default_rng(0), 1)
@@ -108,7 +135,7 @@ class Mixture(Ensemble):
 class _Weighed(Mixture):
     """A mixture whose probabilities allow for the given values already."""
 
-    def given(self, known: Known) -> tuple[Ensemble, Floats]:
+    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
         return self, self.probabilities
 
 

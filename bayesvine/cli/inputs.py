@@ -1,5 +1,6 @@
 """From the command line's text to tables, weights and fits."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..io.tables import read_table
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
+from ..tables.events import above, below, between
 from ..tables.frames import Table, listed, row_label
 from ..tables.observations import log_returns
 
@@ -51,6 +53,37 @@ def by_name(values: list[str] | None, columns: Any, flag: str) -> dict[Any, floa
             )
         found[names[name]] = _number(value, flag)
     return found
+
+
+def scenario(values: list[str] | None, columns: Any) -> dict[Any, Any]:
+    """Read --given: NAME=NUMBER, NAME<NUMBER or NAME>NUMBER. Both limits make a range."""
+    names, found = {str(column): column for column in columns}, dict[Any, dict[str, str]]()
+    for text in several(values):
+        match = re.fullmatch(r"(.*?)\s*([<>=])\s*([^<>=]*)", text)
+        own = found.setdefault(names[match[1]], {}) if match and match[1] in names else None
+        if (
+            match is None
+            or own is None
+            or (own and {*own, match[2][0]} != {"<", ">"})
+            or len(own) > 1
+        ):
+            raise ValueError(
+                f"--given has {text!r}. Write NAME=NUMBER, or in quotes NAME<NUMBER or "
+                f"NAME>NUMBER, once for any of {listed(names)}."
+            )
+        own[match[2][0]] = match[3]
+    return {name: _limits(own) for name, own in found.items()}
+
+
+def _limits(texts: dict[str, str]) -> Any:
+    if "=" in texts:
+        return _number(texts["="], "--given")
+    kinds = {text.startswith("q") for text in texts.values()}
+    if len(kinds) > 1:
+        raise ValueError("--given has a value and a quantile for one column. Write both alike.")
+    ends = [_number(texts[sign].removeprefix("q"), "--given") for sign in "><" if sign in texts]
+    event: Any = between if len(ends) > 1 else above if ">" in texts else below
+    return event(quantile=ends if len(ends) > 1 else ends[0]) if kinds.pop() else event(*ends)
 
 
 def weights(values: list[str] | None, columns: Any, default: Any = "equal") -> Any:

@@ -154,9 +154,7 @@ def simulate(a: Any) -> None:
     source = inputs.saved(a.saved)
     source = bv.Vine(bv.Structure.dvine(2), source) if isinstance(source, bv.PairCopula) else source
     columns = ensemble_of(source).columns if isinstance(source, Fit) else source.variables
-    draws = pd.DataFrame(
-        source.simulate(a.rows, a.seed, inputs.by_name(a.given, columns, "--given"))
-    )
+    draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.scenario(a.given, columns)))
     if a.out:
         with publishing(a.out.parent, a.force) as drafts:
             write_text(drafts / a.out.name, to_csv(draws, index=False))
@@ -183,7 +181,7 @@ def risk(a: Any) -> None:
     columns = ensemble_of(fitted).columns
     weights = inputs.weights(a.weights, columns, fitted.attrs.get("weights", "equal"))
     scenario = {
-        "given": inputs.by_name(a.given, columns, "--given"),
+        "given": inputs.scenario(a.given, columns),
         "returns": fitted.attrs.get("returns"),
     }
     forecast = bv.risk.forecast(

@@ -49,7 +49,10 @@ Dynamic = Annotated[bool, Option("--dynamic", help="Let the dependence follow th
 Weights = Annotated[Values, Option(help="equal, 0.5,0.3,0.2 or USD=0.5,GBP=0.5. Default: equal.")]
 Level = Annotated[Values, Option(help="Confidence levels, such as 0.99.")]
 Horizon = Annotated[int, Option(min=1, help="The number of steps over which losses add up.")]
-Given = Annotated[Values, Option(help="A scenario for the next step, such as USD=-0.03.")]
+Given = Annotated[
+    Values,
+    Option(help="A scenario for the next step: USD=-0.03, 'USD<-2%', or by quantile 'USD<q1%'."),
+]
 Draws = Annotated[int, Option(min=10, help="Draws in each chain.")]
 Chains = Annotated[int, Option(min=1, help="The number of chains.")]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]

@@ -7,7 +7,7 @@ vine's kernels give their transforms; Student's density has a quicker formula of
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from itertools import combinations
 from typing import Any
 
@@ -18,9 +18,10 @@ from ..families.parameter import NU_PRIOR, Parameter
 from ..families.parametric.elliptical import RHO
 from ..families.parametric.student import NU
 from ..families.rotation import Rotated
+from ..multivariate import boxes
 from ..multivariate.chains import Quality
 from ..multivariate.form import Columns, Form
-from ..multivariate.orthant import Narrow, orthant_probability, orthant_program
+from ..multivariate.routes import InTurn, Pattern, Route
 from ..multivariate.space import Chart
 from ..numerics.arrays import Floats
 from ..numerics.formulas.elementary import exp, log, log1p, softplus
@@ -140,9 +141,7 @@ class GaussianForm(CompetitorForm):
         # With its variables reordered it is the same kind of copula, so any can come first.
         order = np.array([*known, *(j for j in range(self.dim) if j not in known)])
         if known:
-            i, j = np.triu_indices(self.dim, 1)
-            moved = self.matrices(theta)[..., order[i], order[j]]
-            theta = np.concatenate([moved, theta[..., len(i) :]], axis=-1)
+            theta = self._reordered(order, theta)
         quality = super().draw(
             u := w[:, order], theta, dict(enumerate(known.values())), rng, threads
         )
@@ -156,11 +155,25 @@ class GaussianForm(CompetitorForm):
     def cdf(self, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         if self.dim == 2:
             return PairCopula(self._family, theta).cdf(*u.T)
-        program = orthant_program(self, self._wire_narrowed)
-        return orthant_probability(program, u, theta, draws, seed, threads)
+        return boxes.cdf(self.route, u, theta, draws, seed)
 
-    def _wire_narrowed(self, circuit: Circuit, w: list[Signal], narrow: Narrow) -> None:
-        self.wiring.inverse(circuit, w, range(self.dim), narrow=narrow)
+    def route(self, pattern: Pattern) -> Route:
+        order = list(dict.fromkeys([*pattern.exact, *pattern.bounded, *range(self.dim)]))
+        own = Pattern(*(tuple(map(order.index, columns)) for columns in pattern))
+
+        def program(points: bool) -> Program:
+            wire = partial(self.wiring.wire_route, range(self.dim), own, points)
+            return self.program(("route", own, points), Scale.LOGIT, wire, width=3)
+
+        return InTurn(
+            program, pattern.drawn(order), order, partial(self._reordered, np.array(order))
+        )
+
+    def _reordered(self, order: np.ndarray, theta: Floats) -> Floats:
+        """Return the parameters of the same copula with its variables in another order."""
+        i, j = np.triu_indices(self.dim, 1)
+        moved = self.matrices(theta)[..., order[i], order[j]]
+        return np.concatenate([moved, theta[..., len(i) :]], axis=-1)
 
     def estimated(self, u: Floats, theta: Floats) -> tuple[Form, Floats]:
         z = special.ndtri(Table.read(u).values)

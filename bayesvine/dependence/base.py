@@ -109,12 +109,22 @@ class Dependence:
         """Return the state after one more row of copula data, given column by column."""
         return state
 
+    def upcoming(
+        self, sampler: Sampler, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
+        """Return the next row's parameters, and the values of the copula's earlier variables."""
+        return sampler.theta, ()
+
     def next_row(
         self, sampler: Sampler, state: State, w: Floats, known: Known, covariates: pd.DataFrame
     ) -> Floats:
         """Turn independent uniforms into each path's next row of copula data."""
-        sampler.draw(u := np.array(w, order="F"), known, sampler.theta)
-        return u
+        theta, earlier = self.upcoming(sampler, state, covariates)
+        u = np.empty((len(w), len(earlier) + w.shape[1]), order="F")
+        u[:, len(earlier) :] = w
+        past = {j: np.broadcast_to(column, len(w)) for j, column in enumerate(earlier)}
+        sampler.draw(u, past | {len(earlier) + j: x for j, x in known.items()}, theta)
+        return u[:, len(earlier) :]
 
     def replicate(self, sampler: Sampler, w: Floats) -> Floats:
         """Turn independent uniforms into `inputs` like the fitted ones."""

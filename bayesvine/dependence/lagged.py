@@ -10,7 +10,6 @@ from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
 from ..numerics.random import inside
 from ..tables.frames import windows
-from ..tables.given import Known
 from ..vines.markov import MarkovVine
 from .base import Dependence, Sampler, State
 from .serial import block_length
@@ -43,14 +42,10 @@ class Lagged(Dependence):
     def advance(self, sampler: Sampler, state: State, u: Sequence[Floats]) -> State:
         return (*state, *u)[len(u) :]
 
-    def next_row(
-        self, sampler: Sampler, state: State, w: Floats, known: Known, covariates: pd.DataFrame
-    ) -> Floats:
-        u = np.empty((len(w), len(state) + w.shape[1]), order="F")
-        u[:, len(state) :] = w
-        past = {j: np.broadcast_to(column, len(w)) for j, column in enumerate(state)}
-        sampler.draw(u, past | {len(state) + j: x for j, x in known.items()}, sampler.theta)
-        return u[:, len(state) :]
+    def upcoming(
+        self, sampler: Sampler, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
+        return sampler.theta, state
 
 
 def dependence_of(copula: BaseCopula) -> Dependence:

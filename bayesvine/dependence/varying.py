@@ -147,6 +147,17 @@ class Varying(Dependence):
         z = convert(log_odds.at(), Scale.LOGIT, Scale.NORMAL)
         return self._shifted(self._design(covariates, z), theta, coefficients)
 
+    def upcoming(
+        self, sampler: Sampler, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
+        if not self.simplified:
+            raise ValueError(
+                "A vine whose edges depend on their given variables takes no events, ranges or "
+                "predictions. Work them out from the rows of simulate."
+            )
+        design = self._design(covariates, np.zeros((len(covariates), self.form.dim)))
+        return self._shifted(design, sampler.theta, sampler.coefficients), ()
+
     def next_row(
         self, sampler: Sampler, state: State, w: Floats, known: Known, covariates: pd.DataFrame
     ) -> Floats:

@@ -9,13 +9,13 @@ import xarray as xr
 from scipy import special
 
 from ..numerics.checks import as_floats
+from ..predictive.component import Component
+from ..predictive.ensemble import Ensemble
 from ..storage.documents import write_name
 from ..storage.records import Record
 from ..support.display import Block
 from ..tables.frames import listed
 from .comparison import check_fits, compare
-from .component import Component
-from .ensemble import Ensemble
 from .fit import Fit, ensemble_of, record_of
 
 

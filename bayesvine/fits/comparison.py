@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..numerics.arrays import Floats
-from .ensemble import check_comparable
+from ..predictive.ensemble import check_comparable
 from .fit import Fit, elpd_of, ensemble_of
 
 _TIE = 0.5  # in log predictive density, both for a difference and for its standard error

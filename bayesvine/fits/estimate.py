@@ -12,9 +12,9 @@ from ..families.parameter import SearchSpace
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_fraction
+from ..predictive.component import Component
 from ..support.display import Block
 from ..tables.frames import listed
-from .component import Component
 from .single import SingleFit
 
 _SOURCES = {

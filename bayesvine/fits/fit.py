@@ -17,25 +17,29 @@ import xarray as xr
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
+from ..multivariate.probability import Probability
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_count
 from ..numerics.random import Seed
 from ..numerics.scales import Scale
+from ..predictive.chances import probability
+from ..predictive.component import Component
+from ..predictive.ensemble import FEW, Ensemble
+from ..predictive.measures import pair_measures
+from ..predictive.paths import Scenario
+from ..predictive.scores import log_scores, mover
+from ..regression.prediction import predict
 from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
 from ..storage.records import Record
 from ..support.display import Displayed
 from ..support.messages import working
 from ..tables.categories import restored
+from ..tables.events import Range
 from ..tables.frames import TableLike, labelled
 from ..tables.given import Given, numbered
 from ..vines.evidence import family_probabilities
 from ..vines.selection import Families
-from .component import Component
-from .ensemble import FEW, Ensemble
-from .measures import pair_measures
-from .paths import Scenario
-from .scores import log_scores, mover
 
 
 class Fit(Displayed):
@@ -138,9 +142,9 @@ class Fit(Displayed):
         seed : int or numpy.random.Generator, optional
             The source of randomness.
         given : mapping or DataFrame, optional
-            Columns to condition on, on the data's scale, each with one value or one for each row.
-            They are a scenario: they do not update the parameters, though they weigh the members
-            of `Model.average_vines` anew.
+            Columns to condition on, on the data's scale, each with one value, one for each row, or
+            a range such as ``below(-0.02)``. They are a scenario: they do not update the
+            parameters, though they weigh the members of `Model.average_vines` anew.
         covariates : mapping or DataFrame, optional
             Where dependence varies: one value of each covariate, or one for each row.
         sobol : bool
@@ -186,7 +190,8 @@ class Fit(Displayed):
         seed : int or numpy.random.Generator, optional
             The source of randomness.
         given : mapping, optional
-            For some columns, the value of the first step, or of the first few.
+            For some columns, the value of the first step or of the first few, or a range of the
+            first.
         covariates : mapping or DataFrame, optional
             Where dependence varies: one value of each covariate, or one for each step.
         total : bool
@@ -205,6 +210,77 @@ class Fit(Displayed):
             return self._ensemble.paths(
                 check_count(n, "The number of paths"), scenario, rng, threads, not total
             )
+
+    def probability(
+        self,
+        events: Mapping[Any, Range],
+        given: Given = None,
+        *,
+        how: str = "all",
+        covariates: Any = None,
+        prob: float = 0.9,
+        seed: Seed = 0,
+    ) -> Probability:
+        """Return the probability of a joint event in a new row; for a time series, in the next.
+
+        Parameters
+        ----------
+        events : mapping
+            For some columns, a range from `above`, `below` or `between`, on the data's scale.
+        given : mapping, optional
+            Ranges or exact values to condition on, as a scenario for `simulate`.
+        how : {"all", "any"}
+            Whether all the events must happen, or at least one.
+        covariates : mapping, optional
+            Where dependence varies: one value of each covariate.
+        prob : float
+            The probability inside a posterior's interval.
+        seed : int or numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Probability
+            With ``value``, ``interval``, the Monte Carlo ``error``, and the ``return_period``.
+        """
+        rng = np.random.default_rng(seed)
+        return probability(self._ensemble, events, how, given, covariates, prob, rng)
+
+    def predict(
+        self,
+        response: Hashable,
+        new_rows: TableLike,
+        quantiles: Any = None,
+        *,
+        prob: float | None = None,
+        covariates: Any = None,
+    ) -> Any:
+        """Predict one column from the others in each row.
+
+        For a time series, each row is a possible next row. From a posterior or an average the
+        distribution is the predictive one, which includes the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        response : str
+            The column to predict. Its own values in the rows are not read.
+        new_rows : DataFrame, mapping or array
+            A column that is absent, or a cell that is NaN, is integrated out.
+        quantiles : sequence of float, optional
+            The levels, such as ``[0.05, 0.5, 0.95]``.
+        prob : float, optional
+            From a posterior or an average: the probability inside credible intervals for the true
+            quantiles, mean or probabilities. Each then has a ``value``, ``lower`` and ``upper``.
+        covariates : mapping or DataFrame, optional
+            Where dependence varies: one value of each covariate, or one for each row.
+
+        Returns
+        -------
+        DataFrame or Series
+            A column for each quantile, labelled by its level. Without quantiles, a Series of means;
+            or for a discrete response with up to 500 values, a column for each one's probability.
+        """
+        return predict(self._ensemble, response, new_rows, quantiles, covariates, prob)
 
     def log_score(
         self,

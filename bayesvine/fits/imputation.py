@@ -12,7 +12,7 @@ from ..likelihood.rows import IntervalRows
 from ..numerics.arrays import Floats
 from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
-from .component import Component
+from ..predictive.component import Component
 from .run import Run
 
 _STORED = "x_place"  # where NUTS leaves each cell's place in its interval, if it sampled them

@@ -12,11 +12,11 @@ from ..likelihood.crossfit import optimism
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..numerics.threads import thread_map
+from ..predictive.component import Component
+from ..predictive.ensemble import equal_tails
 from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
 from ..support.display import Block, counted
 from ..support.messages import ConvergenceWarning, warn
-from .component import Component
-from .ensemble import equal_tails
 from .imputation import imputed_cells
 from .run import Run, by_draw
 from .single import SingleFit

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from ..likelihood.predictor import Predictor
+from ..predictive.component import Component
+from ..predictive.ensemble import Ensemble
 from ..support.display import Block, counted
-from .component import Component
-from .ensemble import Ensemble
 from .fit import Fit
 
 

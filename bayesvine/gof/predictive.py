@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..fits.ensemble import equal_tails
 from ..fits.fit import Fit, ensemble_of
-from ..fits.walk import Walk
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_count, check_fraction
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
 from ..numerics.scales import Scale
 from ..numerics.threads import thread_map
+from ..predictive.ensemble import equal_tails
+from ..predictive.walk import Walk
 from ..support.messages import working
 from ..vines.edge import Edge
 

@@ -13,10 +13,10 @@ import pandas as pd
 
 from ..dependence.serial import mean_errors
 from ..fits.fit import Fit, ensemble_of
-from ..fits.scores import PARTS, without_density
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed, draw_seed
+from ..predictive.scores import PARTS, without_density
 from ..support.messages import ConvergenceWarning, collecting, warn
 from ..support.tasks import run_tasks
 from ..tables.foreign import with_row_labels

@@ -4,12 +4,12 @@ import numpy as np
 import pymc as pm
 
 from ..distributions.precision import double_precision
-from ..fits.component import Component
 from ..fits.run import Run
 from ..likelihood.calibration import Calibration
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..ops.program import INTERPRETED
+from ..predictive.component import Component
 from ..support.messages import working
 from ..support.tasks import one_blas_thread
 from . import sampling

@@ -17,7 +17,6 @@ from ..averaging.fit import VineAverage
 from ..averaging.growing import Rules
 from ..dependence.dynamic.settings import Dynamic, read_dynamic
 from ..distributions.notes import notes_of
-from ..fits.component import Component
 from ..fits.estimate import Estimate
 from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import Posterior
@@ -27,9 +26,11 @@ from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
 from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed
+from ..predictive.component import Component
 from ..support.display import Block, Displayed, blocks_of
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
 from ..tables.frames import Table, TableLike
+from ..vines.vine import vine_form
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
 from .drawing import calibrated, compiled, draw_posterior, draw_prior
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
@@ -83,6 +84,9 @@ class Model(Displayed):
     dynamic : bool or Dynamic
         Whether the dependence follows the rows before it, which must be oldest first. A vine's
         edges each have a recursion; a Gaussian or a Student copula becomes the DCC copula.
+    response : str, optional
+        A column to build the vine for, so that its ``predict`` has a closed form. Covariates are
+        added to a D-vine while they improve the criterion.
     progress : bool
         Whether to show progress on long work.
 
@@ -118,6 +122,7 @@ class Model(Displayed):
         lags: int = 0,
         stationary: bool = False,
         dynamic: bool | Dynamic = False,
+        response: Hashable = None,
         progress: bool = True,
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
@@ -131,7 +136,9 @@ class Model(Displayed):
             stationary,
             progress,
             read_dynamic(dynamic),
+            response,
         )
+        self._recipe.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         predictor = self._recipe.prepare(data, copula, censored, covariates, weights)
         self._engine = Engine(predictor, prior)
@@ -448,4 +455,7 @@ def arguments_of(model: Model) -> dict[str, Any]:
 def rules_for(model: Model) -> Rules:
     """Return what a model allows the vines of an average."""
     engine = engine_of(model)
-    return averaging_rules(engine.predictor, selection_of(model._given["copula"]), engine.prior)
+    selection = selection_of(model._given["copula"])
+    if model._recipe.response is not None:  # its trees stay
+        selection = {**(selection or {}), "structure": vine_form(model.copula).structure}
+    return averaging_rules(engine.predictor, selection, engine.prior)

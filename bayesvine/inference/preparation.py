@@ -43,6 +43,7 @@ from ..tables.observations import (
 from ..tables.weights import read_row_weights
 from ..vines.growth import Guide
 from ..vines.markov import MarkovVine, select_markov
+from ..vines.response import select_response
 from ..vines.selection import select
 from ..vines.structure import Structure
 from ..vines.vine import Vine, as_copula, vine_form
@@ -64,6 +65,7 @@ class Recipe:
     stationary: bool
     progress: bool
     dynamic: Dynamic | None = None
+    response: Hashable = None
 
     def prepare(
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
@@ -119,6 +121,16 @@ class Recipe:
                 "Use joint=False, and data without missing, censored or discrete cells."
             )
         return anchored(Predictor(copula, table, margins, dependence, weights))
+
+    def check_response(self, copula: Any) -> None:
+        """Refuse what leaves no vine to build for a response."""
+        others = {"a fixed copula": _is_copula(copula), "lags": self.lags, "dynamic=": self.dynamic}
+        for name, given in (others | {"varying=": self.varying is not None}).items():
+            if given and self.response is not None:
+                raise ValueError(
+                    f"response= cannot build a vine with {name}. Leave response out: predict "
+                    "serves every fit."
+                )
 
     def _kinds(self, table: Table) -> list[Kind]:
         margins, columns = self.margins, table.columns
@@ -227,6 +239,8 @@ class Recipe:
         options = {"progress": self.progress, **(selection_of(copula) or {}), "weights": weights}
         if lags:
             return select_markov(u, lags, self.stationary, **options)
+        if self.response is not None:
+            return select_response(u, self.response, options)
         return select(u, **options, _guide=guide)
 
 

@@ -12,8 +12,9 @@ from scipy import special
 from ..families.cells import Extent
 from ..multivariate.chains import Chains, Quality, warn_if_unmixed
 from ..multivariate.form import Form
+from ..multivariate.routes import FURTHEST, Box, Pattern, Route, spread, tilts_of
 from ..numerics.arrays import Floats
-from ..numerics.intervals import Intervals, placed
+from ..numerics.intervals import OPEN, Intervals, placed
 from ..numerics.jit.assembler import Gradient
 from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
@@ -63,6 +64,14 @@ class SteppedCopula:
             z = self.snap(j, special.logit(known[j]), _EVERY).at(special.logit(w[:, j]))
             known = known | {j: inside(special.expit(z))}
         return form.draw(w, theta, known, rng, threads, smooth)
+
+    def route(self, pattern: Pattern) -> Route:
+        """See `Form.route`. A given step must be among the ranges."""
+        form = self.form
+        apart = self.whole and not closed_columns(form).issuperset(self.stepped)
+        if isinstance(form, VineForm) and apart:
+            return StepRoute(form, pattern, self._cells)
+        return form.route(pattern)
 
     def _cells(self, j: int, z: Floats, paths: Any) -> Intervals:
         return self.snap(j, z, paths) if j in self.stepped else Intervals(z, z)
@@ -139,6 +148,37 @@ class SteppedCopula:
         correlation[:d, :d] = form.correlation(theta, rng)
         chains = Chains(target, correlation, np.isin(range(z.shape[1]), [*known, d + count]), rng)
         return _finished(chains.fill(z, theta), w, z, known)
+
+
+class StepRoute:
+    """The `Route` that draws each variable in its range, given the whole cells before it."""
+
+    def __init__(self, form: VineForm, pattern: Pattern, snap: Snap) -> None:
+        self._form, self._pattern, self._snap = form, pattern, snap
+        self._order = form.order_for(pattern)
+        self.active, self.last = pattern.drawn(list(map(form.variables.index, self._order)))
+
+    def __call__(self, y: Floats, box: Box, rows: Any, points: bool) -> tuple[Floats, Floats]:
+        own, z, weights = box.take(rows), tilts_of(y), np.zeros(len(y))
+        state, ends = Stepwise(self._form.wiring, self._order, own.theta), spread(own.ends, y.shape)
+        for j in state.chains:
+            if j in self._pattern.exact:
+                z[:, j] = ends.upper[:, j]
+                weights += state.level(j, z[:, j])[1]
+            else:
+                if j in self._pattern.bounded:
+                    levels = Intervals(
+                        *(_level(state, j, x[:, j]) for x in (ends.lower, ends.upper))
+                    )
+                    weights, z[:, j] = weights + levels.log_widths(), levels.at(z[:, j])
+                drawn = state.draw(j, np.clip(z[:, j], -FURTHEST, FURTHEST))
+                z[:, j] = np.clip(drawn, ends.lower[:, j] + 1e-9, ends.upper[:, j] - 1e-9)
+            state.record(j, self._snap(j, z[:, j], rows))
+        return weights, z
+
+
+def _level(state: Stepwise, column: int, end: Floats) -> Floats:
+    return np.where(abs(end) < OPEN, state.level(column, np.clip(end, -FURTHEST, FURTHEST))[0], end)
 
 
 def _finished(quality: Quality, w: Floats, z: Floats, known: Known) -> Quality:

@@ -41,6 +41,21 @@ class Stepwise:
                 p = self._inverse(k, side, self._cells[self._wiring.dependent[k][1 - side]], p)
         return p
 
+    def level(self, column: int, z: Floats) -> tuple[Floats, Floats]:
+        """Invert `draw`; return the log-density too, as a copula's."""
+        total = np.zeros(len(z))
+        for k, side in self.chains[column]:
+            if k in self._wiring.dependent:
+                other, step = self._cells[self._wiring.dependent[k][1 - side]], 1 - 2 * side
+                extents = (Extent.POINT, Extent.of(other.exact))[::step]
+                program = edge_program(
+                    self._wiring.forms[k], extents[0], extents[1], (0, 2 + 2 * side)
+                )
+                first, second = ((z, z), (other.lower, other.upper))[::step]
+                term, z = program(np.array([*first, *second]).T, self._parameters(k)).T
+                total += term
+        return z, total
+
     def _inverse(self, k: int, side: int, other: Intervals, p: Floats) -> Floats:
         form, theta, step = self._wiring.forms[k], self._parameters(k), 1 - 2 * side
         inverse = pair_program(form, f"hinv{2 - side}", Scale.LOGIT, Scale.LOGIT)

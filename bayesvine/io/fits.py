@@ -18,7 +18,6 @@ from ..dependence.terms import Groups, Linear, Smooth, Term
 from ..dependence.varying import Varying
 from ..families.rotation import Rotated
 from ..fits.average import Average
-from ..fits.component import Component
 from ..fits.estimate import Estimate
 from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import Posterior
@@ -37,6 +36,7 @@ from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.scales import Scale
 from ..pairs.registry import get_family
+from ..predictive.component import Component
 from ..storage.documents import check_version, read_name, read_names
 from ..storage.labels import read_labels
 from ..storage.netcdf import OWN_GROUP, read_groups

@@ -254,4 +254,8 @@ class Walker:
 
     def level(self, x: Floats) -> Floats:
         """Return the CDF of the next value."""
-        return special.expit(self.margin.logit_cdf(x))
+        return special.expit(self.log_odds(x))
+
+    def log_odds(self, x: Floats) -> Floats:
+        """Return the log-odds of that."""
+        return self.margin.logit_cdf(x)

@@ -30,7 +30,7 @@ AnyEmpirical = TypeVar("AnyEmpirical", bound=Empirical)
 
 KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto", "garch", "gjr")
 _AUTOMATIC = ("normal", "student", "skewed_student", "gev", "lognormal", "gamma")
-_PEAKED = ("student", "skewed_student", "gev", "auto")
+_PEAKED = ("student", "skewed_student", "gev", "johnson_su", "normal_inverse_gaussian", "auto")
 _SMOOTH: dict[object, type[Smoothed]] = {"kernel": Kernel, "pareto_tails": ParetoTails}
 _MANY = 30  # distinct whole numbers, from which a density may describe them
 Kind = str | Garch | Margin
@@ -53,8 +53,9 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
         Finite values.
     kind : str or Garch
         ``"ranks"``, ``"kernel"``, ``"pareto_tails"``, ``"normal"``, ``"student"``,
-        ``"skewed_student"``, ``"lognormal"``, ``"gamma"``, ``"gev"``, ``"pareto"``, ``"poisson"``
-        or ``"negative_binomial"``. For many zeros, put ``"hurdle_"`` before the lognormal, gamma,
+        ``"skewed_student"``, ``"lognormal"``, ``"gamma"``, ``"gev"``, ``"pareto"``,
+        ``"johnson_su"``, ``"normal_inverse_gaussian"``, ``"poisson"`` or ``"negative_binomial"``.
+        For many zeros, put ``"hurdle_"`` before the lognormal, gamma,
         Pareto or a count's name, or ``"zero_inflated_"`` before a count's. ``"auto"`` is the best
         by BIC of normal to GEV, or of the laws that allow zeros if the least value is a repeated 0.
         For a time series, ``"garch"``, ``"gjr"`` or a `Garch`.

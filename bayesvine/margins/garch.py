@@ -377,8 +377,8 @@ class _GarchWalker(Walker):
     def value(self, shock: Floats) -> Floats:
         return self.centre + self.sd * shock
 
-    def level(self, x: Floats) -> Floats:
-        return super().level((x - self.centre) / self.sd)
+    def log_odds(self, x: Floats) -> Floats:
+        return super().log_odds((x - self.centre) / self.sd)
 
     def observe(self, x: Floats, moves: Any = True) -> None:
         residuals = [x - self.centre, *self.residuals[:-1]]

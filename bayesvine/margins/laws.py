@@ -33,18 +33,20 @@ from ..numerics.scales import Scale, Signal
 from .base import Tail
 
 
-def _positive(name: str, least: float = 1e-150, most: float = 1e150) -> Parameter:
+def positive(name: str, least: float = 1e-150, most: float = 1e150) -> Parameter:
+    """Describe a positive parameter, with the ends of its search."""
     return Parameter(name, 0.0, math.inf, "()", Link.EXP, (least, most))
 
 
-def _real(name: str, least: float = -1e150, most: float = 1e150) -> Parameter:
+def real(name: str, least: float = -1e150, most: float = 1e150) -> Parameter:
+    """Describe a parameter of any sign, likewise."""
     return Parameter(name, -math.inf, math.inf, "()", Link.IDENTITY, (least, most))
 
 
-LOC, SCALE = _real("loc"), _positive("scale")
+LOC, SCALE = real("loc"), positive("scale")
 NU = Parameter("nu", 0.0, math.inf, "()", Link.RECIPROCAL, (0.2, FAR))
 SKEW = Parameter("skew", -1.0, 1.0, "()", Link.TANH, (-0.999, 0.999))
-XI = _real("xi", -0.9, 10.0)  # below -1 the likelihood has no maximum
+XI = real("xi", -0.9, 10.0)  # below -1 the likelihood has no maximum
 
 
 def _spread(x: Floats) -> float:
@@ -59,6 +61,7 @@ class Law(ABC):
     parameters: tuple[Parameter, ...]
     least = -math.inf  # where the support begins
     discrete = False
+    version = 1  # the oldest file format that knows it
 
     @abstractmethod
     def evaluate(self, x: Expr, /, *args: Any, **kwargs: Any) -> tuple[Expr, Expr]:
@@ -212,7 +215,7 @@ class SkewedStudent(Law):
 class Gamma(Law):
     """The gamma distribution."""
 
-    name, parameters, least = "gamma", (_positive("shape", 1e-3, 1e7), SCALE), 0.0
+    name, parameters, least = "gamma", (positive("shape", 1e-3, 1e7), SCALE), 0.0
 
     def evaluate(self, x: Expr, shape: Expr, scale: Expr) -> tuple[Expr, Expr]:
         s = log(x / scale)
@@ -233,7 +236,7 @@ class Gamma(Law):
 class Beta(Law):
     """The beta distribution."""
 
-    name, parameters, least = "beta", (_positive("alpha"), _positive("beta")), 0.0
+    name, parameters, least = "beta", (positive("alpha"), positive("beta")), 0.0
 
     def evaluate(self, x: Expr, a: Expr, b: Expr) -> tuple[Expr, Expr]:
         logpdf = (a - 1) * log(x) + (b - 1) * log1p(-x) - special.log_beta(a, b)
@@ -297,7 +300,7 @@ def _count(log_odds: Callable[[Expr], Expr], p: Expr, mean: Expr, sd: Expr) -> E
 class Poisson(Law):
     """The Poisson distribution."""
 
-    name, parameters, least, discrete = "poisson", (_positive("mean"),), 0.0, True
+    name, parameters, least, discrete = "poisson", (positive("mean"),), 0.0, True
 
     def evaluate(self, k: Expr, mean: Expr) -> tuple[Expr, Expr]:
         logpmf = k * log(mean) - mean - special.log_gamma(k + 1)
@@ -314,7 +317,7 @@ class NegativeBinomial(Law):
     """Counts whose variance is mean + mean**2 / alpha."""
 
     name, least, discrete = "negative_binomial", 0.0, True
-    parameters = (_positive("mean"), _positive("alpha", 1e-3, 1e4))
+    parameters = (positive("mean"), positive("alpha", 1e-3, 1e4))
 
     def evaluate(self, k: Expr, mean: Expr, alpha: Expr) -> tuple[Expr, Expr]:
         s = log(alpha / mean)

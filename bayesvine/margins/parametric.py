@@ -18,7 +18,7 @@ from ..numerics.scales import Scale
 from ..tables.grains import Grain
 from .base import Adjustment, Index, Marginal, Sensitivity, Tail, Walker
 from .laws import LOC, Law, forward_program, inverse_program
-from .zeros import LAWS, WithZeros
+from .zeros import LAWS
 
 
 class Estimated(Marginal):
@@ -178,7 +178,7 @@ class Parametric(Estimated):
 
     @property
     def version(self) -> int:
-        return 2 if isinstance(self.law, WithZeros) else 1
+        return self.law.version
 
     def adjustment(self, cells: Intervals, grain: Grain) -> Adjustment | None:
         return None if self.known else _OwnParameters(self, cells, grain)

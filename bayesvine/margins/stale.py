@@ -226,5 +226,8 @@ class _StaleWalker(Walker):
         step = 0.5 + 0.5 * np.sign(x - self.stale)
         return (1 - self.share) * self.moving.level(x) + self.share * step
 
+    def log_odds(self, x: Floats) -> Floats:
+        return _mixed(self.moving.log_odds(x), 0.5 + 0.5 * np.sign(x - self.stale), self.share)
+
     def observe(self, x: Floats, moves: Any = True) -> None:
         self.moving.observe(x, moves & (x != self.stale))

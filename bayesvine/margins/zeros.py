@@ -11,6 +11,7 @@ from ..numerics.jit.expression import Expr, equal, lift, maximum, minimum, where
 from ..numerics.links import Link
 from . import laws
 from .base import Tail
+from .hyperbolic import JohnsonSU, NormalInverseGaussian
 from .laws import Law
 
 _ALL_ZEROS = Parameter("zero", 0.0, 1.0, "()", Link.EXP, (1e-9, 1 - 1e-9))
@@ -29,7 +30,7 @@ class WithZeros(Law):
     manufacturing. Technometrics 34, 1-14.
     """
 
-    least = 0.0
+    least, version = 0.0, 2
 
     def __init__(self, base: Law, hurdle: bool) -> None:
         self.base, self.hurdle, self.discrete = base, hurdle, base.discrete
@@ -77,6 +78,8 @@ LAWS: dict[str, Law] = {
         laws.Student(),
         laws.SkewedStudent(),
         laws.ExtremeValue(),
+        JohnsonSU(),
+        NormalInverseGaussian(),
         *_AMOUNTS,
         *_COUNTS,
         *(WithZeros(base, hurdle=False) for base in _COUNTS),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -16,9 +16,13 @@ from ..numerics.random import Seed, inside, uniforms
 from ..storage.documents import write_copula
 from ..storage.files import PathLike
 from ..support.display import Displayed
+from ..tables.events import Range
 from ..tables.frames import Table, TableLike, labelled
-from ..tables.given import Given, read_given
+from ..tables.given import Given, Known, Ranges, read_given, read_ranges
+from .boxes import Case, arrived, log_chances, place, warn_if_uncertain
 from .form import Form
+from .probability import Probability, check_possible, copula_limits, read_events
+from .routes import Box
 
 AnyCopula = TypeVar("AnyCopula", bound="BaseCopula")
 
@@ -120,7 +124,8 @@ class BaseCopula(Displayed):
             Rows of values in [0, 1].
         draws : int
             The number of quasi-random points, where there is no closed form. Each point is drawn
-            inside the row's box and weighted, so a tiny probability keeps its relative accuracy.
+            inside the row's box and weighted. A row for which they are too few is worked out as by
+            `probability`, so that a value near 0 or 1 keeps its relative accuracy.
         seed : int or numpy.random.Generator
             What scrambles those points.
         threads : int, optional
@@ -161,9 +166,10 @@ class BaseCopula(Displayed):
         seed : int or numpy.random.Generator, optional
             The source of randomness.
         given : mapping or DataFrame, optional
-            Variables to condition on, each with one value or one for each draw. The draws are exact
-            if those can come first in the sampling order. Otherwise each is the end of its own
-            Markov chain, and there is a warning if those mix poorly.
+            Variables to condition on, each with one value, one for each draw, or a range such as
+            ``below(0.01)``. The draws are exact if those can come first in the sampling order, with
+            at most one range. Otherwise each is the end of its own Markov chain, and there is a
+            warning if those mix poorly.
         parameters : array, optional
             One vector, or one for each draw, in place of the copula's own.
         sobol : bool
@@ -182,20 +188,70 @@ class BaseCopula(Displayed):
         """
         rng = np.random.default_rng(seed)
         w = uniforms(n, self.dim, rng, sobol)
-        known = read_given(given, self._form.variables, n)
-        for column, values in known.items():
-            check_probabilities(values, f"The given value of {self._form.variables[column]!r}")
-        if sobol and known and not self._form.starts_with(frozenset(known)):
+        form, theta, (known, ranges) = self._form, self._or_own(parameters), self._given(given, n)
+        if ranges:
+            box = Box(copula_limits(known, ranges, form.variables), theta)
+            route = form.route(box.pattern)
+        if sobol and (route.active if ranges else known and not form.starts_with(frozenset(known))):
             raise ValueError(
-                "Sobol draws need a copula that can start with the given variables. Leave sobol "
-                "out, or select a vine with first=."
+                "Sobol draws need a copula that can start with the given variables, and at most "
+                "one range. Leave sobol out, or select a vine with first=."
             )
-        quality = self._form.draw(w, self._or_own(parameters), known, rng, threads, sobol)
+        if ranges:
+            y, quality = place(route, box, w, rng)
+            w = arrived(route, box, y)[1]
+            for column, values in known.items():
+                w[:, column] = values
+        else:
+            quality = form.draw(w, theta, known, rng, threads, sobol)
         return (
             (labelled(w, self._form.variables), quality)
             if report
             else labelled(w, self._form.variables)
         )
+
+    def probability(
+        self, events: Mapping[Any, Range], given: Given = None, *, how: str = "all", seed: Seed = 0
+    ) -> Probability:
+        """Return the probability of a joint event, by sampling inside it.
+
+        Parameters
+        ----------
+        events : mapping
+            For some variables, a range from `above`, `below` or `between`.
+        given : mapping, optional
+            Ranges or exact values to condition on.
+        how : {"all", "any"}
+            Whether all the events must happen, or at least one.
+        seed : int or numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Probability
+            With ``value``, its Monte Carlo ``error``, and the ``return_period``.
+
+        References
+        ----------
+        Genz, A. (1992). Numerical computation of multivariate normal probabilities. Journal of
+        Computational and Graphical Statistics 1, 141-149.
+        """
+        names, (known, ranges) = self._form.variables, self._given(given, 1)
+        asked = read_events(events, how, names, known)
+        limits, own = copula_limits(known, ranges, names), copula_limits({}, asked, names)
+        check_possible(own, limits, union := how == "any", names)
+        if union and own.whole[0, list(asked)].any():
+            return Probability(1.0, None, 0.0)
+        case = Case(self._form.route, self._parameters, limits, own)
+        (found,), error = log_chances(case, [case], union, np.random.default_rng(seed))
+        warn_if_uncertain(error)
+        return Probability(value := float(np.exp(found)), None, value * error)
+
+    def _given(self, given: Given, n: int) -> tuple[Known, Ranges]:
+        known = read_given(given, self._form.variables, n)
+        for column, values in known.items():
+            check_probabilities(values, f"The given value of {self._form.variables[column]!r}")
+        return known, read_ranges(given, self._form.variables)
 
     def _transform(
         self, program: Runnable, u: TableLike, parameters: ArrayLike | None, threads: int | None

@@ -22,6 +22,7 @@ from ..storage.documents import MOST_VARIABLES, write_name
 from ..tables.frames import Table, TableLike, Variables
 from ..tables.given import Known
 from .chains import Chains, Quality, warn_if_unmixed
+from .routes import ByDensity, Pattern, Route
 from .space import Chart
 
 Columns = frozenset[int]
@@ -39,6 +40,8 @@ class Drawer(Protocol):
         threads: int | None,
         smooth: bool = False,
     ) -> Quality: ...
+
+    def route(self, pattern: Pattern) -> Route: ...
 
 
 class Form(ABC):
@@ -162,6 +165,10 @@ class Form(ABC):
         for column, values in known.items():
             w[:, column] = values
         return quality
+
+    def route(self, pattern: Pattern) -> Route:
+        """Return a map to weighted points in a box that holds these columns."""
+        return ByDensity(self.logpdf_program(Scale.LOGIT), pattern)
 
     def correlation(self, theta: Floats, rng: np.random.Generator) -> Floats:
         """Estimate the correlations of the normal scores, at the mean of any rows of parameters."""

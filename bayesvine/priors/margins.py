@@ -55,6 +55,8 @@ class _Priors:
                 return self.add(name, pm.Uniform, -1, 1, start=float(np.clip(value, -0.9, 0.9)))
             case "zero":
                 return self.add(name, pm.Uniform, 0, 1, start=float(np.clip(value, 0.01, 0.99)))
+            case "tilt":
+                return self.add(name, pm.Normal, 0, 2, start=float(np.clip(value, -4, 4)))
             case "xi":
                 return self.add(name, pm.Normal, 0, 0.5, start=value)
         centre = {"alpha": min(value, 20.0), "omega": parameter.unit}.get(name, value)

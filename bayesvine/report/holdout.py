@@ -13,8 +13,6 @@ from ..dependence.base import Dependence
 from ..dependence.dynamic.moving import Moving
 from ..dependence.dynamic.preparation import moving_copula
 from ..dependence.dynamic.settings import Dynamic
-from ..fits.component import Component
-from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit, ensemble_of
 from ..gof.validation import score_table
 from ..likelihood.predictor import Predictor
@@ -22,6 +20,8 @@ from ..likelihood.rows import row_likelihood
 from ..multivariate.copula import estimated
 from ..numerics.arrays import Floats
 from ..numerics.scales import Scale
+from ..predictive.component import Component
+from ..predictive.ensemble import Ensemble
 from ..support.display import Block
 from ..support.messages import collecting
 from ..tables.frames import Table

@@ -1,6 +1,7 @@
 """Value at risk and expected shortfall. Both are positive for losses."""
 
 from .backtesting import backtest, rolling_fits
+from .contagion import covar
 from .coverage import (
     christoffersen,
     diebold_mariano,
@@ -21,6 +22,7 @@ __all__ = [
     "Portfolio",
     "backtest",
     "christoffersen",
+    "covar",
     "diebold_mariano",
     "forecast",
     "jitter",

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ..fits.ensemble import FEW, equal_tails
 from ..fits.fit import Fit, ensemble_of
-from ..fits.paths import Paths, Scenario
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_count, check_fraction
 from ..numerics.random import Seed
 from ..numerics.ranks import thin
 from ..numerics.threads import thread_map
+from ..predictive.ensemble import FEW, equal_tails
+from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed, counted
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.dates import time_ranks
@@ -67,6 +68,7 @@ class Forecast(Displayed):
     prob: float
     _in_shares: bool = False  # whether losses are known to be shares of the portfolio
     _warnings: tuple[str, ...] = ()
+    _var_draws: Floats | None = None  # a row for each posterior draw
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each level and measure: ``value``, any interval, and ``mc_error``."""
@@ -136,7 +138,8 @@ def forecast(
         ``"linear"`` with weights. With holdings it is ``"log"``, or with a warning
         ``"log_percent"`` if the data are too large to be fractions.
     given : mapping, optional
-        A stress scenario: for some columns, the value of the first step, or of the first few.
+        A stress scenario: for some columns, the value of the first step or of the first few, or a
+        range of the first, such as ``below(-0.02)``.
     covariates : mapping or DataFrame, optional
         Where dependence varies: one value of each covariate, or one for each step.
     paths : int, optional
@@ -198,10 +201,10 @@ def forecast(
 
     single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
     intervals: list[Any] = [None, None]
+    each: list[Floats] = []
     if draws and ensemble.uncertain:
         few = ensemble.thinned(FEW).draws(draws)
         own = min(n, max(4 * n // len(few), round(500 / tail)))  # paths under each component
-        each = []
         with ensemble.drawing():
             for one, chosen in few:
                 source, held = Paths(one, scenario, rng, threads), ensemble.to_own(one, exposures)
@@ -232,6 +235,7 @@ def forecast(
         prob=prob,
         _in_shares=kind != "linear" and abs(float(exposures.sum()) - 1) < 1e-9,
         _warnings=tuple(cautions),
+        _var_draws=np.concatenate(each)[:, 0] if each else None,
     )
 
 
@@ -282,10 +286,12 @@ def _by_draw(
 
         def measures(draw: int) -> Floats:
             advance()
-            return _measures(loss(source.under(draw, steps)), levels, heavy.under(draw), mass)
+            sums, weights = source.under(draw, steps)
+            own = special.softmax(np.log(mass) + weights - usual_weights) if weights.ndim else mass
+            return _measures(loss(sums), levels, heavy.under(draw), own)
 
         # What the few paths miss at the posterior's centre, they miss under every draw.
-        usual = heavy.typical()
-        few = _measures(loss(source.under(None, steps)), levels, usual, mass)
+        usual, (sums, usual_weights) = heavy.typical(), source.under(None, steps)
+        few = _measures(loss(sums), levels, usual, mass)
         missed = _measures(central, levels, usual) - few
         return np.array(thread_map(measures, chosen, source.threads)) + missed

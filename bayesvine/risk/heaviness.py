@@ -7,14 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..fits.component import Component
-from ..fits.ensemble import Ensemble
-from ..fits.paths import Scenario
 from ..margins.base import Tail
 from ..numerics.arrays import Floats
+from ..predictive.component import Component
+from ..predictive.ensemble import Ensemble
+from ..predictive.paths import Scenario
+from ..tables.events import Range
 from ..tables.frames import Variables, listed
 from ..tables.given import given_items
 from .tails import UNITS, tail_measures
@@ -64,7 +66,7 @@ class Heaviness:
     ) -> Heaviness:
         """Describe the losses of positions in a component's own columns."""
         given = given_items(scenario.given)
-        fixed = [name for name, x in given if np.size(x) >= scenario.horizon]
+        fixed = [name for name, x in given if np.size(x) >= scenario.horizon and _pins(x)]
         free = np.array([name not in fixed for name in component.columns])
         found = cls.of_tails(
             component.tails(scenario.horizon), component.columns, exposures * free, returns
@@ -154,3 +156,12 @@ def lone_loss(losses: Floats, level: float) -> list[str]:
         "The expected shortfall is unreliable: a single path makes over a tenth of it, so it "
         "changes with the seed. Use the VaR, a shorter horizon, or margins with lighter tails."
     ]
+
+
+def _pins(given: Any) -> bool:
+    """Tell whether what is given of a column cuts off both its tails."""
+    if not isinstance(given, Range):
+        return True
+    return not {given.lower, given.upper} & (
+        {None, 0, 1} if given.quantile else {None, -np.inf, np.inf}
+    )

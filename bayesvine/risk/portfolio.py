@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fits.ensemble import equal_tails
 from ..fits.fit import Fit, ensemble_of
-from ..fits.paths import Paths, Scenario
 from ..numerics.arrays import Floats
 from ..numerics.checks import as_floats, check_count, check_fraction
 from ..numerics.random import Seed
+from ..predictive.ensemble import equal_tails
+from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
 from ..support.tasks import map_tasks
@@ -181,9 +181,7 @@ def _under_draw(
     source: Paths, order: Any, n: int, returns: str, solve: Any, draw: int
 ) -> Floats | None:
     try:
-        return solve(
-            gains(source.under(draw, source.uniforms_of(n, np.arange(n)))[:, order], returns)
-        )
+        return solve(gains(source.alone(draw, n)[:, order], returns))
     except InfeasibleError:
         return None
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..fits.component import Component
-from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit, ensemble_of
-from ..fits.paths import Scenario
-from ..fits.walk import Walk
 from ..numerics.arrays import Floats
 from ..numerics.random import apportioned, uniforms
+from ..predictive.component import Component
+from ..predictive.ensemble import Ensemble
+from ..predictive.paths import Scenario
+from ..predictive.walk import Walk
 from ..support.messages import collecting
 from .baselines import COPULAS, UNIVARIATE, judged, rival
 from .heaviness import Heaviness

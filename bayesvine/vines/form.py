@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..families.rotation import Rotated
 from ..families.sample import Sample
+from ..multivariate import boxes
 from ..multivariate.form import Columns, Form
-from ..multivariate.orthant import Narrow, orthant_probability, orthant_program
+from ..multivariate.routes import InTurn, Pattern, Route
 from ..numerics.arrays import Floats
 from ..numerics.jit.circuit import Circuit, Wire
+from ..numerics.jit.program import Program
 from ..numerics.random import Seed
-from ..numerics.scales import Signal
+from ..numerics.scales import Scale, Signal
 from ..pairs.fitting import Fitted, fit_pair
 from ..pairs.pair import PairCopula, pair_record, rotated_of
 from ..tables.frames import Table
@@ -97,11 +100,21 @@ class VineForm(Form):
         if self.closed_cdf:
             pair, in_order = self.pair(0, theta), self.structure.edges[0].first == self.variables[0]
             return (pair if in_order else pair.transpose()).cdf(u[:, 0], u[:, 1])
-        program = orthant_program(self, self._wire_narrowed)
-        return orthant_probability(program, u, theta, draws, seed, threads)
+        return boxes.cdf(self.route, u, theta, draws, seed)
 
-    def _wire_narrowed(self, circuit: Circuit, w: list[Signal], narrow: Narrow) -> None:
-        self.wiring.inverse(circuit, w, self.structure.order, narrow=narrow)
+    def order_for(self, pattern: Pattern) -> list[Hashable]:
+        """Return a sampling order in which the columns that a box holds come early."""
+        early = [self.variables[j] for j in pattern.exact + pattern.bounded]
+        return self.skeleton.sampling_order((), early) or []
+
+    def route(self, pattern: Pattern) -> Route:
+        order = self.order_for(pattern)
+
+        def program(points: bool) -> Program:
+            wire = partial(self.wiring.wire_route, order, pattern, points)
+            return self.program(("route", pattern, points), Scale.LOGIT, wire, width=3)
+
+        return InTurn(program, pattern.drawn(list(map(self.variables.index, order))))
 
     def refitted(self, u: Table) -> tuple[VineForm, Floats]:
         """Estimate each edge in turn, with its own family."""

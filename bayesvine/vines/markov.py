@@ -30,11 +30,10 @@ from ..tables.observations import check_time_order
 from .edge import Edge
 from .form import VineForm
 from .growth import Growth, report_failures
-from .selection import chooser, select
+from .selection import PAIR_OPTIONS, chooser, select
 from .structure import Structure, skeleton_of, tree_count
 from .vine import Vine, vine_form
 
-_PAIR_OPTIONS = ("families", "criterion", "independence_test", "psi0", "method", "rotations")
 _OPTIONS = [name for name in inspect.signature(select).parameters if name[0] != "_"][1:]
 
 
@@ -172,7 +171,7 @@ def select_markov(
         within = select(Table(table.values, tuple(range(d))), **options).structure.edges
     growth = Growth(Table(rows, names), np.ones(len(rows)), 1)
     structure = repeated_structure(growth, within, d).truncate(trees)
-    chosen = {name: options[name] for name in _PAIR_OPTIONS if name in options}
+    chosen = {name: options[name] for name in PAIR_OPTIONS if name in options}
     choose = chooser(chosen.pop("families", None), **chosen)
     blank = vine_form(MarkovVine(structure, "independence", series, stationary=True))
     growth = Growth(Table(rows, names), np.ones(len(rows)), options.get("threads"))

@@ -32,6 +32,7 @@ Families = str | Family | Iterable[str | Family] | None
 
 _ROWS_PER_COLUMN = 3  # with fewer, the usual criteria keep edges that are only noise
 _PSI0 = 0.9
+PAIR_OPTIONS = ("families", "criterion", "independence_test", "psi0", "method", "rotations")
 
 
 def select(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from functools import cached_property
 
 from scipy.cluster.hierarchy import DisjointSet
@@ -49,15 +49,20 @@ class Skeleton:
                 f"The vine has no edge {edge!r}. Its edges are {known}."
             ) from None
 
-    def sampling_order(self, start: Collection[Hashable]) -> list[Hashable] | None:
-        """Find a sampling order that begins with the variables in ``start``, if there is one."""
+    def sampling_order(
+        self, start: Collection[Hashable], early: Sequence[Hashable] = ()
+    ) -> list[Hashable] | None:
+        """Find a sampling order that begins with the variables in ``start``, if there is one.
+
+        Those in ``early`` come as soon as they can.
+        """
         edges: dict[Hashable, set[Edge]] = {v: set() for v in self.variables}
         for edge in self.edges:
             edges[edge.first].add(edge)
             edges[edge.second].add(edge)
         given = Counter(v for edge in self.edges for v in edge.given)
         # The variable that is drawn last has one edge in each tree, and is never given.
-        left, peeled = sorted(edges, key=self._rank), []
+        left, peeled = list(dict.fromkeys([*early, *sorted(edges, key=self._rank)])), []
         while left:
             depth = min(self.truncation, len(left) - 1)
             allowed = left if len(left) <= len(start) else [v for v in left if v not in start]

@@ -1,12 +1,13 @@
 """A vine's recursions, written as calls in a circuit."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Sequence
-from functools import cached_property
+from collections.abc import Collection, Hashable, Sequence
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 
 from ..families.cells import Cell, wire_edge
 from ..families.rotation import Rotated
+from ..multivariate.routes import Narrow, Pattern, wire_in_turn
 from ..numerics.jit.circuit import Circuit, Reference, Wire
 from ..numerics.scales import Signal
 from .edge import Edge
@@ -106,24 +107,26 @@ class Wiring:
         w: Sequence[Signal],
         order: Sequence[Hashable],
         known: Collection[int] = (),
-        narrow: Callable[[Signal, Signal], Signal] | None = None,
+        narrow: Narrow | None = None,
+        terms: list[Wire] | None = None,
     ) -> list[Signal]:
-        """Draw the variables in ``order``. The first are ``known``: ``w`` holds their values.
+        """Draw the variables in ``order``. Where they are ``known``, ``w`` holds their values.
 
-        With ``narrow``, ``w`` goes on with a limit for each variable. The variable is then drawn at
-        the level ``narrow(w, q)``, where q is its chance of being below that limit.
+        ``narrow`` may change the level at which a variable is drawn. The known ones' conditional
+        log-densities are added to ``terms``.
         """
         d, sources = self.structure.dim, self.skeleton.sources
-        signals = dict(enumerate(w[:d]))
+        signals = dict(enumerate(w))
+
+        def through(chain: list[tuple[int, int]], q: Signal) -> Signal:
+            for k, side in chain:
+                first, second = [q, signals[sources[k][1 - side]]][:: 1 - 2 * side]
+                _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                q = h1 if side else h2
+            return q
+
         for column, chain in self.chains(order).items():
-            p = w[column]
-            if narrow is not None:
-                q = w[d + column]
-                for k, side in chain:
-                    first, second = [q, signals[sources[k][1 - side]]][:: 1 - 2 * side]
-                    _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
-                    q = h1 if side else h2
-                p = narrow(p, q)
+            p = w[column] if narrow is None else narrow(column, w[column], partial(through, chain))
             for k, side in reversed([] if column in known else chain):
                 signals[d + 2 * k + side] = p
                 partner = signals[sources[k][1 - side]]
@@ -131,10 +134,27 @@ class Wiring:
             signals[column] = p
             for k, _ in chain:
                 first, second = (signals[source] for source in sources[k])
-                _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                own, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                if terms is not None and column in known:
+                    terms += own
                 signals.setdefault(d + 2 * k, h2)
                 signals.setdefault(d + 2 * k + 1, h1)
         return [signals[column] for column in range(d)]
+
+    def wire_route(
+        self,
+        order: Sequence[Hashable],
+        pattern: Pattern,
+        points: bool,
+        circuit: Circuit,
+        columns: list[Signal],
+    ) -> float:
+        """Wire the program of `InTurn`."""
+
+        def draw(w: list[Signal], narrow: Narrow, terms: list[Wire]) -> list[Signal]:
+            return self.inverse(circuit, w, order, pattern.exact, narrow, terms)
+
+        return wire_in_turn(circuit, columns, pattern, points, draw)
 
     def chains(self, order: Sequence[Hashable]) -> dict[int, list[tuple[int, int]]]:
         """For each column, list its edges to earlier variables, and its side in each."""

@@ -14,7 +14,6 @@ from ...numerics.arrays import Floats
 from ...numerics.intervals import Intervals
 from ...numerics.threads import thread_map
 from ...storage.records import Record
-from ...tables.given import Known
 from ...vines.edge import Edge
 from ...vines.form import VineForm
 from ..base import Dependence, Past, Sampler, State
@@ -67,13 +66,11 @@ class Moving(Dependence):
         values, row = _joined(sampler.theta, sampler.coefficients), np.broadcast_arrays(*u)
         return (self.form.advanced(state[0], np.transpose(row), values, sampler.threads),)
 
-    def next_row(
-        self, sampler: Sampler, state: State, w: Floats, known: Known, covariates: pd.DataFrame
-    ) -> Floats:
+    def upcoming(
+        self, sampler: Sampler, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
         values = _joined(sampler.theta, sampler.coefficients)
-        theta = self.form.current(state[0], values, sampler.threads)
-        sampler.draw(u := np.array(w, order="F"), known, theta)
-        return u
+        return self.form.current(state[0], values, sampler.threads), ()
 
     def replicate(self, sampler: Sampler, w: Floats) -> Floats:
         return self.form.inverse_program()(w, _joined(sampler.theta, sampler.coefficients))

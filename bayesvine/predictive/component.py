@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ..likelihood.calibration import bootstrap_weights
 from ..likelihood.predictor import Predictor
@@ -15,10 +16,11 @@ from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
 from ..numerics.random import uniforms
 from ..tables.frames import Variables
-from ..tables.given import Given, read_given
-from .centre import central_values
+from ..tables.given import Given, read_given, read_ranges
+from ..vines.form import VineForm
 from .walk import Walk
 
+_PROBES = 21
 _NUMBERS = 2**22  # parameters held at a time, when each row has its own
 
 
@@ -49,7 +51,7 @@ class Component:
     @cached_property
     def centre(self) -> Floats:
         """The one row that stands for all."""
-        return central_values(self.predictor, self.values)
+        return _central_values(self.predictor, self.values)
 
     @property
     def copula(self) -> BaseCopula:
@@ -131,9 +133,44 @@ class Component:
     ) -> Floats:
         """Draw the next row ``n`` times."""
         x = uniforms(n, len(self.columns), rng, sobol)
-        known = read_given(given, self.columns, n)
+        known, ranges = read_given(given, self.columns, n), read_ranges(given, self.columns)
         table = self.predictor.dependence.future(covariates, n, 0)
         for rows in self.batches(n):
             walk = self.walk(len(x[rows]), rng, threads, sobol)
-            x[rows] = walk.step(x[rows], {j: v[rows] for j, v in known.items()}, table.iloc[rows])
+            own = {j: values[rows] for j, values in known.items()}
+            x[rows] = walk.step(x[rows], own, table.iloc[rows], ranges)
         return x
+
+
+def _central_values(predictor: Predictor, values: Floats) -> Floats:
+    """Return all of a predictor's values at the centre of these rows of them.
+
+    That is the mean, unless the draws lie along a bent ridge or have a long tail. The mean can then
+    be a copula that no draw resembles, and a central draw takes its place.
+    """
+    draws = values[:, : predictor.size]
+    centre = draws.mean(axis=0)
+    if len(draws) == 1 or not predictor.size:
+        return predictor.completed(centre)
+    if not isinstance(predictor.form, VineForm):
+        probes = predictor.completed(draws[np.linspace(0, len(draws) - 1, _PROBES).astype(int)])
+        usual = np.median([predictor.pointwise(row).sum() for row in probes])
+        sound = predictor.pointwise(predictor.completed(centre)).sum() >= usual
+        return predictor.completed(centre if sound else draws[_medoid(draws)])
+    for _, rotated, indices in predictor.form.wiring.owned():
+        family, columns = rotated.family, list(indices)
+        own = draws[:, columns]
+        if family.by_tau and any(shape.prior != "nu" for shape in family.shapes):
+            tau = family.tau_at(own)
+            centre[columns] = own[_medoid(np.column_stack([own, tau, tau, tau]))]
+        elif columns:
+            low, middle, high = np.quantile(own, [0.25, 0.5, 0.75], axis=0)
+            mean = centre[columns]
+            centre[columns] = np.where((low <= mean) & (mean <= high), mean, middle)
+    return predictor.completed(centre)
+
+
+def _medoid(draws: Floats) -> int:
+    """Find the row whose ranks are nearest to the middle in all columns."""
+    ranks = stats.rankdata(draws, axis=0) - 0.5 * (len(draws) + 1)
+    return int(np.sum(ranks**2, axis=1).argmin())

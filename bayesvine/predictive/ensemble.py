@@ -20,7 +20,7 @@ from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_count, check_fraction
 from ..support.messages import working
-from ..tables.given import Given, Known, read_given
+from ..tables.given import Given, Known, Ranges, read_given, read_ranges
 from .component import Component
 from .paths import Paths, Scenario
 
@@ -38,6 +38,8 @@ class Ensemble:
     data, columns
         Those of the first component, whose order of the columns all results have.
     """
+
+    reweighed = False  # whether given values change the components' probabilities
 
     def __init__(self, components: Sequence[Component], probabilities: ArrayLike = (1.0,)) -> None:
         self.components, self.probabilities = tuple(components), np.array(probabilities, float)
@@ -93,7 +95,7 @@ class Ensemble:
         """Return the setting in which to draw from one component after another."""
         return nullcontext()
 
-    def given(self, known: Known) -> tuple[Ensemble, Floats]:
+    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
         """Return components to draw from, and their chances: for all rows, or in each."""
         return self, self.probabilities
 
@@ -135,14 +137,16 @@ class Ensemble:
     ) -> Floats:
         """Draw the next row ``n`` times."""
         known = read_given(given, self.columns, check_count(n, "The number of draws"))
+        ranges = read_ranges(given, self.columns)
         table = None if covariates is None else read_covariates(covariates, n, None)
 
         def draw(component: Component, rows: Any, count: int) -> Floats:
-            part = {self.columns[j]: values[rows] for j, values in known.items()}
+            part: dict[Any, Any] = {self.columns[j]: values[rows] for j, values in known.items()}
+            part |= {self.columns[j]: own for j, own in ranges.items()}
             own = None if table is None else table.iloc[rows]
             return component.simulate(count, rng, part, own, sobol, threads)
 
-        ensemble, chances = self.given(known)
+        ensemble, chances = self.given(known, ranges)
         return ensemble.mixed(n, rng, draw, chances)
 
     def paths(

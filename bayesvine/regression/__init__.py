@@ -1,0 +1,1 @@
+"""The distribution of one column given the others in a row."""

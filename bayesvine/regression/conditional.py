@@ -1,0 +1,153 @@
+"""One column's distribution under one model, in rows that all lack the same cells."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..intervals.drawing import StepRoute
+from ..intervals.integral import Integral, open_cells
+from ..intervals.nodes import Integrand, steps_of
+from ..multivariate.boxes import log_mass
+from ..multivariate.routes import Box, Pattern, Route, tilts_of
+from ..numerics.arrays import Floats
+from ..numerics.intervals import Intervals
+from ..numerics.random import inside
+from ..numerics.scales import Scale
+from ..predictive.walk import Walk
+from ..tables.given import Known
+from ..vines.form import VineForm
+from . import curves
+
+
+class Conditional:
+    """The column ``j`` given the ``known`` ones. Each method takes a walk, for a draw's values.
+
+    Parameters
+    ----------
+    centre
+        A walk at the model's centre, which places the nodes of all draws.
+    weighed
+        Whether the density of the known values is wanted too.
+    """
+
+    def __init__(
+        self, centre: Walk, j: int, known: Known, covariates: pd.DataFrame, weighed: bool
+    ) -> None:
+        self._centre, self._predictor, self._j = centre, centre.predictor, j
+        self._form, self._covariates, self._weighed = centre.predictor.form, covariates, weighed
+        self._first, self._n = self._form.dim - len(centre.margins), len(covariates)
+        needed = self._needed()
+        skips = not weighed and needed is not None and needed <= set(known)
+        self._known = {k: x for k, x in known.items() if not skips or k in (needed or ())}
+        self._kept: Integral | None = None
+
+    def _needed(self) -> set[int] | None:
+        """Return the columns that settle the response's distribution, if a vine says so."""
+        if not isinstance(form := self._form, VineForm):
+            return None
+        name, edges = form.variables[self._first + self._j], form.structure.edges
+        if any(name in edge.given for edge in edges):
+            return None
+        used = {v for k in form.wiring.dependent if name in edges[k] for v in edges[k]} - {name}
+        return {k for v in used if (k := form.variables.index(v) - self._first) >= 0}
+
+    def _box(self, walk: Walk) -> Box:
+        past = walk.box({}, {}, self._covariates)
+        lower, upper = (np.repeat(end, self._n, 0) for end in (past.ends.lower, past.ends.upper))
+        for k, values in self._known.items():
+            ends = walk.ends_of(k, values, walk is self._centre)
+            lower[:, self._first + k], upper[:, self._first + k] = ends.lower, ends.upper
+        return Box(Intervals(lower, upper), past.theta)
+
+    def _route(self, walk: Walk) -> Route | None:
+        """Return a route that draws the response next, from the known cells alone, if one does."""
+        held, form, column = self._pattern, self._form, self._first + self._j
+        own = Pattern(held.exact, (*held.bounded, column))
+        route, settled = walk.sampler.form.route(own), set[int]()
+        if isinstance(form, VineForm) and held.bounded and self._predictor.rows.whole_steps:
+            route, settled = StepRoute(form, own, walk.snap), set(held.bounded)
+        direct = route.last == column and settled.issuperset(route.active)
+        return route if direct and not self._weighed else None
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return self._box(self._centre).pattern
+
+    def _rows(self, count: int) -> np.ndarray:
+        return np.repeat(np.arange(self._n), count)
+
+    def _terms(self, walk: Walk, cells: Intervals, keep: bool = False) -> Floats:
+        """Return the copula's mean log-density over each row, at each of the response's cells.
+
+        If ``keep``, the nodes of any integral serve later draws too.
+        """
+        count, form = cells.upper.shape[-1], self._form
+        ends, theta = self._box(walk).take(self._rows(count))
+        ends = Intervals(
+            *(
+                np.array(np.broadcast_to(x, (self._n * count, form.dim)))
+                for x in (ends.lower, ends.upper)
+            )
+        )
+        for table, own in (ends.lower, cells.lower), (ends.upper, cells.upper):
+            table[:, self._first + self._j] = np.broadcast_to(own, (self._n, count)).ravel()
+        if ends.exact.all():
+            terms = form.logpdf_program(Scale.LOGIT)(ends.upper, theta, threads=None)[:, 0]
+        else:
+            integral = self._kept or self._integral(ends, theta)
+            self._kept, terms = integral if keep else None, integral.pointwise(ends, theta)
+        return np.maximum(np.nan_to_num(terms, nan=-1e6), -1e6).reshape(self._n, count)
+
+    def _integral(self, ends: Intervals, theta: Floats) -> Integral:
+        margins, whole = self._predictor.margins, self._predictor.rows.whole_steps
+        hidden = ends.whole if whole else ~ends.exact
+        steps = {
+            k: steps_of(margins.marginals[k], margins.grains[k])
+            for k in margins.stepped
+            if whole and hidden[:, k].any()
+        }
+        integrand = Integrand(self._form, ends, open_cells(self._form, ends, hidden), steps, theta)
+        return Integral(integrand, shared=theta.ndim == 1)
+
+    def _log_density(self, walk: Walk, nodes: Floats, keep: bool = False) -> Floats:
+        z = tilts_of(nodes)
+        cells = walk.snap(self._j, z.ravel(), slice(None))
+        cells = Intervals(cells.lower.reshape(z.shape), cells.upper.reshape(z.shape))
+        return self._terms(walk, cells, keep) - 0.5 * nodes**2
+
+    @cached_property
+    def _grid(self) -> tuple[Floats, Floats]:
+        return curves.refined(lambda nodes: self._log_density(self._centre, nodes), self._n)
+
+    @cached_property
+    def _past(self) -> float:
+        """The log-density of any earlier rows that the copula spans."""
+        walk, rng = self._centre, np.random.default_rng(0)
+        return log_mass(walk.sampler.form.route, walk.box({}, {}, self._covariates[:1]), rng)
+
+    def values(self, walk: Walk, scores: Floats) -> tuple[Floats, Floats]:
+        """Return the quantiles at levels that are normal scores, and each row's log-evidence."""
+        if (route := self._route(walk)) is not None:
+            column, y = self._first + self._j, np.zeros((self._n * len(scores), self._form.dim))
+            y[:, column], evidence = np.tile(scores, self._n), np.zeros(self._n)
+            z = route(y, self._box(walk), self._rows(len(scores)), True)[1][:, column]
+            z = z.reshape(self._n, -1)
+        else:
+            nodes, heights = self._grid
+            heights = heights if walk is self._centre else self._log_density(walk, nodes, True)
+            found, evidence = curves.quantiles(nodes, heights, scores)
+            z = tilts_of(found)
+        margin = walk.margins[self._j]
+        x = margin.value(margin.shock(inside(special.expit(z.ravel())))).reshape(z.shape)
+        return np.maximum.accumulate(x, axis=1), (evidence - self._past) * self._weighed
+
+    def chances(self, walk: Walk, levels: Floats) -> tuple[Floats, Floats]:
+        """Return the probability of each of a discrete response's values, and the log-evidence."""
+        cells = walk.ends_of(self._j, levels, False)
+        terms = self._terms(walk, cells, walk is not self._centre) + cells.log_widths()
+        total = special.logsumexp(terms, axis=1)
+        return np.exp(terms - total[:, None]), (total - self._past) * self._weighed

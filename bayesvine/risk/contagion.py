@@ -1,0 +1,83 @@
+"""How one asset's distress changes a portfolio's value at risk."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..fits.fit import Fit, ensemble_of
+from ..numerics.checks import check_choice, check_fraction
+from ..numerics.random import Seed, draw_seed
+from ..predictive.ensemble import equal_tails
+from ..tables.events import Range
+from .forecasting import forecast
+from .tails import read_levels
+
+
+def covar(
+    fit: Fit,
+    asset: Hashable,
+    weights: Any = None,
+    level: float = 0.99,
+    seed: Seed = None,
+    *,
+    distress: str = "at",
+    asset_level: float | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Return a portfolio's VaR when one asset is in distress (CoVaR), and its rise (ΔCoVaR).
+
+    Parameters
+    ----------
+    fit : Estimate, Posterior, VineAverage or Average
+        A fit to returns.
+    asset : str
+        The column that falls.
+    weights : "equal", mapping, sequence or str
+        As for `forecast`; or the name of one column, for that alone.
+    level : float
+        The confidence level of the portfolio's VaR.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    distress : {"at", "beyond"}
+        Whether the asset loses exactly its own VaR, and in the normal state is at its median; or
+        loses at least that, and in the normal state is between its quartiles.
+    asset_level : float, optional
+        The confidence level of the asset's VaR; by default ``level``.
+    **options
+        For `forecast`, but not ``given``.
+
+    Returns
+    -------
+    DataFrame
+        Rows ``CoVaR``, ``normal`` and ``delta``, which is the first less the second. The columns
+        are those of `Forecast.summary`.
+
+    References
+    ----------
+    Adrian, T. and Brunnermeier, M. K. (2016). CoVaR. American Economic Review 106, 1705-1741.
+    """
+    columns, own = ensemble_of(fit).columns, draw_seed(seed)
+    depth = (
+        1 - read_levels(check_fraction(level if asset_level is None else asset_level, "level"))[0]
+    )
+    if isinstance(weights, str) and weights in columns:
+        weights = {name: float(name == weights) for name in columns}
+    states = (depth, depth), (0.5, 0.5)
+    if check_choice(distress, "distress", ["at", "beyond"]) == "beyond":
+        states = (0.0, depth), (0.25, 0.75)
+    options = {"level": check_fraction(level, "level"), "seed": own, **options}
+    bad, usual = (
+        forecast(fit, weights, given={asset: Range(q[0], q[1], True)}, **options) for q in states
+    )
+    table = pd.DataFrame({"value": [bad.var, usual.var, bad.var - usual.var]}, _ROWS)
+    if bad._var_draws is not None and usual._var_draws is not None:
+        draws = np.hstack([bad._var_draws, usual._var_draws, bad._var_draws - usual._var_draws])
+        table["lower"], table["upper"] = equal_tails(draws, bad.prob)
+    return table.assign(
+        mc_error=[bad.var_error, usual.var_error, np.hypot(bad.var_error, usual.var_error)]
+    )
+
+
+_ROWS = pd.Index(["CoVaR", "normal", "delta"], name="measure")
