@@ -35,7 +35,9 @@ def arguments(name, function):
 def members(name, kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("bayesvine")]
     for member in {m for base in ours for m in [*vars(base), *inspect.get_annotations(base)]}:
-        if not member.startswith(("_", "rv_")):
+        if not member.startswith(("_", "rv_")) and not member.endswith(
+            "_request"
+        ):  # sklearn adds it
             yield f"{name}.{member}"
             value = getattr(kind, member, None)
             if inspect.isfunction(value) or inspect.ismethod(value):

@@ -155,7 +155,7 @@ class GaussianForm(CompetitorForm):
     def cdf(self, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         if self.dim == 2:
             return PairCopula(self._family, theta).cdf(*u.T)
-        return boxes.cdf(self.route, u, theta, draws, seed)
+        return boxes.cdf(self.route, u, theta, draws, seed, threads)
 
     def route(self, pattern: Pattern) -> Route:
         order = list(dict.fromkeys([*pattern.exact, *pattern.bounded, *range(self.dim)]))

@@ -85,7 +85,9 @@ def known(kind: str, **parameters: float) -> Margin:
     kind : str
         A parametric kind of `fit`.
     **parameters : float
-        All its parameters, such as ``loc``, ``scale`` and ``nu``.
+        All its parameters, such as ``loc``, ``scale`` and ``nu``. Johnson SU's ``tilt`` and
+        ``shape`` are SciPy's a and b. The normal inverse Gaussian's ``skew`` is SciPy's b / a, and
+        its ``shape`` is sqrt(a**2 - b**2).
 
     Returns
     -------

@@ -78,9 +78,9 @@ def _scaled_bessel(x: Expr) -> Expr:
 
 
 class NormalInverseGaussian(Law):
-    """With the usual alpha, beta and delta = scale: skew is beta / alpha, and shape is
-    delta * sqrt(alpha**2 - beta**2). It tends to the normal as the shape grows.
+    """The normal inverse Gaussian distribution, which tends to the normal as its shape grows.
 
+    In the usual terms, scale is delta, skew is beta / alpha, and shape is delta * gamma.
     The formulas are in t = asinh((x - loc) / scale), whose exponent peaks at atanh(skew).
 
     References

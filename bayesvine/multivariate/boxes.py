@@ -161,6 +161,11 @@ def place(route: Route, box: Box, w: Floats, rng: np.random.Generator) -> tuple[
     y, n = convert(w, Scale.UNIFORM, Scale.NORMAL), len(w)
     if not (n and route.active):
         return y, Quality()
+    if box.ends.exact[:, list(box.pattern.bounded)].any():
+        raise ValueError(
+            "Beside a range, a given column cannot mix exact values with ones that have their own "
+            "probability, such as its zeros. Draw for each kind in its own call."
+        )
     proposal = _learned(route, box, rng)
     pool, ratio = proposal.draw(2 * _BATCH, rng)
     heights = ratio + _weights(route, pool, box, np.zeros(len(pool), np.intp))
@@ -192,7 +197,9 @@ def arrived(route: Route, box: Box, y: Floats) -> tuple[Floats, Floats]:
     return weights, inside(special.expit(np.clip(z, box.ends.lower, box.ends.upper)))
 
 
-def cdf(router: Router, u: Floats, theta: Floats, draws: int, seed: Seed) -> Floats:
+def cdf(
+    router: Router, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None
+) -> Floats:
     """Return the CDF at rows in (0, 1]: by Sobol points, or where those fail by `log_chances`."""
     rng, d = np.random.default_rng(seed), u.shape[1]
     y, own = special.ndtri(uniforms(draws, d, rng, sobol=True)), draw_seed(rng)
@@ -207,7 +214,7 @@ def cdf(router: Router, u: Floats, theta: Floats, draws: int, seed: Seed) -> Flo
         same = np.flatnonzero((held == pattern).all(axis=1) & ~high)
         for rows in np.array_split(same, -(-len(same) // step)):
             upper = np.repeat(limits[rows], draws, axis=0)
-            box = Box(Intervals(np.full_like(upper, -OPEN), upper), theta)
+            box = Box(Intervals(np.full_like(upper, -OPEN), upper), theta, threads)
             weights = np.exp(route(np.tile(y, (len(rows), 1)), box, slice(None), False)[0])
             weights = weights.reshape(len(rows), draws)
             values[rows] = means = weights.mean(axis=1)

@@ -190,7 +190,7 @@ class BaseCopula(Displayed):
         w = uniforms(n, self.dim, rng, sobol)
         form, theta, (known, ranges) = self._form, self._or_own(parameters), self._given(given, n)
         if ranges:
-            box = Box(copula_limits(known, ranges, form.variables), theta)
+            box = Box(copula_limits(known, ranges, form.variables), theta, threads)
             route = form.route(box.pattern)
         if sobol and (route.active if ranges else known and not form.starts_with(frozenset(known))):
             raise ValueError(

@@ -30,6 +30,7 @@ class Box(NamedTuple):
 
     ends: Intervals
     theta: Floats
+    threads: int | None = None
 
     @property
     def pattern(self) -> Pattern:
@@ -42,7 +43,7 @@ class Box(NamedTuple):
     def take(self, rows: Any) -> Box:
         """Keep some rows."""
         ends = self.ends[rows] if len(self.ends.upper) > 1 else self.ends
-        return Box(ends, self.theta[rows] if self.theta.ndim == 2 else self.theta)
+        return Box(ends, self.theta[rows] if self.theta.ndim == 2 else self.theta, self.threads)
 
 
 class Pattern(NamedTuple):
@@ -101,10 +102,10 @@ class ByDensity:
         self.active = [j for j in range(logpdf.circuit.columns) if j not in pattern.exact]
 
     def __call__(self, y: Floats, box: Box, rows: Any, points: bool) -> tuple[Floats, Floats]:
-        ends, theta = box.take(rows)
+        ends, theta, threads = box.take(rows)
         z = spread(ends, y.shape).at(tilts_of(y))
         widths = ends[:, self._bounded].log_widths().sum(axis=1)
-        return self._logpdf(z, theta, threads=None)[:, 0] + widths, z
+        return self._logpdf(z, theta, threads=threads)[:, 0] + widths, z
 
 
 def _reachable(end: Expr) -> Expr:
@@ -160,10 +161,10 @@ class InTurn:
         self._columns, self._reordered = columns, reordered
 
     def __call__(self, y: Floats, box: Box, rows: Any, points: bool) -> tuple[Floats, Floats]:
-        ends, theta = box.take(rows)
+        ends, theta, threads = box.take(rows)
         parts = np.broadcast_arrays(tilts_of(y), ends.lower, ends.upper)
         table = np.hstack([part[:, self._columns] for part in parts])
-        found, z = self._program(points)(table, self._reordered(theta), threads=None), y
+        found, z = self._program(points)(table, self._reordered(theta), threads=threads), y
         if points:
             (z := np.empty_like(y))[:, self._columns] = found[:, 1:]
         return found[:, 0], z

@@ -64,6 +64,9 @@ def probability(
             each += [found] * (one in chosen)
             advance()
     value, (by_points, by_draws) = float(sum(values)), np.sum(variances, axis=0)
+    if len(few.components) < len(ensemble.components):  # the others were not asked
+        shares = np.array([share for _, share in few.weighted])
+        by_draws += shares @ (values / shares - value) ** 2 / FEW
     warn_if_uncertain(by_points**0.5 / value if value else 0.0)
     interval = tuple(equal_tails(np.concatenate(each), prob).tolist()) if each else None
     return Probability(value, interval, float(np.sqrt(by_points + by_draws)), prob)

@@ -113,7 +113,7 @@ class Walk:
     def box(self, given: Known, ranges: Ranges, covariates: pd.DataFrame, sure: bool = True) -> Box:
         """Return the next row's copula, with the `limits` of the past and of what is given."""
         theta, earlier = self.dependence.upcoming(self.sampler, self.state, covariates)
-        return Box(self.limits(given, ranges, sure, earlier), theta)
+        return Box(self.limits(given, ranges, sure, earlier), theta, self.sampler.threads)
 
     def limits(
         self, given: Known, ranges: Ranges, sure: bool = True, earlier: State = ()

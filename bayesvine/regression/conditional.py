@@ -61,7 +61,7 @@ class Conditional:
         for k, values in self._known.items():
             ends = walk.ends_of(k, values, walk is self._centre)
             lower[:, self._first + k], upper[:, self._first + k] = ends.lower, ends.upper
-        return Box(Intervals(lower, upper), past.theta)
+        return past._replace(ends=Intervals(lower, upper))
 
     def _route(self, walk: Walk) -> Route | None:
         """Return a route that draws the response next, from the known cells alone, if one does."""
@@ -86,7 +86,7 @@ class Conditional:
         If ``keep``, the nodes of any integral serve later draws too.
         """
         count, form = cells.upper.shape[-1], self._form
-        ends, theta = self._box(walk).take(self._rows(count))
+        ends, theta, _ = self._box(walk).take(self._rows(count))
         ends = Intervals(
             *(
                 np.array(np.broadcast_to(x, (self._n * count, form.dim)))

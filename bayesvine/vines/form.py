@@ -100,7 +100,7 @@ class VineForm(Form):
         if self.closed_cdf:
             pair, in_order = self.pair(0, theta), self.structure.edges[0].first == self.variables[0]
             return (pair if in_order else pair.transpose()).cdf(u[:, 0], u[:, 1])
-        return boxes.cdf(self.route, u, theta, draws, seed)
+        return boxes.cdf(self.route, u, theta, draws, seed, threads)
 
     def order_for(self, pattern: Pattern) -> list[Hashable]:
         """Return a sampling order in which the columns that a box holds come early."""

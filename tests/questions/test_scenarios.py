@@ -156,3 +156,10 @@ def test_the_command_line_reads_ranges():
     ):
         with pytest.raises(ValueError, match="--given has"):
             scenario(bad, NAMES)
+
+
+def test_a_hurdle_column_is_given_one_kind_of_value_at_a_time():
+    fit = bv.load(SAVED / "version2-mixed" / "mixed.nc")
+    given = {NAMES[2]: [0.0, 0.002], NAMES[0]: above(0.001), "flag": True}
+    with pytest.raises(ValueError, match="each kind in its own call"):
+        fit.simulate(2, 1, given)
