@@ -35,7 +35,7 @@ def updated(fit: Any, path: Path, a: Any) -> Any:
             say(f"{path} has no rows after {row_label(last)}, so the fit stays as it is.")
             return fit
     Table.read(rows).refuse(
-        rows.isna().to_numpy(), "Each row sets the next one's risk. Fill it in."
+        ~np.isfinite(rows.to_numpy(float)), "Each row sets the next one's risk. Correct it."
     )
     latest = rows.iloc[-1].tolist()
     if prices := fit.attrs.get("returns") == "log":

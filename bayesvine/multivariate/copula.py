@@ -247,6 +247,27 @@ class BaseCopula(Displayed):
         warn_if_uncertain(error)
         return Probability(value := float(np.exp(found)), None, value * error)
 
+    def predict(self, response: Hashable, new_rows: TableLike, quantiles: Any = None) -> Any:
+        """Predict one variable from the others in each row, on the scale of 0 to 1.
+
+        Parameters
+        ----------
+        response : str
+            The variable to predict.
+        new_rows : DataFrame, mapping or array
+            Copula data. A variable that is absent, or a cell that is NaN, is integrated out.
+        quantiles : sequence of float, optional
+            The levels, such as ``[0.05, 0.5, 0.95]``.
+
+        Returns
+        -------
+        DataFrame or Series
+            A column for each quantile, labelled by its level; or without quantiles, the means.
+        """
+        from ..regression.prediction import predict_bare
+
+        return predict_bare(self, response, new_rows, quantiles)
+
     def _given(self, given: Given, n: int) -> tuple[Known, Ranges]:
         known = read_given(given, self._form.variables, n)
         for column, values in known.items():

@@ -9,15 +9,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..dependence.base import Dependence
+from ..likelihood.margins import Margins
+from ..likelihood.predictor import Predictor
 from ..likelihood.scoring import read_rows
+from ..margins.empirical import Uniform
+from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
 from ..numerics.checks import as_floats, check_fraction
+from ..numerics.intervals import Intervals
 from ..predictive.component import Component
 from ..predictive.ensemble import FEW, Ensemble
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.categories import restored
 from ..tables.foreign import with_row_labels
 from ..tables.frames import Table, check_aligned, listed
+from ..tables.grains import Grain
 from . import curves
 from .conditional import Conditional
 
@@ -63,6 +70,15 @@ def predict(
     if question.means:
         return pd.Series(found[:, 0, 0], table.index, name=name)
     return question.relabelled(pd.DataFrame(found[..., 0], table.index, question.labels))
+
+
+def predict_bare(copula: BaseCopula, name: Hashable, data: Any, quantiles: Any) -> Any:
+    """Predict under a copula, as a fit whose margins are uniform."""
+    middle, d = np.full((1, copula.dim), 0.5), copula.dim
+    margins = Margins([Uniform()] * d, Intervals(middle, middle), [Grain()] * d)
+    predictor = Predictor(copula, Table(middle, tuple(copula.variables)), margins, Dependence())
+    ensemble = Ensemble([Component(predictor, predictor.start[None])])
+    return predict(ensemble, name, data, quantiles, None, None)
 
 
 def _read_levels(quantiles: Any) -> Floats:

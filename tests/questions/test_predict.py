@@ -93,6 +93,17 @@ def test_the_grid_resolves_a_sharp_peak_with_heavy_tails():
     np.testing.assert_allclose(special.ndtri(levels), special.ndtri(LEVELS * 2), atol=0.02)
 
 
+def test_a_bare_copula_predicts_on_its_own_scale():
+    copula, u = bv.copulas.Archimedean("clayton", 2.0, dim=3), np.array([[0.1, 0.6], [0.3, np.nan]])
+    found = copula.predict(2, u, [0.05, 0.9]).to_numpy()
+    # Given k others, Clayton's conditional CDF is a power of a ratio of the generators' sums.
+    total, k = np.nansum(u**-2 - 1, axis=1)[:, None] + 1, np.array([[2], [1]])
+    levels = (1 + (found**-2 - 1) / total) ** -(0.5 + k)
+    np.testing.assert_allclose(levels, [[0.05, 0.9]] * 2, atol=0.002)
+    with pytest.raises(ValueError, match="outside its uniform margin"):
+        copula.predict(2, {0: 3.0})
+
+
 def test_a_posterior_predicts_with_the_mixture_of_its_draws(data):
     fit = model(data[:25][["a", "b"]], "gaussian", joint=True).sample(method="laplace", seed=1)
     rho, mean_a, sd_a, mean_b, sd_b = fit.draws.to_numpy().T
