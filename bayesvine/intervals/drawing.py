@@ -70,7 +70,7 @@ class SteppedCopula:
         form = self.form
         apart = self.whole and not closed_columns(form).issuperset(self.stepped)
         if isinstance(form, VineForm) and apart:
-            return StepRoute(form, pattern, self._cells)
+            return _BySteps(form, pattern, self._cells)
         return form.route(pattern)
 
     def _cells(self, j: int, z: Floats, paths: Any) -> Intervals:
@@ -150,7 +150,7 @@ class SteppedCopula:
         return _finished(chains.fill(z, theta), w, z, known)
 
 
-class StepRoute:
+class _BySteps:
     """The `Route` that draws each variable in its range, given the whole cells before it."""
 
     def __init__(self, form: VineForm, pattern: Pattern, snap: Snap) -> None:

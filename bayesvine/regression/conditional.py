@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..intervals.drawing import StepRoute
 from ..intervals.integral import Integral, open_cells
 from ..intervals.nodes import Integrand, steps_of
+from ..intervals.stepwise import Stepwise
 from ..multivariate.boxes import log_mass
-from ..multivariate.routes import Box, Pattern, Route, tilts_of
+from ..multivariate.routes import Box, Pattern, tilts_of
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..numerics.scales import Scale
+from ..numerics.threads import thread_map
 from ..predictive.walk import Walk
 from ..tables.given import Known
 from ..vines.form import VineForm
@@ -63,15 +65,29 @@ class Conditional:
             lower[:, self._first + k], upper[:, self._first + k] = ends.lower, ends.upper
         return past._replace(ends=Intervals(lower, upper))
 
-    def _route(self, walk: Walk) -> Route | None:
-        """Return a route that draws the response next, from the known cells alone, if one does."""
+    def _direct(self, walk: Walk, scores: Floats) -> Floats | None:
+        """Return the response's log-odds at these levels, if it can be drawn next."""
+        if self._weighed:
+            return None
         held, form, column = self._pattern, self._form, self._first + self._j
-        own = Pattern(held.exact, (*held.bounded, column))
-        route, settled = walk.sampler.form.route(own), set[int]()
+        own, rows = Pattern(held.exact, (*held.bounded, column)), self._rows(len(scores))
         if isinstance(form, VineForm) and held.bounded and self._predictor.rows.whole_steps:
-            route, settled = StepRoute(form, own, walk.snap), set(held.bounded)
-        direct = route.last == column and settled.issuperset(route.active)
-        return route if direct and not self._weighed else None
+            order = form.order_for(own)
+            active, last = own.drawn(list(map(form.variables.index, order)))
+            if last != column or not set(active) <= set(held.bounded):
+                return None
+            ends, theta, _ = self._box(walk)
+            state = Stepwise(form.wiring, order, theta)
+            for k in takewhile(lambda k: k != column, state.chains):
+                state.record(k, ends.column(k))
+            levels = (np.full(self._n, tilt) for tilt in tilts_of(scores))
+            return np.column_stack(thread_map(partial(state.draw, column), list(levels), None))
+        route = walk.sampler.form.route(own)
+        if route.active or route.last != column:
+            return None
+        y = np.zeros((len(rows), form.dim))
+        y[:, column] = np.tile(scores, self._n)
+        return route(y, self._box(walk), rows, True)[1][:, column].reshape(self._n, -1)
 
     @cached_property
     def _pattern(self) -> Pattern:
@@ -131,12 +147,8 @@ class Conditional:
 
     def values(self, walk: Walk, scores: Floats) -> tuple[Floats, Floats]:
         """Return the quantiles at levels that are normal scores, and each row's log-evidence."""
-        if (route := self._route(walk)) is not None:
-            column, y = self._first + self._j, np.zeros((self._n * len(scores), self._form.dim))
-            y[:, column], evidence = np.tile(scores, self._n), np.zeros(self._n)
-            z = route(y, self._box(walk), self._rows(len(scores)), True)[1][:, column]
-            z = z.reshape(self._n, -1)
-        else:
+        z, evidence = self._direct(walk, scores), np.zeros(self._n)
+        if z is None:
             nodes, heights = self._grid
             heights = heights if walk is self._centre else self._log_density(walk, nodes, True)
             found, evidence = curves.quantiles(nodes, heights, scores)

@@ -145,7 +145,7 @@ class _Question:
                 0
             ].tolist()
         count = sum(len(walks) for _, _, walks, _ in self._parts)
-        self._scores = _SCORES
+        self._scores = _SCORES[::3]  # enough for a mean
         if levels is not None:
             own = np.sort(special.ndtri(levels))
             self._scores = own if count == 1 else np.unique(np.r_[_SCORES, own - 1, own, own + 1])
