@@ -64,7 +64,7 @@ def dynamic_scores() -> pd.DataFrame:
 
 
 def dynamic_other_scores() -> pd.DataFrame:
-    """The same on columns and periods that did not shape the defaults."""
+    """The same on other columns and periods of those tables."""
     fed, ecb = _returns("fed_h10_fx_daily"), bv.log_returns(bv.datasets.load("fx").dropna())
     return _scores(
         {

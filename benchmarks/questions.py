@@ -131,8 +131,10 @@ def prediction_time() -> pd.DataFrame:
                 se="hessian"
             )
             rows[name, label] = {
-                "three quantiles": best(partial(fit.predict, y, new, [0.05, 0.5, 0.95]), 2),
-                "mean": best(partial(fit.predict, y, new), 1),
+                "three quantiles": best(
+                    partial(fit.predict, y, new, [0.05, 0.5, 0.95]), 2 if response else 1
+                ),
+                "mean": timed(partial(fit.predict, y, new))[0],
             }
     return pd.DataFrame(rows).T
 
