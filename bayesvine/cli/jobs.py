@@ -107,7 +107,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     main, estimates = fits[a.method], bv.compare_estimates(**fits)
     main.attrs = {"returns": kind, "weights": weights}
     if a.prices and rows.iloc[-1].notna().all():  # for the first return of risk --update
-        main.attrs["prices"] = rows.iloc[-1].tolist()
+        main.attrs["prices"] = {"rows": len(data), "last": rows.iloc[-1].tolist()}
     forecast = bv.risk.forecast(main, weights, levels, a.horizon, a.seed, returns=kind)
 
     from ..report.writing import answer, side_by_side

@@ -37,9 +37,11 @@ def updated(fit: Any, path: Path, a: Any) -> Any:
     Table.read(rows).refuse(
         ~np.isfinite(rows.to_numpy(float)), "Each row sets the next one's risk. Correct it."
     )
-    latest = rows.iloc[-1].tolist()
+    latest = {"rows": len(seen.values) + len(rows), "last": rows.iloc[-1].tolist()}
     if prices := fit.attrs.get("returns") == "log":
-        start = before.iloc[0] if before is not None and len(before) else fit.attrs.get("prices")
+        kept = fit.attrs.get("prices", {})
+        start = kept["last"] if kept.get("rows") == len(seen.values) else None
+        start = before.iloc[0] if before is not None and len(before) else start
         if start is None or np.isnan(np.asarray(start, float)).any():
             raise ValueError(
                 f"The first new return needs the last prices that the fit has seen. Begin {path} "

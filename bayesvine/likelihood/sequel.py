@@ -3,44 +3,52 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ..support.messages import DataWarning, warn
 from ..tables.dates import dates_of
-from ..tables.frames import Table, row_label
+from ..tables.frames import Table, listed, row_label
 from ..tables.observations import check_time_order
 
 
-def _dates(index: pd.Index | None) -> pd.DatetimeIndex | None:
-    return index if isinstance(index, pd.DatetimeIndex) else dates_of(index)
+def _dates(*tables: Table) -> list[pd.DatetimeIndex] | None:
+    """Return the tables' dates, if they can be compared."""
+    each = (t.index if isinstance(t.index, pd.DatetimeIndex) else dates_of(t.index) for t in tables)
+    found = [dates for dates in each if dates is not None]
+    return found if len(found) == len(tables) and len({x.tz is None for x in found}) == 1 else None
 
 
 def check_sequel(earlier: Table, new: Table) -> None:
-    """Refuse rows whose dates do not follow the earlier ones, and warn if some seem left out."""
+    """Refuse rows whose dates do not follow the earlier ones."""
     check_time_order(new)
-    before, after = _dates(earlier.index), _dates(new.index)
-    if before is None or after is None or (before.tz is None) != (after.tz is None):
-        return
-    last, first = before.max(), after.min()
-    if first <= last:
+    if (dates := _dates(earlier, new)) and (first := dates[1].min()) <= (last := dates[0].max()):
         raise ValueError(
-            f"These rows start on {row_label(first)}, but a model in time needs them to follow the "
-            f"rows that it has seen, which end on {row_label(last)}. Pass only later rows."
+            f"These rows start on {row_label(first)}, but in a model in time they "
+            f"must follow the fitted ones and any update, which end on {row_label(last)}. Pass "
+            "only later rows."
         )
 
 
-def warn_of_gap(earlier: Table, new: Table) -> None:
-    """Warn if rows seem to be left out between two tables."""
-    before, after = _dates(earlier.index), _dates(new.index)
-    if before is None or after is None or (before.tz is None) != (after.tz is None):
-        return
-    if after.min() - before.max() > 1.5 * pd.Series(before).diff().max():
+def warn_of_breaks(earlier: Table, new: Table) -> None:
+    """Warn if rows seem to be left out between two tables, or the second is on another scale."""
+    low, high = np.nanmin(earlier.values, axis=0), np.nanmax(earlier.values, axis=0)
+    if (far := np.abs(np.median(new.values, axis=0) - (low + high) / 2) > 3 * (high - low)).any():
         warn(
-            f"The new rows start on {row_label(after.min())}, long after the last that the fit has "
-            f"seen, {row_label(before.max())}. They are taken to follow it directly. Pass the rows "
-            "in between too.",
+            f"The new values of {listed(compress(new.columns, far))} lie far outside all that the "
+            "fit has seen. Check that they are in the same units, and not prices for returns.",
+            DataWarning,
+        )
+    if not (dates := _dates(earlier, new)):
+        return
+    last, first = dates[0].max(), dates[1].min()
+    if first - last > 1.5 * pd.Series(dates[0]).diff().max():
+        warn(
+            f"The new rows start on {row_label(first)}, long after the last that the fit has seen, "
+            f"{row_label(last)}. They are taken to follow it directly. Pass the rows in between "
+            "too.",
             DataWarning,
         )
 

@@ -174,18 +174,18 @@ def place(route: Route, box: Box, w: Floats, rng: np.random.Generator) -> tuple[
     now = pool[rng.choice(len(pool), n, p=special.softmax(heights))]
     height, moves, steps = proposal.log_ratio(now) + _weights(route, now, box), np.zeros(n), 0
     # Where rows differ, the start suits only the first, so a chain must move several times.
-    alike = len(box.ends.upper) == 1 and box.theta.ndim == 1
-    while steps < _MOST_STEPS and (steps < 4 or np.mean(moves < (1 if alike else 2)) > _STUCK):
+    enough = 1 if len(box.ends.upper) == 1 and box.theta.ndim == 1 else 2
+    while steps < _MOST_STEPS and (steps < 4 or np.mean(moves < enough) > _STUCK):
         new, ratio = proposal.draw(n, rng)
         other = ratio + _weights(route, new, box)
         taken = other > height - rng.exponential(size=n)
         now[taken], height[taken], moves, steps = new[taken], other[taken], moves + taken, steps + 1
-    y[:, route.active], stuck = now, float(np.mean(moves == 0))
+    y[:, route.active], stuck = now, float(np.mean(moves < enough))
     if stuck > 0.02:
         warn(
             f"The draws in the given ranges are unreliable: after {steps} steps, {stuck:.0%} of "
-            "their chains have not moved. Give fewer or wider ranges, or select a vine with first= "
-            "set to the given variables.",
+            "their chains have hardly moved. Give fewer or wider ranges, or select a vine with "
+            "first= set to the given variables.",
             ConvergenceWarning,
         )
     return y, Quality("chain", steps, float(moves.mean() / steps), min(7.5 * stuck, 1.0))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..likelihood.predictor import Predictor
 from ..likelihood.scoring import NewRows, read_rows
-from ..likelihood.sequel import check_sequel, followed, warn_of_gap
+from ..likelihood.sequel import check_sequel, followed, warn_of_breaks
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
@@ -59,7 +59,7 @@ def mover(ensemble: Ensemble, data: TableLike) -> Callable[[Component], Componen
                 Table(new.values[:, [j]], new.columns[j : j + 1], new.index).uniform()
         sequels[predictor.margins] = new
     if any(p.in_time for p in predictors):
-        warn_of_gap(predictor.seen, new)
+        warn_of_breaks(predictor.seen, new)
     else:
         warn(
             "This fit has no GARCH margins, lags or dynamic dependence, so new rows change none of "

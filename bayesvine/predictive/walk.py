@@ -55,6 +55,7 @@ class Walk:
             for part in ("theta", "coefficients")
         )
         self._values, self._index = predictor.by_column(values), index
+        self._width = 1 if index is None else len(index)  # of what may differ by path
         self.margins = [
             predictor.latest[j].walker(own, index, margins.cells.column(j), bootstrap_weights)
             for j, own in enumerate(self._values)
@@ -136,8 +137,7 @@ class Walk:
             )
             if own.quantile and own.lower == own.upper:
                 if j in margins.stepped:
-                    paths = 1 if self._index is None else len(self._index)
-                    cells = self.cells(j, special.logit(np.full(paths, own.lower)))
+                    cells = self.cells(j, special.logit(np.full(self._width, own.lower)))
                     lower, upper = special.expit([cells.lower, cells.upper])
             elif (empty := lower >= upper).any():
                 if sure and empty.all():
@@ -156,7 +156,7 @@ class Walk:
         margins, walker = self.predictor.margins, self.margins[j]
         if end is None or (quantile and (j not in margins.stepped or end in (0, 1))):
             return np.full(1, open_at if end is None else end, float)
-        x, grain = np.full(1 if self._index is None else len(self._index), end), margins.grains[j]
+        x, grain = np.full(self._width, end), margins.grains[j]
         x = walker.value(walker.shock(x)) if quantile else x
         if grain.kind == "rounded":
             x = grain.cells(x - (0.5 - 1e-9) * grain.width).upper
@@ -167,7 +167,7 @@ class Walk:
     def observe(self, row: Floats) -> None:
         """Move every path on by a row that really happened."""
         cells = () if self.dependence.static else zip(self.margins, row, strict=True)
-        self._move(row, [inside(margin.level(np.array([x]))) for margin, x in cells])
+        self._move(row, [inside(margin.level(np.full(self._width, x))) for margin, x in cells])
 
     def _move(self, x: Any, u: Any) -> None:
         for margin, column in zip(self.margins, x, strict=True):

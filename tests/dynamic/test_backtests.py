@@ -105,3 +105,9 @@ def test_the_vine_is_chosen_afresh_every_so_many_fits():
     for every, clayton in (False, 0), (3, 1), (True, 3):
         found = bv.risk.backtest(u, reselect=every, **options).parameters["mle"]
         assert found["0,1:rho"].isna().sum() == clayton
+
+
+def test_a_posterior_moves_on_under_each_draws_own_margins(sample, result):
+    options = PLAIN | {"sampler": {"method": "laplace", "draws": 100}, "baselines": []}
+    found = bv.risk.backtest(sample[0][:620], HEDGED, method="posterior", dynamic=True, **options)
+    np.testing.assert_allclose(found.var["posterior"], result.var["mle"][:20], rtol=0.08)
