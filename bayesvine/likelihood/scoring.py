@@ -119,5 +119,5 @@ def read_rows(predictor: Predictor, data: TableLike) -> Table:
                 frame[name] = categories.encoded(frame[name], name)
     table = Table.read(frame, "row" if len(names) > 1 else "column").matched(names)
     if not len(table.values):
-        raise ValueError("There are no new rows. Pass at least one.")
+        raise ValueError("There are no rows to read. Pass at least one.")
     return Table(table.values, names, table.index)

@@ -187,7 +187,7 @@ def test_a_response_vine_keeps_the_covariates_that_help(data):
         (lambda fit: fit.predict("a", NEW, prob=0.9), "no intervals"),
         (lambda fit: fit.predict("a", NEW * np.inf), "must be finite"),
         (lambda fit: fit.predict("a", np.zeros((2, 2))), "have shape"),
-        (lambda fit: fit.predict("a", NEW[:0]), "no new rows"),
+        (lambda fit: fit.predict("a", NEW[:0]), "no rows"),
     ],
 )
 def test_bad_predictions_are_refused(data, call, message):
