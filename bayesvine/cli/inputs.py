@@ -42,37 +42,34 @@ def levels(values: list[str] | None, default: list[float]) -> list[float]:
     return [_number(text, "--level") for text in several(values)] or default
 
 
-def by_name(values: list[str] | None, columns: Any, flag: str) -> dict[Any, float]:
-    """Read NAME=NUMBER pairs."""
+def _by_name(values: list[str] | None, columns: Any) -> dict[Any, float]:
+    """Read the NAME=NUMBER pairs of --weights."""
     names, found = {str(column): column for column in columns}, {}
     for text in several(values):
         name, sign, value = (part.strip() for part in text.rpartition("="))
         if not sign or name not in names or names[name] in found:
             raise ValueError(
-                f"{flag} has {text!r}. Write NAME=NUMBER, once for any of {listed(names)}."
+                f"--weights has {text!r}. Write NAME=NUMBER, once for any of {listed(names)}."
             )
-        found[names[name]] = _number(value, flag)
+        found[names[name]] = _number(value, "--weights")
     return found
 
 
 def scenario(values: list[str] | None, columns: Any) -> dict[Any, Any]:
     """Read --given: NAME=NUMBER, NAME<NUMBER or NAME>NUMBER. Both limits make a range."""
-    names, found = {str(column): column for column in columns}, dict[Any, dict[str, str]]()
+    names: dict[Any, Any] = {str(column): column for column in columns}
+    found: dict[Any, dict[str, str]] = {}
     for text in several(values):
         match = re.fullmatch(r"(.*?)\s*([<>=])\s*([^<>=]*)", text)
-        own = found.setdefault(names[match[1]], {}) if match and match[1] in names else None
-        if (
-            match is None
-            or own is None
-            or (own and {*own, match[2][0]} != {"<", ">"})
-            or len(own) > 1
-        ):
+        name, sign, limit = match.groups() if match else (None, "", "")
+        signs = sorted([*found.get(name, ()), sign])
+        if name not in names or (len(signs) > 1 and signs != ["<", ">"]):
             raise ValueError(
                 f"--given has {text!r}. Write NAME=NUMBER, or in quotes NAME<NUMBER or "
                 f"NAME>NUMBER, once for any of {listed(names)}."
             )
-        own[match[2][0]] = match[3]
-    return {name: _limits(own) for name, own in found.items()}
+        found.setdefault(name, {})[sign] = limit
+    return {names[name]: _limits(own) for name, own in found.items()}
 
 
 def _limits(texts: dict[str, str]) -> Any:
@@ -92,7 +89,7 @@ def weights(values: list[str] | None, columns: Any, default: Any = "equal") -> A
     if parts in ([], ["equal"]):
         return "equal" if parts else default
     if any("=" in part for part in parts):
-        return dict.fromkeys(columns, 0.0) | by_name(values, columns, "--weights")
+        return dict.fromkeys(columns, 0.0) | _by_name(values, columns)
     return [_number(part, "--weights") for part in parts]
 
 

@@ -145,6 +145,9 @@ class Conditional:
         walk, rng = self._centre, np.random.default_rng(0)
         return log_mass(walk.sampler.form.route, walk.box({}, {}, self._covariates[:1]), rng)
 
+    def _evidence(self, joint: Floats) -> Floats:
+        return joint - self._past if self._weighed else np.zeros(self._n)
+
     def values(self, walk: Walk, scores: Floats) -> tuple[Floats, Floats]:
         """Return the quantiles at levels that are normal scores, and each row's log-evidence."""
         z, evidence = self._direct(walk, scores), np.zeros(self._n)
@@ -155,11 +158,11 @@ class Conditional:
             z = tilts_of(found)
         margin = walk.margins[self._j]
         x = margin.value(margin.shock(inside(special.expit(z.ravel())))).reshape(z.shape)
-        return np.maximum.accumulate(x, axis=1), (evidence - self._past) * self._weighed
+        return np.maximum.accumulate(x, axis=1), self._evidence(evidence)
 
     def chances(self, walk: Walk, levels: Floats) -> tuple[Floats, Floats]:
         """Return the probability of each of a discrete response's values, and the log-evidence."""
         cells = walk.ends_of(self._j, levels, False)
         terms = self._terms(walk, cells, walk is not self._centre) + cells.log_widths()
         total = special.logsumexp(terms, axis=1)
-        return np.exp(terms - total[:, None]), (total - self._past) * self._weighed
+        return np.exp(terms - total[:, None]), self._evidence(total)
