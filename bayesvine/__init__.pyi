@@ -20,7 +20,7 @@ from .fits.posterior import Posterior as Posterior
 from .gof.validation import cross_validate as cross_validate
 from .inference.model import Model as Model
 from .io.loading import load as load
-from .io.tables import read_table as read_table
+from .io.reading.tables import read_table as read_table
 from .ops.custom import CustomFamily as CustomFamily
 from .pairs.pair import PairCopula as PairCopula
 from .report.writing import write_report as write_report

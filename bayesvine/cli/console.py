@@ -18,6 +18,9 @@ from typing import Any
 _FLAGS = [
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"dates=False", "--no-dates"),
+    (r"prices=True", "--prices"),
+    (r"na_values=\[\]", "--na-values none"),
+    (r"na_values=", "--na-values"),
     (
         r"Correct it, remove the row with dropna\(\), or pass missing=.*",
         "Correct it, or pass --missing drop or --missing impute.",
@@ -35,7 +38,7 @@ _FLAGS = [
     (r"Raise target_accept= toward 0.99, or use", "Use"),
     (r"use sample\(\)", "use the posterior"),
     (r"\b(decimal)=('.')", r"--\1 \2"),
-    (r"\b(columns|sep|encoding|sheet|header|draws)=", r"--\1"),
+    (r"\b(columns|sep|encoding|sheet|header|draws|field|by|timezone|value)=", r"--\1"),
 ]
 
 heard: list[str] = []  # every warning so far, for the report

@@ -7,15 +7,19 @@ from typing import Any
 import pandas as pd
 
 from ..io.loading import load
-from ..io.tables import read_table
+from ..io.reading.files import Options
+from ..io.reading.portfolios import read_portfolio
+from ..io.reading.tables import Reading, read_files
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
+from ..tables.cells import usable_rows
 from ..tables.events import above, below, between
 from ..tables.frames import Table, listed, row_label
-from ..tables.observations import log_returns
+from .options import is_file
 
 FIT = "fit.nc"
+UNMATCHED = "on whose dates not every series has a value"
 
 
 def several(values: list[str] | None) -> list[str]:
@@ -83,14 +87,25 @@ def _limits(texts: dict[str, str]) -> Any:
     return event(quantile=ends if len(ends) > 1 else ends[0]) if kinds.pop() else event(*ends)
 
 
-def weights(values: list[str] | None, columns: Any, default: Any = "equal") -> Any:
-    """Read --weights. Where they are given by name, a column that is left out is not held."""
+def weights(
+    values: list[str] | None, columns: Any, default: Any = "equal", prices: Any = None
+) -> Any:
+    """Read --weights. Where they are given by name, a column that is left out is not held.
+
+    ``prices`` are the latest, by which a file's holdings are valued.
+    """
     parts = several(values)
     if parts in ([], ["equal"]):
         return "equal" if parts else default
+    if values and len(values) == 1 and is_file(values[0]) and not _is_by_name(values[0]):
+        return read_portfolio(values[0], list(columns), prices)
     if any("=" in part for part in parts):
         return dict.fromkeys(columns, 0.0) | _by_name(values, columns)
     return [_number(part, "--weights") for part in parts]
+
+
+def _is_by_name(text: str) -> bool:
+    return "=" in text and not Path(text).is_file()
 
 
 def margins(values: list[str] | None, default: str) -> Any:
@@ -99,40 +114,43 @@ def margins(values: list[str] | None, default: str) -> Any:
     return kinds[0] if len(kinds) == 1 else kinds
 
 
-def read(path: Path, a: Any, columns: list[str] | None) -> pd.DataFrame:
-    """Read a file, as the options say."""
-    reading = {
-        name: getattr(a, name)
-        for name in ("dates", "dayfirst", "decimal", "encoding", "sheet", "header")
-    }
-    return read_table(path, columns, sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep), **reading)
+def read(paths: list[Path], a: Any, columns: list[str] | None, prices: bool) -> Reading:
+    """Read files, as the options say."""
+    names = "dates", "dayfirst", "decimal", "encoding", "sheet", "header", "field", "by", "timezone"
+    codes = tuple(code for code in several(a.na_values) if code != "none") if a.na_values else None
+    options = Options(
+        sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep),
+        prices=prices,
+        na_values=codes,
+        **{name: getattr(a, name) for name in names},
+    )
+    return read_files(paths, columns, options)
 
 
-def rows(path: Path, a: Any) -> pd.DataFrame:
-    """Return the rows and columns of a file that the options choose."""
-    data = read(path, a, several(a.columns) or None)
-    if check_choice(a.missing, "--missing", ["error", "drop", "impute"]) == "drop":
-        gaps = data.isna().any(axis=1)
-        data = data[~gaps]
-        if gaps.any():
-            spanned = " Returns span those gaps." * a.prices
-            days = list(map(row_label, gaps.index[gaps]))
-            warn(
-                f"Left out {counted(len(days), 'row')} with missing cells: "
-                f"{listed(days, 5)}.{spanned}",
-                DataWarning,
-            )
-    data = data.iloc[-(a.last + a.prices) :] if a.last else data
-    if a.missing != "impute":
-        Table.read(data).refuse(
-            data.isna().to_numpy(), "Correct it, choose other --columns, or pass --missing drop."
+def without(data: pd.DataFrame, gaps: Any, why: str, prices: bool) -> pd.DataFrame:
+    """Leave out some rows, and say so."""
+    if days := list(map(row_label, data.index[gaps])):
+        spanned = " Returns span those gaps." * prices
+        warn(
+            f"Left out {counted(len(days), 'row')} {why}: {listed(days, 5)}.{spanned}", DataWarning
         )
+    return data[~gaps]
+
+
+def rows(a: Any) -> pd.DataFrame:
+    """Return the rows and columns of the files that the options choose."""
+    check_choice(a.missing or "error", "--missing", ["error", "drop", "impute"])
+    data, unmatched = read(a.files, a, several(a.columns) or None, a.prices)
+    if a.missing == "drop":
+        data = without(data, data.isna().any(axis=1), "with missing cells", a.prices)
+    elif a.missing is None:
+        data = without(data, unmatched, UNMATCHED, a.prices)
+    data = data.iloc[-(a.last + a.prices) :] if a.last else data
+    if a.missing != "impute" and (gaps := data.isna().to_numpy()).any():
+        table = Table.read(data)
+        remedy = "Correct it, choose other --columns, or pass --missing drop to use those rows."
+        table.refuse(gaps, f"{usable_rows(table, gaps)} {remedy}")
     return data
-
-
-def table(path: Path, a: Any) -> pd.DataFrame:
-    """Return those, or the returns of their prices."""
-    return log_returns(rows(path, a)) if a.prices else rows(path, a)
 
 
 def saved(path: Path) -> Any:
@@ -143,3 +161,11 @@ def saved(path: Path) -> Any:
 def saved_file(path: Path) -> Path:
     """Return the file that `saved` opens."""
     return path / FIT if path.is_dir() else path
+
+
+def is_saved(path: Path) -> bool:
+    """Tell a saved fit, which is an HDF5 file under any name, from a table."""
+    if path.suffix == ".nc" or not path.is_file():
+        return path.is_dir() or path.suffix == ".nc"
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"

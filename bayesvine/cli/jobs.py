@@ -7,6 +7,7 @@ import signal
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,17 @@ import bayesvine as bv
 
 from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import run_of
+from ..io.reading.tables import files_label
 from ..io.spreadsheet import to_csv
 from ..numerics.checks import check_choice
+from ..report.wording import Amounts, check_value
 from ..risk.tails import read_levels
 from ..risk.weights import read_weights
 from ..storage.files import write_text
 from ..support.display import Block, as_text, blocks_of
 from . import inputs
 from .console import check_free, heard, publishing, reworded, say
-from .updating import updated
+from .updating import latest_prices, updated
 
 _FIT_FILES = (inputs.FIT, "report.html", "parameters.csv", "risk.csv")
 _BACKTEST_FILES = ("summary.csv", "forecasts.csv", "backtest.png")
@@ -62,6 +65,20 @@ def _risk_document(forecast: Any) -> dict[str, Any]:
     }
 
 
+def _side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Fold the table of `compare_estimates` into one column of text for each fit."""
+
+    def cell(value: float, lower: float, upper: float) -> str:
+        ends = "no interval" if np.isnan(lower) else f"{lower:.3g}, {upper:.3g}"
+        return f"{value:.3g} ({ends})"
+
+    columns = {}
+    for k, name in enumerate(estimates.columns[::3]):
+        rows = estimates.iloc[:, 3 * k : 3 * k + 3].to_numpy()
+        columns[name.upper() if name in ("mle", "map") else name] = [cell(*row) for row in rows]
+    return pd.DataFrame(columns, estimates.index)
+
+
 def _selection(a: Any) -> dict[str, Any]:
     return {"families": inputs.several(a.families) or None, "truncation": a.truncation}
 
@@ -70,7 +87,8 @@ def demo(a: Any) -> None:
     """Run `fit` on the bundled currencies."""
     names = (Path("bayesvine-demo" + (f"-{k}" if k > 1 else "")) for k in itertools.count(1))
     a.out = a.out or next(name for name in names if a.force or not name.exists())
-    vars(a).update(prices=True, missing="error", method="posterior", horizon=1, dynamic=True)
+    vars(a).update(prices=True, method="posterior", horizon=1, dynamic=True)
+    vars(a).update(value=1e6, currency="EUR", missing=None, field=None)
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
     check_free(a.out, _FIT_FILES, a.force)
     prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]]
@@ -85,18 +103,26 @@ def fit(a: Any) -> None:
     """Fit a file."""
     check_choice(a.method, "--method", ["posterior", "average", "map", "mle"])
     check_free(a.out, _FIT_FILES, a.force)
-    _analyse(a, inputs.rows(a.file, a), a.file.name)
+    _analyse(a, inputs.rows(a), files_label([path.name for path in a.files]))
+
+
+def _weights(a: Any, rows: pd.DataFrame) -> Any:
+    latest = rows.ffill().iloc[-1].tolist() if a.prices else None
+    return inputs.weights(a.weights, rows.columns, prices=latest)
 
 
 def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     data = bv.log_returns(rows) if a.prices else rows
-    weights = read_weights(inputs.weights(a.weights, data.columns), tuple(data.columns)).tolist()
+    weights = read_weights(_weights(a, rows), tuple(data.columns)).tolist()
     levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
     kind = "log" if a.prices else "linear"
+    check_value(a.value, None if a.prices else data.to_numpy())
     gaps = bool(data.isna().any(axis=None))
     margins = inputs.margins(a.margins, "garch" if a.prices and not gaps else "ranks")
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
-    model, fits = bv.Model(data, _selection(a), margins, missing=a.missing, dynamic=a.dynamic), {}
+    missing: Any = a.missing or "error"
+    fits: dict[str, Any] = {}
+    model = bv.Model(data, _selection(a), margins, missing=missing, dynamic=a.dynamic)
     for method in "mle", "map":
         if a.method in (method, "posterior"):
             fits[method] = getattr(model, method)()
@@ -105,18 +131,21 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     if a.method == "average":
         fits["average"] = model.average_vines(a.seed, draws=a.draws)
     main, estimates = fits[a.method], bv.compare_estimates(**fits)
-    main.attrs = {"returns": kind, "weights": weights}
+    main.attrs = {"returns": kind, "weights": weights} | ({"field": a.field} if a.field else {})
     if a.prices and rows.iloc[-1].notna().all():  # for the first return of risk --update
         main.attrs["prices"] = {"rows": len(data), "last": rows.iloc[-1].tolist()}
     forecast = bv.risk.forecast(main, weights, levels, a.horizon, a.seed, returns=kind)
 
-    from ..report.writing import answer, side_by_side
+    from ..report.answer import answer
 
+    said = answer(main, forecast, Amounts.of(main, forecast, a.value, a.currency))
     with publishing(a.out, a.force) as drafts:
         main.save(drafts / inputs.FIT)
         for one in fits.values():
             one.warnings = list(map(reworded, one.warnings))
-        bv.write_report(drafts / "report.html", fits, forecast, title=title, notes=heard)
+        shown = replace(forecast, _warnings=tuple(map(reworded, forecast._warnings)))
+        page = {"title": title, "notes": heard, "value": a.value, "currency": a.currency}
+        bv.write_report(drafts / "report.html", fits, shown, **page)
         write_text(drafts / "parameters.csv", to_csv(estimates))
         write_text(drafts / "risk.csv", to_csv(forecast.summary()))
     say(f"Wrote {a.out / 'report.html'}, with the fit and its tables beside it.")
@@ -125,7 +154,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
         *blocks_of(model.copula),
         *ensemble_of(main).leader.predictor.dependence.notes(),
         "Estimates, with 90% intervals",
-        side_by_side(estimates),
+        _side_by_side(estimates),
     ]
     document = {
         "rows": main.nobs,
@@ -142,7 +171,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
         document |= {"divergences": main.divergences, "diagnostics": _records(summary)}
     _print(
         a,
-        [*blocks, *blocks_of(forecast)[:2], *answer(main, forecast)[:1]],
+        [*blocks, *blocks_of(forecast)[:2], " ".join(said).replace("\u00a0", " ")],
         document | _risk_document(forecast),
     )
 
@@ -177,9 +206,10 @@ def risk(a: Any) -> None:
     """Forecast from a saved fit."""
     if a.save and not a.update:
         raise ValueError("--save keeps an update, but there is none. Pass --update FILE too.")
-    fitted = updated(_fit(a.saved), a.update, a) if a.update else _fit(a.saved)
+    fitted = updated(_fit(a.saved), a) if a.update else _fit(a.saved)
     columns = ensemble_of(fitted).columns
-    weights = inputs.weights(a.weights, columns, fitted.attrs.get("weights", "equal"))
+    own = fitted.attrs.get("weights", "equal")
+    weights = inputs.weights(a.weights, columns, own, latest_prices(fitted))
     scenario = {
         "given": inputs.scenario(a.given, columns),
         "returns": fitted.attrs.get("returns"),
@@ -212,8 +242,9 @@ def backtest(a: Any) -> None:
     """Backtest a file."""
     if a.out:
         check_free(a.out, _BACKTEST_FILES, a.force)
-    data = inputs.table(a.file, a)
-    portfolio = inputs.weights(a.weights, data.columns), inputs.levels(a.level, [0.95, 0.99])
+    rows = inputs.rows(a)
+    data = bv.log_returns(rows) if a.prices else rows
+    portfolio = _weights(a, rows), inputs.levels(a.level, [0.95, 0.99])
     options = {
         "copula": _selection(a),
         "margins": inputs.margins(a.margins, "garch"),
@@ -247,10 +278,10 @@ def backtest(a: Any) -> None:
 
 def compare(a: Any) -> None:
     """Rank saved fits, or candidates on a table."""
-    if len(a.files) > 1 or a.files[0].is_dir() or a.files[0].suffix == ".nc":
+    if any(map(inputs.is_saved, a.files)):
         table = bv.compare({str(path): _fit(path) for path in a.files})
     else:
-        data = inputs.table(a.files[0], a)
+        data = bv.log_returns(inputs.rows(a)) if a.prices else inputs.rows(a)
         margins = inputs.margins(a.margins, "garch" if a.prices else "ranks")
         with _pool(a.workers) as pool:
             candidates = bv.gof.fischer_candidates() if a.fischer else None

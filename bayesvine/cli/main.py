@@ -58,12 +58,12 @@ def demo(
 
 @app.command()
 def fit(
-    file: o.File,
+    files: o.Files,
     out: Annotated[Path, typer.Option(help="The folder for the report, the fit and its tables.")],
     prices: o.Prices = False,
     columns: o.Columns = None,
     last: o.Last = None,
-    missing: o.Missing = "error",
+    missing: o.Missing = None,
     margins: o.Margins = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
@@ -75,6 +75,8 @@ def fit(
     weights: o.Weights = None,
     level: o.Level = None,
     horizon: o.Horizon = 1,
+    value: o.Value = None,
+    currency: o.Currency = "",
     draws: o.Draws = 1000,
     chains: o.Chains = 4,
     seed: o.Seed = 1,
@@ -87,6 +89,10 @@ def fit(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     header: o.Header = None,
+    field: o.Field = None,
+    by: o.By = None,
+    na_values: o.NaValues = None,
+    timezone: o.Timezone = None,
 ) -> None:
     """Fit a vine to a file, forecast a portfolio's risk, and write a report."""
     _do("fit", locals())
@@ -118,7 +124,8 @@ def risk(
     horizon: o.Horizon = 1,
     given: o.Given = None,
     update: Annotated[
-        Path | None, typer.Option(help="A file with later rows, to move past without refitting.")
+        list[Path] | None,
+        typer.Option(help="Files with later rows, to move past without refitting."),
     ] = None,
     save: Annotated[
         bool, typer.Option("--save", help="Keep that update in the saved fit.")
@@ -132,6 +139,10 @@ def risk(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     header: o.Header = None,
+    field: o.Field = None,
+    by: o.By = None,
+    na_values: o.NaValues = None,
+    timezone: o.Timezone = None,
 ) -> None:
     """Forecast VaR and ES from a saved fit; by default for the portfolio given to fit."""
     _do("risk", locals())
@@ -139,11 +150,11 @@ def risk(
 
 @app.command()
 def backtest(
-    file: o.File,
+    files: o.Files,
     prices: o.Prices = False,
     columns: o.Columns = None,
     last: o.Last = None,
-    missing: o.Missing = "error",
+    missing: o.Missing = None,
     margins: Annotated[o.Values, typer.Option(help="As for fit. Default: garch.")] = None,
     families: o.Families = None,
     truncation: o.Truncation = None,
@@ -181,6 +192,10 @@ def backtest(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     header: o.Header = None,
+    field: o.Field = None,
+    by: o.By = None,
+    na_values: o.NaValues = None,
+    timezone: o.Timezone = None,
 ) -> None:
     """Forecast each day from the days before it, beside simple baselines."""
     _do("backtest", locals())
@@ -189,12 +204,13 @@ def backtest(
 @app.command()
 def compare(
     files: Annotated[
-        list[Path], typer.Argument(help="One table, or several saved fits of the same data.")
+        list[Path],
+        typer.Argument(help="A table, a file for each asset, or saved fits of the same data."),
     ],
     prices: o.Prices = False,
     columns: o.Columns = None,
     last: o.Last = None,
-    missing: o.Missing = "error",
+    missing: o.Missing = None,
     margins: o.Margins = None,
     method: Annotated[str, typer.Option(help="mle, map or posterior.")] = "mle",
     fischer: Annotated[
@@ -210,6 +226,10 @@ def compare(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     header: o.Header = None,
+    field: o.Field = None,
+    by: o.By = None,
+    na_values: o.NaValues = None,
+    timezone: o.Timezone = None,
 ) -> None:
     """Rank a vine and competing copulas on a table, or rank saved fits."""
     _do("compare", locals())

@@ -1,5 +1,6 @@
 """The options that commands share. Nothing here is slow to import, so --help answers at once."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +16,9 @@ SEVERAL: tuple[str, ...] = (
     "--given",
     "--method",
 )
-SEVERAL += ("--baselines",)
+SEVERAL += ("--baselines", "--na-values")
 
-_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".nc")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".nc")
 
 Values = list[str] | None
 
@@ -26,14 +27,25 @@ def _reading(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="Reading the file", show_default=False)
 
 
-File = Annotated[Path, Argument(help="A CSV, TSV, Excel or Parquet file.", show_default=False)]
+Files = Annotated[
+    list[Path],
+    Argument(help="A CSV, TSV, Excel or Parquet file, or one for each asset.", show_default=False),
+]
 Saved = Annotated[
     Path, Argument(help="A saved fit, or the folder that fit wrote.", show_default=False)
 ]
-Prices = Annotated[bool, Option("--prices", help="The file holds prices: model their log returns.")]
+Prices = Annotated[
+    bool, Option("--prices", help="Take one price for each asset, and model its log returns.")
+]
 Columns = Annotated[Values, Option(help="The columns to use. Default: all with numbers.")]
 Last = Annotated[int | None, Option(min=1, help="Use only this many of the latest rows.")]
-Missing = Annotated[str, Option(help="For empty cells: error, drop (their rows) or impute.")]
+Missing = Annotated[
+    str | None,
+    Option(
+        help="For empty cells: error, drop (their rows) or impute. Default: error, but drop the "
+        "days that only some of the joined series have."
+    ),
+]
 Margins = Annotated[
     Values,
     Option(
@@ -46,7 +58,16 @@ Families = Annotated[
 ]
 Truncation = Annotated[int | None, Option(min=0, help="The number of trees. Default: all.")]
 Dynamic = Annotated[bool, Option("--dynamic", help="Let the dependence follow the recent rows.")]
-Weights = Annotated[Values, Option(help="equal, 0.5,0.3,0.2 or USD=0.5,GBP=0.5. Default: equal.")]
+Weights = Annotated[
+    Values,
+    Option(
+        help="equal, 0.5,0.3,0.2, USD=0.5,GBP=0.5, or a file of weights or units. Default: equal."
+    ),
+]
+Value = Annotated[
+    float | None, Option(help="What the portfolio is worth, for the losses in money.")
+]
+Currency = Annotated[str, Option(help="Its currency, such as EUR.", show_default=False)]
 Level = Annotated[Values, Option(help="Confidence levels, such as 0.99.")]
 Horizon = Annotated[int, Option(min=1, help="The number of steps over which losses add up.")]
 Given = Annotated[
@@ -71,6 +92,15 @@ Sep = Annotated[str | None, _reading("The character between fields.")]
 Encoding = Annotated[str | None, _reading("The code page, such as cp1251.")]
 Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
 Header = Annotated[int | None, _reading("The line of the column names; 0 for none.")]
+Field = Annotated[str | None, _reading("The field to take of each asset, such as Open.")]
+By = Annotated[str | None, _reading("In a long table, the column that names the series.")]
+NaValues = Annotated[Values, _reading("What stands for a missing value; none for no number.")]
+Timezone = Annotated[str | None, _reading("The zone in which days are counted, such as UTC.")]
+
+
+def is_file(text: str) -> bool:
+    """Tell the name of a file from a value."""
+    return os.path.exists(text) or Path(text).suffix.lower() in _SUFFIXES
 
 
 def gathered(arguments: list[str]) -> list[str]:
@@ -79,10 +109,12 @@ def gathered(arguments: list[str]) -> list[str]:
     option = None
     for argument in arguments:
         if argument.startswith("--") or argument in ("-n", "-h"):
-            option = argument if argument in SEVERAL else None
+            option = argument if argument in (*SEVERAL, "--update") else None
         elif option and result[-1] != option:
-            is_file = Path(argument[:200]).exists() or Path(argument).suffix.lower() in _SUFFIXES
-            option = None if is_file else option
+            if option == "--update":  # it takes files, up to the saved fit
+                option = None if os.path.isdir(argument) or argument.endswith(".nc") else option
+            elif is_file(argument):
+                option = None
             result += [option] if option else []
         result.append(argument)
     return result

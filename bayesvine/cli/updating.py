@@ -1,27 +1,27 @@
 """Find the rows of a file that are new to a saved fit."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..fits.fit import ensemble_of
+from ..io.reading.tables import files_label
 from ..support.display import counted
-from ..tables.frames import Table, listed, row_label
+from ..tables.frames import Table, row_label
 from ..tables.observations import log_returns
 from . import inputs
 from .console import say
 
 
-def updated(fit: Any, path: Path, a: Any) -> Any:
-    """Return the fit, moved past them. The file holds prices if the fit's own file did."""
+def updated(fit: Any, a: Any) -> Any:
+    """Return the fit, moved past them. The files hold prices if the fit's own did."""
+    prices, path = fit.attrs.get("returns") == "log", files_label(a.update)
     seen = ensemble_of(fit).components[0].predictor.seen
-    rows = inputs.read(path, a, None)
-    names = {str(name): name for name in seen.columns}
-    if absent := [name for name in names if name not in rows.columns.astype(str)]:
-        raise ValueError(f"{path} has no column {listed(absent)}. It needs all that were fitted.")
-    rows = rows.rename(columns=str)[list(names)].rename(columns=names)
+    a.field = a.field or fit.attrs.get("field")
+    rows, unmatched = inputs.read(a.update, a, list(map(str, seen.columns)), prices)
+    rows = rows.set_axis(list(seen.columns), axis=1)
+    absent = rows.index[unmatched]
     dated = [isinstance(index, pd.DatetimeIndex) for index in (seen.index, rows.index)]
     if dated == [True, False]:
         raise ValueError(f"The fit's rows have dates, but {path} has none. Add them.")
@@ -31,6 +31,7 @@ def updated(fit: Any, path: Path, a: Any) -> Any:
         if (last.tzinfo is None) != (rows.index.tz is None):  # type: ignore[attr-defined]
             raise ValueError(f"Only one of the fit and {path} has a time zone. Write both alike.")
         before, rows = rows[rows.index == last].tail(1), rows[rows.index > last]
+        rows = inputs.without(rows, rows.index.isin(absent), inputs.UNMATCHED, prices)
         if rows.empty:
             say(f"{path} has no rows after {row_label(last)}, so the fit stays as it is.")
             return fit
@@ -38,9 +39,8 @@ def updated(fit: Any, path: Path, a: Any) -> Any:
         ~np.isfinite(rows.to_numpy(float)), "Each row sets the next one's risk. Correct it."
     )
     latest = {"rows": len(seen.values) + len(rows), "last": rows.iloc[-1].tolist()}
-    if prices := fit.attrs.get("returns") == "log":
-        kept = fit.attrs.get("prices", {})
-        start = kept["last"] if kept.get("rows") == len(seen.values) else None
+    if prices:
+        start = latest_prices(fit)
         start = before.iloc[0] if before is not None and len(before) else start
         if start is None or np.isnan(np.asarray(start, float)).any():
             raise ValueError(
@@ -57,7 +57,13 @@ def updated(fit: Any, path: Path, a: Any) -> Any:
     return fit
 
 
-def _check_prices(rows: pd.DataFrame, start: np.ndarray, path: Path) -> None:
+def latest_prices(fit: Any) -> Any:
+    """Return the prices on the last row that a fit has seen, if it has kept them."""
+    kept, seen = fit.attrs.get("prices", {}), ensemble_of(fit).components[0].predictor.seen
+    return kept["last"] if kept.get("rows") == len(seen.values) else None
+
+
+def _check_prices(rows: pd.DataFrame, start: np.ndarray, path: str) -> None:
     """Refuse what would pass for a crash: returns in place of prices, or prices in other units."""
     ratios = rows.iloc[0].to_numpy() / start
     if np.all((ratios < 0.1) | (ratios > 10)):

@@ -1,9 +1,11 @@
 """Forecast losses, and how forecasts fared."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from ..risk import Backtest, Forecast
 from ..support.display import counted
@@ -24,15 +26,26 @@ def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    ax, level = axes(ax, 8, 3.6), float(np.max(forecast.level))
-    table, losses = forecast.summary().loc[level], forecast.losses
+    shares = forecast._returns != "linear" and abs(sum(forecast._exposures) - 1) < 1e-9
+    ax = draw_loss(forecast, axes(ax, 8, 3.6), ("{:.2%}" if shares else "{:.3g}").format, shares)
+    steps = counted(forecast.horizon, "step")
+    ax.set(xlabel=f"Loss over {steps}", ylabel="Density (log scale)", yscale="log")
+    return ax
+
+
+def draw_loss(
+    forecast: Forecast, ax: Axes, write: Callable[[float], str], whole: float | None
+) -> Axes:
+    """Draw that with the figures as ``write`` has them, and the axis in percent of ``whole``."""
+    level, unit = float(np.max(forecast.level)), whole or 1
+    table, losses = forecast.summary().loc[level] / unit, forecast.losses / unit
     low, high = np.quantile(losses, [0.002, 1 - 0.05 * (1 - level)])
     drawn = table.drop(columns="mc_error").to_numpy()
     high = max(high, drawn[np.isfinite(drawn)].max())
     counts, edges = np.histogram(losses, 100, (low, high + 0.02 * (high - low) + 1e-300))
     ax.stairs(counts / (len(losses) * np.diff(edges)), edges, fill=True, color=BLUE, alpha=0.35)
     for (name, row), colour in zip(table.iterrows(), (ORANGE, RED), strict=True):
-        text = f"{100 * level:g}% {name} {row['value']:.3g}"
+        text = f"{100 * level:g}% {name} {write(unit * row['value'])}"
         if "lower" in row:
             ax.axvspan(
                 *np.minimum([row["lower"], row["upper"]], edges[-1]),
@@ -40,17 +53,15 @@ def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
                 alpha=0.2,
                 linewidth=0,
             )
-            text += f" ({row['lower']:.3g} to {row['upper']:.3g})"
+            text += f" ({write(unit * row['lower'])} to {write(unit * row['upper'])})"
         if np.isfinite(row["value"]):
             ax.axvline(row["value"], color=colour, label=text)
         else:
             ax.plot([], color=colour, label=text)
-    ax.set(
-        xlabel=f"Loss over {counted(forecast.horizon, 'step')}",
-        ylabel="Density (log scale)",
-        yscale="log",
-    )
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    if whole:
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    columns = 1 + (ax.figure.bbox.width > 7 * ax.figure.dpi)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False)
     return ax
 
 

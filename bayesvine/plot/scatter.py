@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import ndimage, special
+from scipy import special
 
 from ..fits.fit import Fit, ensemble_of
 from ..multivariate.copula import form_of
@@ -15,9 +15,10 @@ from ..numerics.random import Seed
 from ..numerics.scales import Scale
 from ..tables.frames import TableLike
 from ..vines.vine import as_copula
+from .contours import contours
 from .style import BLUE, GREY, chosen, label
 
-_EDGES = np.linspace(-4.2, 4.2, 85)
+_LIMITS = -4.2, 4.2
 
 
 def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: Seed = 0) -> Figure:
@@ -70,17 +71,10 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
                 linewidths=0,
                 rasterized=True,
             )
-        counts = np.histogramdd(draws[:, pair], [_EDGES, _EDGES])[0]
-        density = ndimage.gaussian_filter(counts, 1.2)
-        ordered = np.sort(density, axis=None)
-        levels = np.unique(
-            ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.array([0.01, 0.1, 0.5]))]
-        )
-        middles = 0.5 * (_EDGES[1:] + _EDGES[:-1])
-        ax.contour(middles, middles, density.T, levels, colors=BLUE, linewidths=0.9)
+        ax.contour(*contours(draws[:, pair], (0.5, 0.9, 0.99)), colors=BLUE, linewidths=0.9)
         ax.set(
-            xlim=_EDGES[[0, -1]],
-            ylim=_EDGES[[0, -1]],
+            xlim=_LIMITS,
+            ylim=_LIMITS,
             xticks=[-2, 0, 2] * (b == count),
             yticks=[-2, 0, 2] * (a == 0),
         )

@@ -1,9 +1,10 @@
 """A quick check of a fit's kind of copula on held-out rows, which needs no PyMC."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..averaging.building import Effort, averaged
@@ -22,7 +23,6 @@ from ..numerics.arrays import Floats
 from ..numerics.scales import Scale
 from ..predictive.component import Component
 from ..predictive.ensemble import Ensemble
-from ..support.display import Block
 from ..support.messages import collecting
 from ..tables.frames import Table
 from ..vines.growth import Guide
@@ -30,54 +30,58 @@ from ..vines.markov import MarkovVine, select_markov
 from ..vines.selection import select
 from ..vines.vine import Vine, vine_form
 
+OURS = "this model"
 _FEWEST = 10  # held-out rows
 _MOST_DCC = 30  # variables; its cost grows with their cube
 _NUS = (2.5, 3.2, 4, 5, 6.5, 8.5, 11, 15, 22, 40, 200)
 _ELSEWHERE = "bayesvine.cross_validate scores any model on held-out rows."
 
 
-def held_out(fit: Fit) -> list[Block]:
-    """Say how the fit's kind of copula scores beside a Student copula and independence."""
+class HeldOut(NamedTuple):
+    """The scores and how they were made; or None, and why there are none."""
+
+    table: pd.DataFrame | None
+    account: str
+
+
+def held_out(fit: Fit) -> HeldOut:
+    """Score the fit's kind of copula beside a Student copula and independence."""
     ensemble = ensemble_of(fit)
     whole, n = ensemble.leader.predictor, len(ensemble.data.values)
     mixed = len(ensemble.components) > 1 and not isinstance(fit, VineAverage)
     moving = isinstance(whole.dependence, Moving)
     if mixed or (whole.dependence.specification and not moving):
         kind = "an average of fits" if mixed else "dependence that varies"
-        return [f"The report does not refit {kind}. {_ELSEWHERE}"]
+        return HeldOut(None, f"The report does not refit {kind}. {_ELSEWHERE}")
     lags, rows = whole.dependence.lags, np.arange(n)
     order = rows if whole.in_time else np.random.default_rng(0).permutation(n)
     train, test = np.sort(order[: n - n // 4]), np.sort(order[n - n // 4 - lags :])
     if len(ensemble.columns) > 2:  # such rows would need integrals
         test = test[~whole.margins.hidden[test].any(axis=1)]
     if len(test) - lags < _FEWEST:
-        return [f"There are too few complete rows to hold a quarter out. {_ELSEWHERE}"]
+        return HeldOut(None, f"There are too few complete rows to hold a quarter out. {_ELSEWHERE}")
     known, new = _part(whole, train), _part(whole, test)
     exact = bool(whole.margins.cells.exact.all())
-    rival = "Student copula" if exact else "Student vine"
+    rival = "a Student copula" if exact else "a Student vine"
     try:
         with collecting():
             if moving:
                 scores = _dynamic_scores(known, whole)
             else:
-                scores = {"this model": _scores(_refitted(fit, known), new)}
+                scores = {OURS: _scores(_refitted(fit, known), new)}
             if len(ensemble.columns) > 1:
                 rivals = _student(_unlagged(known), exact)
                 scores[rival] = _scores(rivals, _unlagged(new))[lags:]
     except ValueError as error:
-        return [f"The model cannot be refitted to three quarters of the rows. {error}"]
+        return HeldOut(None, f"The model cannot be refitted to three quarters of the rows. {error}")
     scores["independence"] = np.zeros(len(test) - lags)
-    table = score_table(scores, whole.in_time)
-    (best, _), (second, gap) = list(table.iterrows())[:2]
-    clear = "clearly" if gap["diff"] > 2 * gap["diff_se"] else "by less than two standard errors"
     which = "the last" if whole.in_time else "a random"
     chosen = " A vine's trees and families were chosen again." * isinstance(fit.copula, Vine)
-    return [
-        f"On held-out rows, the best is {best}, which leads {second} {clear}.",
-        table,
+    return HeldOut(
+        score_table(scores, whole.in_time),
         f"The score is the copula's mean log-density, and higher is better. Each copula was fitted "
         f"without {which} quarter of the rows, under this fit's margins.{chosen}",
-    ]
+    )
 
 
 def _part(predictor: Predictor, rows: Any) -> Predictor:
@@ -151,9 +155,9 @@ def _dynamic_scores(known: Predictor, whole: Predictor) -> dict[str, Floats]:
     """Score the rows after the known ones, under the dynamic copula and under Student's DCC."""
     assert isinstance(whole.dependence, Moving)
     u, own, found = known.copula_data(), whole.copula, {}
-    models = {"this model": (None if isinstance(own, Vine) else own, whole.dependence.settings)}
+    models = {OURS: (None if isinstance(own, Vine) else own, whole.dependence.settings)}
     if not isinstance(own, Student) and own.dim <= _MOST_DCC:
-        models["Student DCC"] = Student(variables=u.columns), Dynamic()
+        models["a Student DCC"] = Student(variables=u.columns), Dynamic()
 
     def chosen(guide: Guide) -> Vine:
         return select(u, **_selection(cast(Vine, own), known), _guide=guide)

@@ -66,7 +66,10 @@ class Forecast(Displayed):
     contributions: Any
     losses: Floats
     prob: float
-    _in_shares: bool = False  # whether losses are known to be shares of the portfolio
+    _returns: str = "linear"
+    _exposures: tuple[float, ...] = ()
+    _seed: int | None = None
+    _condition: str = ""  # words for a sentence, if there is a scenario
     _warnings: tuple[str, ...] = ()
     _var_draws: Floats | None = None  # a row for each posterior draw
 
@@ -233,10 +236,19 @@ def forecast(
         contributions=shares.iloc[:, 0] if single else shares,
         losses=losses,
         prob=prob,
-        _in_shares=kind != "linear" and abs(float(exposures.sum()) - 1) < 1e-9,
+        _returns=kind,
+        _exposures=tuple(exposures.tolist()),
+        _seed=int(seed) if isinstance(seed, int | np.integer) else None,
+        _condition=_condition(given),
         _warnings=tuple(cautions),
         _var_draws=np.concatenate(each)[:, 0] if each else None,
     )
+
+
+def _condition(given: Any) -> str:
+    if given is None or not len(given):
+        return ""
+    return f", in a stress scenario for {', '.join(map(str, given.keys()))}"
 
 
 def _measures(

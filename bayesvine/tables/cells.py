@@ -13,7 +13,7 @@ from ..numerics.checks import TO_COPULA_DATA, as_floats
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..numerics.turnbull import Turnbull, clipped_logit
-from .frames import Table, Variables, check_aligned, listed
+from .frames import Table, Variables, check_aligned, listed, row_label
 from .grains import Grain
 from .observations import check_size
 
@@ -32,7 +32,23 @@ def positions(names: Collection[Hashable], table: Table, argument: str) -> list[
 
 def refuse_missing(table: Table, cells: Intervals, choices: str) -> None:
     """Refuse cells of which nothing is known, and say what else the user can ask for."""
-    table.refuse(cells.missing, f"Correct it, remove the row with dropna(), or pass {choices}.")
+    remedy = f"Correct it, remove the row with dropna(), or pass {choices}."
+    if cells.missing.any():
+        table.refuse(cells.missing, f"{usable_rows(table, cells.missing)} {remedy}")
+
+
+def usable_rows(table: Table, missing: NDArray[np.bool_]) -> str:
+    """Say which rows are complete, and which column starts last or ends first."""
+    labels = range(len(missing)) if table.index is None else table.index
+    complete = np.flatnonzero(~missing.any(axis=1))
+    if not complete.size:
+        return "No row is complete."
+    first, last = (row_label(labels[k]) for k in complete[[0, -1]])
+    said = f"The complete rows, {len(complete)} of {len(missing)}, run from {first} to {last}"
+    for gaps, how in (missing, "starts late"), (missing[::-1], "ends early"):
+        if (lengths := gaps.argmin(axis=0)).max() > 1:
+            said += f"; {table.columns[lengths.argmax()]!r} {how}"
+    return f"{said}."
 
 
 def read_cells(

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .spellings import respelt
+
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
-_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _ORDERED = re.compile(rf"(\d{{1,2}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{4}}|\d\d)({_TIME})", re.ASCII)
 _LONG_YEAR = re.compile(
     rf"(?:\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}|\d{{4}}[-/]\d\d|\d{{4}}-?Q[1-4]"
@@ -22,25 +24,42 @@ _SHORT_YEAR = re.compile(
     rf"|{_MONTH}-)(\d\d)({_TIME})",
     re.ASCII,
 )
-_WEEKDAY = re.compile(r"^(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_ZONE = re.compile(r"(:\d\d(?:\.\d+)? ?(?:[AaPp][Mm])?) ?(?:Z|UTC|([-+])(\d\d):?(\d\d))$")
+_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d*(?:[eE][-+]?\d+)?|\D*")
 DATE_NAME = re.compile(
-    r"(.*[ _])?(date|datum|fecha|data|day|tag|jour|period|month|time)", re.IGNORECASE
+    r"<?(?:(?:.*[ _.])?(?:dates?|datum|fecha|data|day|tag|jour|period|month|time|dt|zeit|unix|epoch"
+    r"|(?:date)?time ?(?:stamp)?|yyyymm(?:dd)?|日期|日付)|(?:trade|data|asof|obs|open)(?:date|time)"
+    r"|caldt)(?:[ _.]?(?:\d+|\(.*\)|ms|utc|gmt))?>?:?",
+    re.IGNORECASE,
 )
-_TIME_NAME = re.compile(rf"{DATE_NAME.pattern}|year|quarter|week|(date)?time(stamp)?", re.I)
+TIME_NAME = re.compile(rf"{DATE_NAME.pattern}|years?|yr|jahr|quarter|week", re.IGNORECASE)
 _LAST_YEAR = 2049  # the latest that two digits can mean, as in Windows
 
 
 def is_date(cell: Any) -> bool:
     """Tell whether a cell has the form of a date."""
-    if not (isinstance(cell, str) and len(cell) < 60):
-        return False
+    return bool(_plain(cell))
+
+
+def _plain(cell: Any) -> str:
+    """Return a date in one of the forms above, and nothing for any other cell."""
+    if not isinstance(cell, str) or len(cell) > 80 or _NUMBER.fullmatch(cell):
+        return ""
+    return cell if _has_form(cell) or _has_form(cell := respelt(cell)) else ""
+
+
+def _has_form(cell: str) -> bool:
     return any(form.fullmatch(cell) for form in (_LONG_YEAR, _ORDERED, _SHORT_YEAR))
 
 
 def parse_dates(
-    cells: Sequence[str], dayfirst: bool | None, notes: list[str] | None = None
-) -> pd.DatetimeIndex:
-    """Read cells that have the form of dates; one that is no date, such as 31 June, is NaT."""
+    cells: Sequence[Any], dayfirst: bool | None, notes: list[str] | None = None
+) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex]:
+    """Return the times as they are written, and their offsets from UTC where they have any.
+
+    A cell that is no date, such as 31 June, is NaT.
+    """
+    cells = list(map(_plain, cells))
     if parts := [match for cell in cells if (match := _ORDERED.fullmatch(cell))]:
         dayfirst = _day_comes_first(parts) if dayfirst is None else dayfirst
 
@@ -50,12 +69,22 @@ def parse_dates(
 
     cells = _with_centuries(cells, [] if notes is None else notes)
     cells = [reordered(m) if parts and (m := _ORDERED.fullmatch(cell)) else cell for cell in cells]
-    # A day's row is labelled by its local midnight, whatever the offset was on that day.
-    local = [re.sub(r"[T ]00:00(:00)? ?(Z|UTC|[-+]\d\d:?\d\d)$", "", cell) for cell in cells]
+    minutes = np.full(len(cells), np.nan)
+    for k, cell in enumerate(cells):
+        if ":" in cell and (zone := _ZONE.search(cell)):
+            cells[k] = cell[: zone.end(1)].rstrip()
+            minutes[k] = int(f"{zone[2]}1") * (60 * int(zone[3]) + int(zone[4])) if zone[2] else 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = pd.to_datetime(local, format="mixed", errors="coerce", utc=True)
-    return found.tz_localize(None).as_unit("us")
+        found = pd.to_datetime(cells, format="mixed", errors="coerce", utc=True)
+    return found.tz_localize(None).as_unit("us"), pd.to_timedelta(minutes, "min").as_unit("us")
+
+
+def instants(local: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
+    """Return times in UTC. Days stay at their local midnights, whatever the offset was on each."""
+    if (local.isna() | (local == local.normalize())).all():
+        return local
+    return local - offsets.fillna(pd.Timedelta(0))
 
 
 def _with_centuries(cells: Sequence[str], notes: list[str]) -> Sequence[str]:
@@ -132,26 +161,26 @@ def dates_of(labels: pd.Index | None) -> pd.DatetimeIndex | None:
         levels = (dates_of(labels.get_level_values(k)) for k in range(labels.nlevels))
         return next((dates for dates in levels if dates is not None), None)
     if labels.dtype.kind in "iu" and not labels.hasnans:
-        return _coded_dates(labels.to_numpy(np.int64))
+        return compact_dates(labels.to_numpy(np.int64))
     if labels.dtype.kind in "fbm":
         return None
     if (stored := stored_dates(labels)) is not None:
         return stored
-    cells = [_WEEKDAY.sub("", label.strip()) if isinstance(label, str) else "" for label in labels]
+    cells = [label.strip() if isinstance(label, str) else "" for label in labels]
     if all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
-        return _coded_dates(np.array(cells, np.int64))
-    if 2 * sum(map(is_date, cells)) <= len(cells):
+        return compact_dates(np.array(cells, np.int64))
+    cells = list(map(_plain, cells))
+    if 2 * sum(map(bool, cells)) <= len(cells):
         return None
-    cells = [cell if is_date(cell) else "" for cell in cells]
     orders = (True, False) if any(map(_ORDERED.fullmatch, cells)) else (True,)
     try:
-        readings = [parse_dates(cells, dayfirst) for dayfirst in orders]
+        readings = [instants(*parse_dates(cells, dayfirst)) for dayfirst in orders]
     except ValueError:
         return None
     return min(readings, key=lambda d: (d.isna().sum(), not in_order(d), not in_order(d[::-1])))
 
 
-def _coded_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+def compact_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """Read numbers such as 20240131 and 202401."""
     for scale, spelling in (10_000, "%Y%m%d"), (100, "%Y%m"):
         if numbers.min() > 1800 * scale and numbers.max() < 2200 * scale:
@@ -165,7 +194,7 @@ def times_of(labels: pd.Index | None) -> pd.Index | None:
     if labels is None or (dates := dates_of(labels)) is not None:
         return None if labels is None else dates
     # Unnamed numbers may run backward because their rows were reversed to put them in order.
-    named = labels.dtype.kind in "iuf" and _TIME_NAME.fullmatch(str(labels.name))
+    named = labels.dtype.kind in "iuf" and TIME_NAME.fullmatch(str(labels.name))
     return labels if named or labels.dtype.kind == "m" else None
 
 

@@ -159,3 +159,25 @@ def test_a_daily_update_moves_a_dynamic_fit_on(tmp_path):
     found = document(tmp_path, "risk", "out", "--update", "last.csv")["risk"][0]["value"]
     assert found == pytest.approx(bv.risk.forecast(moved, seed=1, returns="log").var)
     assert found != fitted["risk"][0]["value"]
+
+
+def test_a_file_for_each_asset_and_a_file_of_holdings(tmp_path):
+    prices = bv.datasets.load("fx").loc["2018":"2019", ["USD", "GBP"]]
+    prices.iloc[[40, -3], 1] = np.nan  # holidays
+    for folder, rows in ("old", prices[:-5]), ("new", prices[-5:]):
+        (tmp_path / folder).mkdir()
+        for name, close in rows.items():
+            bars = {"Open": 1.0, "Close": 2.0, "Adj Close": close.dropna()}
+            pd.DataFrame(bars).to_csv(tmp_path / folder / f"{name}.csv")
+    (tmp_path / "held.csv").write_text("currency,units\nGBP,20000\nUSD,50000\n")
+    options = "--weights", "held.csv", "--method", "mle", "--currency", "EUR", "--out", "out"
+    found = document(tmp_path, "fit", "old/USD.csv", "old/GBP.csv", *QUICK, *options)
+    assert sum("Left out 1 row" in text for text in found["warnings"]) == 1
+
+    known = prices[:-5].dropna()
+    fit = bv.Model(bv.log_returns(known), "gaussian").mle()
+    var = bv.risk.forecast(fit, holdings=[50_000, 20_000], prices=known, seed=1).var
+    assert found["risk"][0]["value"] == pytest.approx(var)
+    assert f"(EUR\u00a0{var:,.0f})" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    moved = run(tmp_path, "risk", "--update", "new/GBP.csv", "new/USD.csv", "out")
+    assert "4 new rows" in moved.stderr

@@ -45,6 +45,11 @@ def far_cell(path):
     book.save(path)
 
 
+def sparse_panel(path):
+    days = pd.date_range("2000", periods=5000).repeat(2)
+    pd.DataFrame({"ticker": [f"t{k % 5000}" for k in range(10_000)], "x": 1.5}, days).to_csv(path)
+
+
 def saved(path, **copula):
     path.write_text(json.dumps({"format": "bayesvine", "version": 1, "copula": copula}))
 
@@ -65,6 +70,10 @@ CASES = [
     ("read_table", zip_bomb, "limit is 256 MiB"),
     ("read_table", far_cell, "10,000 columns"),
     ("read_table", lambda p: pd.DataFrame({"a": [True] * 20_000_001}).to_parquet(p), "cells"),
+    ("read_table", lambda p: p.write_text("<table><td colspan=99999>1</table>"), "10,000 columns"),
+    ("read_table", lambda p: p.write_text("<table>" + "<tr><td colspan=9999>" * 2100), "cells"),
+    ("read_table", lambda p: p.write_text("<table><td>1" + "<a " * 10**6), "no end"),
+    ("read_table", sparse_panel, "20,000,000 cells"),
     ("load", lambda p: sparse(p, 2**33), "limit is 4096 MiB"),
     ("load", lambda p: sparse(p, 2**30), "limit is 512 MiB"),
     ("load", lambda p: p.write_text("[" * 10**6), "nested too deeply"),
@@ -76,7 +85,7 @@ CASES = [
 def test_files_past_a_limit_are_refused_within_caps_on_time_and_memory(tmp_path):
     arguments = []
     for k, (function, write, _) in enumerate(CASES):
-        write(path := tmp_path / "abcdefghijklmnop"[k])
+        write(path := tmp_path / f"case{k}")
         arguments += [function, path.name]
     command = [sys.executable, "-c", CAPPED, *arguments]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import bayesvine as bv
-from bayesvine.report.holdout import held_out
 from tests.io.specimens import FITS
 
 SAVED = Path(__file__).parents[1] / "io" / "saved"
@@ -40,17 +40,67 @@ def test_names_stay_text_and_nothing_is_fetched(returns, tmp_path):
     assert all(name in trees for name in NAMES)
 
 
-def test_the_answer_and_the_warnings_come_first(posterior, tmp_path):
-    forecast = bv.risk.forecast(posterior, seed=1, paths=20_000, draws=20, returns="log")
-    bv.write_report(tmp_path / "r.html", posterior, forecast, notes=["Two rows were left out."])
-    text = Page(tmp_path / "r.html").text
-    answer = f"1% chance that the portfolio loses more than {100 * forecast.var:.3g}%"
+@pytest.fixture(scope="module")
+def normal(returns):
+    return bv.Model(returns.iloc[-600:, :2], "gaussian", margins="normal").mle()
+
+
+def text_of(tmp_path, *arguments, **options):
+    bv.write_report(tmp_path / "r.html", *arguments, **options)
+    return Page(tmp_path / "r.html").text.replace("\u00a0", " ")
+
+
+def test_the_answer_and_the_checks_come_first(posterior, tmp_path):
+    forecast = bv.risk.forecast(posterior, seed=7, paths=20_000, draws=20, returns="log")
+    options = {"notes": ["Two rows were left out."], "value": 2.5e6, "currency": "CHF"}
+    text = text_of(tmp_path, posterior, forecast, **options)
+    answer = f"loses more than {forecast.var:.2%} (CHF {2.5e6 * forecast.var:,.0f})."
     assert text.index(answer) < text.index("Two rows were left out.") < text.index("Dependence")
+    assert re.search(r"Warn\s+Data\s+Two rows were left out.\s+What to do: ", text)
+    assert re.search(rf"bayesvine {bv.__version__}\s+Seed\s+7\s", text)
+    assert f"{forecast.var_interval[0]:.2%} to {forecast.var_interval[1]:.2%}" in text
+    assert not re.search(r"\de-\d|\b[a-z]+_[a-z]+\b(?!=)|\bnan\b|:rho", text.partition("}\n\n")[2])
+
+
+@pytest.mark.parametrize(
+    ("weights", "value", "whole", "money"),
+    [
+        ([0.5, 0.5], None, 1, 1e6),
+        ([0.5, 0.3], 2e5, 1, 2e5),
+        ([3e5, 1e5], None, 4e5, 1),
+        ([3e5, 1e5], 8e5, 8e5, 1),
+        ([3e5, -3e5], None, 6e5, 1),
+    ],
+)
+def test_percent_and_money_follow_the_weights(normal, tmp_path, weights, value, whole, money):
+    forecast = bv.risk.forecast(normal, weights, seed=1, paths=5000, returns="log")
+    text = text_of(tmp_path, normal, forecast, value=value, scores=False)
+    assert f"more than {forecast.var / whole:.2%} ({forecast.var * money:,.0f})." in text
+
+
+def test_data_that_are_no_returns_keep_their_units(returns, tmp_path):
+    fit = bv.Model(20 + 300 * returns.iloc[-200:, :2], "gaussian").mle()
+    forecast = bv.risk.forecast(fit, seed=1, paths=5000)
+    text = text_of(tmp_path, fit, forecast, scores=False)
+    assert f"more than \u2212{-forecast.var:.3f}. If" in text
+    assert re.search(r"Warn\s+Length of history", text)
+    with pytest.raises(ValueError, match="value="):
+        text_of(tmp_path, fit, forecast, value=100.0)
+
+
+def test_checks_warn_only_where_the_model_is_wrong(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(1000, 2))
+    text = text_of(tmp_path, bv.Model(noise, "gaussian", "normal").mle())
+    assert "All 7 checks of the model pass." in text
+    wrong = noise * np.repeat([0.3, 3.0] * 5, 100)[:, None]
+    text = text_of(tmp_path, bv.Model(wrong, "gaussian", "normal").mle())
+    for name in "Calm and turbulent periods", "Shape of each column", "Prediction of held-out rows":
+        assert re.search(rf"Warn\s+{name}\s+.*\s+What to do: ", text)
 
 
 def held_out_scores(path):
-    table = Page(path).text.split("Held-out rows")[1]
-    names = "this model", "Student (?:copula|vine)", "independence"
+    table = Page(path).text.split("Held-out rows")[1].replace("\u2212", "-")
+    names = "This model", "Student (?:copula|vine)", "Independence"
     return [float(re.search(rf"{name}\n\s*(\S+)", table)[1]) for name in names]
 
 
@@ -64,7 +114,7 @@ def test_held_out_scores_are_near_the_truths(method, tmp_path):
     assert ours == pytest.approx(logpdf.mean(), abs=3 * logpdf.std() / 500**0.5)
     assert ours - 0.2 > student > none == 0
     page = Page(tmp_path / "r.html")
-    assert "the best is this model, which leads Student copula clearly" in page.text
+    assert "predicts clearly better than the next best, a Student copula" in page.text
     assert ("Average of vines" in page.text) == (method == "average_vines")
     assert "script" not in {tag for tag, _ in page.tags}
 
@@ -76,9 +126,18 @@ def test_held_out_scores_do_not_flatter_an_overfitted_vine(tmp_path):
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_every_kind_of_fit_is_scored_or_says_why_not(name):
-    blocks = held_out(bv.load(sorted(SAVED.glob(f"*/{name}.nc"))[-1]))
+def test_every_kind_of_fit_is_scored_or_says_why_not(name, tmp_path, monkeypatch):
+    for drawn in "trees", "pairs", "intervals", "trace", "edges", "edge_tau":  # tested elsewhere
+        monkeypatch.setattr(bv.plot, drawn, blank)
+    text = text_of(tmp_path, bv.load(sorted(SAVED.glob(f"*/{name}.nc"))[-1]))
     if name in ("average", "varying"):
-        assert "cross_validate" in blocks[0]
+        assert "cross_validate" in text
     else:
-        assert np.isfinite(blocks[1]["score"]).sum() == 3 + (name == "dynamic")
+        assert np.isfinite(held_out_scores(tmp_path / "r.html")).all()
+        assert ("Student DCC" in text) == (name == "dynamic")
+
+
+def blank(*_, **__):
+    figure = Figure()
+    figure.legend([], [])
+    return figure

@@ -99,7 +99,7 @@ class MovingElliptical(MovingForm):
         return {}
 
     def notes(self) -> list[str]:
-        return ["DCC: the correlations are long-run levels, and edge_tau gives each pair's path."]
+        return ["DCC: the correlations move with each row, and these are their long-run levels."]
 
     def two_step(self, z: Floats, weights: Floats) -> Floats:
         """Take the level from the scores' moments, and maximise over the rest (Engle, 2002)."""

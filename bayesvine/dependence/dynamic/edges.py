@@ -102,5 +102,5 @@ class MovingVine(MovingForm):
             return ["Dynamic: no edge shows any movement, so all stand still."]
         return [
             f"Dynamic: of {counted(len(self.paces), 'edge')}, {reacting} follow each row and "
-            f"{drifting} only drift. Parameters are long-run levels; edge_tau gives the paths."
+            f"{drifting} only drift. The parameters are the long-run levels."
         ]

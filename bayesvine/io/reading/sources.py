@@ -1,4 +1,4 @@
-"""A file's rows of cells, whatever its kind, within limits on its size."""
+"""A file's rows of cells, and those of delimited text, within limits on its size."""
 
 import codecs
 import csv
@@ -6,12 +6,12 @@ import datetime
 import gzip
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...tables.frames import listed
 from .cells import is_value
 
 MOST_BYTES, MOST_COLUMNS, MOST_CELLS = 2**28, 10_000, 20_000_000
@@ -40,14 +40,17 @@ class Sheet:
     Attributes
     ----------
     names, labels
-        If the file's format states them: the columns' names, and which columns label the rows.
+        Once they are known: the columns' names, and which columns label the rows.
+    assets
+        Whose field each column is, where a second header says so.
     """
 
     rows: list[Row]
     lines: list[int]
     separator: str | None = None
-    names: list[str] | None = None
+    names: list[Any] | None = None
     labels: Sequence[int] = ()
+    assets: list[str] | None = None
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -173,20 +176,15 @@ def plain_cell(cell: Any) -> Any:
     return cell if type(cell) in (int, float) else "" if cell is None else str(cell).strip()
 
 
-def read_workbook(content: bytes, wanted: str | None, notes: list[str]) -> Sheet:
+def choose(sheets: Mapping[str, Iterable[Any]], wanted: str | None, notes: list[str]) -> Sheet:
     """Read the sheet that is asked for, or the only one that holds a table of numbers."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        sheets = _old_sheets(content) if content.startswith(b"\xd0\xcf") else _new_sheets(content)
-        if wanted is not None and wanted not in sheets:
-            raise ValueError(
-                f"There is no sheet {wanted!r}. Choose sheet= from: {', '.join(sheets)}."
-            )
-        read = {
-            name: _collect(enumerate(rows, 1), Sheet([], []))
-            for name, rows in sheets.items()
-            if wanted in (None, name)
-        }
+    if wanted is not None and wanted not in sheets:
+        raise ValueError(f"There is no sheet {wanted!r}. Choose sheet= from: {', '.join(sheets)}.")
+    read = {
+        name: _collect(enumerate(rows, 1), Sheet([], []))
+        for name, rows in sheets.items()
+        if wanted in (None, name)
+    }
     tables = [
         name
         for name, sheet in read.items()
@@ -194,32 +192,7 @@ def read_workbook(content: bytes, wanted: str | None, notes: list[str]) -> Sheet
     ]
     if len(tables) > 1:
         raise ValueError(f"Several sheets hold tables. Choose sheet= from: {', '.join(tables)}.")
-    name = (tables or list(read))[0]
+    name = tables[0] if tables else max(read, key=lambda name: len(read[name].rows))
     if others := [other for other, sheet in read.items() if other != name and sheet.rows]:
-        notes.append(f"Read the sheet {name!r}, and left out {', '.join(map(repr, others))}.")
+        notes.append(f"Read the sheet {name!r}, and left out {listed(others)}.")
     return read[name]
-
-
-def _new_sheets(content: bytes) -> dict[str, Iterable[Any]]:
-    import openpyxl
-
-    book = openpyxl.load_workbook(
-        io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-    )
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # the size that a sheet states is often wrong
-    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
-
-
-def _old_sheets(content: bytes) -> dict[str, Iterable[Any]]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        kinds = {xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get, xlrd.XL_CELL_BOOLEAN: bool}
-        return kinds[cell.ctype](cell.value) if cell.ctype in kinds else cell.value
-
-    return {sheet.name: (map(value, row) for row in sheet.get_rows()) for sheet in book.sheets()}

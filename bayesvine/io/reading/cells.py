@@ -2,18 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from ..tables.dates import DATE_NAME, is_date
+from ...tables.dates import is_date
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "-nan", "nat", "null", "none", "nil", "nd"}
-    | {"<na>", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "\\n"}
-    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?"}
+    | {"<na>", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "\\n", "n.v.", "n/d", "nc"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", ":"}
 )
+UNCALCULATED = "=?"  # stands for a workbook's formula that has no result
 SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 _DRESSED = re.compile(r"(\()?([-+])? ?[$€£¥₹]? ?([-+])?(.*?) ?[$€£¥₹]? ?(%)?(?(1)\))", re.DOTALL)
@@ -73,22 +72,14 @@ def marks_shown(cells: Sequence[Any]) -> tuple[str | None, int | None]:
     return None, doubtful
 
 
-def coded_dates(name: Any, cells: Sequence[Any]) -> list[Any] | None:
-    """Spell out a column that is named like dates and holds 20240131, or a spreadsheet's 45322."""
-    if not DATE_NAME.fullmatch(str(name)):
-        return None
-    values = np.array([number(cell, ".") for cell in cells], dtype=float)
-    known = values[~np.isnan(values)]
-    if len(known) < max(len(cells) - 3, 1) or np.any(known != np.floor(known)):
-        return None
-    if known.min() > 1800_00_00 and known.max() < 2200_00_00:
-        spelt = [f"{text[:4]}-{text[4:6]}-{text[6:8]}" for text in map(str, values)]
-    elif known.min() > 10_000 and known.max() < 80_000:
-        spelt = (
-            (np.datetime64("1899-12-30") + np.nan_to_num(values).astype(int)).astype(str).tolist()
-        )
-    else:
-        return None
-    return [
-        cell if np.isnan(v) else text for cell, v, text in zip(cells, values, spelt, strict=True)
-    ]
+def mostly(test: Callable[[Any], bool], cells: Sequence[Any]) -> bool:
+    """Tell whether at least half of the cells that are not missing pass a test, from a sample."""
+    present = [cell for cell in cells[:: len(cells) // 500 + 1] if not is_missing(cell)]
+    present = present or [cell for cell in cells if not is_missing(cell)]
+    return bool(present) and 2 * sum(map(test, present)) >= len(present)
+
+
+def tidy(cell: Any) -> str:
+    """Return a cell as a name."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return " ".join(unicodedata.normalize("NFC", text).split())

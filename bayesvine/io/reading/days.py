@@ -1,0 +1,175 @@
+"""Put series on one calendar. The manual's page on files states the rule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...tables.dates import instants
+from ...tables.frames import listed, row_label
+from .sources import check_shape
+from .stamps import Stamps
+
+_DAY = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Columns that share their rows, and a way to name the cell that dates each row."""
+
+    stamps: Stamps
+    columns: dict[Any, np.ndarray]
+    describe: Any
+    places: np.ndarray
+
+    def apart(self) -> list["Part"]:
+        """Return each column with only the rows in which it has a value."""
+        known = {name: np.flatnonzero(pd.notna(own)) for name, own in self.columns.items()}
+        return [
+            Part(self.stamps.take(k), {name: self.columns[name][k]}, self.describe, self.places[k])
+            for name, k in known.items()
+        ]
+
+
+def joined(
+    parts: Sequence[Part], prices: bool, timezone: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return one table, oldest row first, and which of its rows some source does not have."""
+    kinds = {part.stamps.local.dtype.kind == "M" for part in parts}
+    if len(kinds) > 1:
+        raise ValueError("Some series have dates and others years. Write their times alike.")
+    labels = [part.stamps.local for part in parts]
+    if kinds.pop():
+        parts, labels = _timed(parts, prices, timezone, notes)
+    for part, own in zip(parts, labels, strict=True):
+        if own.has_duplicates:
+            raise ValueError(
+                f"{part.describe(part.places[own.duplicated().argmax()])}, a date that came "
+                "before. Keep one row for each date, name the column that tells the series apart "
+                "with by=, or pass dates=False."
+            )
+    index = pd.Index(np.unique(np.concatenate(labels)))
+    check_shape(len(index), sum(len(part.columns) for part in parts))
+    columns, sources = {}, np.zeros(len(index), int)
+    for part, own in zip(parts, labels, strict=True):
+        sources[places := index.get_indexer(own)] += 1
+        for name, values in part.columns.items():
+            columns[name] = np.full(len(index), np.nan, values.dtype)
+            columns[name][places] = values
+    if (unmatched := sources < len(parts)).any():
+        notes.append(_unmatched(parts, labels, index, unmatched))
+    return pd.DataFrame(columns, index), unmatched
+
+
+def _unmatched(
+    parts: Sequence[Part], labels: list[pd.Index], index: pd.Index, unmatched: np.ndarray
+) -> str:
+    names = [next(iter(part.columns)) for part in parts]
+    if len(index) == sum(map(len, labels)) and all(map(len, labels)):
+        spans = (
+            f"{name!r} runs from {row_label(own.min())} to {row_label(own.max())}"
+            for name, own in list(zip(names, labels, strict=True))[:2]
+        )
+        raise ValueError(
+            f"No two series share a date: {', and '.join(spans)}. Use one period and frequency "
+            "for all. If their times are in different zones, pass timezone=."
+        )
+    short = [name for name, own in zip(names, labels, strict=True) if len(own) < len(index)]
+    lacking = "one of " * (len(short) > 1) + listed(short, 6)
+    return (
+        f"The series were joined on their dates. On {unmatched.sum()} of the {len(index)}, the "
+        f"first {row_label(index[unmatched][0])}, there is no row for {lacking}; those cells are "
+        "missing."
+    )
+
+
+def _timed(
+    parts: Sequence[Part], prices: bool, timezone: str | None, notes: list[str]
+) -> tuple[Sequence[Part], list[pd.Index]]:
+    """Label daily series by their trading days, and any others by their times in UTC."""
+    if timezone is not None:
+        parts = [replace(part, stamps=_in_zone(part.stamps, timezone)) for part in parts]
+    exact: list[Any] = [instants(part.stamps.local, part.stamps.offsets) for part in parts]  # type: ignore[arg-type]
+    timed = [bool((own != own.normalize()).any()) for own in exact]
+    zoned = any(part.stamps.offsets.notna().any() for part in parts)
+    if not any(timed) and (all(own.is_unique for own in exact) or not zoned):
+        return parts, exact
+    daily, days, moved = [], [], []
+    for part in parts:
+        staggered = _is_staggered(part)
+        for one in part.apart() if staggered else [part]:
+            stated = one.stamps.offsets
+            guess = timezone is None and (staggered or bool((stated == pd.Timedelta(0)).all()))
+            daily.append(one)
+            days.append(own := _trading_days(one.stamps.local, guess))  # type: ignore[arg-type]
+            moved += list(one.columns) * bool((own != one.stamps.local.normalize()).any())  # type: ignore[attr-defined]
+    if all(own.is_unique for own in days):
+        if not (prices or daily[1:] or (zoned and _is_regular(parts[0].stamps.local))):
+            return parts, exact
+        notes.append("Each row is labelled by its trading day, without the time.")
+        if moved:
+            notes.append(
+                f"The times of {listed(moved, 6)} fall on weekends as they are written, and were "
+                "moved to the weekday beside them. If that is wrong, pass timezone=."
+            )
+        return daily, days
+    if not all(timed) and any(timed):
+        first, second = (next(iter(parts[timed.index(kind)].columns)) for kind in (False, True))
+        raise ValueError(
+            f"{first!r} has a row for each day, but {second!r} has several. Keep each day's last."
+        )
+    if len({bool(part.stamps.offsets.isna().all()) for part in parts}) > 1 and timezone is None:
+        raise ValueError("Only some of the series' times have a zone. Pass timezone= for the rest.")
+    return parts, exact
+
+
+def _in_zone(stamps: Stamps, timezone: str) -> Stamps:
+    """Return the times on the clocks of a zone, to which those without an offset belong already."""
+    local: Any = stamps.local
+    try:
+        utc = (local - stamps.offsets).tz_localize("UTC")
+        moved = utc.tz_convert(timezone).tz_localize(None)
+        own = local.tz_localize(timezone, np.ones(len(local), bool), "shift_forward")
+    except (KeyError, ValueError, TypeError, OSError):
+        raise ValueError(
+            f"Unknown timezone {timezone!r}. Use a name such as 'Asia/Tokyo' or 'UTC'."
+        ) from None
+    if stamps.offsets.isna().all():
+        return replace(stamps, offsets=local - own.tz_convert(None))
+    return replace(
+        stamps, local=moved.where(moved.notna(), local), offsets=moved - utc.tz_convert(None)
+    )
+
+
+def _is_staggered(part: Part) -> bool:
+    """Tell whether rows share a day because each market has rows of its own."""
+    days = part.stamps.local.normalize()  # type: ignore[attr-defined]
+    if days.is_unique or len(part.columns) < 2:
+        return False
+    known = pd.notna(np.column_stack(list(part.columns.values())))
+    return bool(known.all(axis=1).mean() < 0.5)
+
+
+def _is_regular(times: Any) -> bool:
+    """Tell a market's hours, which daylight saving and early closes vary, from events' times."""
+    return (times - times.normalize()).nunique() <= max(3, len(times) // 10)
+
+
+def _trading_days(times: pd.DatetimeIndex, guess: bool) -> pd.DatetimeIndex:
+    """Return the days as written; or, where the zone is lost, those that avoid the weekends."""
+    written = times.normalize()
+    if not guess or not len(times):
+        return written
+    # Midnight in the east is the evening before in UTC, and a late close in the west the next day.
+    later = (times + pd.Timedelta(hours=14)).normalize()
+    earlier = written.where((times == written) | (times.hour >= 10), written - _DAY)
+    if set(times.hour) == {23, 0} and not times.minute.any():  # midnight in London
+        return later
+
+    def weekends(days: pd.DatetimeIndex) -> int:
+        return int((days.day_of_week > 4).sum())
+
+    best = min(later, earlier, key=weekends)
+    return best if 4 * weekends(best) < weekends(written) and best.is_unique else written

@@ -1,0 +1,170 @@
+"""What an analyst reads: the dependence, the scores, the estimates and the margins."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plot
+from ..averaging.fit import VineAverage
+from ..copulas import Nested
+from ..fits.average import Average
+from ..fits.comparison import compare_estimates
+from ..fits.fit import Fit, ensemble_of
+from ..fits.posterior import Posterior
+from ..support.display import blocks_of
+from ..vines.vine import Vine
+from . import wording
+from .holdout import HeldOut
+from .markup import element, paragraph, picture, section, table
+from .wording import capital, percent, plain
+
+_NOTATION = "A,B|C stands for A and B, given C."
+_SCORES = {
+    "score": "Score",
+    "se": "Standard error",
+    "diff": "Behind the best by",
+    "diff_se": "Standard error of that",
+    "rows": "Rows",
+}
+_TESTS = {
+    "ljung_box": "Level in time",
+    "ljung_box_squares": "Volatility in time",
+    "kolmogorov_smirnov": "Shape",
+}
+
+
+def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> list[str]:
+    """Return the sections on the last of some fits."""
+    fit = list(fits.values())[-1]
+    found = [*_average(fit), section("Dependence", _dependence(fit))]
+    if scores is not None:
+        found.append(section("Held-out rows", _scores(scores)))
+    if fit.parameter_names:
+        found.append(section("Estimates", _estimates(fits, fit)))
+    found.append(section("Margins", _margins(fit)))
+    if isinstance(fit, Posterior) and fit.method == "nuts" and fit.parameter_names:
+        caption = "The draws of the slowest parameters. Chains that have mixed look alike."
+        found.append(section("Sampler", [picture(lambda: plot.trace(fit), caption)]))
+    return found
+
+
+def _average(fit: Fit) -> list[str]:
+    if isinstance(fit, Average):
+        weights = table(["Model", "Weight"], [(k, percent(w)) for k, w in fit.weights.items()])
+        note = f"The dependence and the margins below are those of {fit.weights.idxmax()}."
+        return [section("Average", [weights, paragraph(note)])]
+    if not isinstance(fit, VineAverage):
+        return []
+    rows = [
+        (pair, wording.family(row.family), percent(row.family_probability), percent(row.first_tree))
+        for (pair, _), row in zip(wording.parameters(fit), fit.summary().itertuples(), strict=True)  # type: ignore[arg-type]
+    ]
+    note = (
+        "The weights of the structures come from stacking, and are not posterior probabilities. "
+        "The trees and the contours below are those of the likeliest member."
+    )
+    parts = [
+        paragraph(str(blocks_of(fit)[0]).partition(". ")[0] + "."),
+        table(["Pair", "Likeliest family", "Its probability", "In the first tree"], rows, 2),
+        picture(lambda: plot.edges(fit), "The probabilities of edges and families."),
+        paragraph(note),
+    ]
+    return [section("Average of vines", parts)]
+
+
+def _dependence(fit: Fit) -> list[str]:
+    copula, dependence = fit.copula, ensemble_of(fit).leader.predictor.dependence
+    parts = [paragraph(f"{blocks_of(copula)[0]}.")]
+    if isinstance(copula, Vine) and copula.pairs:
+        linked = {e: pair for e, pair in copula.pairs.items() if pair.family != "independence"}
+        rows = [
+            (wording.link(edge), wording.family(pair.family, pair.rotation), plain(pair.tau))
+            for edge, pair in linked.items()
+        ]
+        meaning = (
+            "Kendall's tau runs from \u22121, for always opposite, to 1, for always together."
+            + " Links that are not listed are independent." * (len(linked) < len(copula.pairs))
+        )
+        parts += [paragraph(meaning), table(["Link", "Family", "Kendall's tau"], rows, 2)]
+        parts.append(picture(lambda: plot.trees(copula), f"The first trees. {_NOTATION}"))
+    elif isinstance(copula, Nested):
+        parts.append(picture(lambda: plot.nested(copula), "The nests of the copula."))
+    caption = "The data against the model. About 1 dot in 100 should lie outside the outer line."
+    parts += [picture(lambda: plot.pairs(fit), caption), *map(paragraph, dependence.notes())]
+    if not (dependence.static or isinstance(fit, Average)) and dependence.moving_edges():
+        parts.append(picture(lambda: plot.edge_tau(fit), "Kendall's tau through time."))
+    return parts
+
+
+def _scores(scores: HeldOut | pd.DataFrame) -> list[str]:
+    own = isinstance(scores, HeldOut)
+    frame, said = scores if isinstance(scores, HeldOut) else (scores, "Higher scores are better.")
+    if frame is None:
+        return [paragraph(said)]
+
+    def cell(value: Any) -> str:
+        whole = isinstance(value, int | np.integer)
+        return f"{value:,}" if whole else plain(value) if isinstance(value, float) else str(value)
+
+    rows = [
+        (capital(name.removeprefix("a ")) if own else name, *map(cell, row))
+        for name, *row in frame.itertuples()
+    ]
+    headings = ["Model", *(_SCORES.get(name, name) for name in frame.columns)]
+    return [table(headings, rows), paragraph(said)]
+
+
+def _estimates(fits: Mapping[str, Fit], fit: Fit) -> list[str]:
+    values = compare_estimates(**fits).to_numpy().reshape(-1, len(fits), 3)  # type: ignore[arg-type]
+
+    def cell(value: float, lower: float, upper: float) -> str:
+        ends = "no interval" if np.isnan(lower) else f"{plain(lower)} to {plain(upper)}"
+        return f"{plain(value)}\n({ends})"
+
+    rows = [
+        (*names, *(cell(*one) for one in row))
+        for names, row in zip(wording.parameters(fit), values, strict=True)
+    ]
+    return [
+        paragraph("Each estimate has its 90% interval below it."),
+        table(["Part of the model", "Parameter", *map(wording.method, fits)], rows, 2),
+        picture(lambda: _intervals(fits), f"The same estimates and intervals. {_NOTATION}"),
+    ]
+
+
+def _intervals(fits: Mapping[str, Any]) -> Any:
+    figure = plot.intervals(**fits)
+    for ax in figure.axes:
+        kind, space, rest = ax.get_title("left").partition(" ")
+        ax.set_title(capital(wording.parameter(kind)) + space + rest, loc="left", fontsize=10)
+    for entry in figure.legends[0].get_texts():
+        entry.set_text(wording.method(entry.get_text()))
+    return figure
+
+
+def _margins(fit: Fit) -> list[str]:
+    def chance(p: float) -> str:
+        return "below 0.001" if p < 0.001 else wording.NOTHING if np.isnan(p) else f"{p:.3f}"
+
+    checks = fit.margin_checks()
+    rows = [
+        (name, wording.margin(row["margin"]), *map(chance, row[list(_TESTS)]))
+        for name, row in checks.iterrows()
+    ]
+    parts = [
+        paragraph(
+            "A margin is one column's own distribution. These are the p-values of the tests behind "
+            "the checks: Ljung and Box's on its residuals and on their squares, and Kolmogorov and "
+            "Smirnov's. A small one is a sign of a poor fit."
+        ),
+        table(["Column", "Margin", *_TESTS.values()], rows, 2),
+    ]
+    estimates = pd.DataFrame([margin.parameters for margin in fit.margins.values()])
+    if estimates.size:
+        headings = ["Column", *(capital(wording.parameter(kind, True)) for kind in estimates)]
+        values = zip(fit.margins, estimates.to_numpy(), strict=True)
+        parts.append(element("h3", "Their parameters, in the data's units"))
+        parts.append(table(headings, [(name, *map(wording.measured, row)) for name, row in values]))
+    return parts

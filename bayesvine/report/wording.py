@@ -1,0 +1,230 @@
+"""How the report writes numbers, amounts and the names of things."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..fits.fit import Fit, ensemble_of
+from ..numerics.arrays import Floats
+from ..risk import Forecast
+from ..tables.dates import dates_of
+from ..vines.edge import Edge
+
+NOTHING = "–"
+_MILLION = 1e6
+_MARGINS = {"garch": "GARCH", "gjr": "GJR-GARCH", "ranks": "Ranks (no shape assumed)"}
+_FITS = {"mle": "Maximum likelihood", "map": "Posterior mode", "posterior": "Posterior mean"}
+_PARAMETERS = {
+    "rho": "correlation",
+    "nu": "degrees of freedom",
+    "theta": "strength (θ)",
+    "delta": "second strength (δ)",
+    "psi1": "first asymmetry (ψ₁)",
+    "psi2": "second asymmetry (ψ₂)",
+    "tau": "Kendall's tau",
+    "reaction": "reaction to the latest row",
+    "mu": "mean",
+    "loc": "location",
+    "omega": "base variance (ω)",
+    "xi": "tail index (ξ)",
+}
+_VOLATILITY = {"alpha": "reaction (α)", "beta": "persistence (β)", "gamma": "leverage (γ)"}
+
+
+def plain(value: float) -> str:
+    """Write a number that has no unit."""
+    return (
+        _fixed(value, 3) if math.isfinite(value) else NOTHING if math.isnan(value) else "infinite"
+    )
+
+
+def measured(value: float) -> str:
+    """Write a number in the data's units, which may be too small for three decimals."""
+    small = 1e-12 < abs(value) < 0.1
+    return _fixed(value, 2 - math.floor(math.log10(abs(value)))) if small else plain(value)
+
+
+def _fixed(value: float, digits: int) -> str:
+    return f"{value:z,.{digits}f}".replace("-", "\u2212")
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """Write a share in percent."""
+    return f"{_fixed(100 * share, digits)}%" if math.isfinite(share) else plain(share)
+
+
+def level(share: float) -> str:
+    """Write a probability that the user chose, such as 97.5%."""
+    return f"{100 * share:.6g}%"
+
+
+def capital(text: str) -> str:
+    """Begin the report's own words with a capital."""
+    return text[:1].upper() + text[1:]
+
+
+def series(names: Any, most: int = 8) -> str:
+    """Write ``a, b and c``."""
+    words = list(map(str, names))
+    words = words[:most] + [f"{len(words) - most} more"] * (len(words) > most)
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def link(edge: Any) -> str:
+    """Write an edge of a vine in words."""
+    return f"{edge[0]} and {edge[1]}" + f", given {series(edge[2:], 4)}" * bool(edge[2:])
+
+
+def family(name: str, rotation: int = 0) -> str:
+    """Write a pair family as the literature does."""
+    title = name.upper() if name.startswith("bb") else capital(name)
+    return title + f", rotated {rotation}°" * bool(rotation)
+
+
+def margin(name: str) -> str:
+    """Write a kind of margin."""
+    return _MARGINS.get(name, capital(name.replace("_", " ")))
+
+
+def method(name: str) -> str:
+    """Write the usual names of fits in words, and leave a user's own alone."""
+    return _FITS.get({"nuts": "posterior", "laplace": "posterior"}.get(name, name), name)
+
+
+def parameter(kind: str, of_margin: bool = False) -> str:
+    """Write a kind of parameter."""
+    head, bracket, rest = kind.partition("[")
+    return (_PARAMETERS | (_VOLATILITY if of_margin else {})).get(head, head) + f" [{rest}" * bool(
+        bracket
+    )
+
+
+def parameters(fit: Fit) -> list[tuple[str, str]]:
+    """Return what each of a fit's parameters belongs to, and what it is."""
+    copula, columns = fit.copula, ensemble_of(fit).columns
+    pairs = [(a, b) for a in columns[:60] for b in columns[:60] if a != b]
+    edges = [*map(Edge, pairs), *getattr(copula, "pairs", ())]
+    owners = {str(edge): link(edge) for edge in edges}
+    margins = {write(name): f"Margin of {name}" for name in columns for write in (str, Edge.shown)}
+    found = []
+    for name in fit.parameter_names:
+        # Names may hold colons of their own, so the owner is the longest that is known.
+        cuts = [k for k, c in enumerate(name) if c == ":"]
+        cut = next((k for k in cuts[::-1] if name[:k] in owners or name[:k] in margins), None)
+        head, kind = name.rpartition(":")[::2] if cut is None else (name[:cut], name[cut + 1 :])
+        owner = owners.get(head) or margins.get(head) or head.replace("tree ", "Tree ", 1)
+        found.append((owner or "All columns", capital(parameter(kind, head in margins))))
+    return found
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The span of the rows that a fit has seen, and what one step is called."""
+
+    first: str | None
+    last: str | None
+    latest: str | None  # after any update
+    step: str
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Calendar":
+        """Read it from the rows' labels."""
+        ensemble = ensemble_of(fit)
+        labels = ensemble.data.index, ensemble.leader.predictor.seen.index
+        dates, seen = (x if isinstance(x, pd.DatetimeIndex) else dates_of(x) for x in labels)
+        if dates is None or dates.notna().sum() < 2:
+            return cls(None, None, None, "step")
+        days = np.median(np.diff(dates.dropna().sort_values().values) / np.timedelta64(1, "D"))
+        units = (1, "day"), (7, "week"), (30.5, "month"), (91, "quarter"), (365, "year")
+        step = next((name for length, name in units if abs(days / length - 1) < 0.1), "step")
+        step = "trading day" if step == "day" and np.mean(dates.day_of_week > 4) < 0.01 else step
+        ends = dates.min(), dates.max(), (dates if seen is None else seen).max()
+        first, last, latest = (
+            f"{end:%Y-%m-%d %H:%M}" if days < 0.9 else f"{end:%Y-%m-%d}" for end in ends
+        )
+        return cls(first, last, latest, step)
+
+    def ahead(self, horizon: int) -> str:
+        """Say when a forecast is for."""
+        steps = self.step if horizon == 1 else f"{horizon} {self.step}s"
+        return f"the {steps} after {self.latest}" if self.latest else f"the next {steps}"
+
+
+def check_value(value: float | None, linear: Floats | None = None) -> None:
+    """Refuse a portfolio's value that is no amount, or that ``linear`` data cannot refer to."""
+    if value is not None and not 0 < value < math.inf:
+        raise ValueError(f"The portfolio's value is {value}. Pass a positive amount as value=.")
+    if value is not None and linear is not None and not _are_returns(linear):
+        raise ValueError(
+            "The data do not look like returns as fractions, so value= cannot turn their losses "
+            "into money. Model the returns of prices, or leave it out."
+        )
+
+
+def _are_returns(values: Floats) -> bool:
+    sd = np.nanstd(values, axis=0)
+    return bool(sd.max() < 0.15 and (np.abs(np.nanmean(values, axis=0)) < sd).all())
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """How a forecast's losses become percent and money.
+
+    Attributes
+    ----------
+    base
+        The loss that is 100%, or None if the losses are in the data's own units.
+    worth
+        The same, in money.
+    basis
+        A sentence that says what both refer to.
+    """
+
+    base: float | None = None
+    worth: float = _MILLION
+    currency: str = ""
+    digits: int = 2
+    basis: str = "Losses are in the data's own units: minus the weighted sum of the columns."
+
+    @classmethod
+    def of(cls, fit: Fit, forecast: Forecast, value: float | None, currency: str) -> "Amounts":
+        """Tell weights that are shares from those that are money."""
+        values, linear = ensemble_of(fit).data.values, forecast._returns == "linear"
+        check_value(value, values if linear else None)
+        if linear and not _are_returns(values):
+            return cls()
+        net, gross = sum(forecast._exposures), sum(map(abs, forecast._exposures))
+        shares = abs(net - 1) < 0.02 or gross <= (2 if value is None else 10)
+        hedged = net < 0.1 * gross
+        base = 1.0 if shares else value or (gross if hedged else net)
+        worth = (value or _MILLION) if shares else base
+        smallest = np.min(np.abs(forecast.var)) / base
+        found = cls(base, worth, currency, 2 if smallest > 0.001 else 4)
+        whole = (
+            "positions, long and short, of"
+            if hedged and not (shares or value)
+            else "a portfolio of"
+        )
+        basis = f"Percent and money refer to {whole} {found.money(base)}"
+        basis += ", which is only an example." if shares and value is None else "."
+        basis += f" The weights add up to {percent(net, 0)}." * (shares and abs(net - 1) > 0.005)
+        basis += " The data were taken to be returns, as fractions." * linear
+        return cls(base, worth, currency, found.digits, basis)
+
+    def share(self, loss: float) -> str:
+        """Write a loss in percent, if it can be."""
+        return measured(loss) if self.base is None else percent(loss / self.base, self.digits)
+
+    def money(self, loss: float) -> str:
+        """Write a loss in money."""
+        amount = loss / (self.base or 1) * self.worth
+        if not math.isfinite(amount):
+            return plain(amount)
+        return f"{self.currency}\u00a0{_fixed(amount, 0 if self.worth >= 1e4 else 2)}".strip()
+
+    def both(self, loss: float) -> str:
+        """Write a loss both ways."""
+        return self.share(loss) + f" ({self.money(loss)})" * (self.base is not None)
