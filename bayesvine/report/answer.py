@@ -25,8 +25,9 @@ def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
     beyond = f"If it does, it loses {amounts.both(es)} on average."
     if np.isinf(es):
         beyond = "The loss beyond that has no mean: the expected shortfall is infinite."
+    stress = f", in a stress scenario for {wording.series(forecast._given)}" * bool(forecast._given)
     return [
-        f"Over {Calendar.of(fit).ahead(forecast.horizon)}{forecast._condition}, there is a "
+        f"Over {Calendar.of(fit).ahead(forecast.horizon)}{stress}, there is a "
         f"{level(1 - highest)} chance that the portfolio loses more than {amounts.both(var)}. "
         f"{beyond}",
         amounts.basis,

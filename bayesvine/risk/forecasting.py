@@ -20,7 +20,7 @@ from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.dates import time_ranks
 from ..tables.foreign import with_row_labels
 from ..tables.frames import Variables
-from ..tables.given import Given
+from ..tables.given import Given, given_items
 from .heaviness import Heaviness, lone_loss
 from .tails import contributions, gains, read_levels, tail_measures
 from .units import read_returns
@@ -69,7 +69,7 @@ class Forecast(Displayed):
     _returns: str = "linear"
     _exposures: tuple[float, ...] = ()
     _seed: int | None = None
-    _condition: str = ""  # words for a sentence, if there is a scenario
+    _given: tuple[Any, ...] = ()  # the columns of a stress scenario
     _warnings: tuple[str, ...] = ()
     _var_draws: Floats | None = None  # a row for each posterior draw
 
@@ -239,16 +239,10 @@ def forecast(
         _returns=kind,
         _exposures=tuple(exposures.tolist()),
         _seed=int(seed) if isinstance(seed, int | np.integer) else None,
-        _condition=_condition(given),
+        _given=tuple(name for name, _ in given_items(given)),
         _warnings=tuple(cautions),
         _var_draws=np.concatenate(each)[:, 0] if each else None,
     )
-
-
-def _condition(given: Any) -> str:
-    if given is None or not len(given):
-        return ""
-    return f", in a stress scenario for {', '.join(map(str, given.keys()))}"
 
 
 def _measures(

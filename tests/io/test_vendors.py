@@ -156,6 +156,7 @@ DATES = {
     "nanoseconds, unnamed": dated(SECONDS * 10**9, None),
     "serial, unnamed": dated(SECONDS // 86_400 + 25_569, None),
     "midnight in Sydney, in UTC": dated(DAYS.tz_localize("Australia/Sydney").tz_convert("UTC")),
+    "midnight in London, in UTC": dated(DAYS.tz_localize("Etc/GMT-1").tz_convert("UTC")),
     "parts": PLAIN.set_axis(
         pd.MultiIndex.from_arrays([DAYS.year, DAYS.month, DAYS.day], names=["Year", "Month", "Day"])
     ).to_csv(),
@@ -196,6 +197,7 @@ def test_numbers_that_only_resemble_times_stay_variables(read):
     assert not said
 
 
+COMPACT = dated(DAYS.strftime("%Y%m%d"), None)
 BODY = PLAIN.to_csv(header=False)
 PAGE = PLAIN.to_html().replace("<td>49.98", "<td><b>49.98</b><sup>1</sup>")
 XML = "".join(
@@ -209,6 +211,7 @@ LAYOUTS = {
     "units below": "Date,AAA,BBB,CCC\n,USD,EUR,JPY\n" + BODY,
     "a field below": ",AAA,BBB,CCC\nDate,YLD,YLD,YLD\n" + BODY,
     "numbers above": "Rows,60\nScale,1,1,1\nAs of,2024-03-26\n\n" + PLAIN.to_csv(),
+    "counts of days below": "Scale,1,1,1\nID,a,b,c\n" + DATES["serial, unnamed"],
     "a date below": PLAIN.to_csv() + "\nDownloaded,2024-03-26\n",
     "a second table": PLAIN.to_csv() + "\nVolumes\n" + (PLAIN * 7).to_csv(),
     "another header": PLAIN.to_csv() + "\nName,Mean,Sd\nAAA,1.5,2.5\n",
@@ -300,12 +303,15 @@ def test_assets_that_are_named_like_fields_stay_assets(read):
         (pd.concat([TIDY, TIDY[-1:]]).to_csv(index=False), {}, "line 182, a date that came"),
         (PLAIN.to_csv().replace("2024-01-02", "2024-01-0x"), {}, "line 2, which is not a date"),
         (PLAIN.to_csv().replace("2024-01-02", ""), {}, "line 2, which is not a date"),
+        (COMPACT.replace("20240325", ""), {}, "line 2, which is not a date"),
+        (COMPACT.replace("20240201", "20240231"), {}, "'20240231' on line 39, which is not a date"),
+        (COMPACT.replace("20240201", "2024021"), {}, "'2024021' on line 39, which is not a date"),
         (PLAIN.to_csv(), {"timezone": "Mars"}, "Unknown timezone"),
         ("<html><body>Please log in</body></html>", {}, "no table"),
         (PAGE[:-40], {}, "no end"),
         ((FILES / "excel_formulas_uncached.xlsx").read_bytes(), {}, "'CCC in EUR' holds formulas"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_what_is_unclear_is_refused(read, content, options, message):
     with pytest.raises(ValueError, match=message):

@@ -100,11 +100,11 @@ def _timed(
     for part in parts:
         staggered = _is_staggered(part)
         for one in part.apart() if staggered else [part]:
-            stated = one.stamps.offsets
-            guess = timezone is None and (staggered or bool((stated == pd.Timedelta(0)).all()))
+            lost = staggered or bool((one.stamps.offsets == pd.Timedelta(0)).all())
+            local: Any = one.stamps.local
             daily.append(one)
-            days.append(own := _trading_days(one.stamps.local, guess))  # type: ignore[arg-type]
-            moved += list(one.columns) * bool((own != one.stamps.local.normalize()).any())  # type: ignore[attr-defined]
+            days.append(own := local.normalize() if timezone else _trading_days(local, lost))
+            moved += list(one.columns) * bool((own != local.normalize()).any())
     if all(own.is_unique for own in days):
         if not (prices or daily[1:] or (zoned and _is_regular(parts[0].stamps.local))):
             return parts, exact
@@ -157,13 +157,14 @@ def _is_regular(times: Any) -> bool:
     return (times - times.normalize()).nunique() <= max(3, len(times) // 10)
 
 
-def _trading_days(times: pd.DatetimeIndex, guess: bool) -> pd.DatetimeIndex:
-    """Return the days as written; or, where the zone is lost, those that avoid the weekends."""
+def _trading_days(times: pd.DatetimeIndex, lost: bool) -> pd.DatetimeIndex:
+    """Return the days as written, or those beside them if that avoids the weekends.
+
+    Some markets trade from Sunday to Thursday, so days move on only if their own zone is ``lost``.
+    """
     written = times.normalize()
-    if not guess or not len(times):
-        return written
     # Midnight in the east is the evening before in UTC, and a late close in the west the next day.
-    later = (times + pd.Timedelta(hours=14)).normalize()
+    later = (times + pd.Timedelta(hours=14 * lost)).normalize()
     earlier = written.where((times == written) | (times.hour >= 10), written - _DAY)
     if set(times.hour) == {23, 0} and not times.minute.any():  # midnight in London
         return later

@@ -151,6 +151,8 @@ def _find_header(sheet: Sheet) -> tuple[int, Header | None]:
         start = _first_dated(rows, dated[0], False)
         # Each asset may have dates of its own, which end where it ends.
         dated = sorted({*dated, *_columns(rows[start : start + 3], is_date)})
+    elif dated := [j for j in _columns(sample, _is_count, 0.49) if _runs_one_way(sample, j)]:
+        start = _first_dated(rows, dated[0], False, _is_count)
     elif _counts_columns(rows[full[0]]):
         return full[0] + 1, Header(list(map(tidy, rows[full[0]])), None, [full[0]])
     else:
@@ -162,11 +164,24 @@ def _find_header(sheet: Sheet) -> tuple[int, Header | None]:
     return start, Heading(rows[:start], sheet.lines, numeric, dated).header()
 
 
-def _first_dated(rows: list[Row], j: int, headed: bool) -> int:
+def _is_count(cell: Any) -> bool:
+    """Tell whether a number could count the days since 1900, or seconds or less since 1970."""
+    value = number(cell, ".") or 0
+    return value % 1 == 0 and (20_000 < value < 60_000 or value > 3e8)
+
+
+def _runs_one_way(rows: list[Row], j: int) -> bool:
+    values = [number(row[j], ".") or 0 for row in rows if j < len(row) and _is_count(row[j])]
+    return len(set(values)) > 7 and sorted(values) in (values, values[::-1])
+
+
+def _first_dated(
+    rows: list[Row], j: int, headed: bool, test: Callable[[Any], bool] = _dated
+) -> int:
     """Return where the data start, which may be at a row whose date is missing or mistyped."""
 
     def has_date(k: int) -> bool:
-        return k < len(rows) and j < len(rows[k]) and _dated(rows[k][j])
+        return k < len(rows) and j < len(rows[k]) and test(rows[k][j])
 
     def has_number(k: int) -> bool:
         return any(_is_number(cell) for i, cell in enumerate(rows[k]) if i != j)

@@ -208,7 +208,7 @@ def _long(table: Columns, stamps: Stamps, keys: list[int], rest: list[int]) -> l
                 "Correct it."
             )
     groups = defaultdict(list)
-    for k, key in enumerate(zip(*(table.cells[j] for j in keys), strict=True)):
+    for k, key in enumerate(zip(*(map(cells.tidy, table.cells[j]) for j in keys), strict=True)):
         groups[key].append(k)
     numeric = [j for j in rest if table.kind(j) == "numbers"]
     # What never changes within a series, such as a second identifier, describes it.
@@ -217,11 +217,11 @@ def _long(table: Columns, stamps: Stamps, keys: list[int], rest: list[int]) -> l
     check_shape(1, len(groups) * len(numeric))
     by = listed(table.names[j] for j in keys)
     table.notes.append(f"It is a long table, and was given a column for each value of {by}.")
-    fielded = [i for i, j in enumerate(keys) if fields.are_fields({str(key[i]) for key in groups})]
+    fielded = [i for i, j in enumerate(keys) if fields.are_fields({key[i] for key in groups})]
     place = fielded[0] if fielded and len(numeric) == 1 else None
     found, given = list[Series](), {}
     for key, places in groups.items():
-        rows, words = Rows(np.array(places), stamps.take(places)), list(map(cells.tidy, key))
+        rows, words = Rows(np.array(places), stamps.take(places)), list(key)
         field = None if place is None else words.pop(place)
         own = [_series(table, j, rows, " ".join(words)) for j in numeric]
         if field is not None:

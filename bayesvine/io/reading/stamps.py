@@ -99,9 +99,12 @@ def _coded(table: Columns, j: int, asked: bool) -> Stamps | None:
     name = str(table.names[j])
     dated, timed = (asked or bool(form.fullmatch(name)) for form in (DATE_NAME, TIME_NAME))
     glimpse = table.rough(j, range(min(len(table.lines), 5)))
-    if not timed and not (glimpse >= 1000).all():
+    if not timed and not (glimpse >= 1000).any():
         return None
     values = table.rough(j)
+    # A mistyped 20240131 is a wrong date, and must not turn the column into a variable.
+    if np.mean(compact := (values > 1800e4) & (values < 2200e4)) > 0.9:
+        values = np.where(compact, values, np.nan)
     known = values[np.isfinite(values)]
     if len(known) < max(sum(not cells.is_missing(c) for c in table.cells[j]) - 3, 1):
         return None
@@ -140,10 +143,11 @@ def _compact(known: Floats, dated: bool, hinted: bool) -> pd.Index | None:
         return pd.to_datetime(spelt, format="%Y%m%d%H%M%S", errors="coerce")
     if not (1800e2 < known.min() <= known.max() < 2200e4):
         return None
-    if dated and known.min() > 1800e4:  # a wrong one among them is an error
-        return pd.to_datetime(known.astype(int).astype(str), format="%Y%m%d", errors="coerce")
-    days = known.min() > 1800e4 and len(set(known)) > 7
-    return compact_dates(known.astype(np.int64)) if hinted or days else None
+    if known.min() < 1800e4:
+        return compact_dates(known.astype(np.int64)) if hinted else None
+    days = pd.to_datetime(known.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+    likely = np.mean(days.notna()) > 0.9 and (hinted or len(set(known)) > 7)
+    return days if dated or likely else None
 
 
 def _epoch_unit(known: Floats, hinted: bool, ordered: bool) -> str | None:
