@@ -1,5 +1,6 @@
 """Timings beside pyvinecopulib, in the same run and on as many threads."""
 
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyvinecopulib as pv
 
 import bayesvine as bv
 
-from .common import BASIC, best, dax, fresh, timed
+from .common import best, dax, fresh, timed
 
 FAMILIES = {
     "gaussian": [0.3],
@@ -55,10 +56,26 @@ def _kernel(family: str) -> dict[str, float]:
     }
 
 
-def _their_selection(u: np.ndarray, threads: int) -> tuple[float, Any]:
+def random_vines() -> pd.DataFrame:
+    """The gradient's nanoseconds per edge and row: five random R-vines, d = 12, n = 1,000."""
+    rows = {}
+    for family in "student", "clayton", "frank":
+        times = np.zeros(2)
+        for seed in range(5):
+            vine = bv.Vine(
+                bv.Structure.random(12, seed=seed), bv.PairCopula(family, FAMILIES[family])
+            )
+            u = np.asfortranarray(vine.simulate(1000, seed=1))
+            theirs = partial(vine.to_pyvinecopulib().gradient, u, step_wise=False)
+            times += best(partial(vine.loglik_and_grad, u, threads=1), 40), best(theirs, 2)
+        rows[family] = [*(times * 1e9 / (5 * 66 * 1000)), times[1] / times[0]]
+    return pd.DataFrame(rows, ["gradient", "rival gradient", "ratio"]).T
+
+
+def _their_selection(u: np.ndarray, threads: int, criterion: str = "aic") -> tuple[float, Any]:
     families = [getattr(pv.BicopFamily, name) for name in ["indep", *FAMILIES]]
     controls = pv.FitControlsVinecop(
-        family_set=families, selection_criterion="aic", num_threads=threads
+        family_set=families, selection_criterion=criterion, num_threads=threads
     )
     return timed(lambda: pv.Vinecop.from_data(np.asfortranarray(u), controls=controls))
 
@@ -74,34 +91,41 @@ def selection() -> pd.DataFrame:
     return table.assign(aic=table["aic"].round(2).astype(str), ratio=table["seconds"] / ours)
 
 
-def _posterior(seed: int) -> dict[str, float]:
-    u, row = dax(), {}
-    row["import"] = timed(lambda: bv.Model)[0]
-    row["select"], vine = timed(
-        lambda: bv.select(u, BASIC, criterion="aic", threads=2, progress=False)
+def _posterior(u: pd.DataFrame, criterion: str, seed: int) -> dict[str, Any]:
+    row = {"import": timed(lambda: bv.Model)[0]}
+    row["seconds"], fit = timed(
+        lambda: bv.Model(u, {"criterion": criterion}, progress=False).sample("auto", seed=seed)
     )
-    row["build and sample"], fit = timed(
-        lambda: bv.Model(u, vine, "uniform", progress=False).sample(350, 60, 2, seed, threads=2)
-    )
-    steps = float(fit.idata["sample_stats"]["n_steps"].mean())
-    summary = fit.summary()
-    row |= {"ess": summary["ess_bulk"].min(), "r_hat": summary["r_hat"].max()}
-    row["divergences"] = fit.divergences
-    return row | {"gradients": steps * 2 * (350 + 60)}
+    table = fit.summary()
+    return row | {
+        "converged": fit.converged and fit.calibrated,
+        "parameters": len(table),
+        "draws": len(fit.draws),
+        "ess": table[["ess_bulk", "ess_tail"]].min(axis=None),
+        "r_hat": table["r_hat"].max(),
+    }
+
+
+def _race(criterion: str, seeds: range) -> pd.DataFrame:
+    currencies = bv.pseudo_obs(bv.log_returns(bv.datasets.load("fx")).iloc[-1500:])
+    rows = {}
+    for name, u in ("daxreturns", dax()), ("fx", currencies):
+        bv.Model(u, {"criterion": criterion}, progress=False).sample(10, method="hmc")  # warms up
+        rival = _their_selection(u.to_numpy(), 2, criterion)[0]
+        for seed in seeds:
+            own = fresh(_posterior, u, criterion, seed)
+            rows[name, seed] = own | {"rival": rival, "ratio": own["seconds"] / rival}
+    return pd.DataFrame(rows).T
 
 
 def posterior() -> pd.DataFrame:
-    """From daxreturns to a posterior in a new process, and the rival's selection: two threads."""
-    u = dax().to_numpy()
-    fresh(_posterior, 0)  # fills the disk cache
-    table = pd.DataFrame([fresh(_posterior, seed) for seed in (1, 2, 3)], [1, 2, 3])
-    table["total"] = table["select"] + table["build and sample"]
-    table["rival selection"] = _their_selection(u, 2)[0]
-    theirs = bv.select(u, BASIC, criterion="aic").to_pyvinecopulib()
-    cost = best(lambda: theirs.gradient(np.asfortranarray(u), step_wise=False), 2)
-    table["on rival gradient"] = table["gradients"] * cost / 2  # a chain on each thread
-    table["ratio"] = table["on rival gradient"] / table["build and sample"]
-    return table.rename_axis("seed")
+    """From data to a converged posterior in a new process, and the rival's fit, by BIC."""
+    return _race("bic", range(1, 4))
+
+
+def posterior_aic() -> pd.DataFrame:
+    """The same by AIC, which keeps weakly identified BB8 and Tawn edges."""
+    return _race("aic", range(1, 3))
 
 
 def markov_paths() -> pd.DataFrame:
@@ -124,4 +148,4 @@ def markov_paths() -> pd.DataFrame:
     return pd.DataFrame({"bayesvine": [ours], "pyvinecopulib": seconds, "ratio": seconds / ours})
 
 
-BENCHMARKS = kernels, selection, posterior, markov_paths
+BENCHMARKS = kernels, selection, posterior, posterior_aic, random_vines, markov_paths

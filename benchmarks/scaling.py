@@ -41,20 +41,22 @@ def _wide_posterior() -> dict[str, float]:
     z = special.ndtri(u) / np.sqrt(np.random.default_rng(1).chisquare(8, (len(u), 1)))
     seconds, fit = timed(
         lambda: bv.Model(z, {"families": BASIC, "truncation": 3}, progress=False).sample(
-            300, 100, chains=2, seed=1
+            "auto", seed=1
         )
     )
     summary = fit.summary()
     row = {"seconds": seconds, "peak MB": peak_megabytes(), "parameters": len(summary)}
     return row | {
-        "ess": summary["ess_bulk"].min(),
+        "converged": fit.converged,
+        "draws": len(fit.draws),
+        "ess": summary[["ess_bulk", "ess_tail"]].min(axis=None),
         "r_hat": summary["r_hat"].max(),
         "divergences": fit.divergences,
     }
 
 
 def wide_posterior() -> pd.DataFrame:
-    """Selection and 2 x 300 calibrated draws: Student data, d = 100, n = 2,500, three trees."""
+    """Selection and a calibrated posterior: Student data, d = 100, n = 2,500, three trees."""
     return pd.DataFrame([fresh(_wide_posterior)])
 
 

@@ -34,6 +34,8 @@ _FLAGS = [
     (r"\bdynamic=(True)?", "--dynamic"),
     (r"leave dynamic out", "leave --dynamic out"),
     (r"draws= and tune=", "--draws"),
+    (r"\bmax_(draws|seconds)=", r"--max-\1 "),
+    (r"Use method='nuts'", "Pass a number as --draws"),
     (r" Pass discrete=.*", ""),
     (r"Raise target_accept= toward 0.99, or use", "Use"),
     (r"use sample\(\)", "use the posterior"),

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import typer
 
 from ..io.loading import load
 from ..io.reading.files import Options
@@ -44,6 +45,13 @@ def _number(text: str, flag: str) -> float:
 def levels(values: list[str] | None, default: list[float]) -> list[float]:
     """Read --level."""
     return [_number(text, "--level") for text in several(values)] or default
+
+
+def draws(text: str) -> Any:
+    """Read --draws."""
+    if text != "auto" and not (text.isdecimal() and int(text) >= 10):
+        raise typer.BadParameter(f"--draws has {text!r}. Write auto, or a number of at least 10.")
+    return text if text == "auto" else int(text)
 
 
 def _by_name(values: list[str] | None, columns: Any) -> dict[Any, float]:

@@ -89,6 +89,7 @@ def demo(a: Any) -> None:
     a.out = a.out or next(name for name in names if a.force or not name.exists())
     vars(a).update(prices=True, method="posterior", horizon=1, dynamic=True)
     vars(a).update(value=1e6, currency="EUR", missing=None, field=None)
+    vars(a).update(max_draws=None, max_seconds=None)
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
     check_free(a.out, _FIT_FILES, a.force)
     prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]]
@@ -115,7 +116,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     data = bv.log_returns(rows) if a.prices else rows
     weights = read_weights(_weights(a, rows), tuple(data.columns)).tolist()
     levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
-    kind = "log" if a.prices else "linear"
+    kind, draws = "log" if a.prices else "linear", inputs.draws(a.draws)
     check_value(a.value, None if a.prices else data.to_numpy())
     gaps = bool(data.isna().any(axis=None))
     margins = inputs.margins(a.margins, "garch" if a.prices and not gaps else "ranks")
@@ -127,9 +128,10 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
         if a.method in (method, "posterior"):
             fits[method] = getattr(model, method)()
     if a.method == "posterior":
-        fits["posterior"] = model.sample(a.draws, chains=a.chains, seed=a.seed)
+        limits = {"max_draws": a.max_draws, "max_seconds": a.max_seconds}
+        fits["posterior"] = model.sample(draws, chains=a.chains, seed=a.seed, **limits)
     if a.method == "average":
-        fits["average"] = model.average_vines(a.seed, draws=a.draws)
+        fits["average"] = model.average_vines(a.seed, draws=1000 if draws == "auto" else draws)
     main, estimates = fits[a.method], bv.compare_estimates(**fits)
     main.attrs = {"returns": kind, "weights": weights} | ({"field": a.field} if a.field else {})
     if a.prices and rows.iloc[-1].notna().all():  # for the first return of risk --update
@@ -167,7 +169,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
         document |= {"first_trees": _records(main.summary())}
     if a.method == "posterior":
         blocks.append(run_of(main).health())
-        summary = main.summary()[["ess_bulk", "r_hat"]]
+        summary = main.summary().filter(["ess_bulk", "ess_tail", "r_hat"])
         document |= {"divergences": main.divergences, "diagnostics": _records(summary)}
     _print(
         a,
@@ -285,8 +287,9 @@ def compare(a: Any) -> None:
         margins = inputs.margins(a.margins, "garch" if a.prices else "ranks")
         with _pool(a.workers) as pool:
             candidates = bv.gof.fischer_candidates() if a.fischer else None
+            sampler = {"draws": "auto"} if a.method == "posterior" else None
             table = bv.gof.contest(
-                data, candidates, a.method, a.seed, margins=margins, executor=pool
+                data, candidates, a.method, a.seed, margins=margins, sampler=sampler, executor=pool
             )
     texts = table.columns.intersection(["note", "error"])
     remarks = [

@@ -46,7 +46,7 @@ def demo(
     out: Annotated[
         Path | None, typer.Option(help="The folder. Default: a new bayesvine-demo.")
     ] = None,
-    draws: o.Draws = 1000,
+    draws: o.Draws = "auto",
     chains: o.Chains = 4,
     seed: o.Seed = 1,
     json: o.Json = False,
@@ -77,7 +77,9 @@ def fit(
     horizon: o.Horizon = 1,
     value: o.Value = None,
     currency: o.Currency = "",
-    draws: o.Draws = 1000,
+    draws: o.Draws = "auto",
+    max_draws: o.MaxDraws = None,
+    max_seconds: o.MaxSeconds = None,
     chains: o.Chains = 4,
     seed: o.Seed = 1,
     json: o.Json = False,

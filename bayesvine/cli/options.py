@@ -74,7 +74,9 @@ Given = Annotated[
     Values,
     Option(help="A scenario for the next step: USD=-0.03, 'USD<-2%', or by quantile 'USD<q1%'."),
 ]
-Draws = Annotated[int, Option(min=10, help="Draws in each chain.")]
+Draws = Annotated[str, Option(help="Draws in each chain, or auto to run until they converge.")]
+MaxDraws = Annotated[int | None, Option(min=10, help="Where auto gives up. Default: 5000.")]
+MaxSeconds = Annotated[float | None, Option(help="When auto gives up. Default: never.")]
 Chains = Annotated[int, Option(min=1, help="The number of chains.")]
 Seed = Annotated[int, Option(min=0, help="The seed of the random numbers.")]
 Workers = Annotated[int, Option(min=1, help="The number of processes.")]

@@ -14,6 +14,7 @@ from ..numerics.arrays import Floats
 from ..numerics.threads import thread_map
 from ..predictive.component import Component
 from ..predictive.ensemble import equal_tails
+from ..storage.records import Record
 from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
 from ..support.display import Block, counted
 from ..support.messages import ConvergenceWarning, warn
@@ -27,7 +28,7 @@ class Posterior(SingleFit):
 
     Attributes
     ----------
-    method : {"nuts", "laplace", "prior"}
+    method : {"nuts", "hmc", "laplace", "prior"}
         Where the draws come from.
     """
 
@@ -64,7 +65,10 @@ class Posterior(SingleFit):
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat is at most 1.01, bulk ESS at least 400, and nothing diverged."""
+        """Whether R-hat is at most 1.01, bulk ESS at least 400, and nothing diverged.
+
+        After ``sample("auto")`` the tail ESS must be as large.
+        """
         return not self._run.complaints()
 
     @cached_property
@@ -87,7 +91,8 @@ class Posterior(SingleFit):
         Returns
         -------
         DataFrame
-            Columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk`` and ``r_hat``.
+            Columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk`` and ``r_hat``; after
+            ``sample("auto")``, ``ess_tail`` too.
         """
         draws = self._component.values[:, : self._predictor.size]
         lower, upper = equal_tails(draws, prob)
@@ -126,7 +131,9 @@ class Posterior(SingleFit):
             "values": self._component.values,
             "key": self._component.seed,
         }
-        content = {"model": self._predictor.record(), "method": self.method, "posterior": draws}
+        content = {"model": self._predictor.record(), "method": self.method}
+        # Version 1 knows only NUTS among chains, and only runs of a fixed length.
+        content["posterior"] = Record(draws, 2 if self.method == "hmc" or self._run.stopped else 1)
         return content, dict(self._run.groups)
 
     def _notes(self) -> list[Block]:

@@ -11,6 +11,7 @@ import xarray as xr
 from ..numerics.arrays import Floats
 from ..support.arviz_compat import PARETO_LIMIT
 from ..support.display import counted
+from .diagnostics import diagnose
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 
@@ -21,7 +22,7 @@ class Run:
 
     Attributes
     ----------
-    method : {"nuts", "laplace", "prior"}
+    method : {"nuts", "hmc", "laplace", "prior"}
         Where they come from.
     groups
         The sampler's output, as ArviZ groups it.
@@ -40,9 +41,19 @@ class Run:
         return self.chains.reshape(self.chains.shape[0] * self.chains.shape[1], len(self.names))
 
     @property
+    def markov(self) -> bool:
+        """Whether the draws are those of Markov chains."""
+        return self.method in ("nuts", "hmc")
+
+    @property
+    def stopped(self) -> str | None:
+        """Why a run of no fixed length ended: ``"converged"``, or the limit that it reached."""
+        return self.groups["sample_stats"].attrs.get("stopped") if self.markov else None
+
+    @property
     def divergences(self) -> int:
         """The number of divergent transitions after warm-up."""
-        return int(self.groups["sample_stats"]["diverging"].sum()) if self.method == "nuts" else 0
+        return int(self.groups["sample_stats"]["diverging"].sum()) if self.markov else 0
 
     @property
     def pareto_k(self) -> float | None:
@@ -53,26 +64,18 @@ class Run:
 
     @cached_property
     def diagnostics(self) -> dict[str, Floats]:
-        """Each parameter's bulk effective sample size and R-hat."""
+        """Each parameter's bulk ESS and R-hat, and its tail ESS if the run was to reach one."""
         chains, size = self.chains, len(self.names)
-        if self.method != "nuts" or not size:
+        if not (self.markov and size):
             stats = self.groups.get("sample_stats", xr.Dataset())
             ess = stats.attrs.get("importance_ess", len(self.flat))
             return {"ess_bulk": np.full(size, float(ess)), "r_hat": np.full(size, np.nan)}
-        import arviz as az
-
-        # R-hat needs two chains, so a lone one is compared with itself, half against half.
-        half = chains.shape[1] // 2
-        compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half, -1)
-        with np.errstate(all="ignore"):  # a stuck chain has no variance
-            ess = az.ess(by_draw(chains, "parameter"), method="bulk")
-            r_hat = az.rhat(by_draw(compared, "parameter"))
-        return {"ess_bulk": ess["x"].to_numpy(), "r_hat": r_hat["x"].to_numpy()}
+        found = diagnose(chains)
+        return found if self.stopped else {name: found[name] for name in ("ess_bulk", "r_hat")}
 
     def complaints(self) -> list[str]:
         """Say why the draws cannot be trusted, if they cannot."""
-        names, found = self.names, []
-        ess, r_hat = self.diagnostics["ess_bulk"], self.diagnostics["r_hat"]
+        names, found, r_hat = self.names, [], self.diagnostics["r_hat"]
         if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
             return [
                 f"The Laplace approximation is poor: Pareto k is {self.pareto_k:.2f}, above "
@@ -80,21 +83,33 @@ class Run:
             ]
         if self.method == "prior" or not names:
             return []
-        if self.method == "nuts" and not r_hat.max() <= R_HAT_LIMIT:
+        more = "" if self.stopped else " Raise draws=."
+        if self.markov and not r_hat.max() <= R_HAT_LIMIT:
+            remedy = more.replace("=.", "= and tune=.") if self.method == "nuts" else more
             found.append(
                 f"The chains have not converged: R-hat is {r_hat.max():.3f} for "
-                f"{names[r_hat.argmax()]}, above {R_HAT_LIMIT}. Raise draws= and tune=."
+                f"{names[r_hat.argmax()]}, above {R_HAT_LIMIT}.{remedy}"
             )
-        if not ess.min() >= ESS_LIMIT:
+        for kind in "bulk", "tail":
+            if (
+                ess := self.diagnostics.get(f"ess_{kind}")
+            ) is not None and not ess.min() >= ESS_LIMIT:
+                found.append(
+                    f"The {kind} effective sample size (ESS) is {ess.min():.0f} for "
+                    f"{names[ess.argmin()]}, below {ESS_LIMIT}.{more}"
+                )
+        if self.stopped not in (None, "converged"):
             found.append(
-                f"The bulk effective sample size (ESS) is {ess.min():.0f} for "
-                f"{names[ess.argmin()]}, below {ESS_LIMIT}. Raise draws=."
+                f"Sampling stopped at its budget, {self.stopped}, before it had converged. Raise "
+                "that, or use simpler families or fewer trees."
             )
         if self.divergences:
+            remedy = (
+                "Raise target_accept= toward 0.99" if self.method == "nuts" else "Use method='nuts'"
+            )
             found.append(
                 f"The sampler had {counted(self.divergences, 'divergence')}, so part of the "
-                "posterior may be missing. Raise target_accept= toward 0.99, or use simpler "
-                "families or fewer trees."
+                f"posterior may be missing. {remedy}, or use simpler families or fewer trees."
             )
         return found
 
@@ -107,8 +122,9 @@ class Run:
             return (
                 f"Laplace approximation: Pareto k {self.pareto_k:.2f}, importance ESS {ess[0]:.0f}"
             )
+        tail = f" and tail ESS {self.diagnostics['ess_tail'].min():.0f}" if self.stopped else ""
         return (
-            f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}, "
+            f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}{tail}, "
             f"{counted(self.divergences, 'divergence')}"
         )
 

@@ -1,8 +1,11 @@
 """Draw from a model's posterior or its prior, and calibrate the draws."""
 
+import time
+
 import numpy as np
 import pymc as pm
 
+from ..distributions.notes import notes_of
 from ..distributions.precision import double_precision
 from ..fits.run import Run
 from ..likelihood.calibration import Calibration
@@ -15,34 +18,29 @@ from ..support.tasks import one_blas_thread
 from . import sampling
 from .graph import Engine
 from .objective import Density, joined
-from .whitening import Laplace
+from .request import Request
+from .samplers import Job, sample
 
 
 def draw_posterior(
-    engine: Engine,
-    method: str,
-    chains: int,
-    draws: int,
-    tuning: sampling.Tuning,
-    rng: np.random.Generator,
-    threads: int | None,
-    progress: bool,
+    engine: Engine, request: Request, rng: np.random.Generator, threads: int | None, progress: bool
 ) -> Run:
-    """Run NUTS, or draw from the Laplace approximation."""
-    predictor = engine.predictor
+    """Run chains, or draw from the Laplace approximation."""
+    deadline = time.monotonic() + (request.max_seconds or np.inf)
+    engine = engine.for_nuts if request.method in (None, "nuts") else engine
+    predictor, steps = engine.predictor, None
+    if request.method == "nuts":
+        funnel = notes_of(engine.functions.graph.model).hierarchical
+        tune = sampling.Tuning.read(request.tune, request.target_accept, funnel, engine.latent).tune
+        steps = request.draws and request.chains * (request.draws + tune)
     if predictor.size:
         density, start = compiled(engine, progress)
-        steps = chains * (draws + tuning.tune) if method == "nuts" else None
         with working("Sampling", steps, progress) as advance, one_blas_thread():
-            laplace = Laplace(density, start, engine.latent, threads)
-            if method == "nuts":
-                points, stats = sampling.nuts(laplace, rng, advance, threads, draws, chains, tuning)
-            else:
-                points, stats = sampling.approximate(laplace, rng, chains * draws, threads)
-        raw, variables = sampling.expanded(density, points)
+            job = Job(engine, density, start, request, rng, threads, advance, deadline)
+            method, (raw, variables, stats) = sample(job)
     else:
-        raw = np.empty((chains, draws, 0))
-        variables, stats = {"theta": raw}, sampling.no_divergences(chains, draws)
+        method, raw = request.method or "nuts", np.empty((request.chains, request.draws or 1000, 0))
+        variables, stats = {"theta": raw}, sampling.no_divergences(*raw.shape[:2])
     groups = sampling.labelled_groups(engine.functions.graph.model, variables, engine.data)
     return Run(method, groups | {"sample_stats": stats}, raw, list(predictor.specification))
 

@@ -28,7 +28,7 @@ from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed
 from ..predictive.component import Component
 from ..support.display import Block, Displayed, blocks_of
-from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
+from ..support.messages import ConvergenceWarning, DataWarning, warn, working
 from ..tables.frames import Table, TableLike
 from ..vines.vine import vine_form
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
@@ -36,8 +36,8 @@ from .drawing import calibrated, compiled, draw_posterior, draw_prior
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .graph import Engine, Prior
 from .preparation import Recipe, selection_of
+from .request import NUTS, Request
 from .rules import averaging_rules
-from .sampling import Tuning
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
@@ -261,40 +261,46 @@ class Model(Displayed):
 
     def sample(
         self,
-        draws: int = 1000,
+        draws: int | str = 1000,
         tune: int | None = None,
         chains: int = 4,
         seed: Seed = None,
         *,
-        method: str = "nuts",
+        method: str = NUTS,
         calibrate: bool = True,
         target_accept: float | None = None,
+        max_draws: int | None = None,
+        max_seconds: float | None = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
         """Draw from the posterior.
 
-        NUTS starts around the mode, with the curvature there as its metric.
-
         Parameters
         ----------
-        draws : int
-            The number of draws that each chain keeps.
+        draws : int or "auto"
+            The number of draws that each chain keeps. ``"auto"`` goes on until every parameter has
+            an R-hat under 1.01, and a bulk and a tail ESS over 400.
         tune : int, optional
-            The number of warm-up steps: by default 200, or 600 with a hierarchical prior, or
-            where so many cells are hidden that NUTS samples them.
+            The number of NUTS's warm-up steps: by default 200, or 600 with a hierarchical prior,
+            or where so many cells are hidden that NUTS samples them.
         chains : int
             The number of chains.
         seed : int or numpy.random.Generator, optional
             The source of randomness.
-        method : {"nuts", "laplace"}
-            ``"laplace"`` makes as many draws from the normal approximation at the mode, and checks
-            and corrects them by importance sampling.
+        method : {"nuts", "hmc", "laplace"}
+            ``"hmc"`` follows a surrogate of the posterior, and is exact like NUTS. ``"auto"`` uses
+            it where it suits the model, unless ``method``, ``tune`` or ``target_accept`` is given.
+            ``"laplace"`` draws from the normal approximation at the mode, and checks and corrects
+            that by importance sampling.
         calibrate : bool
             Whether to widen the draws for margins that were estimated first, and for lags.
         target_accept : float, optional
             The acceptance rate that NUTS tunes for: by default 0.8, or 0.95 under a hierarchical
             prior. If a few steps then diverge, the run is repeated once at a higher rate.
+        max_draws, max_seconds : optional
+            Where ``"auto"`` stops, with a warning, if it has not converged: by default at 5,000
+            draws in each chain. The time is checked between batches of draws, or runs of NUTS.
         threads : int, optional
             How many chains run at once; by default one on each core, unless the model is tiny. It
             does not change the draws.
@@ -317,15 +323,11 @@ class Model(Displayed):
         Rubin, D. B. (1981). The Bayesian bootstrap. Annals of Statistics 9, 130-134.
         """
         predictor, rng, shows = self._predictor, np.random.default_rng(seed), self._shows(progress)
-        draws, chains = check_count(draws, "draws", 10), check_count(chains, "chains", 1)
-        if check_choice(method, "method", ["nuts", "laplace"]) == "laplace":
-            for name, value in {"tune": tune, "target_accept": target_accept}.items():
-                if value is not None:
-                    unused(name, "with method='laplace'")
-        engine = self._engine.for_nuts if method == "nuts" else self._engine
-        funnel = notes_of(engine.functions.graph.model).hierarchical
-        tuning = Tuning.read(tune, target_accept, funnel, engine.latent)
-        run = draw_posterior(engine, method, chains, draws, tuning, rng, threads, shows)
+        limits = {"max_draws": max_draws, "max_seconds": max_seconds}
+        asked = Request.read(
+            method, draws, chains, tune=tune, target_accept=target_accept, **limits
+        )
+        run = draw_posterior(self._engine, asked, rng, threads, shows)
         if calibrate and predictor.calibrations:
             return _announced(Posterior(calibrated(predictor, run, rng, threads, shows), run))
         return _announced(Posterior(Component(predictor, predictor.completed(run.flat)), run))

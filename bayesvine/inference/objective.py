@@ -145,8 +145,8 @@ class Density:
         self._initial = _initial_point(model, self._guided)
         self._shapes = [np.shape(value) for value in self._initial(*start.values())]
         ends = accumulate((int(np.prod(shape)) for shape in self._shapes), initial=0)
-        self._slices = [slice(*pair) for pair in pairwise(ends)]
-        sizes = [span.stop - span.start for span in self._slices]
+        self.slices = [slice(*pair) for pair in pairwise(ends)]
+        sizes = [span.stop - span.start for span in self.slices]
         self.logits = np.repeat([_is_logit(model, rv) for rv in model.free_RVs], sizes)
 
         weight, logp = pt.dscalar("jacobian"), model.logp(jacobian=False)
@@ -178,9 +178,7 @@ class Density:
 
     def _split(self, point: Floats) -> list[Floats]:
         point = np.array(point)
-        return [
-            point[s].reshape(shape) for s, shape in zip(self._slices, self._shapes, strict=True)
-        ]
+        return [point[s].reshape(shape) for s, shape in zip(self.slices, self._shapes, strict=True)]
 
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
         """Return the log-density and its gradient."""

@@ -38,6 +38,15 @@ class Tuning(NamedTuple):
         return cls(check_count(tune, "tune", 10), rates)
 
 
+def useful_threads(gradient: Callable[[], Any], threads: int | None) -> int | None:
+    """Return ``threads``; by default one if the gradient is very quick."""
+    return (
+        1
+        if threads is None and min(timeit.repeat(gradient, number=1, repeat=3)) < _QUICK
+        else threads
+    )
+
+
 def nuts(
     laplace: Laplace,
     rng: np.random.Generator,
@@ -69,8 +78,7 @@ def _run(
         return {"point": laplace.point(z)}
 
     size = len(laplace.mode)
-    if threads is None and min(timeit.repeat(lambda: laplace(np.zeros(size)), number=1)) < _QUICK:
-        threads = 1
+    threads = useful_threads(lambda: laplace(np.zeros(size)), threads)
     compiled = from_pyfunc(
         size,
         lambda: laplace,
@@ -123,13 +131,19 @@ def no_divergences(chains: int, draws: int) -> xr.Dataset:
     return xr.Dataset({"diverging": (tuple(coords), np.zeros((chains, draws), bool))}, coords)
 
 
-def expanded(density: Density, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+def expanded(
+    density: Density, points: Floats, threads: int | None = 1
+) -> tuple[Floats, dict[str, Floats]]:
     """Return the parameters and every variable, by chain and draw."""
     lead = points.shape[:2]
     arrays = [np.empty((*lead, *np.shape(x))) for x in density.expand(points[0, 0])]
-    for index in np.ndindex(lead):
-        for array, x in zip(arrays, density.expand(points[index]), strict=True):
-            array[index] = x
+
+    def fill(chain: int) -> None:
+        for draw, point in enumerate(points[chain]):
+            for array, x in zip(arrays, density.expand(point), strict=True):
+                array[chain, draw] = x
+
+    thread_map(fill, range(len(points)), threads)
     values, *variables = arrays
     return values, dict(zip(density.names, variables, strict=True))
 

@@ -1,16 +1,25 @@
 """Coordinates in which a posterior is about standard normal, so that NUTS needs little warm-up."""
 
+from typing import Protocol
+
 import numba
 import numpy as np
 
 from ..numerics.arrays import Floats
 from ..numerics.optimise import climb, unbounded
 from ..numerics.threads import thread_map
-from .objective import Density
 
 MOST_DENSE = 1500  # beyond this many variables, a dense metric costs more than the likelihood
 _STEP = 1e-3
 _FIRMNESS = 3.0  # the fall in log-density for each standard deviation past the end of a range
+
+
+class Target(Protocol):
+    """A log-density with its gradient, and which of its variables are logits."""
+
+    logits: np.ndarray
+
+    def __call__(self, point: Floats, /) -> tuple[float, Floats]: ...
 
 
 class Laplace:
@@ -22,41 +31,67 @@ class Laplace:
     by its third derivative.
 
     With latent cells the joint mode says little about the posterior, so then the start stands in
-    for it, with a unit covariance that NUTS goes on to adapt.
+    for it, with a unit covariance that NUTS goes on to adapt. A ``rough`` approximation takes half
+    the time, for a sampler that improves on it.
     """
 
-    def __init__(self, density: Density, start: Floats, latent: bool, threads: int | None) -> None:
+    def __init__(
+        self,
+        density: Target,
+        start: Floats,
+        latent: bool,
+        threads: int | None,
+        rough: bool = False,
+    ) -> None:
         self.density, size = density, len(start)
-        self.mode = start if latent else climb(density, start, *unbounded(start), tolerance=1e-9)
+        tolerance = 1e-4 if rough else 1e-9
+        self.mode = start if latent else climb(density, start, *unbounded(start), tolerance)
         self.root: Floats | None = None
         if latent or size > MOST_DENSE:
             return
-        steps = _STEP * np.concatenate([np.eye(size), -np.eye(size)])
-        slopes = np.nan_to_num(thread_map(lambda s: density(self.mode + s)[1], steps, threads))
-        hessian = (slopes[:size] - slopes[size:]) / (2 * _STEP)
-        third = (np.diag(slopes[:size] + slopes[size:]) - 2 * density(self.mode)[1]) / _STEP**2
-        heights, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
+        hessian, third = (_one_sided if rough else _two_sided)(density, self.mode, threads)
+        self.hessian = 0.5 * (hessian + hessian.T)
+        heights, axes = np.linalg.eigh(-self.hessian)
         # No direction is wider than a weak prior on an unconstrained scale.
         self.root = (axes / np.sqrt(np.maximum(np.abs(heights), 0.1))) @ axes.T
         sd = np.linalg.norm(self.root, axis=1)
         bend = np.clip(0.5 * sd * third / np.maximum(-np.diag(hessian), 0.1), -0.7, 0.7)
         # A logit as wide as that of the uniform distribution is better left as it is.
-        self._shape = self.mode, sd, bend, density.logits & (sd < 1.2)
+        self.shape = self.mode, sd, bend, density.logits & (sd < 1.2)
 
     def point(self, z: Floats) -> Floats:
         """Map what is about standard normal to the model's variables."""
         if self.root is None:
             return self.mode + 0.3 * z
-        return _warp(z @ self.root, *self._shape)[0]
+        return warp(z @ self.root, *self.shape)[0]
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
         """Return the log-density of ``z``, and its gradient."""
         if self.root is None:
             value, gradient = self.density(self.point(z))
             return value, 0.3 * gradient
-        x, slope, turn, volume = _warp(z @ self.root, *self._shape)
+        x, slope, turn, volume = warp(z @ self.root, *self.shape)
         value, gradient = self.density(x)
         return value + volume, (gradient * slope + turn) @ self.root
+
+
+def _two_sided(density: Target, x: Floats, threads: int | None) -> tuple[Floats, Floats]:
+    """Return the Hessian, and the third derivative in each variable."""
+    size = len(x)
+    steps = _STEP * np.concatenate([np.eye(size), -np.eye(size)])
+    slopes = np.nan_to_num(thread_map(lambda s: density(x + s)[1], steps, threads))
+    third = (np.diag(slopes[:size] + slopes[size:]) - 2 * density(x)[1]) / _STEP**2
+    return (slopes[:size] - slopes[size:]) / (2 * _STEP), third
+
+
+def _one_sided(density: Target, x: Floats, threads: int | None) -> tuple[Floats, Floats]:
+    """Return those from half as many points, through the cubic that their values fit too."""
+    step, (value, slope) = 4 * _STEP, density(x)
+    found = thread_map(lambda s: density(x + s), step * np.eye(len(x)), threads)
+    values, slopes = (np.array(part) for part in zip(*found, strict=True))
+    third = 6 * (np.diag(slopes) + slope - 2 * (values - value) / step) / step**2
+    hessian = (slopes - slope) / step - np.diag(0.5 * step * third)
+    return np.nan_to_num(hessian, posinf=0, neginf=0), np.nan_to_num(third, posinf=0, neginf=0)
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -70,7 +105,7 @@ def _wall(t: float) -> tuple[float, float, float]:
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _warp(
+def warp(
     y: Floats, mode: Floats, sd: Floats, bend: Floats, walled: np.ndarray
 ) -> tuple[Floats, Floats, Floats, float]:
     """Return the variables, their slopes, the slopes' log-derivatives, and the log-Jacobian."""

@@ -18,7 +18,10 @@ from ..dependence.serial import block_weights, long_run_root
 from ..margins.base import Sensitivity
 from ..numerics.arrays import Floats
 from ..numerics.optimise import jacobian
+from ..numerics.threads import thread_map
 from .predictor import Predictor
+
+_STEP = 1e-4
 
 
 def bootstrap_weights(predictor: Predictor, seed: int, draw: int) -> Floats:
@@ -90,6 +93,19 @@ class Calibration:
         slopes = jacobian(lambda x: self._rows(space.natural(x)), point, *box, self.threads)
         return slopes[: self.n], slopes[self.n :]
 
+    def _rough_scores(self, point: Floats) -> list[Floats]:
+        """Return `scores` to about three digits, by one step in each parameter and not two."""
+        here = self._rows(self.space.natural(point))
+        steps = np.where(point + _STEP < self.space.upper, _STEP, -_STEP)
+
+        def slope(k: int) -> Floats:
+            moved = point + steps * (np.arange(len(point)) == k)
+            with np.errstate(invalid="ignore"):  # outside a support, both are infinite
+                return (self._rows(self.space.natural(moved)) - here) / steps[k]
+
+        slopes = np.reshape(thread_map(slope, range(len(point)), self.threads), (-1, 2 * self.n))
+        return np.split(slopes.T, 2)
+
     def stretch(self, scores: Floats, tilts: Floats, narrow: Floats, found: Floats) -> Floats:
         """Return the factors that take variances from ``found`` to what `correlated` rows imply.
 
@@ -107,7 +123,7 @@ class Calibration:
         # Tilting a posterior by a function moves its mean by its covariance with that function.
         working = self.space.working(draws)
         response = working.T @ centred
-        own, moves = (part @ response for part in self.scores(np.median(working, axis=0)))
+        own, moves = (part @ response for part in self._rough_scores(np.median(working, axis=0)))
         values, narrow = predictor.completed(draws), x.var(axis=0)
         for k in range(len(x)):
             weights = bootstrap_weights(predictor, seed, k)

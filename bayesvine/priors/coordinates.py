@@ -1,10 +1,15 @@
 """A vine's parameters as each edge's Kendall's tau and shapes, on which priors are put."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from ..families.rotation import Rotated
 from ..numerics.arrays import Floats
 from ..numerics.jit.circuit import Circuit
+from ..numerics.jit.emitter import LANES
 from ..numerics.jit.program import ANY, Program
+from ..ops.program import Tensor, apply
 from ..vines.edge import Edge
 from ..vines.vine import Vine, vine_form
 
@@ -18,8 +23,10 @@ class TauCoordinates:
         For ``"tau"`` and each kind of shape, the edge and the name of every coordinate.
     lower, upper
         The range of each tau.
-    program
-        From a row of coordinates to a row of parameters.
+    program, sources, signs, places
+        The program takes ``coordinates[sources] * signs``, and its results hold the parameters at
+        the flat ``places``. Edges of one family are its rows, since a root search costs as much
+        for one row as for a whole vector of them.
     """
 
     def __init__(self, vine: Vine) -> None:
@@ -37,12 +44,49 @@ class TauCoordinates:
         ordered = [label for group in self.labels.values() for label in group]
         self._columns = {label: j for j, label in enumerate(ordered)}
 
-        circuit = Circuit([*ranges, *[ANY] * (len(ordered) - len(ranges))])
-        for edge, form, _ in self._edges:
-            shapes = [self._columns[edge, f"shape {shape.name}"] for shape in form.family.shapes]
-            for wire in form.from_tau(circuit, self._columns.get((edge, "tau"), 0), shapes):
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        by_family = defaultdict(list)
+        for item in self._edges:
+            by_family[item[1].family.key].append(item)
+        rows = min(max(map(len, by_family.values())), LANES)
+        groups = [own[k : k + rows] for own in by_family.values() for k in range(0, len(own), rows)]
+        sources, signs, bounds, starts = [], [], [], []
+        for group in groups:
+            family, filled = group[0][1].family, (group * rows)[:rows]
+            starts.append(len(sources))
+            sources.append([self._columns.get((edge, "tau"), 0) for edge, _, _ in filled])
+            signs.append([1.0 if family.signed else form.direction for _, form, _ in filled])
+            bounds.append(Rotated(family).tau_range if family.by_tau else ANY)
+            for shape in family.shapes:
+                sources.append(
+                    [self._columns[edge, f"shape {shape.name}"] for edge, _, _ in filled]
+                )
+                signs.append([1.0] * rows)
+                bounds.append(ANY)
+        circuit, found = Circuit(bounds), {}
+        for group, start in zip(groups, starts, strict=True):
+            form = Rotated(group[0][1].family)
+            shapes = range(start + 1, start + 1 + len(form.family.shapes))
+            for k, wire in enumerate(form.from_tau(circuit, start, shapes)):
+                found |= {
+                    own[k]: (row, len(circuit.outputs)) for row, (*_, own) in enumerate(group)
+                }
                 circuit.output(wire)
-        self.program = Program(circuit)
+        self.program, self.sources, self.signs = (
+            Program(circuit),
+            np.transpose(sources),
+            np.transpose(signs),
+        )
+        self.places = np.array(
+            [row * self.program.outputs + j for _, (row, j) in sorted(found.items())]
+        )
+
+    def parameters(self, coordinates: Tensor) -> Tensor:
+        """Return the vector of parameters for a vector of coordinates."""
+        rows = coordinates[self.sources.ravel()].reshape(self.sources.shape) * self.signs
+        return apply(self.program, rows, np.empty(0)).ravel()[self.places]
 
     def of(self, parameters: Floats) -> dict[str, Floats]:
         """Return the coordinates of each kind; the last axis holds parameters, then coordinates."""

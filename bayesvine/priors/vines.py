@@ -196,7 +196,7 @@ class _VinePrior:
 
         notes_of().starts.append(start)
         row = pt.concatenate([part for part in parts if part is not None])
-        return apply(coordinates.program, row, np.empty(0))
+        return coordinates.parameters(row)
 
     def _assemble(self, kind: str, choice: Any, usual: Any) -> Tensor | None:
         """Make one variable for the edges of each entry of ``choice``, and one for the rest."""

@@ -12,7 +12,7 @@ from ..copulas import Nested
 from ..fits.average import Average
 from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, ensemble_of
-from ..fits.posterior import Posterior
+from ..fits.posterior import Posterior, run_of
 from ..support.display import blocks_of
 from ..vines.vine import Vine
 from . import wording
@@ -44,7 +44,7 @@ def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> l
     if fit.parameter_names:
         found.append(section("Estimates", _estimates(fits, fit)))
     found.append(section("Margins", _margins(fit)))
-    if isinstance(fit, Posterior) and fit.method == "nuts" and fit.parameter_names:
+    if isinstance(fit, Posterior) and run_of(fit).markov and fit.parameter_names:
         caption = "The draws of the slowest parameters. Chains that have mixed look alike."
         found.append(section("Sampler", [picture(lambda: plot.trace(fit), caption)]))
     return found

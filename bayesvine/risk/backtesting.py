@@ -29,7 +29,7 @@ from .windows import BASELINES, METHODS, run_window
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic")
 _USUAL = BASELINES[:3]
 _BAYES = ("map", "posterior", "average")
-_SAMPLER = {"draws": 1000, "chains": 2}
+_SAMPLER = "draws", "chains", "tune", "method", "calibrate", "target_accept", "max_draws"
 
 
 def backtest(
@@ -82,7 +82,8 @@ def backtest(
     paths : int
         The number of Sobol points behind each forecast.
     sampler : mapping, optional
-        Arguments of `Model.sample`; by default 2 chains of 1,000 draws.
+        Arguments of `Model.sample`; by default 2 chains run until they have converged. With
+        ``method``, ``tune`` or ``target_accept``, the default is 1,000 draws.
     executor : concurrent.futures.Executor, optional
         Where the windows run.
     checkpoint : path, optional
@@ -219,9 +220,7 @@ def _plan(
     for name in options:
         check_choice(name, "argument of the model", _OPTIONS)
     for name in sampler or ():
-        check_choice(
-            name, "key of sampler", [*_SAMPLER, "tune", "method", "calibrate", "target_accept"]
-        )
+        check_choice(name, "key of sampler", _SAMPLER)
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))
     if sampler and "posterior" not in methods:
         unused("sampler", "unless method includes 'posterior'")
@@ -241,7 +240,7 @@ def _plan(
         methods,
         options,
         every if every > 1 else bool(every),
-        {**_SAMPLER, **(sampler or {})},
+        dict(sampler or {}),
         draw_seed(seed),
     )
 
@@ -252,7 +251,7 @@ def _run(
     data = fingerprint([plan.data.values, plan.data.columns])
     identity = {"data": data, "settings": fingerprint(plan.settings())}
     # No hash sees all that a prior's code refers to, so a compiled model serves one run only.
-    plan = replace(plan, digest=uuid.uuid4().hex)
+    plan = replace(plan, digest=uuid.uuid4().hex, threads=None if executor is None else 1)
     if set(plan.models) - set(UNIVARIATE):
         first = plan.model(plan.window)  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:

@@ -27,6 +27,8 @@ class Plan:
         Every how many fits the vine is chosen afresh; False is never, and True is 1.
     exposures
         One portfolio, or a row for each.
+    sampler
+        The arguments of `Model.sample` that the user gave.
     """
 
     data: Table
@@ -43,11 +45,22 @@ class Plan:
     returns: str = "linear"
     paths: int = 0
     digest: str = ""  # what tells this run from every other
+    threads: int | None = 1  # which change no result
 
     def settings(self) -> dict[str, Any]:
-        """Return all but the data, under the names that a checkpoint's hash has always had."""
+        """Return all but the data, in the form that a checkpoint's hash has always had.
+
+        The sampler's defaults are no part of it: whatever they are, the posterior is the same.
+        """
         names = {"seed": "key", "exposures": "money"}
-        return {names.get(name, name): value for name, value in vars(self).items()} | {"data": None}
+        own = {names.get(k, k): value for k, value in vars(self).items() if k != "threads"}
+        return own | {"data": None, "sampler": {"draws": 1000, "chains": 2} | self.sampler}
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The arguments of `Model.sample`."""
+        free = self.sampler.keys().isdisjoint({"method", "tune", "target_accept"})
+        return {"draws": "auto" if free else 1000, "chains": 2} | self.sampler
 
     @property
     def portfolios(self) -> Floats:

@@ -54,7 +54,7 @@ def _run(
         return _forecasts(plan, end, Ensemble([Component(predictor, predictor.start[None])]), rng)
     fit: Fit
     if name == "posterior":
-        fit = model().sample(**plan.sampler, seed=rng, threads=1)
+        fit = model().sample(**plan.sampling, seed=rng, threads=plan.threads)
     elif name == "average":
         fit = model().average_vines(rng, threads=1)
     else:

@@ -35,7 +35,8 @@ class Clayton(Family):
     @both_ways
     def evaluate(self, kind: Kind, x1: Expr, x2: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
         a, b = kind.softplus(-x1), kind.softplus(-x2)
-        gap1, gap2 = clayton_gap(a, b, theta), clayton_gap(b, a, theta)
+        tilt = kind.exp(theta * (b.value - a.value))  # one exponential serves both gaps
+        gap1, gap2 = (tilt * b.decay(theta)).log1p(theta), (a.decay(theta) / tilt).log1p(theta)
         logpdf = log1p(theta) + theta * (b.value - a.value) + b.value - (1 + 2 * theta) * gap1.value
         return logpdf, (gap1 * (1 + theta)).log_odds(), (gap2 * (1 + theta)).log_odds()
 

@@ -15,7 +15,6 @@ from ...numerics.formulas.elementary import (
     softplus,
 )
 from ...numerics.formulas.roots import solve
-from ...numerics.jit.calculus import primitive
 from ...numerics.jit.expression import Expr, maximum, minimum, polynomial, rarely, where
 from ...numerics.links import Link
 from ..base import Family
@@ -33,7 +32,6 @@ def _sign(theta: Expr) -> Expr:
     return where(theta < 0, -1, 1)
 
 
-@primitive
 def _ratio(x: Expr, size: Expr) -> Expr:
     """Return log((1 - exp(-size * u)) / (1 - exp(-size * (1 - u)))) for u with log-odds ``x``."""
     return x + log(exprel(-size * sigmoid(x)) / exprel(-size * sigmoid(-x)))
