@@ -11,15 +11,17 @@ import bayesvine as bv
 from .common import mixed_vine
 
 
-def covered(truth: Any, sets: int, n: int = 500, margins: str = "ranks") -> pd.Series:
+def covered(
+    truth: Any, sets: int, n: int = 500, margins: str = "ranks", auto: bool = False
+) -> pd.Series:
     """Return the share of 90% intervals that hold the true parameters, when margins are unknown."""
     rng, hits, first = np.random.default_rng(2026), [], None
     for _ in range(sets):
         x = special.ndtri(truth.simulate(n, rng))
         first = first or bv.Model(x, truth, margins, progress=False)
         model = first.with_data(x)
-        posterior = model.sample(600, 100, 1, rng)
-        raw = np.quantile(posterior.idata["posterior"]["theta"][0], [0.05, 0.95], axis=0)
+        posterior = model.sample("auto", seed=rng) if auto else model.sample(600, 100, 1, rng)
+        raw = np.quantile(posterior.idata["posterior"]["theta"], [0.05, 0.95], axis=(0, 1))
         fits = model.mle(), model.mle(se="hessian"), posterior
         ends = [*(fit.summary()[["lower", "upper"]].to_numpy().T for fit in fits), raw]
         hits.append([(low <= truth.parameters) & (truth.parameters <= high) for low, high in ends])
@@ -50,15 +52,14 @@ def lag_coverage(sets: int = 400, n: int = 1000) -> pd.DataFrame:
     return pd.DataFrame(found, ["MLE", "posterior", "MLE, Hessian only"]).T
 
 
-def vine_ranks(sets: int) -> pd.DataFrame:
+def vine_ranks(sets: int, auto: bool = False, vine: Any = None) -> pd.DataFrame:
     """Return the rank of each true parameter, drawn from the prior, among 99 posterior draws."""
-    vine, rng, ranks = mixed_vine(), np.random.default_rng(7), []
+    vine, rng, ranks = vine or mixed_vine(), np.random.default_rng(7), []
     first = bv.Model(vine.simulate(50, rng), vine, "uniform", progress=False)
     for theta in first.sample_prior(max(sets, 10), rng).draws.to_numpy()[:sets]:
-        posterior = first.with_data(vine.with_parameters(theta).simulate(50, rng)).sample(
-            396, 150, 1, rng
-        )
-        ranks.append((posterior.draws[::4] < theta).sum())
+        model = first.with_data(vine.with_parameters(theta).simulate(50, rng))
+        draws = (model.sample("auto", seed=rng) if auto else model.sample(396, 150, 1, rng)).draws
+        ranks.append((draws[:: len(draws) // 99][:99] < theta).sum())
     return pd.DataFrame(ranks)
 
 
@@ -103,4 +104,18 @@ def sbc() -> pd.DataFrame:
     return pd.concat(found).to_frame("p-value")
 
 
-BENCHMARKS = coverage, lag_coverage, sbc
+def auto_coverage() -> pd.DataFrame:
+    """The same coverage by sample("auto"), over 200 data sets."""
+    truths = {"Gaussian 0.9": bv.PairCopula("gaussian", 0.9), "mixed vine": mixed_vine()}
+    return pd.DataFrame({name: covered(truth, 200, auto=True) for name, truth in truths.items()}).T
+
+
+def auto_sbc() -> pd.DataFrame:
+    """The same calibration by sample("auto"): 200 data sets, and 100 of a vine with jumps."""
+    pairs = [bv.PairCopula.from_tau(family, 0.3) for family in ("tawn", "bb8", "frank")]
+    ranks = {"mixed vine": vine_ranks(200, True)}
+    ranks["Tawn, BB8 and Frank"] = vine_ranks(100, True, bv.Vine(bv.Structure.dvine(3), pairs))
+    return pd.concat({name: uniformity(own, 5) for name, own in ranks.items()}).to_frame("p-value")
+
+
+BENCHMARKS = coverage, lag_coverage, sbc, auto_coverage, auto_sbc

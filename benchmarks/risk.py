@@ -42,7 +42,10 @@ def var_hits(sets: int, n: int = 1000) -> pd.DataFrame:
         x, sd = garch_returns(n, rng)
         first = first or bv.Model(x, TRUTH, "garch", progress=False)
         forecast = bv.risk.forecast(
-            first.with_data(x).sample(300, 100, 1, rng), seed=rng, paths=100_000, draws=200
+            first.with_data(x).sample(300, chains=1, seed=rng, method="hmc"),
+            seed=rng,
+            paths=100_000,
+            draws=200,
         )
         losses = -shocks @ sd / 3
         var = np.quantile(losses, 0.99)

@@ -1,5 +1,6 @@
 """How time and memory grow."""
 
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -19,21 +20,29 @@ def _gradient(d: int, n: int) -> tuple[float, float]:
     return best(lambda: vine.loglik_and_grad(u, threads=1)), peak_megabytes() - before
 
 
-def _draws(draws: int) -> tuple[float, float]:
-    model = bv.Model(factor_data(5, 1000)[0], "gaussian", progress=False)
-    model.sample(50, chains=2)
+def _draws(draws: int, method: str) -> tuple[float, float, float]:
+    model = bv.Model(factor_data(8, 300)[0], "gaussian", progress=False)
+    model.sample(50, chains=2, method=method)
     before = peak_megabytes()
-    return timed(lambda: model.sample(draws, chains=2, seed=1))[0], peak_megabytes() - before
+    seconds, fit = timed(lambda: model.sample(draws, chains=2, seed=1, method=method))
+    return seconds, peak_megabytes() - before, len(pickle.dumps(fit)) / 2**20
 
 
 def growth() -> pd.DataFrame:
-    """Seconds, and the growth of peak memory in MB, for ten times the rows, edges and draws."""
+    """Seconds, and the growth of peak memory in MB, for ten times the rows and edges."""
     rows = {
         f"gradient, 105 edges, {n:,} rows": fresh(_gradient, 15, n) for n in (10**4, 10**5, 10**6)
     }
     rows["gradient, 1,035 edges, 10,000 rows"] = fresh(_gradient, 46, 10**4)
-    rows |= {f"posterior, 2 x {draws:,} draws": fresh(_draws, draws) for draws in (2000, 20_000)}
     return pd.DataFrame(rows, ["seconds", "memory"]).T
+
+
+def posterior_memory() -> pd.DataFrame:
+    """The growth of peak memory in MB beside the size of the result: 28 parameters, two chains."""
+    rows = {
+        (method, n): fresh(_draws, n, method) for method in ("hmc", "nuts") for n in (3000, 30_000)
+    }
+    return pd.DataFrame(rows, ["seconds", "memory", "result"]).T
 
 
 def _wide_posterior() -> dict[str, float]:
@@ -83,4 +92,4 @@ def wide_kernel() -> pd.DataFrame:
     return pd.DataFrame({d: fresh(_wide_kernel, d) for d in (5, 25, 100)}).T.rename_axis("d")
 
 
-BENCHMARKS = growth, wide_posterior, wide_kernel
+BENCHMARKS = growth, posterior_memory, wide_posterior, wide_kernel

@@ -5,8 +5,10 @@ import shutil
 import subprocess
 import sys
 import threading
+from importlib.metadata import version
 from pathlib import Path
 
+import pytest
 import scipy.linalg  # noqa: F401 - it loads every BLAS
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -49,3 +51,14 @@ def test_nothing_needs_a_writable_home_or_package(tmp_path):
     code = "import bayesvine as bv; print(bv.PairCopula('gaussian', 0.6).pdf(0.5, 0.5))"
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True)
     assert round(float(run.stdout or 0), 9) == 1.25, run.stderr.decode()
+
+
+@pytest.mark.skipif(not version("pytensor").startswith("2."), reason="only PyTensor 2 warns")
+def test_fitting_gives_no_warning_about_blas():
+    script = (
+        "import bayesvine as bv\n"
+        "model = bv.Model(bv.PairCopula('gaussian', 0.5).simulate(50, seed=1), 'gaussian')\n"
+        "model.mle(), model.map()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert b"BLAS" not in done.stderr

@@ -20,7 +20,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
 from ..numerics.arrays import Floats
-from ..ops.program import INTERPRETED
+from ..ops.program import INTERPRETED, NATIVE
 
 Start = Mapping[str, Floats]  # values of some of a model's variables
 
@@ -32,7 +32,7 @@ class Function:
         shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
         holders = [variable.type() for variable in shared]
         outputs = graph_replace(list(outputs), dict(zip(shared, holders, strict=True)))
-        mode = "NUMBA" if native else INTERPRETED
+        mode = NATIVE if native else INTERPRETED
         function = pm.compile([*inputs, *holders], outputs, mode=mode, on_unused_input="ignore")
         self._call = _native(function) if native else _locked(function)
         self._names = [v.name for v in shared]

@@ -116,7 +116,7 @@ class Guided(Sampler):
     """Hamiltonian Monte Carlo along the paths of a surrogate."""
 
     name = "hmc"
-    first, growth = 640, (1.12, 2.0)
+    first, growth = 640, (1.08, 1.25)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -156,7 +156,7 @@ class Guided(Sampler):
             self.batches.append([numbers, raw, *variables.values()])
             diverged |= numbers[..., STATISTICS.index("energy_error")].max() > DIVERGENT
             done += size
-        return diverged
+        return bool(diverged)
 
 
 def sample(job: Job) -> tuple[str, Draws]:
@@ -176,7 +176,7 @@ def sample(job: Job) -> tuple[str, Draws]:
                 "The posterior is not finite around its mode, so method='hmc' cannot start. "
                 "Use method='nuts'."
             )
-    sampler = Approximation(job) if method == "laplace" else Nuts(job)
+    sampler: Sampler = Approximation(job) if method == "laplace" else Nuts(job)
     return sampler.name, _run(sampler)
 
 

@@ -30,6 +30,14 @@ def bootstrap_weights(predictor: Predictor, seed: int, draw: int) -> Floats:
     return block_weights(rng, len(predictor.data.values), predictor.block_length)
 
 
+def _in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+    """Map rows a few at a time, as a change of coordinates makes many copies of them."""
+    found = np.empty_like(rows)
+    for start in range(0, len(rows), 1000):
+        found[start : start + 1000] = function(rows[start : start + 1000])
+    return found
+
+
 class Calibration:
     """The influence of each row on a fit, through the margins."""
 
@@ -116,14 +124,16 @@ class Calibration:
         target = narrow + np.maximum(total - np.sum(scores**2, axis=0), 0)
         return np.sqrt(target / np.maximum(found, 1e-300))
 
+    def _responses(self, working: Floats, x: Floats) -> list[Floats]:
+        """Return how far each row's score and its tilt move the mean of the draws ``x``."""
+        # Tilting a posterior by a function moves its mean by its covariance with that function.
+        response = working.T @ (x - x.mean(axis=0)) / len(x)
+        return [part @ response for part in self._rough_scores(np.median(working, axis=0))]
+
     def widen(self, draws: Floats, seed: int) -> Floats:
         """Return the calibrated draws, each followed by its own parameters of the margins."""
-        predictor, x = self.predictor, self.space.unbounded(draws)
-        centred = (x - x.mean(axis=0)) / len(x)
-        # Tilting a posterior by a function moves its mean by its covariance with that function.
-        working = self.space.working(draws)
-        response = working.T @ centred
-        own, moves = (part @ response for part in self._rough_scores(np.median(working, axis=0)))
+        predictor, x = self.predictor, _in_pieces(self.space.unbounded, draws)
+        own, moves = self._responses(_in_pieces(self.space.working, draws), x)
         values, narrow = predictor.completed(draws), x.var(axis=0)
         for k in range(len(x)):
             weights = bootstrap_weights(predictor, seed, k)
@@ -132,5 +142,5 @@ class Calibration:
         if self.correlated:
             middle = x.mean(axis=0)
             x = middle + (x - middle) * self.stretch(own, moves, narrow, x.var(axis=0))
-        values[:, : predictor.size] = self.space.bounded(x)
+        values[:, : predictor.size] = _in_pieces(self.space.bounded, x)
         return values

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
+from pytensor.compile.mode import Mode, get_mode
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
@@ -210,7 +210,10 @@ def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
     return pt.specify_shape(results, (*columns.type.shape[:-1], program.outputs))
 
 
+# PyTensor 2 looks for a BLAS as soon as it tries this rewrite, and warns if it finds none.
+_UNUSED = "local_usmm"
+NATIVE = get_mode("NUMBA").excluding(_UNUSED)
 # For graphs that run a few times, or that are a few large ops: compiling them would take longer.
 INTERPRETED = Mode(linker="py", optimizer="fast_run").excluding(
-    "fusion", "inplace", "cxx_only", "BlasOpt"
+    "fusion", "inplace", "cxx_only", "BlasOpt", _UNUSED
 )

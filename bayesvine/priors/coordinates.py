@@ -52,7 +52,7 @@ class TauCoordinates:
             by_family[item[1].family.key].append(item)
         rows = min(max(map(len, by_family.values())), LANES)
         groups = [own[k : k + rows] for own in by_family.values() for k in range(0, len(own), rows)]
-        sources, signs, bounds, starts = [], [], [], []
+        sources, signs, bounds, starts = list[list[int]](), [], [], []
         for group in groups:
             family, filled = group[0][1].family, (group * rows)[:rows]
             starts.append(len(sources))
@@ -65,7 +65,7 @@ class TauCoordinates:
                 )
                 signs.append([1.0] * rows)
                 bounds.append(ANY)
-        circuit, found = Circuit(bounds), {}
+        circuit, found = Circuit(bounds), dict[int, tuple[int, int]]()
         for group, start in zip(groups, starts, strict=True):
             form = Rotated(group[0][1].family)
             shapes = range(start + 1, start + 1 + len(form.family.shapes))

@@ -26,14 +26,15 @@ def test_the_widened_posterior_has_the_efficient_variance(margins):
 
 @pytest.mark.study
 def test_intervals_cover():
-    shares = calibration.covered(bv.PairCopula("gaussian", 0.9), 100)
+    shares = calibration.covered(bv.PairCopula("gaussian", 0.9), 100, auto=True)
     within_error(shares[["MLE", "posterior"]], 0.9, 0.03, sigmas=3)
     assert shares["posterior"] > shares["posterior, raw"] + 0.04
 
 
 @pytest.mark.study
-def test_simulation_based_ranks_are_uniform():
-    assert calibration.uniformity(calibration.vine_ranks(50), bins=4).min() > 1e-3
+@pytest.mark.parametrize("auto", [False, True])
+def test_simulation_based_ranks_are_uniform(auto):
+    assert calibration.uniformity(calibration.vine_ranks(50, auto), bins=4).min() > 1e-3
 
 
 def test_the_posterior_predicts_better_where_the_mle_of_nu_runs_off():

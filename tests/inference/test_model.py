@@ -11,12 +11,13 @@ from tests.helpers import BASIC, chain_error, random_vine, short_run, within_err
 P = bv.PairCopula
 
 
-def test_a_small_posterior_matches_quadrature():
+@pytest.mark.parametrize("method", ["nuts", "hmc"])
+def test_a_small_posterior_matches_quadrature(method):
     vine = bv.Vine(
         bv.Structure.dvine(3), [P("student", (0.5, 5)), P("clayton", 1, 90), P("independence")]
     )
     u = vine.simulate(30, seed=1)
-    posterior = bv.Model(u, vine, "uniform").sample(2000, seed=1)
+    posterior = bv.Model(u, vine, "uniform").sample(2000, seed=1, method=method)
     # The two edges are independent a posteriori. SciPy gives their likelihoods on a grid.
     tau = np.linspace(-1, 1, 402)[1:-1]
     nu = 2 + stats.gamma.ppf((np.arange(200) + 0.5) / 200, 2, scale=10)

@@ -1,5 +1,7 @@
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import integrate, stats
 
@@ -25,12 +27,22 @@ def test_the_default_prior_is_uniform_on_tau_and_differentiable(family):
     assert stats.kstest(taus, "uniform", (low, high - low)).pvalue > 1e-4
     coordinates = TauCoordinates(bv.Vine(bv.Structure.dvine(2), pair))
     point = np.concatenate(list(coordinates.of(pair.parameters).values()))
-    program = coordinates.program
-    values, slopes, _ = program.pullback(point[None], gradient=2)
-    assert values[0] == pytest.approx(pair.parameters)
-    assert slopes[0] == pytest.approx(
-        differences(lambda x: program(x[None]).sum(), point), rel=1e-5, abs=1e-7
+    x = pt.dvector()
+    theta = coordinates.parameters(x)
+    both = pytensor.function([x], [theta, pt.grad(theta.sum(), x)], mode=INTERPRETED)
+    assert both(point)[0] == pytest.approx(pair.parameters)
+    assert both(point)[1] == pytest.approx(
+        differences(lambda x: both(x)[0].sum(), point), rel=1e-5, abs=1e-7
     )
+
+
+def test_the_map_from_taus_keeps_many_edges_of_a_family_apart():
+    rng, structure = np.random.default_rng(0), bv.Structure.random(9, seed=0)
+    families = ["clayton"] * 5 + ["tawn", "student"]
+    vine = bv.Vine(structure, [random_pair(rng, families) for _ in structure.edges])
+    coordinates = TauCoordinates(vine)
+    point = pt.constant(np.concatenate(list(coordinates.of(vine.parameters).values())))
+    assert coordinates.parameters(point).eval(mode=INTERPRETED) == pytest.approx(vine.parameters)
 
 
 def test_priors_by_edge_and_by_tree():

@@ -78,6 +78,7 @@ FITS = {
     "lags": lambda: model(lags=1).mle(),
     "varying": varying,
     "posterior": lambda: sample(model(margins=["garch", "gjr", "student"])),
+    "auto": lambda: model().sample("auto", chains=2, seed=1, max_draws=25),
     "laplace": lambda: sample(model(), method="laplace"),
     "gaps": with_gaps,
     "mixed": mixed,

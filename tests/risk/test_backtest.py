@@ -1,9 +1,12 @@
+import json
 import multiprocessing
 import os
+import shutil
 import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -183,6 +186,20 @@ def test_a_checkpoint_resumes_and_refuses_other_runs(data, serial, tmp_path, mon
         bv.risk.backtest(data * 1.01, **OPTIONS, checkpoint=tmp_path)
     with pytest.raises(ValueError, match="made with other settings"):
         bv.risk.backtest(data, **OPTIONS | {"copula": "gaussian"}, checkpoint=tmp_path)
+
+
+def test_a_checkpoint_of_the_first_release_resumes_under_the_new_sampler(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "released-checkpoint", tmp_path / "windows")
+    kept = json.loads((folder / "window-60.json").read_text())
+    (folder / "window-70.json").unlink()
+    x = np.sin(np.arange(160.0) ** 2).reshape(80, 2).round(4)
+    options = {"margins": "ranks", "copula": "gaussian", "baselines": "historical", "paths": 1024}
+    with pytest.warns(bv.ConvergenceWarning, match="1 of 4 fits.*on 59"):  # as that window did
+        result = bv.risk.backtest(
+            x, window=60, refit=10, method="posterior", seed=1, checkpoint=folder, **options
+        )
+    assert repr(float(result.var["posterior"].iloc[0, 0])) in json.dumps(kept)
+    assert result.var["posterior"].notna().all(axis=None)
 
 
 def test_a_failed_window_is_reported():

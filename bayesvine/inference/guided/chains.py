@@ -77,7 +77,9 @@ class Transition:
                 value, gradient = self.density(x)
             missed = slopes * (gradient - guess)[f.moving]
             limit, rough = _HARDEST_KICK / f.sd, rough + error
-            v += span * (1 if 0 < done < kicks else 0.5) * (f.root @ missed.clip(-limit, limit))
+            # Kicks a whole quarter turn apart overshoot, and any strength keeps the chain exact.
+            strength = 1 if 0 < done < kicks else 0.5 if kicks > 1 else 0.2
+            v += span * strength * (f.root @ missed.clip(-limit, limit))
         error = 0.5 * v @ v - value - volume - start
         error = error if np.isfinite(error) else np.inf
         chance = np.exp(min(-error, 0.0))
@@ -179,8 +181,10 @@ class Chains:
             kicks, steps = now.kicks, now.steps
             if np.mean(rough < 0.15) < 0.8:
                 steps = 2 * steps
-            elif accepted < (0.85 if now.jumps else 0.75) and turn:  # jumps make a draw dearer
+            elif accepted < (0.8 if now.jumps else 0.75) and turn:  # jumps make a draw dearer
                 kicks += max(kicks // 2, 1)
+            elif turn == 1 and kicks == 2 and accepted > 0.94 and not now.jumps:
+                kicks = 1
             if kicks > _MOST_KICKS or steps > _MOST_STEPS or overdue():
                 break
             self.transition = replace(now, surrogate=self._fitted(seen), kicks=kicks, steps=steps)

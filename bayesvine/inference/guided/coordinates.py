@@ -53,7 +53,7 @@ class Coordinates:
             dims = model.named_vars_to_dims.get(rv.name, ())
             if len(dims) == 1 and len(own := model.coords.get(dims[0]) or ()) == len(labels[span]):
                 labels[span] = own
-        seen, blocks = set(labels), defaultdict(list)
+        seen, blocks = set(labels), defaultdict[Any, list[int]](list)
         for k, label in enumerate(labels):
             owner = str(label).rpartition(":")[0]
             owner = owner if owner in seen else label

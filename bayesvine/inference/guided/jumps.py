@@ -87,7 +87,7 @@ class _Edge:
     def adapt(self, first: Floats, inputs: Floats, blur: float, rng: np.random.Generator) -> bool:
         """Fit the proposal by importance sampling, and tell whether the edge needs one."""
         first, wide = first[self.places], np.array([0.6, 1.3, 1.3])
-        centres = [
+        anchors = [
             first,
             first,
             first,
@@ -98,7 +98,7 @@ class _Edge:
         ]
         # The last covers the long tail of the logit of a tau near 0.
         widths = np.vstack([np.outer([0.03, 0.1, 0.3, 1, 1, 1], wide), [2.5, 1.3, 1.3]])
-        safe = self.proposal = _Mixture(np.array(centres), widths)
+        safe = self.proposal = _Mixture(np.array(anchors), widths)
         for _ in range(_ROUNDS):
             x = self.proposal.draw(_POINTS, rng)
             # The inputs move with the edges below, so each part of the points sees other ones.
