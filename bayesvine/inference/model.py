@@ -316,6 +316,9 @@ class Model(Displayed):
         Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths
         in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15, 1593-1623.
 
+        Shahbaba, B., Lan, S., Johnson, W. O. and Neal, R. M. (2014). Split Hamiltonian Monte Carlo.
+        Statistics and Computing 24, 339-349.
+
         Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021).
         Rank-normalization, folding, and localization: an improved R-hat for assessing convergence
         of MCMC. Bayesian Analysis 16, 667-718.

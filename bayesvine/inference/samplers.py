@@ -13,6 +13,7 @@ from ..distributions.notes import notes_of
 from ..fits.diagnostics import diagnose
 from ..fits.run import ESS_LIMIT, R_HAT_LIMIT
 from ..numerics.arrays import Floats
+from ..numerics.random import draw_seed
 from . import sampling
 from .graph import Engine
 from .guided.chains import DIVERGENT, STATISTICS, Chains
@@ -122,8 +123,8 @@ class Guided(Sampler):
         super().__init__(job)
         density, coordinates = job.density, Coordinates.of(job.density)
         threads = sampling.useful_threads(lambda: density(job.start), job.threads)
-        jumps = Jumps.of(job.engine.predictor, density, job.start, coordinates, job.rng, threads)
-        rngs = job.rng.spawn(job.request.chains)
+        own, *rngs = np.random.default_rng(draw_seed(job.rng)).spawn(1 + job.request.chains)
+        jumps = Jumps.of(job.engine, density, job.start, coordinates, own, threads)
         self.chains = Chains(density, job.start, coordinates, jumps, rngs, job.advance, threads)
         self.tuned = self.chains.warm_up(lambda: job.overdue)
         self.batches: list[list[Floats]] = []
@@ -154,9 +155,9 @@ class Guided(Sampler):
             points = np.array([[state.x for state in own] for own in states])
             raw, variables = sampling.expanded(self.job.density, points, self.chains.threads)
             self.batches.append([numbers, raw, *variables.values()])
-            diverged |= numbers[..., STATISTICS.index("energy_error")].max() > DIVERGENT
+            diverged |= bool(numbers[..., STATISTICS.index("energy_error")].max() > DIVERGENT)
             done += size
-        return bool(diverged)
+        return diverged
 
 
 def sample(job: Job) -> tuple[str, Draws]:

@@ -88,7 +88,8 @@ def _one_sided(density: Target, x: Floats, threads: int | None) -> tuple[Floats,
     """Return those from half as many points, through the cubic that their values fit too."""
     step, (value, slope) = 4 * _STEP, density(x)
     found = thread_map(lambda s: density(x + s), step * np.eye(len(x)), threads)
-    values, slopes = (np.array(part) for part in zip(*found, strict=True))
+    values = np.array([own for own, _ in found])
+    slopes = np.reshape([own for _, own in found], (len(x), len(x)))
     third = 6 * (np.diag(slopes) + slope - 2 * (values - value) / step) / step**2
     hessian = (slopes - slope) / step - np.diag(0.5 * step * third)
     return np.nan_to_num(hessian, posinf=0, neginf=0), np.nan_to_num(third, posinf=0, neginf=0)

@@ -27,7 +27,7 @@ _MARGIN_CHECKS = {
         "No column's next value can be told from its last few.",
         "The next value of {} can partly be told from the last few, which the margin ignores.",
         "Check that the data are changes and not levels, and that none are stale. If so, this "
-        "matters mainly for forecasts of several steps; a model with lags allows for it.",
+        "matters mainly for forecasts of several steps; an ARMA mean or lags allow for it.",
     ),
     "kolmogorov_smirnov": (
         "Shape of each column",

@@ -8,7 +8,7 @@ from scipy import signal, special
 import bayesvine as bv
 from bayesvine.fits.diagnostics import diagnose
 from bayesvine.fits.run import by_draw
-from bayesvine.inference.guided import chains, jumps
+from bayesvine.inference.guided import chains, proposals
 from tests.helpers import chain_error, short_run, within_error
 
 P = bv.PairCopula
@@ -113,7 +113,13 @@ def test_jumps_heed_the_edges_above(monkeypatch):
     pairs = [P("tawn", (0.3, 0.5, 4)), P("independence"), P("frank", 9)]
     vine = bv.Vine(bv.Structure.dvine(3), pairs)
     model = bv.Model(u := vine.simulate(25, seed=1), vine, "uniform")
-    monkeypatch.setattr(jumps, "_RIDGE", np.inf)
+    monkeypatch.setattr(proposals, "_RIDGE", np.inf)
     fit = model.sample(1000, seed=1, method="hmc")
     assert fit.idata["sample_stats"]["n_steps"].mean() > 2.5  # a jump costs one more gradient
     agree(fit, *by_importance(model, u))
+
+
+def test_a_lone_edge_that_jumps_leaves_the_paths_nothing_to_move():
+    pair = P("tawn", (0.1, 0.1, 2))
+    fit = bv.Model(pair.simulate(200, seed=1), pair, "uniform").sample("auto", seed=1)
+    assert (fit.converged, fit.method) == (True, "hmc")

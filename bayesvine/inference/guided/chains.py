@@ -113,19 +113,12 @@ class Chains:
         advance: Callable[[], None],
         threads: int | None,
     ) -> None:
-        self.coordinates, self.rngs, self.advance, self.threads = (
-            coordinates,
-            rngs,
-            advance,
-            threads,
-        )
-        first = first if jumps is None else jumps.settled(first)
-        moving = self.moving = np.setdiff1d(
-            range(len(first)), jumps.places if jumps else np.empty(0, int)
-        )
-        laplace = self.laplace = Laplace(
-            _Part(density, first, moving), first[moving], False, threads, rough=True
-        )
+        self.coordinates, self.rngs = coordinates, rngs
+        self.advance, self.threads = advance, threads
+        first, held = (first, []) if jumps is None else (jumps.settled(first), jumps.places)
+        self.moving = moving = np.delete(np.arange(len(first)), np.array(held, int))
+        part = _Part(density, first, moving)
+        self.laplace = laplace = Laplace(part, first[moving], False, threads, rough=True)
         assert laplace.root is not None
         frame = Frame(moving, laplace.root, *laplace.shape)
 

@@ -184,9 +184,9 @@ def _sources(
             series, idle = find_series(table, spared)
             source = Source(path, table, series)
             _drop_labels(source, spared)
-            if not (
-                chosen := bool(names and not paths[1:] and not options.field and source.take(names))
-            ):
+            as_they_are = not paths[1:] and options.field is None
+            chosen = as_they_are and names is not None and source.take(names)
+            if not chosen:
                 source.narrow(idle, names is not None)
             sources.append(source)
     return sources, chosen
@@ -200,8 +200,8 @@ def _drop_labels(source: Source, spared: set[str]) -> None:
         for one in source.series
         if one.column in table.labels and str(one.name).casefold() not in spared
     ]
-    source.series = [one for one in source.series if one.column not in {o.column for o in found}]
     table.labels = [one.column for one in found]
+    source.series = [one for one in source.series if one.column not in table.labels]
     if found and not spared and any(one.rows.stamps for one in source.series):
         names = listed(one.name or "index" for one in found)
         table.notes.append(f"Left out {names} (labels of rows, beside the dates).")
