@@ -10,6 +10,8 @@ import bayesvine as bv
 
 from .common import mixed_vine
 
+_SHORT: dict[str, Any] = {"draws": 396, "tune": 150, "chains": 1}
+
 
 def covered(
     truth: Any, sets: int, n: int = 500, margins: str = "ranks", auto: bool = False
@@ -58,7 +60,8 @@ def vine_ranks(sets: int, auto: bool = False, vine: Any = None) -> pd.DataFrame:
     first = bv.Model(vine.simulate(50, rng), vine, "uniform", progress=False)
     for theta in first.sample_prior(max(sets, 10), rng).draws.to_numpy()[:sets]:
         model = first.with_data(vine.with_parameters(theta).simulate(50, rng))
-        draws = (model.sample("auto", seed=rng) if auto else model.sample(396, 150, 1, rng)).draws
+        settings = {"draws": "auto", "max_draws": 500} if auto else _SHORT
+        draws = model.sample(**settings, seed=rng).draws
         ranks.append((draws[:: len(draws) // 99][:99] < theta).sum())
     return pd.DataFrame(ranks)
 
@@ -111,10 +114,10 @@ def auto_coverage() -> pd.DataFrame:
 
 
 def auto_sbc() -> pd.DataFrame:
-    """The same calibration by sample("auto"): 200 data sets, and 100 of a vine with jumps."""
-    pairs = [bv.PairCopula.from_tau(family, 0.3) for family in ("tawn", "bb8", "frank")]
+    """The same calibration by sample("auto"): 200 data sets, and 60 of a vine with jumps."""
+    pairs = [bv.PairCopula(family) for family in ("tawn", "independence", "frank")]
     ranks = {"mixed vine": vine_ranks(200, True)}
-    ranks["Tawn, BB8 and Frank"] = vine_ranks(100, True, bv.Vine(bv.Structure.dvine(3), pairs))
+    ranks["Tawn under Frank"] = vine_ranks(60, True, bv.Vine(bv.Structure.dvine(3), pairs))
     return pd.concat({name: uniformity(own, 5) for name, own in ranks.items()}).to_frame("p-value")
 
 

@@ -30,9 +30,11 @@ def bootstrap_weights(predictor: Predictor, seed: int, draw: int) -> Floats:
     return block_weights(rng, len(predictor.data.values), predictor.block_length)
 
 
-def _in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+def _in_pieces(
+    function: Callable[[Floats], Floats], rows: Floats, out: Floats | None = None
+) -> Floats:
     """Map rows a few at a time, as a change of coordinates makes many copies of them."""
-    found = np.empty_like(rows)
+    found = np.empty_like(rows) if out is None else out
     for start in range(0, len(rows), 1000):
         found[start : start + 1000] = function(rows[start : start + 1000])
     return found
@@ -127,14 +129,16 @@ class Calibration:
     def _responses(self, working: Floats, x: Floats) -> list[Floats]:
         """Return how far each row's score and its tilt move the mean of the draws ``x``."""
         # Tilting a posterior by a function moves its mean by its covariance with that function.
-        response = working.T @ (x - x.mean(axis=0)) / len(x)
-        return [part @ response for part in self._rough_scores(np.median(working, axis=0))]
+        response = working.T @ x / len(x) - np.outer(working.mean(axis=0), x.mean(axis=0))
+        middle = np.median(working, axis=0, overwrite_input=True)
+        return [part @ response for part in self._rough_scores(middle)]
 
     def widen(self, draws: Floats, seed: int) -> Floats:
         """Return the calibrated draws, each followed by its own parameters of the margins."""
         predictor, x = self.predictor, _in_pieces(self.space.unbounded, draws)
         own, moves = self._responses(_in_pieces(self.space.working, draws), x)
-        values, narrow = predictor.completed(draws), x.var(axis=0)
+        narrow = x.var(axis=0)
+        values = predictor.completed(draws)
         for k in range(len(x)):
             weights = bootstrap_weights(predictor, seed, k)
             x[k] += (weights - 1) @ moves
@@ -142,5 +146,5 @@ class Calibration:
         if self.correlated:
             middle = x.mean(axis=0)
             x = middle + (x - middle) * self.stretch(own, moves, narrow, x.var(axis=0))
-        values[:, : predictor.size] = _in_pieces(self.space.bounded, x)
+        _in_pieces(self.space.bounded, x, values[:, : predictor.size])
         return values
