@@ -242,9 +242,8 @@ def _table(sources: list[Source], options: Options, notes: list[str]) -> Reading
                 return Reading(_undated(table, columns), np.zeros(len(table.lines), bool))
             j, where = rows.stamps.columns[0], f"In {source.path}: " * (len(sources) > 1)
             parts.append(Part(rows.stamps, columns, partial(_cell, where, table, j), rows.places))
-            titles.append(
-                None if table.is_unnamed(j) or rows.stamps.columns[2:] else table.names[j]
-            )
+            nameless = table.names[j] == "" or rows.stamps.columns[2:]
+            titles.append(None if nameless else table.names[j])
     with naming(files_label([source.path for source in sources])):
         frame, unmatched = joined(parts, options.prices, options.timezone, notes)
     alike = len(set(titles)) == 1 or TIME_NAME.fullmatch(str(titles[0]))
