@@ -30,7 +30,7 @@ def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
         f"Over {Calendar.of(fit).ahead(forecast.horizon)}{stress}, there is a "
         f"{level(1 - highest)} chance that the portfolio loses more than {amounts.both(var)}. "
         f"{beyond}",
-        amounts.basis,
+        f"These are the value at risk and the expected shortfall. {amounts.basis}",
     ]
 
 
