@@ -5,7 +5,6 @@ import time
 import numpy as np
 import pymc as pm
 
-from ..distributions.notes import notes_of
 from ..distributions.precision import double_precision
 from ..fits.run import Run
 from ..likelihood.calibration import Calibration
@@ -19,7 +18,7 @@ from . import sampling
 from .graph import Engine
 from .objective import Density, joined
 from .request import Request
-from .samplers import Job, sample
+from .samplers import Job, sample, tuning_of
 
 
 def draw_posterior(
@@ -30,8 +29,7 @@ def draw_posterior(
     engine = engine.for_nuts if request.method in (None, "nuts") else engine
     predictor, steps = engine.predictor, None
     if request.method == "nuts":
-        funnel = notes_of(engine.functions.graph.model).hierarchical
-        tune = sampling.Tuning.read(request.tune, request.target_accept, funnel, engine.latent).tune
+        tune = tuning_of(engine, request).tune
         steps = request.draws and request.chains * (request.draws + tune)
     if predictor.size:
         density, start = compiled(engine, progress)

@@ -136,6 +136,11 @@ class Engine:
         self.data, self.own = observation.shared, Functions(observation, prior)
         self.functions = earlier if earlier and earlier.serves(observation) else self.own
 
+    @property
+    def funnel(self) -> bool:
+        """Whether some variables set the spread of others."""
+        return notes_of(self.functions.graph.model).hierarchical
+
     @cached_property
     def for_nuts(self) -> Engine:
         """This engine, or one of the same posterior that samples the hidden values too."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..distributions.notes import notes_of
 from ..fits.diagnostics import diagnose
 from ..fits.run import ESS_LIMIT, R_HAT_LIMIT
 from ..numerics.arrays import Floats
@@ -48,14 +47,14 @@ class Job:
     deadline: float
 
     @property
-    def funnel(self) -> bool:
-        """Whether some variables set the spread of others."""
-        return notes_of(self.engine.functions.graph.model).hierarchical
-
-    @property
     def overdue(self) -> bool:
         """Whether the time is up."""
         return time.monotonic() > self.deadline
+
+
+def tuning_of(engine: Engine, request: Request) -> sampling.Tuning:
+    """Return the warm-up of NUTS for a model."""
+    return sampling.Tuning.read(request.tune, request.target_accept, engine.funnel, engine.latent)
 
 
 class Sampler(ABC):
@@ -104,9 +103,7 @@ class Nuts(_AtMode):
 
     def draw(self, count: int) -> Draws:
         job, asked = self.job, self.job.request
-        tuning = sampling.Tuning.read(
-            asked.tune, asked.target_accept, job.funnel, job.engine.latent
-        )
+        tuning = tuning_of(job.engine, asked)
         points, stats = sampling.nuts(
             self.laplace, job.rng, job.advance, job.threads, count, asked.chains, tuning
         )
@@ -165,7 +162,7 @@ def sample(job: Job) -> tuple[str, Draws]:
     method, size = job.request.method, len(job.start)
     if method == "hmc" and size > MOST_DENSE:
         raise ValueError(f"method='hmc' serves up to {MOST_DENSE} parameters. Use method='nuts'.")
-    suited = not (job.funnel or job.engine.latent or size > MOST_DENSE)
+    suited = not (job.engine.funnel or job.engine.latent or size > MOST_DENSE)
     if method == "hmc" or (method is None and suited):
         guided = Guided(job)
         if guided.tuned or (guided.chains.usable and (method or job.overdue)):
