@@ -17,6 +17,7 @@ from ..numerics.scales import Scale
 from ..pairs.fitting import INDEPENDENT, Fitted
 from ..pairs.pair import PairCopula
 from ..tables.frames import Table, Variables
+from ..vines.criteria import Criterion
 from ..vines.edge import Edge
 from ..vines.form import VineForm
 from ..vines.growth import Growth, Guide
@@ -46,7 +47,7 @@ class Rules:
     forms: tuple[Rotated, ...]
     structure: str | Structure
     trees: int
-    measure: str
+    measure: Criterion
     leading: frozenset[Hashable]
     series: Variables
     stationary: bool

@@ -15,6 +15,7 @@ from ..families.sample import Sample
 from ..numerics.arrays import Floats
 from ..numerics.totals import totals
 from ..pairs.registry import get_family
+from ..vines.criteria import Criterion
 from ..vines.edge import Edge
 from ..vines.growth import Guide
 
@@ -28,7 +29,7 @@ class ShapeGuide(Guide):
         simple = [f for f in forms if len(f.family.parameters) == 1 or f.family.name == "student"]
         self._forms = list(dict.fromkeys([Rotated(get_family("gaussian")), *simple]))
 
-    def strength(self, edge: Edge, sample: Sample, measure: str) -> float:
+    def strength(self, edge: Edge, sample: Sample, plain: float, criterion: Criterion) -> float:
         rows, tau = sample.merged, round(min(max(sample.tau, -0.99), 0.99), 2)
         if not (tau and len(rows.weights)):
             return 0.0

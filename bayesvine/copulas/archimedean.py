@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..families.rotation import Rotated
 from ..multivariate.chains import Quality
 from ..multivariate.form import Columns
 from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice
+from ..numerics.checks import as_floats, check_choice
 from ..numerics.jit.circuit import Circuit, Wire
 from ..numerics.jit.expression import Expr
 from ..numerics.jit.net import Net
@@ -30,7 +29,8 @@ from ..vines.structure import Structure
 from . import frailty
 from .base import Belief, CompetitorForm, Names, read_variables
 from .generators import GENERATORS, Polynomial, log_sum, through_power
-from .implicit import Depths, Implicit, ImplicitForm, log_dot
+from .implicit import Depths, Implicit, ImplicitForm
+from .negative_clayton import NegativeClayton
 
 MOST_VARIABLES = 150
 REASON = "its density takes too long"
@@ -74,25 +74,19 @@ def nested_partial(
         }
         terms = [t for t, _ in leaves.values()]
         slopes = [leaves[j][1] for j in leaves if j in wrt]
-        polynomial = {len(slopes): net.sum(slopes)}
+        polynomial = generator.of_leaves(net, len(slopes), net.sum(slopes))
         for child in node.children:
             if depths.keys() & child.columns:
                 ratio = net.parameter(child.index)
-                t, inner = visit(child, net(_quotient, theta, ratio))
-                lifted, base = net.several(generator.lift, 2, t, ratio)
+                t, inner = visit(child, own := net(_quotient, theta, ratio))
+                lifted, *scales = net.several(generator.lift, 3, t, own, ratio)
                 terms.append(lifted)
-                polynomial = _multiply(net, polynomial, through_power(net, inner, base, ratio))
+                inner = through_power(net, inner, ratio, *scales)
+                polynomial = generator.multiply(net, polynomial, inner)
         return log_sum(net, terms), polynomial
 
     t, polynomial = visit(root, first)
     return generator.outer(net, t, first, polynomial)
-
-
-def _multiply(net: Net, a: Polynomial, b: Polynomial) -> Polynomial:
-    terms: dict[int, list[tuple[Wire, Wire]]] = {}
-    for i, j in product(a, b):
-        terms.setdefault(i + j, []).append((a[i], b[j]))
-    return {order: log_dot(net, pairs) for order, pairs in terms.items()}
 
 
 class TreeForm(ImplicitForm):
@@ -121,12 +115,8 @@ class TreeForm(ImplicitForm):
         threads: int | None,
         smooth: bool = False,
     ) -> Quality:
-        pieces = (
-            self.family == "clayton"
-            and self.root.children
-            and np.mean(1 / theta[..., :-1]) > frailty.MOST_PIECES
-        )
-        if known or smooth or pieces or not len(w):
+        direct = not self.root.children or frailty.can_nest(self.family, theta)
+        if known or smooth or not direct or not len(w):
             return super().draw(w, theta, known, rng, threads)
         values, logs = np.broadcast_to(theta, (len(w), theta.shape[-1])).T, {}
         for node, parent in self.root.walk():
@@ -180,7 +170,9 @@ class Archimedean(Implicit):
         The generator.
     theta : float, optional
         Above 0 for Clayton and Frank, and from 1 for Gumbel and Joe; by default that of tau 0.3.
-        Frank's may have either sign if there are two variables.
+        Frank's may have either sign if there are two variables. Clayton's may be negative, down to
+        -1 / (d - 1), where the copula is singular and its density is 0. That copula rules out the
+        lower corner, a fit of it keeps the sign, and the default prior is uniform on theta.
     dim : int, optional
         The number of variables, unless their names are given.
     variables : sequence, optional
@@ -210,6 +202,8 @@ class Archimedean(Implicit):
         form: CompetitorForm
         if family == "frank" and len(names) == 2:
             form = _FrankPair(names, self.survival)
+        elif family == "clayton" and np.any(as_floats(values, "theta") < 0):
+            form = NegativeClayton(names, self.survival)
         else:
             form = TreeForm(
                 family, Node(0, tuple(range(len(names)))), names, ["theta"], self.survival

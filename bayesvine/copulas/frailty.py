@@ -13,7 +13,7 @@ from .generators import GENERATORS
 
 Rng = np.random.Generator
 
-MOST_PIECES = 30  # on average, for each row of a nested Clayton copula
+_MOST_PIECES = 30  # on average, for each row of a nested Clayton copula
 
 
 def _log_gamma(shape: Floats, rng: Rng) -> Floats:
@@ -49,6 +49,13 @@ def root_frailty(family: str, theta: Floats, rng: Rng) -> Floats:
         return _log_geometric(-theta * rng.random(len(theta)), rng)
     own, other = _log_gamma(1 / theta, rng), _log_gamma(np.maximum(1 - 1 / theta, 1e-100), rng)
     return _log_geometric(own - np.logaddexp(own, other), rng)
+
+
+def can_nest(family: str, theta: Floats) -> bool:
+    """Tell whether `child_frailty` is quick. Frank's and Joe's are sums of very many terms."""
+    if family == "clayton":
+        return bool(np.mean(1 / theta[..., :-1]) <= _MOST_PIECES)
+    return family == "gumbel"
 
 
 def child_frailty(family: str, parent: Floats, alpha: Floats, rng: Rng) -> Floats:

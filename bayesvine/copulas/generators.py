@@ -4,8 +4,10 @@ The derivatives are polynomials whose coefficients follow recursions with positi
 Maechler and McNeil), so they hold in any dimension. Functions take and give logarithms.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, reduce
+from itertools import product
 
 from ..numerics.formulas.elementary import exp, log, logaddexp, softplus
 from ..numerics.formulas.positive import Logged, Positive
@@ -51,11 +53,16 @@ def _reciprocal(x: Expr) -> Expr:
     return 1 / x
 
 
-def through_power(net: Net, polynomial: Polynomial, base: Wire, power: Wire) -> Polynomial:
-    """Turn derivatives in T, whose log is ``base``, into derivatives in T**power."""
+def through_power(
+    net: Net, polynomial: Polynomial, power: Wire, base: Wire, raised: Wire
+) -> Polynomial:
+    """Turn derivatives in T into derivatives in T**power.
+
+    ``base`` and ``raised`` are the logs of those two, in the units of their derivatives.
+    """
     if 0 in polynomial:
         return polynomial
-    log_power, raised = net(log, power), net(_product, power, base)
+    log_power = net(log, power)
     entry = _triangle(
         net,
         lambda k, j: net(_log_line, power, constants=[k - j, j]),
@@ -74,10 +81,34 @@ def through_power(net: Net, polynomial: Polynomial, base: Wire, power: Wire) -> 
     }
 
 
+def _collected(net: Net, terms: Iterable[tuple[int, Wire, Wire]]) -> Polynomial:
+    """Add up products, each of two factors, by their order."""
+    found: dict[int, list[tuple[Wire, Wire]]] = {}
+    for order, a, b in terms:
+        found.setdefault(order, []).append((a, b))
+    return {order: log_dot(net, pairs) for order, pairs in found.items()}
+
+
 class Generator:
-    """A family of generators. ``leaf`` gives t = psi^-1(u) and |dt/du| from -log(u)."""
+    """A family of generators.
+
+    ``leaf`` gives t = psi^-1(u) and |dt/du| from -log(u). ``lift`` takes a child's t, its theta,
+    and its parent's over that. It gives that t as the parent's generator sees it, and the ``base``
+    and ``raised`` of `through_power`.
+    """
 
     leaf: Callable[[Expr, Expr], tuple[Expr, Expr]]
+    lift: Callable[[Expr, Expr, Expr], tuple[Expr, Expr, Expr]]
+
+    @staticmethod
+    def of_leaves(net: Net, count: int, weight: Wire) -> Polynomial:
+        """Return the derivative in ``count`` variables whose slopes multiply to ``weight``."""
+        return {count: weight}
+
+    @staticmethod
+    def multiply(net: Net, a: Polynomial, b: Polynomial) -> Polynomial:
+        """Apply one polynomial's derivatives after the other's."""
+        return _collected(net, ((i + j, a[i], b[j]) for i, j in product(a, b)))
 
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
@@ -93,9 +124,8 @@ class Clayton(Generator):
         return (Logged(depth) * theta).expm1().log, log(theta) + (theta + 1) * exp(depth)
 
     @staticmethod
-    def lift(t: Expr, power: Expr) -> tuple[Expr, Expr]:
-        """Return a child's t as its parent's generator sees it, and the base of that power."""
-        return (Logged(t).log1p() * power).expm1().log, softplus(t)
+    def lift(t: Expr, theta: Expr, power: Expr) -> tuple[Expr, Expr, Expr]:
+        return (Logged(t).log1p() * power).expm1().log, softplus(t), power * softplus(t)
 
     @staticmethod
     def _height(t: Expr, theta: Expr, order: Expr) -> Expr:
@@ -122,9 +152,8 @@ class Gumbel(Generator):
         return theta * depth, log(theta) + (theta - 1) * depth + exp(depth)
 
     @staticmethod
-    def lift(t: Expr, power: Expr) -> tuple[Expr, Expr]:
-        """As for `Clayton`."""
-        return power * t, t
+    def lift(t: Expr, theta: Expr, power: Expr) -> tuple[Expr, Expr, Expr]:
+        return power * t, t, power * t
 
     @staticmethod
     def _height(t: Expr, theta: Expr) -> Expr:
@@ -132,25 +161,51 @@ class Gumbel(Generator):
 
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
-        weights = through_power(net, polynomial, t, net(_reciprocal, theta))
+        power = net(_reciprocal, theta)
+        weights = through_power(net, polynomial, power, t, net(_product, power, t))
         return net.sum([log_sum(net, weights.values()), net(Gumbel._height, t, theta)])
+
+
+@cache
+def _partitions(count: int) -> tuple[int, ...]:
+    """Return the ways to split a set into 0, 1, ... parts: Stirling numbers of the second kind."""
+    row: tuple[int, ...] = (1,)
+    for _ in range(count):
+        row = tuple(k * a + b for k, (a, b) in enumerate(zip((*row, 0), (0, *row), strict=True)))
+    return row
+
+
+class _OfCounts(Generator):
+    """A generator that is a count's generating function of y = exp(-t): Frank's or Joe's.
+
+    Here the order k of a polynomial stands for y**k times the k-th derivative in y. Nesting is then
+    a power of 1 - y, and no term is negative.
+    """
+
+    @staticmethod
+    def of_leaves(net: Net, count: int, weight: Wire) -> Polynomial:
+        ways = enumerate(_partitions(count))
+        return {k: net.sum([weight, net.constant(math.log(n))]) for k, n in ways if n}
+
+    @staticmethod
+    def multiply(net: Net, a: Polynomial, b: Polynomial) -> Polynomial:
+        def terms(i: int, j: int) -> Iterator[tuple[int, Wire, Wire]]:
+            both = net.sum([a[i], b[j]])
+            for k in range(min(i, j) + 1):  # so many of one's derivatives fall on the other's y**j
+                yield i + j - k, both, net.constant(math.log(math.comb(i, k) * math.perm(j, k)))
+
+        return _collected(net, (term for i, j in product(a, b) for term in terms(i, j)))
 
 
 def _in_odds(
     net: Net, polynomial: Polynomial, power: Wire, odds: Wire, front: Wire, value: Wire
 ) -> Wire:
-    """Serve Frank and Joe, whose derivatives are ``front`` times polynomials in some odds."""
-    ((k, weight),) = polynomial.items()
-    if not k:
-        return net.sum([weight, value])
-
-    def rise(_: int, j: int) -> Wire:
-        return net(_log_line, power, constants=[j - 2, 1])
-
-    entry = _triangle(net, lambda _, j: net(log, net.constant(j)), rise, net.constant(0))
-    return net.sum(
-        [weight, front, log_dot(net, ((entry(k, j), net.times(odds, j)) for j in range(1, k + 1)))]
-    )
+    """Serve Frank and Joe, whose derivatives are multiples of ``front`` and powers of some odds."""
+    derivatives = [value, net.sum([front, odds])]
+    for k in range(1, max(polynomial)):
+        factor = net(_log_line, power, constants=[k - 1, 1])
+        derivatives.append(net.sum([derivatives[-1], odds, factor]))
+    return log_dot(net, ((weight, derivatives[k]) for k, weight in polynomial.items()))
 
 
 def frank_leaf(a: Positive, theta: Expr) -> tuple[Positive, Positive]:
@@ -159,13 +214,21 @@ def frank_leaf(a: Positive, theta: Expr) -> tuple[Positive, Positive]:
     return (a.decay().decay(theta) / growth).log1p(), 1 / growth
 
 
-class Frank(Generator):
+class Frank(_OfCounts):
     """psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta."""
 
     @staticmethod
     def leaf(depth: Expr, theta: Expr) -> tuple[Expr, Expr]:
         t, slope = frank_leaf(Logged(depth), theta)
         return t.log, slope.log
+
+    @staticmethod
+    def lift(t: Expr, theta: Expr, power: Expr) -> tuple[Expr, Expr, Expr]:
+        whole = Logged.of(theta)
+        shifted = Logged(t) + whole.complement()
+        growth = (shifted.complement() * power).expm1()
+        rest = (Logged(t).decay() * whole.expm1()).log1p() * power
+        return (rest.decay() / growth).log1p().log, shifted.expm1().log, -growth.log
 
     @staticmethod
     def _parts(t: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
@@ -177,7 +240,7 @@ class Frank(Generator):
         return _in_odds(net, polynomial, net.constant(0), *net.several(Frank._parts, 3, t, theta))
 
 
-class Joe(Generator):
+class Joe(_OfCounts):
     """psi(t) = 1 - (1 - exp(-t))**(1 / theta)."""
 
     @staticmethod
@@ -185,6 +248,11 @@ class Joe(Generator):
         rest = Logged(depth).complement()
         odds = (rest * theta).expm1()
         return (1 / odds).log1p().log, log(theta) + rest.value - odds.log
+
+    @staticmethod
+    def lift(t: Expr, theta: Expr, power: Expr) -> tuple[Expr, Expr, Expr]:
+        rest = Logged(t).complement() * power
+        return rest.complement().log, Logged(t).expm1().log, -rest.expm1().log
 
     @staticmethod
     def _parts(t: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:

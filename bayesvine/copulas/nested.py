@@ -43,6 +43,10 @@ def _ratio(parent: Expr, child: Expr) -> Expr:
 class _NestedForm(TreeForm):
     name = "Nested"
 
+    @property
+    def version(self) -> int:
+        return 1 if self.family in ("clayton", "gumbel") else 2
+
     @cached_property
     def chart(self) -> Chart:
         pairs = [(node.index, parent.index) for node, parent in self.root.walk() if parent]
@@ -87,7 +91,7 @@ class Nested(Implicit):
 
     Parameters
     ----------
-    family : {"clayton", "gumbel"}
+    family : {"clayton", "gumbel", "frank", "joe"}
         The generator.
     tree : tuple
         ``(theta, members)``, where a member is a variable or another such tuple.
@@ -110,7 +114,7 @@ class Nested(Implicit):
     def __init__(
         self, family: str, tree: Any, *, variables: Names = None, survival: bool = False
     ) -> None:
-        check_choice(family, "nested family", ["clayton", "gumbel"])
+        check_choice(family, "nested family", THETAS)
         met = check_variables(_members(tree, 1))
         names = tuple(range(len(met))) if set(met) == set(range(len(met))) else met
         names = read_variables(
@@ -167,7 +171,7 @@ class Nested(Implicit):
         table = Table.read(u).uniform()
         check_size(table)
         check_distinct(table)
-        form = Rotated(get_family(check_choice(family, "nested family", ["clayton", "gumbel"])))
+        form = Rotated(get_family(check_choice(family, "nested family", THETAS)))
         x = 1 - table.values if survival else table.values
         ones = np.ones(len(table.values))
         groups: dict[int, tuple[Any, Floats]] = {j: (j, column) for j, column in enumerate(x.T)}

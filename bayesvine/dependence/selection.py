@@ -22,6 +22,7 @@ from ..numerics.scales import Scale
 from ..pairs.fitting import Chooser, Fitted, fit_pair
 from ..pairs.pair import PairCopula
 from ..tables.frames import Variables
+from ..vines.criteria import CORRELATIONS, Criterion
 from ..vines.edge import Edge, edge_key
 from ..vines.form import VineForm
 from ..vines.growth import Guide
@@ -42,13 +43,12 @@ class VaryingGuide(Guide):
         self._varying, self._data = varying, (variables, covariates, z)
         self._designs: dict[Any, Floats] = {}
 
-    def strength(self, edge: Edge, sample: Sample, measure: str) -> float:
-        plain = super().strength(edge, sample, measure)
+    def strength(self, edge: Edge, sample: Sample, plain: float, criterion: Criterion) -> float:
         if self._named(edge):
             return plain + _PREFERENCE
         pvalue, rho = _screen(sample, self._design(edge))
-        size = np.abs(np.arcsin(rho) * 2 / np.pi if measure == "tau" else rho)
-        moves = pvalue < _SURELY and measure != "tail"
+        size = np.abs(np.arcsin(rho) * 2 / np.pi if criterion == "tau" else rho)
+        moves = pvalue < _SURELY and criterion in CORRELATIONS
         return max(plain, np.average(size, weights=sample.weights)) if moves else plain
 
     def fit(self, edge: Edge, sample: Sample, choose: Chooser) -> Fitted:

@@ -35,8 +35,11 @@ class _GarchForm(TensorMargin):
         own = {name: values[k] for k, name in enumerate(self.margin.specification)}
         backcast = np.float64(self.margin.backcast)
         residual = x - own.get("mu", 0.0)
-        if "ar" in own:
-            residual -= own["ar"] * pt.concatenate([np.zeros(1), residual[:-1]])
+        weights = self.margin.indices["ar"]
+        padded = pt.concatenate([np.zeros(len(weights)), residual])
+        for lag, k in enumerate(weights, 1):
+            residual -= values[k] * padded[len(weights) - lag : -lag]
+        if "ma" in own:
             residual = Recursion()(residual, -own["ma"])
         up = own["alpha"]
         down = pt.maximum(up + own["gamma"], 0) if "gamma" in own else up

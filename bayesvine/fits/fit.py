@@ -26,8 +26,9 @@ from ..predictive.chances import probability
 from ..predictive.component import Component
 from ..predictive.ensemble import FEW, Ensemble
 from ..predictive.measures import pair_measures
+from ..predictive.moves import mover, restarter
 from ..predictive.paths import Scenario
-from ..predictive.scores import log_scores, mover
+from ..predictive.scores import log_scores
 from ..regression.prediction import predict
 from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
@@ -178,10 +179,11 @@ class Fit(Displayed):
         given: Given = None,
         *,
         covariates: Any = None,
+        history: TableLike | None = None,
         total: bool = False,
         threads: int | None = None,
     ) -> Floats:
-        """Draw paths that go on from the last row. From a posterior, each keeps one draw.
+        """Draw paths from the last row, or from a history. From a posterior, each keeps one draw.
 
         Parameters
         ----------
@@ -194,6 +196,10 @@ class Fit(Displayed):
             first.
         covariates : mapping or DataFrame, optional
             Where dependence varies: one value of each covariate, or one for each step.
+        history : DataFrame or array, optional
+            Rows on the data's scale, oldest first, that take the place of all that the fit has
+            seen. Lags are its last rows. Volatilities and dynamic dependence are run through it
+            from where they began in the fitted data. The estimates stay as they are.
         total : bool
             Whether to keep only each path's sum, in memory that does not grow with the horizon.
         threads : int, optional
@@ -206,8 +212,9 @@ class Fit(Displayed):
         """
         given = numbered(given, self._ensemble.data.labelled_columns)
         scenario, rng = Scenario(horizon, given, covariates), np.random.default_rng(seed)
+        start = self if history is None else self._moved(restarter(self._ensemble, history))
         with working("Simulating paths", None):
-            return self._ensemble.paths(
+            return start._ensemble.paths(
                 check_count(n, "The number of paths"), scenario, rng, threads, not total
             )
 
@@ -345,7 +352,7 @@ class Fit(Displayed):
 
         Ljung and Box's test looks for autocorrelation up to lag 10 in the residuals and in their
         squares, and Kolmogorov and Smirnov's for a wrong distribution. The last is lenient, because
-        the margin was fitted to the same rows.
+        the margin was fitted to the same rows. ``engle`` is `gof.engle`'s test with 10 lags.
 
         References
         ----------

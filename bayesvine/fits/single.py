@@ -17,7 +17,7 @@ class SingleFit(Fit):
     def __init__(self, component: Component) -> None:
         super().__init__(Ensemble([component]))
         predictor = component.predictor
-        self.warnings += margin_warnings(component)
+        self.warnings += [*margin_warnings(component), *predictor.form.cautions]
         if predictor.freedom > (rows := predictor.case_weights.sum()):
             self.warnings.append(
                 f"The model has {predictor.freedom:.0f} parameters for {rows:.0f} rows, too many "

@@ -10,11 +10,16 @@ from ..tables.observations import check_size
 from ..vines.vine import as_copula
 
 
-def copula_and_data(copula: Any, u: TableLike) -> tuple[BaseCopula, Floats]:
-    """Return the copula, and the data in the order of its variables."""
+def one_copula(copula: Any) -> BaseCopula:
+    """Return a copula, or that of a fit whose rows all have the same."""
     if isinstance(copula, Fit):
         ensemble_of(copula).only("This test").predictor.dependence.require_one_copula()
-    copula = copula.copula if isinstance(copula, Fit) else as_copula(copula)
+    return copula.copula if isinstance(copula, Fit) else as_copula(copula)
+
+
+def copula_and_data(copula: Any, u: TableLike) -> tuple[BaseCopula, Floats]:
+    """Return the copula, and the data in the order of its variables."""
+    copula = one_copula(copula)
     table = Table.read(u).matched(form_of(copula).variables).uniform()
     check_size(table)
     return copula, table.values

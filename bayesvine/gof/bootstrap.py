@@ -8,6 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..margins.fitting import column_kinds
 from ..multivariate.copula import BaseCopula, estimated, form_of
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_choice, check_count
@@ -16,10 +17,11 @@ from ..numerics.ranks import Ranks, count_below, dense_ranks
 from ..support.messages import collecting
 from ..support.results import HypothesisTest
 from ..support.tasks import map_tasks
-from ..tables.frames import TableLike
-from ..tables.observations import pseudo_obs
+from ..tables.frames import Table, TableLike, Variables, is_unnamed, labelled, listed
+from ..tables.observations import check_size
 from ..vines.vine import Vine, vine_form
-from .arguments import copula_and_data
+from .arguments import one_copula
+from .replicas import Replicas
 from .rosenblatt import STATISTICS, reduced
 
 Rng = np.random.Generator
@@ -102,21 +104,24 @@ def bootstrap_test(
     replicates: int = 1000,
     seed: Seed = None,
     *,
+    margins: Any = None,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> HypothesisTest:
     """Test that the data come from a copula of this form, whatever its parameters.
 
-    The data are ranked and the copula is fitted to them: a vine tree by tree, and any other by
-    maximum likelihood. Each replicate is then drawn from that fit, ranked with the same ties as the
-    data, and fitted in the same way.
+    The data are ranked, or put through their fitted ``margins``, and the copula is fitted to them:
+    a vine tree by tree, and any other by maximum likelihood. Each replicate is then drawn from that
+    fit and treated in the same way. Its ranks have the same ties as the data's.
 
     Parameters
     ----------
-    copula : copula or fit
-        The form of the copula. Its structure and families are taken as given.
+    copula : copula, fit or function
+        The form of the copula, whose structure and families are taken as given. Or an estimator: a
+        function from copula data to a fitted copula, such as `Nested.from_data`. It is applied to
+        each replicate too, so that the test allows for whatever it chooses.
     u : DataFrame or array
-        Copula data.
+        Copula data; or with ``margins``, the data on their own scale.
     method : {"empirical", "kendall", "rosenblatt", "clayton"}
         What is compared: the empirical copula with the CDF, which an inner sample stands in for if
         it has no closed form; the distribution of C(U) with that under the copula; the reduced
@@ -129,6 +134,10 @@ def bootstrap_test(
         The number of bootstrap samples.
     seed : int or numpy.random.Generator, optional
         The source of randomness. The result does not depend on the executor.
+    margins : str, sequence or mapping, optional
+        Continuous margins as for `Model`, such as ``"normal"``, but not GARCH. Each replicate is
+        drawn from them, and they are fitted to it afresh, unless they were given as known. The test
+        is then one of the margins as well.
     executor : concurrent.futures.Executor, optional
         Where the replicates run.
     progress : bool
@@ -146,40 +155,79 @@ def bootstrap_test(
     Genest, C., Rémillard, B. and Beaudoin, D. (2009). Goodness-of-fit tests for copulas: a review
     and a power study. Insurance: Mathematics and Economics 44, 199-213.
     """
-    copula, x = copula_and_data(copula, u)
     measure, names = _METHODS[check_choice(method, "method", _METHODS)]
     check_choice(statistic, f"statistic of the {method} method", names)
-    families = [pair.family for pair in copula.pairs.values()] if isinstance(copula, Vine) else []
-    if method == "clayton" and families != ["clayton"]:
-        raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
-    if form_of(copula).kernel_edges:
-        raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
-    rng = np.random.default_rng(seed)
-    x = pseudo_obs(x)
-    count = check_count(replicates, "replicates", 1)
-    fitted, root_seed = estimated(copula, x), draw_seed(rng)
-    observed = measure(fitted, x, rng)
+    count, rng = check_count(replicates, "replicates", 1), np.random.default_rng(seed)
+    table = Table.read(u)
+    kinds = column_kinds("ranks" if margins is None else margins, table)
+    if not callable(copula):
+        copula = _testable(one_copula(copula), method)
+        by_name, table = (
+            dict(zip(table.columns, kinds, strict=True)),
+            table.matched(form_of(copula).variables),
+        )
+        kinds = kinds if table.index is None else [by_name[name] for name in table.columns]
+    check_size(table.uniform() if margins is None else table)
+    replicas = Replicas(table, kinds)
+    estimator = partial(_estimate, copula, table.columns)
+    fitted, order = estimator(replicas.u)
+    _testable(fitted, method)
+    root_seed = draw_seed(rng)
+    observed = measure(fitted, replicas.u[:, order], rng)
     chunks = [range(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK)]
-    task = partial(_replicates, fitted, np.sort(x, axis=0), method, root_seed)
+    estimator = estimator if callable(copula) else partial(_estimate, fitted, table.columns)
+    task = partial(_replicates, fitted, order, replicas, estimator, method, root_seed)
     null = np.concatenate(map_tasks(task, chunks, executor, "Bootstrapping", progress))
     pvalues = (1 + np.sum(null >= list(observed.values()), axis=0)) / (count + 1)
-    details = {"copula": fitted, "replicates": null[:, list(observed).index(statistic)]}
+    details: dict[str, Any] = {
+        "copula": fitted,
+        "replicates": null[:, list(observed).index(statistic)],
+    }
     details["pvalues"] = dict(zip(observed, pvalues.tolist(), strict=True))
     name = f"Bootstrap test ({method}, {statistic})"
     return HypothesisTest(name, observed[statistic], details["pvalues"][statistic], details)
 
 
+def _testable(copula: BaseCopula, method: str) -> BaseCopula:
+    families = [pair.family for pair in copula.pairs.values()] if isinstance(copula, Vine) else []
+    if method == "clayton" and families != ["clayton"]:
+        raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
+    if form_of(copula).kernel_edges:
+        raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
+    return copula
+
+
+def _estimate(source: Any, columns: Variables, u: Floats) -> tuple[BaseCopula, list[int]]:
+    """Fit a copula, or call an estimator. Return each variable's position among the columns too."""
+    if not callable(source):
+        return estimated(source, u), list(range(len(columns)))
+    copula = one_copula(source(labelled(u.copy(), columns)))
+    names = form_of(copula).variables
+    if set(names) == set(columns):
+        return copula, list(map(columns.index, names))
+    if len(names) != len(columns) or not (is_unnamed(names) or is_unnamed(columns)):
+        raise ValueError(
+            f"The estimator returned a copula of {listed(names)}, but the data have the columns "
+            f"{listed(columns)}. Return a copula of those."
+        )
+    return copula, list(range(len(columns)))
+
+
 def _replicates(
-    copula: BaseCopula, ordered: Floats, method: str, root_seed: int, numbers: range
+    copula: BaseCopula,
+    order: list[int],
+    replicas: Replicas,
+    estimator: Callable[[Floats], tuple[BaseCopula, list[int]]],
+    method: str,
+    root_seed: int,
+    numbers: range,
 ) -> Floats:
     found = []
     for number in numbers:
         rng = np.random.default_rng([root_seed, number])
-        form_of(copula).draw(
-            u := uniforms(len(ordered), copula.dim, rng), copula.parameters, {}, rng, 1
-        )
-        np.put_along_axis(u, u.argsort(axis=0), ordered, axis=0)
+        draws = uniforms(len(replicas.u), copula.dim, rng)
+        form_of(copula).draw(draws, copula.parameters, {}, rng, 1)
         with collecting():  # doubts about simulated data are not the user's
-            fitted = estimated(copula, u)
-        found.append(list(_METHODS[method][0](fitted, u, rng).values()))
+            fitted, own = estimator(u := replicas.observed(draws[:, np.argsort(order)]))
+        found.append(list(_METHODS[method][0](_testable(fitted, method), u[:, own], rng).values()))
     return np.array(found)

@@ -149,11 +149,21 @@ def _enter(
         return {"error": str(error) or type(error).__name__}, None
 
 
-def fischer_candidates() -> dict[str, Any]:
+def fischer_candidates(extended: bool = False) -> dict[str, Any]:
     """Return the 27 candidates of Fischer, Koeck, Schlueter and Weigert, for `contest`.
 
-    The paper cites its three distortions without printing them: these are the geometric, Poisson
-    and logarithmic ones. The nested copulas' trees and the D-vines' order come from the data.
+    The paper cites its three Morillas distortions without printing them, but its tables show what
+    they are. Models 1 and 3 are two parametrisations of the geometric distortion, so they have one
+    fit. Model 2 is a power, which maps the Clayton and the Gumbel family onto themselves, so it is
+    the plain copula. The paper's BIC for it counts the idle parameter, and is higher by log(n).
+
+    The nested copulas' trees and the D-vines' order come from the data.
+
+    Parameters
+    ----------
+    extended : bool
+        Whether to add four that are not in the paper, with the Poisson and the logarithmic
+        distortion: ``"MO-CLA-poisson"`` and so on.
 
     Returns
     -------
@@ -178,8 +188,11 @@ def fischer_candidates() -> dict[str, Any]:
         found[name] = partial(_made, copulas.KoehlerSymanowski, kind)
     for name in "CLA", "GUM":
         found[f"HA-{name}"] = partial(copulas.Nested.from_data, family=plain[name][0])
-        for k, distortion in enumerate(["geometric", "poisson", "logarithmic"], 1):
-            found[f"MO-{name}{k}"] = partial(_made, copulas.Morillas, plain[name][0], distortion)
+        distorted = partial(_made, copulas.Morillas, plain[name][0])
+        found[f"MO-{name}1"] = partial(distorted, "geometric")
+        found[f"MO-{name}2"], found[f"MO-{name}3"] = found[name], found[f"MO-{name}1"]
+        for distortion in ("poisson", "logarithmic") if extended else ():
+            found[f"MO-{name}-{distortion}"] = partial(distorted, distortion)
     kinds = "GMLF", "GML2", "L1", "L2", "L3", "L4"
     return found | {kind: partial(_made, copulas.Liebscher, kind) for kind in kinds}
 

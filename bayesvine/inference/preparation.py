@@ -1,6 +1,6 @@
 """From a user's table to fitted margins and a copula with first estimates."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,8 +18,9 @@ from ..likelihood.anchoring import anchored
 from ..likelihood.margins import JointMargins, Margins
 from ..likelihood.predictor import Predictor
 from ..margins.base import Marginal
-from ..margins.fitting import Kind, fit_column, is_count
-from ..margins.garch import EMPIRICAL, Garch, GarchMarginal
+from ..margins.fitting import Kind, column_kinds, fit_column, is_count
+from ..margins.garch import GarchMarginal
+from ..margins.garch_kind import EMPIRICAL, Garch
 from ..margins.parametric import Estimated
 from ..margins.stale import Stale
 from ..multivariate.copula import BaseCopula, estimated, rebuilt
@@ -72,7 +73,7 @@ class Recipe:
     ) -> Predictor:
         """Check everything, fit the margins, and then the copula."""
         table = Table.read(data)
-        kinds = self._kinds(table)
+        kinds = column_kinds(self.margins, table)
         if isinstance(copula, Structure) or _is_copula(copula):
             copula = copula if isinstance(copula, Structure) else as_copula(copula)
             table, kinds = _matched(
@@ -131,24 +132,6 @@ class Recipe:
                     f"response= cannot build a vine with {name}. Leave response out: predict "
                     "serves every fit."
                 )
-
-    def _kinds(self, table: Table) -> list[Kind]:
-        margins, columns = self.margins, table.columns
-        if isinstance(margins, Mapping):
-            positions(margins, table, "margins")
-            if absent := [name for name in columns if name not in margins]:
-                raise ValueError(
-                    f"margins has no entry for {listed(absent)}. Give each column one."
-                )
-            return [margins[name] for name in columns]
-        if isinstance(margins, str) or not isinstance(margins, Sequence):
-            return [margins] * len(columns)
-        if len(margins) != len(columns):
-            raise ValueError(
-                f"There are {len(margins)} margins for {len(columns)} columns. "
-                "Pass one for each, or one for all."
-            )
-        return list(margins)
 
     def _cells(
         self, table: Table, censored: Any

@@ -42,6 +42,8 @@ class Predictor:
         What multiplies each row's log-likelihood, if the user gave weights.
     sequel
         Rows after the data that the states have been moved past.
+    restarted
+        Whether the states start afresh with those rows, and so leave the data out.
     """
 
     copula: BaseCopula
@@ -50,6 +52,7 @@ class Predictor:
     dependence: Dependence
     given_weights: Floats | None = None
     sequel: Table | None = None
+    restarted: bool = False
 
     @property
     def form(self) -> Form:
@@ -152,7 +155,13 @@ class Predictor:
     @property
     def in_time(self) -> bool:
         """Whether a row's distribution depends on the rows before it."""
-        return not self.dependence.static or any(m.name == "garch" for m in self.margins.marginals)
+        return not self.dependence.static or self.recursive
+
+    @property
+    def recursive(self) -> bool:
+        """Whether it depends on all of them."""
+        garch = any(m.name == "garch" for m in self.margins.marginals)
+        return garch or self.dependence.memory is None
 
     @cached_property
     def seen(self) -> Table:
@@ -164,8 +173,12 @@ class Predictor:
         """The margins, with their recursions moved past the sequel."""
         if self.sequel is None:
             return self.margins.marginals
-        pairs = zip(self.margins.marginals, self.sequel.values.T, strict=True)
+        pairs = zip(self._before_sequel, self.sequel.values.T, strict=True)
         return [marginal.continued(column) for marginal, column in pairs]
+
+    @property
+    def _before_sequel(self) -> Sequence[Marginal]:
+        return [m.restarted() if self.restarted else m for m in self.margins.marginals]
 
     def past(self, values: Floats) -> Intervals:
         """Return the log-odds of all rows that were `seen`, as the likelihood has them."""
@@ -183,9 +196,10 @@ class Predictor:
         later = [
             marginal.onward(margins.cells.column(j), Intervals(x, x), own[j])[1].upper
             for j, (marginal, x) in enumerate(
-                zip(margins.marginals, self.sequel.values.T, strict=True)
+                zip(self._before_sequel, self.sequel.values.T, strict=True)
             )
         ]
+        ends = ends[:0] if self.restarted else ends
         return Intervals(
             *(np.vstack([end, np.transpose(later)]) for end in (ends.lower, ends.upper))
         )
@@ -228,7 +242,7 @@ class Predictor:
         """Describe the model for a saved file."""
         data = self.data
         content: dict[str, Any] = {
-            "copula": self.form.record(self.copula.parameters),
+            "copula": Record(self.form.record(self.copula.parameters), self.form.version),
             "columns": list(map(write_name, data.columns)),
             "index": None if data.index is None else write_labels(data.index),
             "data": data.values,

@@ -32,8 +32,8 @@ def check_sequel(earlier: Table, new: Table) -> None:
         )
 
 
-def warn_of_breaks(earlier: Table, new: Table) -> None:
-    """Warn if rows seem to be left out between two tables, or the second is on another scale."""
+def warn_of_scale(earlier: Table, new: Table) -> None:
+    """Warn if the second table seems to be in other units."""
     low, high = np.nanmin(earlier.values, axis=0), np.nanmax(earlier.values, axis=0)
     if (far := np.abs(np.median(new.values, axis=0) - (low + high) / 2) > 3 * (high - low)).any():
         warn(
@@ -41,6 +41,11 @@ def warn_of_breaks(earlier: Table, new: Table) -> None:
             "fit has seen. Check that they are in the same units, and not prices for returns.",
             DataWarning,
         )
+
+
+def warn_of_breaks(earlier: Table, new: Table) -> None:
+    """Warn if rows seem to be left out between two tables, or the second is on another scale."""
+    warn_of_scale(earlier, new)
     if not (dates := _dates(earlier, new)):
         return
     last, first = dates[0].max(), dates[1].min()

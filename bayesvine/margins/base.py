@@ -154,6 +154,10 @@ class Marginal(ABC):
         """Return the same margin, with any recursion moved past values that follow its cells."""
         return self
 
+    def restarted(self) -> "Marginal":
+        """Return the same margin, with any recursion set back to where it was before its cells."""
+        return self
+
     def with_values(self, values: Floats) -> Self:
         """Return the same margin with other parameters."""
         other = copy.copy(self)

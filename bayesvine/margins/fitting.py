@@ -1,9 +1,9 @@
 """Make a margin from its name."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,13 +13,14 @@ from ..numerics.checks import check_choice
 from ..numerics.extrapolation import beyond, representatives
 from ..numerics.intervals import Intervals
 from ..numerics.turnbull import Turnbull
-from ..tables.frames import Table
+from ..tables.cells import positions
+from ..tables.frames import Table, listed
 from ..tables.grains import Grain
 from ..tables.observations import check_time_order
 from .base import Marginal
 from .empirical import Empirical, Floored, Kernel, Ranks, Smoothed, Uniform
-from .garch import Garch
 from .garch_fitting import fit_garch
+from .garch_kind import Garch
 from .margin import Margin, as_margin, marginal_of
 from .parametric import Parametric, outside
 from .pareto_tails import ParetoTails
@@ -97,6 +98,24 @@ def known(kind: str, **parameters: float) -> Margin:
     if set(names) != set(parameters):
         raise ValueError(f"A {kind} margin takes the parameters {', '.join(names)}. Pass them all.")
     return as_margin(Parametric(kind, [parameters[name] for name in names], known=True))
+
+
+def column_kinds(margins: Any, table: Table) -> list[Kind]:
+    """Return each column's kind, from one for all, a sequence or a mapping."""
+    columns = table.columns
+    if isinstance(margins, Mapping):
+        positions(margins, table, "margins")
+        if absent := [name for name in columns if name not in margins]:
+            raise ValueError(f"margins has no entry for {listed(absent)}. Give each column one.")
+        return [margins[name] for name in columns]
+    if isinstance(margins, str) or not isinstance(margins, Sequence):
+        return [margins] * len(columns)
+    if len(margins) != len(columns):
+        raise ValueError(
+            f"There are {len(margins)} margins for {len(columns)} columns. "
+            "Pass one for each, or one for all."
+        )
+    return list(margins)
 
 
 def is_count(kind: Kind) -> bool:

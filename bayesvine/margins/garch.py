@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
 from functools import cached_property
 from hashlib import sha256
 from typing import Any
@@ -16,83 +15,21 @@ from scipy import special
 from ..families.parameter import Parameter
 from ..multivariate.space import Space
 from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count, frozen
+from ..numerics.checks import frozen
 from ..numerics.intervals import Intervals
 from ..numerics.jit.assembler import Gradient
 from ..numerics.links import Link
 from ..numerics.optimise import Objective
 from .base import Index, Marginal, Sensitivity, Tail, Walker
-from .empirical import Empirical, Ranks
-from .garch_recursion import StationaryChart, filter_pullback, run_filter
+from .empirical import Empirical
+from .garch_kind import EMPIRICAL, SHAPES, Garch, parameter_roles, settings_of
+from .garch_paths import GarchWalker
+from .garch_recursion import MOST_AR, StationaryChart, filter_pullback, run_filter
 from .laws import SKEW, density_program
 from .parametric import Estimated, Parametric
-from .pareto_tails import ParetoTails
 from .zeros import LAWS
 
-EMPIRICAL: dict[str, Any] = {"empirical": Ranks, "pareto_tails": ParetoTails.fit}
-_SHAPES = {"normal": (), "student": ("nu",), "skewed_student": ("nu", "skew")}
-_ROLES = ("mu", "ar", "ma", "omega", "alpha", "gamma", "beta", "nu", "skew")
-MOST_LAGS = 10
-
-
-@dataclass(frozen=True)
-class Garch:
-    """A kind of margin for a series of returns, oldest first. ``"garch"`` is ``Garch()``.
-
-    Parameters
-    ----------
-    p, q : int
-        The numbers of lagged squared residuals and of lagged variances.
-    innovations : {"student", "normal", "skewed_student", "empirical", "pareto_tails"}
-        The distribution of the standardised residuals. The last two are estimated from the
-        residuals of a Gaussian quasi-likelihood fit.
-    asymmetric : bool
-        Whether falls have an extra effect on the variance (GJR). ``"gjr"`` stands for this.
-    mean : {"constant", "zero", "arma"}
-        The conditional mean; ``"arma"`` is ARMA(1, 1).
-    select : bool
-        Whether ``p`` and ``q`` are only the largest orders, among which AIC chooses.
-
-    References
-    ----------
-    Bollerslev, T. (1986). Generalized autoregressive conditional heteroskedasticity. Journal of
-    Econometrics 31, 307-327.
-
-    Glosten, L. R., Jagannathan, R. and Runkle, D. E. (1993). On the relation between the expected
-    value and the volatility of the nominal excess return on stocks. Journal of Finance 48,
-    1779-1801.
-    """
-
-    p: int = 1
-    q: int = 1
-    innovations: str = "student"
-    asymmetric: bool = False
-    mean: str = "constant"
-    select: bool = False
-
-    def __post_init__(self) -> None:
-        if max(check_count(self.p, "p", least=1), check_count(self.q, "q")) > MOST_LAGS:
-            raise ValueError(f"GARCH orders go up to {MOST_LAGS}. Use smaller p and q.")
-        check_choice(self.innovations, "innovations", [*_SHAPES, *EMPIRICAL])
-        check_choice(self.mean, "mean", ["constant", "zero", "arma"])
-
-
-def parameter_roles(kind: Garch) -> dict[str, list[str]]:
-    """Return the names of the parameters of each role."""
-    counts = {
-        "mu": kind.mean != "zero",
-        "ar": kind.mean == "arma",
-        "ma": kind.mean == "arma",
-        "omega": True,
-        "alpha": kind.p,
-        "gamma": kind.p * kind.asymmetric,
-        "beta": kind.q,
-    }
-    counts |= dict.fromkeys(_SHAPES.get(kind.innovations, ()), True)
-    return {
-        role: [role] if count == 1 else [f"{role}{k + 1}" for k in range(count)]
-        for role, count in counts.items()
-    }
+_ROLES = ("mu", "ma", "ar", "omega", "alpha", "gamma", "beta", "nu", "skew")
 
 
 def typical_size(x: Floats) -> float:
@@ -100,7 +37,7 @@ def typical_size(x: Floats) -> float:
     return float(min(x.std(), 2 * np.subtract(*np.quantile(x, [0.75, 0.25])) or np.inf))
 
 
-def _parameter(role: str, variance: float) -> Parameter:
+def _parameter(role: str, variance: float, lags: int) -> Parameter:
     def plain(lower: float, upper: float, unit: float = 1.0) -> Parameter:
         return Parameter(role, lower, upper, "[]", Link.IDENTITY, (lower, upper), unit)
 
@@ -113,8 +50,9 @@ def _parameter(role: str, variance: float) -> Parameter:
         return Parameter(role, 0.0, math.inf, "()", Link.IDENTITY, search, 0.02 * variance)
     if role == "nu":
         return Parameter(role, 2.0, math.inf, "()", Link.RECIPROCAL, (2.05, 500.0))
-    ranges = {"alpha": (0, 1), "beta": (0, 1), "gamma": (-1, 2), "ar": (-0.999, 0.999)}
-    return SKEW if role == "skew" else plain(*ranges.get(role, ranges["ar"]))
+    most = MOST_AR * (math.comb(lags, lags // 2) if role == "ar" else 1)
+    ranges = {"alpha": (0, 1), "beta": (0, 1), "gamma": (-1, 2)}
+    return SKEW if role == "skew" else plain(*ranges.get(role, (-most, most)))
 
 
 def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -> list[Any]:
@@ -153,6 +91,7 @@ class GarchMarginal(Estimated):
 
     name = "garch"
     later: Floats = np.empty(0)  # the end of the series, where it goes on past the fitted cells
+    fresh = False  # whether it leaves those cells out
 
     def __init__(
         self,
@@ -169,12 +108,14 @@ class GarchMarginal(Estimated):
         roles = [
             (name, role) for role, names in parameter_roles(self.kind).items() for name in names
         ]
-        self.specification = {name: _parameter(role, variance) for name, role in roles}
+        self.specification = {
+            name: _parameter(role, variance, self.kind.lags) for name, role in roles
+        }
         self.roles = np.array([role for _, role in roles])
         self.indices = {role: np.flatnonzero(self.roles == role) for role in _ROLES}
         if self.values.shape != self.roles.shape or not self.backcast > 0:
             raise ValueError(f"A GARCH margin takes the parameters {list(self.specification)}.")
-        self.law = self.kind.innovations if self.kind.innovations in _SHAPES else "normal"
+        self.law = self.kind.innovations if self.kind.innovations in SHAPES else "normal"
         self.residual_law = residual_law
         if residual_law is None and self.kind.innovations in EMPIRICAL:
             self.residual_law = EMPIRICAL[self.kind.innovations](np.sort(self.residuals))
@@ -190,9 +131,10 @@ class GarchMarginal(Estimated):
         return np.sqrt(self.moments(self.series, self.values)[1])
 
     def recursion(self, values: Floats) -> tuple[Floats, Any, Floats, Floats, Floats]:
-        """Return (mu, ar, ma), omega, the weights of rises and of falls, and the betas."""
+        """Return (mu, ma, *ar), omega, the weights of rises and of falls, and the betas."""
         own = {role: values[..., index] for role, index in self.indices.items()}
-        mean = np.stack([own[role].sum(axis=-1) for role in ("mu", "ar", "ma")], axis=-1)
+        single = (own[role].sum(axis=-1, keepdims=True) for role in ("mu", "ma"))
+        mean = np.concatenate([*single, own["ar"]], axis=-1)
         down = np.maximum(own["alpha"] + own["gamma"], 0) if self.kind.asymmetric else own["alpha"]
         return mean, own["omega"].sum(axis=-1), own["alpha"], down, own["beta"]
 
@@ -230,7 +172,7 @@ class GarchMarginal(Estimated):
         return logpdf - 0.5 * np.log(variance), Intervals(log_odds, log_odds)
 
     def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        moments = self.moments(np.r_[fitted.upper, self.later, new.upper], values)
+        moments = self.moments(np.r_[self._so_far(fitted), new.upper], values)
         centre, variance = (moment[-1 - len(new.upper) : -1] for moment in moments)
         z, law = (
             (new.upper - centre) / np.sqrt(variance),
@@ -258,7 +200,7 @@ class GarchMarginal(Estimated):
             x, mean, *weights, self.backcast, moments, seeds
         )
         gradient = np.empty(len(values))
-        slopes = *by_mean, by_omega, up + down, down, beta
+        slopes = *by_mean[:2], by_mean[2:], by_omega, up + down, down, beta
         for role, slope in zip(_ROLES, slopes, strict=False):
             gradient[indices[role]] = slope if len(indices[role]) else 0
         gradient[shapes] = law[1:] @ by_law
@@ -309,6 +251,14 @@ class GarchMarginal(Estimated):
         other.series, other.later = frozen(np.r_[self.series, x]), np.r_[self.later, x]
         return other
 
+    def restarted(self) -> Marginal:
+        other = self.with_values(self.values)
+        other.series, other.later, other.fresh = np.empty(0), np.empty(0), True
+        return other
+
+    def _so_far(self, fitted: Intervals) -> Floats:
+        return self.later if self.fresh else np.r_[fitted.upper, self.later]
+
     def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
         return Intervals(residuals := self.residuals_of(x, values), residuals)
 
@@ -331,11 +281,21 @@ class GarchMarginal(Estimated):
             law = self._innovation(values[0] if index is None else values[index])
         elif weights is not None and not self.known:
             law = law.walker(values, None, self._as_cells(cells.upper, values[0]), weights).margin
-        return _GarchWalker(self, law, values, index, np.r_[cells.upper, self.later])
+        return self._paths(law, values, index, self._so_far(cells))
 
-    def _next(self) -> _GarchWalker:
+    def _paths(self, law: Marginal, values: Floats, index: Index, x: Floats) -> GarchWalker:
+        pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
+        if len(x) < (least := max(orders, self.kind.lags)):
+            raise ValueError(
+                f"A GARCH margin of these orders needs {least} rows of history in which its "
+                f"column moves, not {len(x)}. Pass a longer history."
+            )
+        moments = self.last_moments(x, values, orders + 1)[pick]
+        return GarchWalker(law, self.recursion(values[pick]), x, moments)
+
+    def _next(self) -> GarchWalker:
         law = self.residual_law or self._innovation(self.values)
-        return _GarchWalker(self, law, self.values[None], None, self.series)
+        return self._paths(law, self.values[None], None, self.series)
 
     def logit_cdf(self, x: Floats) -> Floats:
         walker = self._next()
@@ -349,46 +309,10 @@ class GarchMarginal(Estimated):
         walker = self._next()
         return walker.margin.logpdf((x - walker.centre) / walker.sd) - np.log(walker.sd)
 
-    def state(self) -> dict[str, Any]:
-        state = {"kind": asdict(self.kind), "values": self.values, "series": self.series}
-        return state | {"backcast": self.backcast, "residual_law": self.residual_law}
-
-
-class _GarchWalker(Walker):
-    """Paths that each keep the last few terms of their recursions, newest first."""
-
-    def __init__(
-        self, margin: GarchMarginal, law: Marginal, values: Floats, index: Index, x: Floats
-    ) -> None:
-        super().__init__(law)
-        lags = max(margin.kind.p, margin.kind.q)
-        pick = 0 if index is None else index
-        centres, variances = margin.last_moments(x, values, lags + 1)[pick].T.swapaxes(0, 1)
-        self.centre, self.variances = centres[0], list(variances[:lags])
-        self.residuals = [x[-1 - k] - centres[1 + k] for k in range(lags)]
-        mean, self.omega, *weights = margin.recursion(values[pick])
-        self.mu, self.ar, self.ma = mean.T
-        self.up, self.down, self.beta = (w.T for w in weights)
-
     @property
-    def sd(self) -> Floats:
-        return np.sqrt(self.variances[0])
+    def version(self) -> int:
+        return 2 if self.kind.mean == "ar" or self.kind.lags > 1 else 1
 
-    def value(self, shock: Floats) -> Floats:
-        return self.centre + self.sd * shock
-
-    def log_odds(self, x: Floats) -> Floats:
-        return super().log_odds((x - self.centre) / self.sd)
-
-    def observe(self, x: Floats, moves: Any = True) -> None:
-        residuals = [x - self.centre, *self.residuals[:-1]]
-        centre = self.mu + self.ar * (x - self.mu) + self.ma * residuals[0]
-        news = zip(residuals, self.up, self.down, strict=False)
-        variance = self.omega + sum(np.where(e < 0, down, up) * e * e for e, up, down in news)
-        variance += sum(beta * v for beta, v in zip(self.beta, self.variances, strict=False))
-        state = [centre, *residuals, variance, *self.variances[:-1]]
-        if moves is not True:
-            old = [self.centre, *self.residuals, *self.variances]
-            state = [np.where(moves, *pair) for pair in zip(state, old, strict=True)]
-        lags = len(residuals)
-        self.centre, self.residuals, self.variances = state[0], state[1:-lags], state[-lags:]
+    def state(self) -> dict[str, Any]:
+        state = {"kind": settings_of(self.kind), "values": self.values, "series": self.series}
+        return state | {"backcast": self.backcast, "residual_law": self.residual_law}

@@ -10,7 +10,9 @@ from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.links import Link
 from ..numerics.optimise import Objective, Peak, climb, find_peak
-from .garch import Garch, GarchMarginal, incomplete, parameter_roles, typical_size
+from ..tables.frames import windows
+from .garch import GarchMarginal, incomplete, typical_size
+from .garch_kind import Garch, parameter_roles
 
 _FEWEST_ROWS = 50
 _THEIR_NAMES = {"student": "t", "skewed_student": "skewt"}
@@ -32,20 +34,31 @@ def fit_garch(kind: Garch, cells: Intervals) -> GarchMarginal:
             f"Too few rows: a GARCH margin needs at least {_FEWEST_ROWS}, not {len(x)}. "
             "Pass more data, or choose another margin."
         )
-    orders = product(range(1, kind.p + 1), range(kind.q + 1)) if kind.select else [(kind.p, kind.q)]
 
     def rank(margin: GarchMarginal) -> tuple[bool, float]:
         loglik = margin.rows(cells, margin.values)[0].sum()
         return bool(margin.warnings), len(margin.values) - loglik
 
-    return min((_fit(replace(kind, p=p, q=q, select=False), x) for p, q in orders), key=rank)
+    return min((_fit(own, x) for own in _orders(kind)), key=rank)
+
+
+def _orders(kind: Garch) -> list[Garch]:
+    """List the kinds among which AIC chooses."""
+    if not kind.select:
+        return [kind]
+    means = [(kind.mean, lags) for lags in range(1, kind.lags + 1)]
+    means += [("constant", 1)] * (kind.mean == "ar")
+    return [
+        replace(kind, p=p, q=q, mean=mean, lags=lags, select=False)
+        for p, q, (mean, lags) in product(range(1, kind.p + 1), range(kind.q + 1), means)
+    ]
 
 
 def _fit(kind: Garch, x: Floats) -> GarchMarginal:
     # In any units the optimiser then sees the same numbers.
     scale, offset = typical_size(x), 0.0 if kind.mean == "zero" else np.median(x)
     y = np.round((x - offset) / scale, 9)
-    early = x[:75] - (0.0 if kind.mean == "zero" else x.mean())
+    early = _surprises(kind, x)[:75]
     decay = 0.94 ** np.arange(len(early))
     backcast = max(float(decay @ early**2 / decay.sum()) / scale**2, 1e-4)
     plain = kind if kind.innovations in _THEIR_NAMES else replace(kind, innovations="normal")
@@ -61,6 +74,14 @@ def _fit(kind: Garch, x: Floats) -> GarchMarginal:
         )
     margin.check_floor()
     return margin
+
+
+def _surprises(kind: Garch, x: Floats) -> Floats:
+    """Return rough residuals, whose first few start the variance's recursion."""
+    if kind.mean != "ar":
+        return x - (0.0 if kind.mean == "zero" else x.mean())
+    rows = windows(x[:, None] - x.mean(), kind.lags)
+    return rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=None)[0]
 
 
 def _by_arch(kind: Garch, y: Floats, backcast: float) -> Floats:
@@ -79,7 +100,8 @@ def _by_arch(kind: Garch, y: Floats, backcast: float) -> Floats:
     with np.errstate(all="ignore"):
         result = model.fit(disp="off", show_warning=False, backcast=backcast, tol=1e-3)
     values = np.nan_to_num(result.params.to_numpy())
-    return np.insert(values, 1, [0.0, 0.0]) if kind.mean == "arma" else values
+    roles = parameter_roles(kind)
+    return np.insert(values, 1, np.zeros(len(roles["ar"] + roles["ma"])))
 
 
 def _highest(margin: GarchMarginal, y: Floats) -> tuple[Floats, bool]:
@@ -133,7 +155,8 @@ def _cancelling(margin: GarchMarginal, space: Space, peak: Peak) -> list[Floats]
     starts = []
     for root in (-0.9, 0.9) if margin.kind.mean == "arma" else ():
         starts.append(values := space.natural(peak.point))
-        values[margin.indices["ar"]], values[margin.indices["ma"]] = root, -root
+        values[margin.indices["ar"]] = 0
+        values[margin.indices["ar"][0]], values[margin.indices["ma"]] = root, -root
     return starts
 
 

@@ -1,7 +1,8 @@
 """The ARMA and GARCH recursions, their gradient, and coordinates that keep them stationary."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,18 +15,26 @@ from ..numerics.links import Link
 MOST_PERSISTENCE = 1 - 1e-12
 _SHARE = Parameter("share", 0.0, 1.0, "[]", Link.IDENTITY, (0.0, 1.0))
 _PERSISTENCE = Parameter("persistence", 0.0, 1.0, "[]", Link.IDENTITY, (0.0, MOST_PERSISTENCE))
+MOST_AR = 0.999
+_PARTIAL = Parameter("ar", -MOST_AR, MOST_AR, "[]", Link.IDENTITY, (-MOST_AR, MOST_AR))
 
 
 @numba.njit(cache=True, nogil=True)
 def run_filter(
     x: Floats, mean: Floats, omega: float, up: Floats, down: Floats, beta: Floats, backcast: float
 ) -> tuple[Floats, Floats]:
-    """Return the conditional mean and variance of each row, and of the one that comes next."""
-    (mu, ar, ma), n = mean, len(x)
+    """Return the conditional mean and variance of each row, and of the one that comes next.
+
+    ``mean`` holds mu, the MA weight, and any AR weights.
+    """
+    mu, ma, ar, n = mean[0], mean[1], mean[2:], len(x)
     centre, variance = np.full(n + 1, mu), np.full(n + 1, omega)
     for t in range(n + 1):
         if t:
-            centre[t] += ar * (x[t - 1] - mu) + ma * (x[t - 1] - centre[t - 1])
+            shift = ma * (x[t - 1] - centre[t - 1])
+            for k in range(min(len(ar), t)):
+                shift += ar[k] * (x[t - 1 - k] - mu)
+            centre[t] += shift
         for k in range(len(up)):
             if t > k:
                 residual = x[t - 1 - k] - centre[t - 1 - k]
@@ -49,9 +58,9 @@ def filter_pullback(
     seeds: Floats,
 ) -> tuple[Floats, float, Floats, Floats, Floats]:
     """Turn slopes in the rows' means and variances into slopes in `run_filter`'s parameters."""
-    (mu, ar, ma), centre, variance = mean, moments[0], moments[1]
+    mu, ma, ar, centre, variance = mean[0], mean[1], mean[2:], moments[0], moments[1]
     by_centre, by_variance = seeds[0].copy(), seeds[1].copy()
-    by_mean, by_beta = np.zeros(3), np.zeros(len(beta))
+    by_mean, by_beta = np.zeros(len(mean)), np.zeros(len(beta))
     by_up, by_down = np.zeros(len(up)), np.zeros(len(up))
     for t in range(len(x) - 1, -1, -1):
         slope = by_variance[t]
@@ -71,19 +80,40 @@ def filter_pullback(
                 by_up[k] += 0.5 * slope * backcast
                 by_down[k] += 0.5 * slope * backcast
         slope = by_centre[t]
-        by_mean[0] += slope * (1 - ar if t else 1.0)
+        by_mean[0] += slope
+        for k in range(min(len(ar), t)):
+            by_mean[0] -= slope * ar[k]
+            by_mean[2 + k] += slope * (x[t - 1 - k] - mu)
         if t:
-            by_mean[1] += slope * (x[t - 1] - mu)
-            by_mean[2] += slope * (x[t - 1] - centre[t - 1])
+            by_mean[1] += slope * (x[t - 1] - centre[t - 1])
             by_centre[t - 1] -= slope * ma
     return by_mean, by_variance.sum(), by_up, by_down, by_beta
+
+
+def from_partial(partials: Iterable[Any]) -> list[Any]:
+    """Return the AR weights that have these partial autocorrelations, as arrays or tensors."""
+    weights: list[Any] = []
+    for r in partials:
+        weights = [*(a - r * b for a, b in zip(weights, weights[::-1], strict=True)), r]
+    return weights
+
+
+def to_partial(weights: Floats) -> Floats:
+    """Invert `from_partial` along the last axis. Stationary weights give values inside (-1, 1)."""
+    found = weights.copy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for k in range(weights.shape[-1] - 1, 0, -1):
+            r, rest = found[..., k : k + 1], found[..., :k]
+            found[..., :k] = (rest + r * rest[..., ::-1]) / (1 - r * r)
+    return found
 
 
 class StationaryChart:
     """The alphas, gammas and betas as their total weight, at most 1, and shares of it.
 
     Each share is of what the earlier terms leave, and the total takes the last term's place. Rises
-    and falls each count half. Other parameters are left as they are.
+    and falls each count half. The AR weights become partial autocorrelations. Other parameters are
+    left as they are.
     """
 
     def __init__(self, parameters: Sequence[Parameter], roles: np.ndarray) -> None:
@@ -95,6 +125,8 @@ class StationaryChart:
                 self._to_weights[row, column] = 0.5
         self._from_weights = np.linalg.inv(self._to_weights)
         kinds = dict.fromkeys(self._terms.tolist(), _SHARE) | {self._terms[-1]: _PERSISTENCE}
+        self._ar = np.flatnonzero(roles == "ar")
+        kinds |= dict.fromkeys(self._ar.tolist(), _PARTIAL)
         self.free = tuple(kinds.get(k, parameter) for k, parameter in enumerate(parameters))
 
     def with_free(self, free: Sequence[Parameter]) -> "StationaryChart":
@@ -110,19 +142,24 @@ class StationaryChart:
         free = rows.copy()
         free[:, self._terms] = np.divide(weights, left, np.full_like(left, 0.5), where=left > 0)
         free[:, self._terms[-1]] = left[:, 0]
+        free[:, self._ar] = to_partial(rows[:, self._ar])
         return free
 
     def from_free(self, rows: Floats) -> Floats:
         """Invert `to_free`."""
         values = rows.copy()
         values[:, self._terms] = self._spread(rows[:, self._terms])
+        for k, weight in zip(self._ar, from_partial(rows[:, self._ar].T), strict=True):
+            values[:, k] = weight
         return values
 
     def nearest(self, values: Floats) -> Floats:
-        """Scale explosive weights down to a total of 1."""
+        """Scale explosive weights down: the variance's to a total of 1, and the mean's roots."""
         total = np.maximum(values[self._terms] @ self._to_weights, 0).sum()
         scaled = values.copy()
         scaled[self._terms] *= MOST_PERSISTENCE / max(total, MOST_PERSISTENCE)
+        root = np.abs(np.roots(np.r_[1, -values[self._ar]])).max(initial=MOST_AR)
+        scaled[self._ar] *= (MOST_AR / root) ** np.arange(1, len(self._ar) + 1)
         return scaled
 
     def _spread(self, free: Floats) -> Floats:
@@ -134,9 +171,9 @@ class StationaryChart:
     def pull(self, free: Floats, gradients: Floats) -> Floats:
         """Turn rows of gradients in the parameters into gradients at one free point."""
         # The map is linear in each coordinate, so a step from 0 to 1 gives its exact slope.
-        count, at = len(self._terms), free[self._terms]
-        own = np.eye(count)
-        ends = self._spread(np.concatenate([at * (1 - own) + own, at * (1 - own)]))
-        pulled = gradients.copy()
-        pulled[:, self._terms] = gradients[:, self._terms] @ (ends[:count] - ends[count:]).T
+        count, own = len(free), np.eye(len(free))
+        ends = self.from_free(np.concatenate([free * (1 - own) + own, free * (1 - own)]))
+        moved, pulled = np.r_[self._ar, self._terms], gradients.copy()
+        slopes = (ends[:count] - ends[count:])[np.ix_(moved, moved)]
+        pulled[:, moved] = gradients[:, moved] @ slopes.T
         return pulled

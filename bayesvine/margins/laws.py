@@ -61,6 +61,7 @@ class Law(ABC):
     parameters: tuple[Parameter, ...]
     least = -math.inf  # where the support begins
     discrete = False
+    closed_form = False  # whether `start` is the MLE from exact values
     version = 1  # the oldest file format that knows it
 
     @abstractmethod
@@ -135,7 +136,7 @@ def inverse_program(law: Law, source: Scale) -> Program:
 class Normal(Law):
     """The normal distribution."""
 
-    name, parameters = "normal", (LOC, SCALE)
+    name, parameters, closed_form = "normal", (LOC, SCALE), True
 
     def evaluate(self, x: Expr, loc: Expr, scale: Expr) -> tuple[Expr, Expr]:
         z = (x - loc) / scale

@@ -12,7 +12,7 @@ from ..numerics.arrays import Floats
 from ..numerics.checks import as_floats, check_probabilities
 from ..support.display import Block, Displayed
 from .base import Marginal
-from .garch import Garch
+from .garch_kind import Garch
 
 
 class Margin(Displayed):

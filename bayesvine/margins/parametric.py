@@ -128,6 +128,8 @@ class Parametric(Estimated):
                 f"{needs}{' or zeros' * (kind.grain == 'atom')}. {remedy}"
             )
         start = cls(law, kind.start(x))
+        if kind.closed_form and cells.exact.all():
+            return start
         space = start.space
         peak = find_peak(
             start.objective(cells), space.working(start.values), space.lower, space.upper

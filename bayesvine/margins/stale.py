@@ -188,6 +188,11 @@ class Stale(Marginal):
         other.series = np.r_[self.series, x]
         return other
 
+    def restarted(self) -> Marginal:
+        other = self.with_values(self.values)
+        other._moving = self._moving.restarted()
+        return other
+
     def state(self) -> dict[str, Any]:
         state = {"moving": self._moving, "value": self._value, "share": float(self.values[-1])}
         return state | {"series": self.series}

@@ -66,7 +66,7 @@ class BaseCopula(Displayed):
 
     def save(self, path: PathLike) -> None:
         """Write the copula to a JSON file that `load` reads."""
-        write_copula(path, self._form.record(self._parameters))
+        write_copula(path, self._form.record(self._parameters), self._form.version)
 
     def logpdf(
         self, u: TableLike, *, parameters: ArrayLike | None = None, threads: int | None = None

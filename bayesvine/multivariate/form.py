@@ -54,6 +54,7 @@ class Form(ABC):
     """
 
     constraint = ""  # what to say of parameters that the chart cannot map
+    cautions: tuple[str, ...] = ()  # what every fit of it must warn of
 
     def __init__(self, variables: Variables, specification: dict[str, Parameter]) -> None:
         self.variables, self.specification, self.dim = variables, specification, len(variables)
@@ -91,6 +92,11 @@ class Form(ABC):
     @abstractmethod
     def closed_cdf(self) -> bool:
         """Whether `cdf` needs no simulation."""
+
+    @property
+    def version(self) -> int:
+        """The oldest file format that can hold it."""
+        return 1
 
     @property
     def chart(self) -> Chart | None:

@@ -1,20 +1,16 @@
-"""Score new rows under a fit, or move the fit past them."""
+"""Score new rows under a fit."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..likelihood.predictor import Predictor
-from ..likelihood.scoring import NewRows, read_rows
-from ..likelihood.sequel import check_sequel, followed, warn_of_breaks
+from ..likelihood.scoring import NewRows
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
 from ..tables.frames import Table, TableLike, listed, row_label
-from .component import Component
 from .ensemble import FEW, Ensemble
 
 PARTS = ("full", "copula")
@@ -31,48 +27,11 @@ def without_density(ensemble: Ensemble) -> list[Any]:
     return list(found)
 
 
-def _labelled(ensemble: Ensemble, predictor: Predictor, data: TableLike) -> TableLike:
+def in_own_order(ensemble: Ensemble, predictor: Predictor, data: TableLike) -> TableLike:
     """Name an array's columns, if a component has them in another order."""
     if predictor.data.columns != ensemble.columns and Table.read(data).index is None:
         return pd.DataFrame(np.atleast_2d(data), columns=list(ensemble.columns))
     return data
-
-
-def mover(ensemble: Ensemble, data: TableLike) -> Callable[[Component], Component]:
-    """Check rows for `Fit.update`, and return what moves a component past them."""
-    predictors, sequels = [one.predictor for one in ensemble.components], {}
-    if any(p.dependence.timed for p in predictors):
-        raise ValueError(
-            "update does not take a fit with a term in time in varying=. Fit the longer table, or "
-            "give the time as a covariate."
-        )
-    for predictor in {p.margins: p for p in predictors}.values():
-        new = read_rows(predictor, _labelled(ensemble, predictor, data))
-        if predictor.in_time:
-            check_sequel(predictor.seen, new)
-        new.refuse(
-            ~np.isfinite(new.values),
-            "Each row is needed for the next. Fill it in, or pass only the rows before it.",
-        )
-        for j, marginal in enumerate(predictor.margins.marginals):
-            if marginal.name == "uniform":
-                Table(new.values[:, [j]], new.columns[j : j + 1], new.index).uniform()
-        sequels[predictor.margins] = new
-    if any(p.in_time for p in predictors):
-        warn_of_breaks(predictor.seen, new)
-    else:
-        warn(
-            "This fit has no GARCH margins, lags or dynamic dependence, so new rows change none of "
-            "its forecasts. To learn from them, fit the longer table.",
-            DataWarning,
-        )
-
-    def move(one: Component) -> Component:
-        earlier, new = one.predictor.sequel, sequels[one.predictor.margins]
-        sequel = new if earlier is None else followed(earlier, new)
-        return replace(one, predictor=replace(one.predictor, sequel=sequel))
-
-    return move
 
 
 def log_scores(
@@ -89,7 +48,7 @@ def log_scores(
 
     def rows(predictor: Predictor) -> NewRows:
         if (key := (predictor.margins, predictor.dependence)) not in readers:
-            own = _labelled(ensemble, predictor, data)
+            own = in_own_order(ensemble, predictor, data)
             readers[key] = NewRows(predictor, own, censored, covariates)
         return readers[key]
 

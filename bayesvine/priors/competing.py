@@ -30,10 +30,11 @@ def competitor_prior(copula: Any, name: str) -> Tensor:
         dims = dimension(f"{name}_{kind}_label", labels)
         if kind == "beta":
             variable = pm.Beta(f"{name}_unit", np.array(values), np.array(values), dims=dims)
-            text = (
-                "LKJ(1), as Beta partial correlations" if lower[0] < 0 else "uniform over the range"
-            )
-            text = "uniform, the ratio of the parent's theta" if chart and lower[0] == 0 else text
+            text = "uniform over the range"
+            if chart and lower[0] < 0:
+                text = "LKJ(1), as Beta partial correlations"
+            elif chart and lower[0] == 0:
+                text = "uniform, the ratio of the parent's theta"
             parts.append(lower + (upper - lower) * variable)
         elif kind == "gamma":
             variable = pm.Gamma(f"{name}_excess", 2.0, np.array(values), dims=dims)

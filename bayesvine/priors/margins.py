@@ -10,6 +10,7 @@ from ..distributions.notes import described, notes_of
 from ..families.parameter import NU_PRIOR, Parameter
 from ..margins.base import Marginal
 from ..margins.garch import GarchMarginal
+from ..margins.garch_recursion import from_partial, to_partial
 from ..ops.program import Tensor, as_tensor
 
 
@@ -63,7 +64,7 @@ class _Priors:
         return self.add(name, pm.LogNormal, np.log(centre), 1.5, start=centre)
 
     def garch(self, margin: GarchMarginal, values: dict[str, float]) -> dict[str, Tensor]:
-        """Keep the variance stationary, by priors on its persistence and on how that is shared."""
+        """Keep it stationary, by priors on the variance's persistence and on how that is shared."""
         news = values["alpha"] + 0.5 * values.get("gamma", 0.0)
         total = float(np.clip(news + values["beta"], 0.3, 0.98))
         persistence = self.add("persistence", pm.Beta, 5, 1, start=total)
@@ -78,4 +79,18 @@ class _Priors:
                 "alpha": found["alpha"] * 2 * (1 - falls),
                 "gamma": found["alpha"] * (4 * falls - 2),
             }
+        if margin.kind.lags > 1:
+            starts = np.clip(to_partial(margin.values[margin.indices["ar"]]), -0.9, 0.9)
+            partials = [
+                self.add(
+                    f"partial{k}",
+                    pm.Uniform,
+                    -1,
+                    1,
+                    start=r,
+                    meaning=f"; the partial autocorrelation at lag {k}",
+                )
+                for k, r in enumerate(starts, 1)
+            ]
+            found |= {f"ar{k}": weight for k, weight in enumerate(from_partial(partials), 1)}
         return found

@@ -24,6 +24,8 @@ from ..tables.given import Known
 from ..vines.form import VineForm
 from . import curves
 
+_NOTHING = -1e6  # the log-density that stands for none
+
 
 class Conditional:
     """The column ``j`` given the ``known`` ones. Each method takes a walk, for a draw's values.
@@ -87,7 +89,17 @@ class Conditional:
             return None
         y = np.zeros((len(rows), form.dim))
         y[:, column] = np.tile(scores, self._n)
-        return route(y, self._box(walk), rows, True)[1][:, column].reshape(self._n, -1)
+        weights, z = route(y, self._box(walk), rows, True)
+        self._refuse(walk, np.isneginf(weights).reshape(self._n, -1))
+        return z[:, column].reshape(self._n, -1)
+
+    def _refuse(self, walk: Walk, ruled_out: np.ndarray) -> None:
+        """Refuse a row that no value of the response would make possible."""
+        if walk is self._centre and not self._weighed and (rows := ruled_out.all(axis=1)).any():
+            raise ValueError(
+                f"The values of row {rows.argmax()} have no probability together under this "
+                "model, so nothing follows from them. Correct them, or use another copula."
+            )
 
     @cached_property
     def _pattern(self) -> Pattern:
@@ -116,7 +128,7 @@ class Conditional:
         else:
             integral = self._kept or self._integral(ends, theta)
             self._kept, terms = integral if keep else None, integral.pointwise(ends, theta)
-        return np.maximum(np.nan_to_num(terms, nan=-1e6), -1e6).reshape(self._n, count)
+        return np.maximum(np.nan_to_num(terms, nan=_NOTHING), _NOTHING).reshape(self._n, count)
 
     def _integral(self, ends: Intervals, theta: Floats) -> Integral:
         margins, whole = self._predictor.margins, self._predictor.rows.whole_steps
@@ -137,7 +149,9 @@ class Conditional:
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats]:
-        return curves.refined(lambda nodes: self._log_density(self._centre, nodes), self._n)
+        nodes, heights = curves.refined(lambda x: self._log_density(self._centre, x), self._n)
+        self._refuse(self._centre, heights <= _NOTHING)
+        return nodes, heights
 
     @cached_property
     def _past(self) -> float:
@@ -164,5 +178,6 @@ class Conditional:
         """Return the probability of each of a discrete response's values, and the log-evidence."""
         cells = walk.ends_of(self._j, levels, False)
         terms = self._terms(walk, cells, walk is not self._centre) + cells.log_widths()
+        self._refuse(walk, terms <= _NOTHING)
         total = special.logsumexp(terms, axis=1)
         return np.exp(terms - total[:, None]), self._evidence(total)

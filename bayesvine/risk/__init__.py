@@ -13,6 +13,7 @@ from .coverage import (
 from .forecasting import Forecast, forecast
 from .portfolio import Portfolio, min_es_portfolio
 from .record import Backtest, Backtests
+from .resampling import shortfall_interval, weights_test
 from .ticks import jitter
 
 __all__ = [
@@ -30,6 +31,8 @@ __all__ = [
     "min_es_portfolio",
     "quantile_loss",
     "rolling_fits",
+    "shortfall_interval",
     "shortfall_test",
     "traffic_light",
+    "weights_test",
 ]

@@ -17,7 +17,7 @@ from ..dependence.dynamic.settings import Dynamic
 from ..likelihood.margins import Margins
 from ..likelihood.predictor import Predictor
 from ..margins.fitting import fit_column
-from ..margins.garch import Garch
+from ..margins.garch_kind import Garch
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.scales import Scale

@@ -15,6 +15,7 @@ import pandas as pd
 from ..copulas.base import CompetitorForm
 from ..families.base import Family
 from ..margins.base import Marginal
+from ..margins.garch_kind import Garch, settings_of
 from ..margins.margin import Margin, marginal_of
 from ..multivariate.copula import BaseCopula, form_of
 from ..pairs.pair import PairCopula
@@ -57,6 +58,8 @@ def _plain(value: Any) -> Any:
         return _plain(marginal_of(value))
     if isinstance(value, Marginal):
         return _plain([value.name, value.state()])
+    if isinstance(value, Garch):
+        return _plain(settings_of(value))
     if dataclasses.is_dataclass(value):
         return _plain(vars(value))
     if inspect.isfunction(value):  # a prior: its code, its constants, and what it closes over

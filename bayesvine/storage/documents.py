@@ -22,9 +22,9 @@ def stamped(kind: str, version: int = 1, **content: Any) -> dict[str, Any]:
     return {"format": "bayesvine", "version": version, "kind": kind, **content}
 
 
-def write_copula(path: PathLike, record: dict[str, Any]) -> None:
+def write_copula(path: PathLike, record: dict[str, Any], version: int = 1) -> None:
     """Write the description of a copula."""
-    write_text(path, json.dumps(stamped("copula", copula=record), allow_nan=False) + "\n")
+    write_text(path, json.dumps(stamped("copula", version, copula=record), allow_nan=False) + "\n")
 
 
 def check_version(version: Any) -> None:

@@ -82,6 +82,15 @@ class VineForm(Form):
     def wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
         return self.wiring.rosenblatt(circuit, u)
 
+    def conditionals_program(self, sources: tuple[int, ...]) -> Program:
+        """Return the program from copula data to some of the conditional distributions."""
+
+        def wire(circuit: Circuit, u: list[Signal]) -> list[Signal]:
+            signals = self.wiring.sweep(circuit, u)[1]
+            return [signals[k] for k in sources]
+
+        return self._map_program(sources, wire, Scale.UNIFORM, Scale.UNIFORM)
+
     def wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
         return self.wiring.inverse(circuit, w, self.order_from(known) or [], known)
 

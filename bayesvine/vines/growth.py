@@ -11,6 +11,7 @@ from ..pairs.fitting import Chooser, Fitted
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.cells import CellTable
 from ..tables.frames import Table
+from .criteria import NAMED, Criterion, by_function
 from .edge import Edge
 from .trees import Node, possible_edges
 
@@ -18,9 +19,9 @@ from .trees import Node, possible_edges
 class Guide:
     """How selection sees an edge: here, as having the same dependence in every row."""
 
-    def strength(self, edge: Edge, sample: Sample, measure: str) -> float:
-        """Return the size of one of `Sample`'s measures."""
-        return abs(getattr(sample, measure))
+    def strength(self, edge: Edge, sample: Sample, plain: float, criterion: Criterion) -> float:
+        """Return the edge's strength, given the ``plain`` one by the criterion."""
+        return plain
 
     def fit(self, edge: Edge, sample: Sample, choose: Chooser) -> Fitted:
         """Choose the edge's pair copula."""
@@ -51,11 +52,19 @@ class Growth:
         first, second = (self.nodes[frozenset([v, *edge.given])][v] for v in edge[:2])
         return first.paired(second, self.weights)
 
-    def strengths(self, measure: str, guide: Guide) -> dict[Edge, float]:
+    def strengths(self, criterion: Criterion, guide: Guide) -> dict[Edge, float]:
         """Return the strength of each possible edge of the next tree."""
         edges = possible_edges(self.nodes, self.variables)
+        if callable(criterion):
+            called = by_function(criterion, ((edge, self.sample(edge)) for edge in edges))
+
+        def strength(edge: Edge) -> float:
+            sample = self.sample(edge)
+            plain = called[edge] if callable(criterion) else NAMED[criterion](sample)
+            return guide.strength(edge, sample, plain, criterion)
+
         threads = self.threads if len(self.weights) > 4000 else 1  # or Python's share is most
-        sizes = thread_map(lambda e: guide.strength(e, self.sample(e), measure), edges, threads)
+        sizes = thread_map(strength, edges, threads)
         return dict(zip(edges, sizes, strict=True))
 
     def add(

@@ -21,6 +21,7 @@ from ..tables.cells import CellTable, ranked_cells
 from ..tables.frames import Table, TableLike, listed
 from ..tables.observations import check_distinct, check_size
 from ..tables.weights import read_row_weights
+from .criteria import Criterion, check_criterion
 from .edge import Edge
 from .exhaustive import all_vines
 from .growth import Growth, Guide, report_failures
@@ -42,7 +43,7 @@ def select(
     criterion: str = "bic",
     truncation: int | str | None = None,
     *,
-    tree_criterion: str = "tau",
+    tree_criterion: Criterion = "tau",
     independence_test: float | None = None,
     method: str = "mle",
     weights: ArrayLike | None = None,
@@ -73,9 +74,12 @@ def select(
     truncation : int or "auto", optional
         How many trees to fit. ``"auto"`` stops at the first that does not improve the criterion,
         or BIC if the criterion is AIC.
-    tree_criterion : {"tau", "rho", "tail"}
-        The strength of an edge: the size of Kendall's tau or Spearman's rho, or the largest
-        empirical tail dependence of the four corners.
+    tree_criterion : {"tau", "rho", "tail", "nu"} or function
+        The strength of an edge: the size of Kendall's tau or Spearman's rho; the largest empirical
+        tail dependence of the four corners; or 1 / nu of a Student copula, so that the fewest
+        degrees of freedom come first. A function ``f(first, second)`` takes the edge's two columns
+        of copula data and returns a number, larger for a stronger edge; its sign is kept. It gets
+        ``weights=`` too if the rows have them, and for an interval cell a point inside it.
     independence_test : float, optional
         An edge is independent unless Kendall's test rejects that at this level, such as 0.05.
     method : {"mle", "itau"}
@@ -140,7 +144,7 @@ def select(
     elif method == "itau":
         unused("method='itau'", "with interval cells, whose ties bias Kendall's tau")
         method = "mle"
-    check_choice(tree_criterion, "tree_criterion", ["tau", "rho", "tail"])
+    check_criterion(tree_criterion)
     choose = chooser(families, criterion, independence_test, psi0, method, rotations)
     choose = _for_scarce_rows(choose, row_weights.sum(), len(table.columns))
     guide = _guide or Guide()

@@ -32,6 +32,7 @@ class Skeleton:
     def __init__(self, edges: tuple[Edge, ...], variables: Variables, preferred: Variables) -> None:
         self.edges, self.variables, self.preferred = edges, variables, preferred
         self.truncation = edges[-1].tree if edges else 0
+        self._conditionals = {(v, frozenset([v])): k for k, v in enumerate(variables)}
         self.sources = self._connect()
 
     @cached_property
@@ -48,6 +49,14 @@ class Skeleton:
             raise UnknownEdgeError(
                 f"The vine has no edge {edge!r}. Its edges are {known}."
             ) from None
+
+    def sources_of(self, name: Iterable[Hashable] | str) -> tuple[Edge, tuple[int, ...]]:
+        """Return an edge as it is named, with its `sources`. It may be one that could be added."""
+        edge = self.edges[self.position(name)] if isinstance(name, str) else Edge(name)
+        ends = [(v, frozenset((v, *edge.given))) for v in edge[:2]]
+        if not all(end in self._conditionals for end in ends):
+            self.position(edge)  # to say which edges there are
+        return edge, tuple(self._conditionals[end] for end in ends)
 
     def sampling_order(
         self, start: Collection[Hashable], early: Sequence[Hashable] = ()
@@ -82,8 +91,7 @@ class Skeleton:
     def _connect(self) -> list[tuple[int, int]]:
         """Check the trees, and find the `sources`."""
         d, known = len(self.variables), set(self.variables)
-        made = {(v, frozenset([v])): k for k, v in enumerate(self.variables)}
-        joined, sources = DisjointSet(), []
+        made, joined, sources = self._conditionals, DisjointSet(), []
         counts = Counter(edge.tree for edge in self.edges)
         for k, edge in enumerate(self.edges):
             if unknown := [v for v in edge if v not in known]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,9 +15,11 @@ from ..families.base import Family
 from ..families.rotation import Rotated
 from ..multivariate.copula import BaseCopula, form_of, rebuilt
 from ..numerics.arrays import Floats
+from ..numerics.random import inside
 from ..pairs.pair import PairCopula, rotated_of
 from ..storage.files import PathLike, read_json, understanding, write_text
 from ..support.display import Block, counted, number
+from ..tables.frames import TableLike
 from .edge import Edge
 from .exchange import vinecopula, vinecopulib
 from .form import VineForm
@@ -162,6 +165,35 @@ class Vine(BaseCopula):
         order; swapping the first two gives the transposed copula.
         """
         return _Pairs(self._form, self._parameters)
+
+    def edge_data(self, u: TableLike, edge: Iterable[Hashable] | str) -> Any:
+        """Return an edge's conditional pseudo-observations: what its pair copula joins.
+
+        Parameters
+        ----------
+        u : DataFrame or array
+            Copula data, rows by the vine's variables.
+        edge : tuple or str
+            Such as ``("a", "c", "b")`` or ``"a,c|b"``. A tuple may also name an edge that the vine
+            lacks but could have had on its lower trees, as in the tree after a truncation.
+
+        Returns
+        -------
+        DataFrame or array
+            The columns F(a | b) and F(c | b), in the form and with the row labels of ``u``.
+
+        Examples
+        --------
+        >>> vine = Vine(Structure.dvine(["a", "b", "c"]), PairCopula("gaussian", 0.6))
+        >>> vine.edge_data({"a": [0.5], "b": [0.9], "c": [0.8]}, ("a", "c", "b")).round(3)
+             a|b    c|b
+        0  0.168  0.536
+        """
+        table, (edge, sources) = self._form.read(u), self._form.skeleton.sources_of(edge)
+        given = "|" * bool(edge.given) + ",".join(map(Edge.shown, edge.given))
+        names = tuple(Edge.shown(v) + given if given else v for v in edge[:2])
+        values = self._form.conditionals_program(sources)(table.values, self._parameters)
+        return replace(table, columns=names).like(inside(values))
 
     def truncate(self, truncation: int) -> Vine:
         """Keep only the first trees."""

@@ -32,6 +32,8 @@ COPULAS = [
     ],
     Nested("gumbel", (1.25, [0, (2.0, [1, 2])])),
     Nested("clayton", (0.5, [(2.0, [0, 2]), 1]), survival=True),
+    Nested("frank", (2.0, [0, (6.0, [1, 2])])),
+    Nested("joe", (1.3, [(2.5, [0, 2]), 1]), survival=True),
     KoehlerSymanowski("pairs", [0.1, 0.2, 0.1, 0.3, 0.1, 0.2], dim=3),
     KoehlerSymanowski("full", dim=3),
     *[

@@ -98,6 +98,31 @@ def test_samplers_hold_under_extreme_dependence(family):
     )
 
 
+@pytest.mark.parametrize("family", ["frank", "joe"])
+@pytest.mark.parametrize("thetas", [(1.5, 2.5, 4, 9), (1, 1, 30, 30)])
+def test_a_deep_nested_density_against_arbitrary_precision(family, thetas):
+    (psi, inverse), (a, b, c, d) = GENERATORS[family], thetas
+    copula = copulas.Nested(family, (a, [(b, [0, (d, [1, 2])]), (c, [3, 4])]))
+
+    def joined(theta, *u):
+        return psi(sum(inverse(x, mpf(theta)) for x in u), mpf(theta))
+
+    def cdf(*u):
+        return joined(a, joined(b, u[0], joined(d, *u[1:3])), joined(c, *u[3:]))
+
+    for u in copula.simulate(1, seed=1)[0], np.full(5, 1e-9), np.full(5, 0.999):
+        with mp.workdps(150):
+            point = list(map(mpf, u))
+            expected = float(cdf(*point)), float(mp.log(mp.diff(cdf, point, [1] * 5, h=1e-25)))
+        assert (copula.cdf(u), copula.logpdf(u)) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("family", ["frank", "joe"])
+def test_a_tree_is_found_in_any_family(family):
+    u = copulas.Nested(family, (2.0, ["a", (6.0, ["b", "c"])])).simulate(1000, seed=1)
+    assert copulas.Nested.from_data(u, family).parameter_names == ["a,b,c:theta", "b,c:theta"]
+
+
 def test_a_deep_nested_clayton_has_each_pair_right():
     u = copulas.Nested("clayton", (0.3, [0, (1.0, [1, (4.0, [2, 3])])])).simulate(20_000, seed=1)
     found = [stats.kendalltau(u[:, j], u[:, 3]).statistic for j in range(3)]

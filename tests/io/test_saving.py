@@ -129,7 +129,16 @@ def test_a_mutated_copula_works_or_gives_a_clear_error(tmp_path_factory, name, p
 
 
 @pytest.mark.parametrize(
-    ("name", "version"), [("map", 1), ("weighted", 2), ("stale", 2), ("bounded", 2), ("mixed", 2)]
+    ("name", "version"), [("nested", 1), ("nested_joe", 2), ("negative_clayton", 2)]
+)
+def test_a_copula_has_the_oldest_version_that_holds_it(name, version, tmp_path):
+    make(name).save(path := tmp_path / "copula.json")
+    assert json.loads(path.read_text())["version"] == version
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [("map", 1), ("weighted", 2), ("stale", 2), ("bounded", 2), ("mixed", 2), ("ar", 2)],
 )
 def test_a_file_has_the_oldest_version_that_holds_it(name, version, tmp_path):
     make(name).save(path := tmp_path / "fit.nc")

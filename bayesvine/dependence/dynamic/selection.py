@@ -26,6 +26,7 @@ from ...pairs.fitting import Chooser, Fitted, fit_pair
 from ...pairs.pair import PairCopula
 from ...pairs.registry import FAMILIES
 from ...tables.frames import Table
+from ...vines.criteria import CORRELATIONS, Criterion
 from ...vines.edge import Edge, edge_key
 from ...vines.form import VineForm
 from ...vines.growth import Growth, Guide
@@ -85,16 +86,15 @@ class MovingGuide(Guide):
             for name in edges
         )
 
-    def strength(self, edge: Edge, sample: Sample, measure: str) -> float:
-        plain = super().strength(edge, sample, measure)
+    def strength(self, edge: Edge, sample: Sample, plain: float, criterion: Criterion) -> float:
         if self._settings.edges not in (None, "all"):
             return plain + _PREFERENCE * self._named(edge)
-        if measure == "tail" or (gains := self._gains(sample)).max() < _SURE:
+        if criterion not in CORRELATIONS or (gains := self._gains(sample)).max() < _SURE:
             return plain
         values = self._probe(sample, self._speeds[gains.argmax()])
         path = _pair(_PROBE, Pace.REACTS, 0.0).along([0], Scale.NORMAL)
         rho = path(sample.on(Scale.NORMAL), values)[:, 0]
-        size = np.abs(np.arcsin(rho) * 2 / np.pi if measure == "tau" else rho)
+        size = np.abs(np.arcsin(rho) * 2 / np.pi if criterion == "tau" else rho)
         return max(plain, np.average(size, weights=sample.weights))
 
     def fit(self, edge: Edge, sample: Sample, choose: Chooser) -> Fitted:

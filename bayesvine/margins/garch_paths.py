@@ -1,0 +1,61 @@
+"""The ARMA and GARCH recursions, run forward across simulated paths."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from .base import Marginal, Walker
+
+
+class GarchWalker(Walker):
+    """Paths that each keep the last few terms of their recursions, newest first.
+
+    Parameters
+    ----------
+    recursion
+        The parameters on each path, as `run_filter` takes them.
+    x, moments
+        The series so far; and on each path the last few conditional means and variances.
+    """
+
+    def __init__(
+        self, law: Marginal, recursion: tuple[Any, ...], x: Floats, moments: Floats
+    ) -> None:
+        super().__init__(law)
+        mean, self.omega, *weights = recursion
+        self.mu, self.ma, *self.ar = mean.T
+        self.up, self.down, self.beta = (w.T for w in weights)
+        centres, variances = moments.T.swapaxes(0, 1)
+        self.centre, self.variances = centres[0], list(variances[:-1])
+        self.residuals = [x[-k] - centres[k] for k in range(1, len(centres))]
+        self.earlier = [x[-k] for k in range(1, len(self.ar))]
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(self.variances[0])
+
+    def value(self, shock: Floats) -> Floats:
+        return self.centre + self.sd * shock
+
+    def log_odds(self, x: Floats) -> Floats:
+        return super().log_odds((x - self.centre) / self.sd)
+
+    def observe(self, x: Floats, moves: Any = True) -> None:
+        residuals = [x - self.centre, *self.residuals[:-1]]
+        seen = [x, *self.earlier]
+        pull = sum(ar * (value - self.mu) for ar, value in zip(self.ar, seen, strict=False))
+        centre = self.mu + pull + self.ma * residuals[0]
+        news = zip(residuals, self.up, self.down, strict=False)
+        variance = self.omega + sum(np.where(e < 0, down, up) * e * e for e, up, down in news)
+        variance += sum(beta * v for beta, v in zip(self.beta, self.variances, strict=False))
+
+        def moved(new: list[Any], old: list[Any]) -> list[Any]:
+            pairs = zip(new, old, strict=False)  # the oldest term drops out
+            return [a if moves is True else np.where(moves, a, b) for a, b in pairs]
+
+        (self.centre,) = moved([centre], [self.centre])
+        self.residuals, self.earlier = moved(residuals, self.residuals), moved(seen, self.earlier)
+        self.variances = moved([variance, *self.variances], self.variances)
