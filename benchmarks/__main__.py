@@ -11,6 +11,8 @@ from . import (
     dynamic,
     goodness,
     intervals,
+    okhrin,
+    papers,
     prediction,
     questions,
     risk,
@@ -21,7 +23,7 @@ from . import (
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic, questions)
+GROUPS += (averaging, dynamic, questions, okhrin, papers)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

@@ -14,9 +14,18 @@ import nbclient
 import nbformat
 import pytest
 
+from bayesvine import datasets
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+MODELS = {  # some on the bundled data, and some on a user's file
+    "bendsen_kruse_portfolio": [],
+    "fischer_contest": [],
+    "guegan_maugis_var": ["prices.csv", "--prices", "--weights", "0.5,0.3,0.2"],
+    "naevestad_vines": ["prices.csv", "--prices", "--pictures", "edges"],
+    "okhrin_nested": [],
+}
 
 
 def blocks(page, language):
@@ -36,10 +45,17 @@ def test_notebook(path, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.name)
-def test_model(path, tmp_path, capfd):
-    python(tmp_path, path, "--quick")
-    assert capfd.readouterr().out
+@pytest.mark.parametrize("name", MODELS)
+def test_model(name, tmp_path, capfd):
+    datasets.load("fx").iloc[-400:, 4:7].to_csv(tmp_path / "prices.csv")
+    python(tmp_path, ROOT / "models" / f"{name}.py", *MODELS[name], "--quick")
+    printed = capfd.readouterr().out
+    assert "(table" in printed or "(footnote" in printed
+    assert "What the posterior adds" in printed
+
+
+def test_every_model_is_run():
+    assert {path.stem for path in ROOT.glob("models/*.py")} == {"common", *MODELS}
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
