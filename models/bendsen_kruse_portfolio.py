@@ -30,17 +30,15 @@ def kernel_vine(x: pd.DataFrame, bandwidth: float, lags: int = 0) -> Any:
     return bv.Model(x, copula, lags=lags).mle(se="hessian")
 
 
-def scenarios(fit: Any, x: pd.DataFrame, steps: int, lags: int, n: int, seed: int) -> pd.DataFrame:
-    """Draw sums over ten periods. With lags they start on random days, and not on the last."""
-    rng = np.random.default_rng(seed)
-    if not lags:
-        return pd.DataFrame(fit.simulate_paths(n, steps, rng, total=True), columns=x.columns)
-    starts = rng.integers(lags, len(x), max(n // 250, 1))
-    parts = [
-        fit.simulate_paths(250, steps, rng, history=x.iloc[t - lags : t], total=True)
-        for t in starts
-    ]
-    return pd.DataFrame(np.vstack(parts), columns=x.columns)
+def scenarios(fit: Any, steps: int, n: int, seed: int) -> pd.DataFrame:
+    """Draw sums over ten periods. With lags, each 250 start from a history that the vine draws."""
+    rng, names = np.random.default_rng(seed), list(fit.margins)
+    if not isinstance(fit.copula, bv.MarkovVine):
+        return pd.DataFrame(fit.simulate_paths(n, steps, rng, total=True), columns=names)
+    u = fit.copula.simulate(n // 250, rng).to_numpy().reshape(n // 250, -1, len(names))[:, :-1]
+    histories = np.stack([m.quantile(u[..., j]) for j, m in enumerate(fit.margins.values())], -1)
+    parts = [fit.simulate_paths(250, steps, rng, history=rows, total=True) for rows in histories]
+    return pd.DataFrame(np.vstack(parts), columns=names)
 
 
 def best(table: pd.DataFrame) -> bv.risk.Portfolio:
@@ -48,23 +46,20 @@ def best(table: pd.DataFrame) -> bv.risk.Portfolio:
     return bv.risk.min_es_portfolio(table, LEVEL, long_only=False)
 
 
-with study(__doc__, currencies(), range(2, 21), quick=(2000, 2)) as (returns, quick, _):
+flags = {"repeats": "how often to simulate for the test of the weights: 30, and theirs is 100"}
+with study(__doc__, currencies(), range(2, 21), (2000, 2), **flags) as (returns, quick, arguments):
     n, repeats = (2000, 6) if quick else (100_000, 30)
     train, test = returns.iloc[: len(returns) // 2], summed(returns.iloc[len(returns) // 2 :])
     # Their bandwidths, for 11,200 and 1,120 rows, scaled by their own rule.
     narrow, wide = (b * (11_200 / len(train)) ** 0.2 for b in (0.02, 0.03))
-    gaussian, ten, backward = (
-        bv.copulas.Gaussian(variables=train.columns),
-        summed(train),
-        train.iloc[:, ::-1],
-    )
-    models = {  # each with its rows, its steps and its lags
-        "GC-10": (bv.Model(ten, gaussian).mle(), ten, 1, 0),
-        "NPC-10": (kernel_vine(ten, wide), ten, 1, 0),
-        "GC": (bv.Model(train, gaussian).mle(), train, STEPS, 0),
-        "NPC": (kernel_vine(train, narrow), train, STEPS, 0),
-        "NPC-AR": (kernel_vine(train, narrow, 1), train, STEPS, 1),
-        "R-NPC-AR": (kernel_vine(backward, narrow, 1), backward, STEPS, 1),
+    gaussian, ten = bv.copulas.Gaussian(variables=train.columns), summed(train)
+    models = {  # each with the number of its steps that make ten periods
+        "GC-10": (bv.Model(ten, gaussian).mle(), 1),
+        "NPC-10": (kernel_vine(ten, wide), 1),
+        "GC": (bv.Model(train, gaussian).mle(), STEPS),
+        "NPC": (kernel_vine(train, narrow), STEPS),
+        "NPC-AR": (kernel_vine(train, narrow, 1), STEPS),
+        "R-NPC-AR": (kernel_vine(train.iloc[:, ::-1], narrow, 1), STEPS),
     }
     portfolios = {"OP": best(test)} | {k: best(scenarios(*own, n, 0)) for k, own in models.items()}
     weights = pd.DataFrame({name: p.weights for name, p in portfolios.items()}).loc[train.columns]
@@ -85,7 +80,7 @@ with study(__doc__, currencies(), range(2, 21), quick=(2000, 2)) as (returns, qu
     )
 
     # Is the reversed vine's portfolio another one, or only another simulation of the same?
-    repeats = max(repeats, train.shape[1] + 2)
+    repeats = max(int(arguments.repeats or repeats), train.shape[1] + 2)
     again = [best(scenarios(*models["NPC-AR"], n, seed)) for seed in range(1, repeats + 1)]
     table = pd.DataFrame([p.weights for p in again]).assign(ES=[1000 * p.es for p in again])
     normality = table.apply(lambda x: stats.jarque_bera(x).pvalue).rename("JB p-value")
@@ -101,7 +96,7 @@ with study(__doc__, currencies(), range(2, 21), quick=(2000, 2)) as (returns, qu
     for lags in range(1, 5):
         fit = models["NPC-AR"][0] if lags == 1 else kernel_vine(train, narrow, lags)
         start = time.perf_counter()
-        table = scenarios(fit, train, STEPS, lags, n, 0)
+        table = scenarios(fit, STEPS, n, 0)
         seconds, portfolio = time.perf_counter() - start, best(table)
         rows[lags] = {
             "predicted ES": 1000 * portfolio.es,

@@ -92,7 +92,7 @@ with study(__doc__, bundled, range(3, 7), (300, 3), **flags) as (returns, quick,
         name: bv.gof.bootstrap_test(null, data, method, replicates=replicates, seed=1).pvalue
         for name, (null, method) in nulls.items()
     }
-    show(f"P-values for the edge {edge} (table 8.7)", pd.Series(pvalues))
+    show(f"P-values for the edge {edge} (table 8.7)", pd.Series(pvalues), 4)
 
     # The Student copula is the Student vine whose degrees of freedom rise by one with each tree.
     best = max(fits, key=lambda name: fits[name].loglik)

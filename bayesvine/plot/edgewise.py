@@ -84,9 +84,9 @@ def _of_edge(model: Any, u: TableLike | None, edge: Any) -> _Shown:
     return _Shown(data, vine.pairs.get(edge), edge if isinstance(edge, str) else str(Edge(edge)))
 
 
-def _finished(ax: Axes, shown: _Shown, **settings: Any) -> Axes:
+def _finished(ax: Axes, shown: _Shown, columns: int = 1, **settings: Any) -> Axes:
     ax.set(title=parameter_label(shown.title), **settings)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(frameon=False, fontsize=8, ncols=columns)
     return ax
 
 
@@ -212,4 +212,5 @@ def lambda_plot(
         draw(shown.model_levels(), color=ORANGE, label="Model")
     ax.plot(v, special.xlogy(v, v), label="Independence", linestyle="--", **_LIMIT)
     ax.plot(v, 0 * v, label="Perfect dependence", linestyle=":", **_LIMIT)
-    return _finished(ax, shown, xlim=(0, 1), xlabel="v", ylabel="λ(v) = v − K(v)")
+    ax.set_ylim(top=-0.3 * ax.get_ylim()[0])  # room for the legend
+    return _finished(ax, shown, 2, xlim=(0, 1), xlabel="v", ylabel="λ(v) = v − K(v)")

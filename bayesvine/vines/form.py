@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -99,7 +99,13 @@ class VineForm(Form):
 
     def order_from(self, known: Columns) -> list[Hashable] | None:
         """Return a sampling order that begins with these columns, if there is one."""
-        return self.skeleton.sampling_order({self.variables[k] for k in known})
+        if known not in self._orders:  # every step of every path asks
+            self._orders[known] = self.skeleton.sampling_order({self.variables[k] for k in known})
+        return self._orders[known]
+
+    @cached_property
+    def _orders(self) -> dict[Columns, list[Hashable] | None]:
+        return {}
 
     @property
     def closed_cdf(self) -> bool:
