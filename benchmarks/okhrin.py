@@ -137,6 +137,32 @@ def okhrin_tau(sets: int = 100, replicates: int = 199) -> pd.DataFrame:
     return pd.DataFrame({_name(key): shares for key, shares in found.items()}, ["T", "S"]).T
 
 
+def okhrin_rho(sets: int = 100, replicates: int = 199) -> pd.DataFrame:
+    """The plain null against nested truths, if his 0.25 to 0.75 are correlations, not taus."""
+    tables = {}
+    for rows in 50, 150:
+        table = {}
+        for k, key in enumerate(key for key in PUBLISHED if key[0] == "nested"):
+            rng, weaker = (
+                np.random.default_rng([14, rows, k]),
+                truth("nested", *np.arcsin(key[1:]) * 2 / np.pi),
+            )
+            tests = (
+                bv.gof.bootstrap_test(
+                    ESTIMATORS["plain"],
+                    weaker.simulate(rows, rng),
+                    replicates=replicates,
+                    seed=rng,
+                    progress=False,
+                )
+                for _ in range(sets)
+            )
+            his = np.array(PUBLISHED[key][rows == 150][2:4]) / 100
+            table[_name(key)] = [*np.mean(list(map(_kept, tests)), axis=0), *his]
+        tables[rows] = pd.DataFrame(table, ["T", "S", "T, Okhrin", "S, Okhrin"]).T
+    return pd.concat(tables)
+
+
 def okhrin_normal(sets: int = 100, replicates: int = 199) -> pd.DataFrame:
     """Shares of true nulls not rejected at 10% under fitted normal margins, with 150 rows.
 
@@ -159,4 +185,4 @@ def okhrin_normal(sets: int = 100, replicates: int = 199) -> pd.DataFrame:
     return pd.DataFrame(table, ["T", "S", "S, ranked replicates", "S, Okhrin"]).T
 
 
-BENCHMARKS = okhrin, okhrin_small, okhrin_tau, okhrin_normal
+BENCHMARKS = okhrin, okhrin_small, okhrin_tau, okhrin_rho, okhrin_normal

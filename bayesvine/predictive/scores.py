@@ -61,7 +61,8 @@ def log_scores(
         warn(
             f"The fit gives {counted(len(impossible), 'row')} no probability, and so a score of "
             f"-inf; the first is row {label}. A value lies outside its margin's range, or is a "
-            "level that the data did not have. Choose a wider margin, or use part='copula'.",
+            "level that the data did not have. Choose a wider margin, or use part='copula'. "
+            "A negative Clayton copula also rules out rows that are low in several columns.",
             DataWarning,
         )
     return scores if index is None else pd.Series(scores, index, name=part)
