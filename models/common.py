@@ -89,9 +89,8 @@ def _read(arguments: argparse.Namespace, bundled: pd.DataFrame) -> pd.DataFrame:
         table = table[~gaps]
     table = table.iloc[-(arguments.last + prices) :] if arguments.last else table
     if (gaps := table.isna().any(axis=1)).any():
-        raise ValueError(
-            f"The row {gaps.idxmax()} has a missing cell. Correct it, or pass --missing drop."
-        )
+        row = str(gaps.idxmax()).removesuffix(" 00:00:00")
+        raise ValueError(f"The row {row} has a missing cell. Correct it, or pass --missing drop.")
     returns = bv.log_returns(table) if prices else table
     if (large := returns.abs().median() > 0.2).any():
         raise ValueError(

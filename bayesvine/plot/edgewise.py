@@ -129,7 +129,7 @@ def chi_plot(
     ax.scatter(distance, (both - f * g) / np.sqrt(f * (1 - f) * g * (1 - g)), **_DOTS)
     ax.axhline(_CONTROL / n**0.5, label="95% under independence", linestyle="--", **_LIMIT)
     ax.axhline(-_CONTROL / n**0.5, linestyle="--", **_LIMIT)
-    labels = {"xlabel": "Signed distance from the centre (λ)", "ylabel": "χ"}
+    labels: dict[str, Any] = {"xlabel": "Signed distance from the centre (λ)", "ylabel": "χ"}
     return _finished(ax, shown, xlim=(-1, 1), ylim=(-1.02, 1.02), **labels)
 
 
@@ -175,7 +175,10 @@ def k_plot(
         ax.plot(w, np.quantile(shown.model_levels(), p), color=ORANGE, label="Model")
     ax.plot(w, w, label="Independence", linestyle="--", **_LIMIT)
     ax.plot(w, p, label="Perfect dependence", linestyle=":", **_LIMIT)
-    labels = {"xlabel": "Expected under independence", "ylabel": "Share of rows below, sorted"}
+    labels: dict[str, Any] = {
+        "xlabel": "Expected under independence",
+        "ylabel": "Share of rows below, sorted",
+    }
     return _finished(ax, shown, xlim=(0, 1), ylim=(0, 1), **labels)
 
 
