@@ -111,9 +111,14 @@ def test_a_deep_nested_density_against_arbitrary_precision(family, thetas):
         return joined(a, joined(b, u[0], joined(d, *u[1:3])), joined(c, *u[3:]))
 
     for u in copula.simulate(1, seed=1)[0], np.full(5, 1e-9), np.full(5, 0.999):
-        with mp.workdps(150):
-            point = list(map(mpf, u))
-            expected = float(cdf(*point)), float(mp.log(mp.diff(cdf, point, [1] * 5, h=1e-25)))
+        with mp.workdps(300):
+            point, step = list(map(mpf, u)), mpf(1e-20)
+            slope = sum(
+                int(np.prod(signs))
+                * cdf(*(x + s * step for x, s in zip(point, signs, strict=True)))
+                for signs in itertools.product([-1, 1], repeat=5)
+            )
+            expected = float(cdf(*point)), float(mp.log(slope / (2 * step) ** 5))
         assert (copula.cdf(u), copula.logpdf(u)) == pytest.approx(expected, rel=1e-9, abs=0)
 
 

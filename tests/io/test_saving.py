@@ -110,7 +110,8 @@ ODD = st.sampled_from([None, True, -1, 0, 2, 0.5, 10**30, 1e308, np.nan, "", "vi
 @settings(max_examples=600)
 @given(st.sampled_from(list(COPULAS)), st.integers(0, 10**6), ODD | st.just(...))
 def test_a_mutated_copula_works_or_gives_a_clear_error(tmp_path_factory, name, place, value):
-    places = list(slots(document := json.loads((FIRST / f"{name}.json").read_text())))
+    oldest = min(SAVED.glob(f"*/{name}.json"))
+    places = list(slots(document := json.loads(oldest.read_text())))
     node, key = places[place % len(places)]
     if value is ...:
         del node[key]
