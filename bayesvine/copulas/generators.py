@@ -14,7 +14,7 @@ from ..numerics.formulas.positive import Logged, Positive
 from ..numerics.jit.circuit import Wire
 from ..numerics.jit.expression import Expr
 from ..numerics.jit.net import Net
-from .implicit import log_dot
+from .implicit import log_dot, log_dots
 
 Polynomial = dict[int, Wire]  # the log of the weight of each order of derivative
 Triangle = Callable[[int, int], Wire]
@@ -81,14 +81,6 @@ def through_power(
     }
 
 
-def _collected(net: Net, terms: Iterable[tuple[int, Wire, Wire]]) -> Polynomial:
-    """Add up products, each of two factors, by their order."""
-    found: dict[int, list[tuple[Wire, Wire]]] = {}
-    for order, a, b in terms:
-        found.setdefault(order, []).append((a, b))
-    return {order: log_dot(net, pairs) for order, pairs in found.items()}
-
-
 class Generator:
     """A family of generators.
 
@@ -108,7 +100,7 @@ class Generator:
     @staticmethod
     def multiply(net: Net, a: Polynomial, b: Polynomial) -> Polynomial:
         """Apply one polynomial's derivatives after the other's."""
-        return _collected(net, ((i + j, a[i], b[j]) for i, j in product(a, b)))
+        return log_dots(net, ((i + j, a[i], b[j]) for i, j in product(a, b)))
 
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
@@ -194,7 +186,7 @@ class _OfCounts(Generator):
             for k in range(min(i, j) + 1):  # so many of one's derivatives fall on the other's y**j
                 yield i + j - k, both, net.constant(math.log(math.comb(i, k) * math.perm(j, k)))
 
-        return _collected(net, (term for i, j in product(a, b) for term in terms(i, j)))
+        return log_dots(net, (term for i, j in product(a, b) for term in terms(i, j)))
 
 
 def _in_odds(

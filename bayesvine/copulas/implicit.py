@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,7 @@ from .base import Competitor, CompetitorForm
 
 # For each column that is not held at 1, the wire of log(-log u).
 Depths = dict[int, Wire]
+Key = TypeVar("Key")
 
 _BLOCK = 8192
 
@@ -58,6 +60,14 @@ def log_dot(net: Net, pairs: Iterable[tuple[Wire, Wire]]) -> Wire:
     for a, b in rest:
         total = net(_accumulate, total, a, b)
     return total
+
+
+def log_dots(net: Net, terms: Iterable[tuple[Key, Wire, Wire]]) -> dict[Key, Wire]:
+    """Return a `log_dot` for each key, over the terms that have it."""
+    found: dict[Key, list[tuple[Wire, Wire]]] = {}
+    for key, a, b in terms:
+        found.setdefault(key, []).append((a, b))
+    return {key: log_dot(net, pairs) for key, pairs in found.items()}
 
 
 class Implicit(Competitor):

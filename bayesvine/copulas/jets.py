@@ -6,7 +6,7 @@ The work grows as 3**d, which is what limits the dimension of the copulas built 
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import chain, combinations
+from itertools import chain, combinations, product
 
 from ..multivariate.form import Columns
 from ..numerics.formulas.elementary import exp, log
@@ -14,7 +14,7 @@ from ..numerics.jit.circuit import Wire
 from ..numerics.jit.expression import Expr
 from ..numerics.jit.net import Net
 from .archimedean import Node, nested_partial
-from .implicit import log_dot, log_of
+from .implicit import log_dot, log_dots, log_of
 
 Jet = dict[Columns, Wire]
 # For each column, a function g(u) of it: the wires of log(-log g) and of log(g').
@@ -63,12 +63,7 @@ def archimedean(net: Net, family: str, theta: Wire, inner: Inner, wrt: Columns) 
 
 def multiply(net: Net, a: Jet, b: Jet) -> Jet:
     """Apply Leibniz's rule."""
-    terms: dict[Columns, list[tuple[Wire, Wire]]] = {}
-    for left, x in a.items():
-        for right, y in b.items():
-            if left.isdisjoint(right):
-                terms.setdefault(left | right, []).append((x, y))
-    return {subset: log_dot(net, pairs) for subset, pairs in terms.items()}
+    return log_dots(net, ((i | j, a[i], b[j]) for i, j in product(a, b) if i.isdisjoint(j)))
 
 
 def compose(net: Net, outer: Callable[[int], Wire], jet: Jet, wrt: Columns) -> Wire:

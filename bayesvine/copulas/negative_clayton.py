@@ -108,26 +108,26 @@ class NegativeClayton(CompetitorForm):
         """Return the columns' values and levels. ``w`` holds the value if known, or the level."""
         net, values, levels = Net(circuit), list(w), list(w)
         theta, first = net.parameter(0), order[0]
+
+        def through(room: Wire, constants: list[float], q: Signal) -> Signal:
+            _, odds, _ = net.several(_step, 3, q.on(Scale.LOGIT), room, theta, constants=constants)
+            return Signal(circuit, odds, Scale.LOGIT)
+
         if narrow:
             values[first] = narrow(first, w[first], lambda q: q)
         room = net(_opening, values[first].on(Scale.LOGIT), theta, constants=[self._sign])
         for earlier, j in enumerate(order[1:], 1):
-
-            def apply(
-                formula: Any, count: int, q: Signal, room: Wire = room, k: int = earlier
-            ) -> Any:
-                wires = q.on(Scale.LOGIT), room, theta
-                return net.several(formula, count, *wires, constants=[self._sign, k])
-
-            def through(q: Signal, apply: Any = apply) -> Signal:
-                return Signal(circuit, apply(_step, 3, q)[1], Scale.LOGIT)
-
+            constants = [self._sign, earlier]
             if j in known:
-                (term, _, room), levels[j] = apply(_step, 3, w[j]), through(w[j])
+                wires = w[j].on(Scale.LOGIT), room, theta
+                term, odds, room = net.several(_step, 3, *wires, constants=constants)
+                levels[j] = Signal(circuit, odds, Scale.LOGIT)
                 if terms is not None:
                     terms.append(term)
             else:
-                x, room = apply(_inverse, 2, narrow(j, w[j], through) if narrow else w[j])
+                level = narrow(j, w[j], partial(through, room, constants)) if narrow else w[j]
+                wires = level.on(Scale.LOGIT), room, theta
+                x, room = net.several(_inverse, 2, *wires, constants=constants)
                 values[j] = Signal(circuit, x, Scale.LOGIT)
         return values, levels
 
@@ -150,10 +150,8 @@ class NegativeClayton(CompetitorForm):
 
         def wire(points: bool, circuit: Circuit, columns: list[Signal]) -> float:
             def draw(w: list[Signal], narrow: Narrow, terms: list[Wire]) -> list[Signal]:
-                values, net = (
-                    self._walk(circuit, order, pattern.exact, w, narrow, terms)[0],
-                    Net(circuit),
-                )
+                values, _ = self._walk(circuit, order, pattern.exact, w, narrow, terms)
+                net = Net(circuit)
                 terms.append(net(_possible, net.sum(terms)))
                 return values
 

@@ -162,10 +162,8 @@ def bootstrap_test(
     kinds = column_kinds("ranks" if margins is None else margins, table)
     if not callable(copula):
         copula = _testable(one_copula(copula), method)
-        by_name, table = (
-            dict(zip(table.columns, kinds, strict=True)),
-            table.matched(form_of(copula).variables),
-        )
+        by_name = dict(zip(table.columns, kinds, strict=True))
+        table = table.matched(form_of(copula).variables)
         kinds = kinds if table.index is None else [by_name[name] for name in table.columns]
     check_size(table.uniform() if margins is None else table)
     replicas = Replicas(table, kinds)

@@ -158,8 +158,9 @@ class StationaryChart:
         total = np.maximum(values[self._terms] @ self._to_weights, 0).sum()
         scaled = values.copy()
         scaled[self._terms] *= MOST_PERSISTENCE / max(total, MOST_PERSISTENCE)
-        root = np.abs(np.roots(np.r_[1, -values[self._ar]])).max(initial=MOST_AR)
-        scaled[self._ar] *= (MOST_AR / root) ** np.arange(1, len(self._ar) + 1)
+        if len(self._ar):
+            root = np.abs(np.roots(np.r_[1, -values[self._ar]])).max(initial=MOST_AR)
+            scaled[self._ar] *= (MOST_AR / root) ** np.arange(1, len(self._ar) + 1)
         return scaled
 
     def _spread(self, free: Floats) -> Floats:
@@ -171,9 +172,9 @@ class StationaryChart:
     def pull(self, free: Floats, gradients: Floats) -> Floats:
         """Turn rows of gradients in the parameters into gradients at one free point."""
         # The map is linear in each coordinate, so a step from 0 to 1 gives its exact slope.
-        count, own = len(free), np.eye(len(free))
-        ends = self.from_free(np.concatenate([free * (1 - own) + own, free * (1 - own)]))
         moved, pulled = np.r_[self._ar, self._terms], gradients.copy()
-        slopes = (ends[:count] - ends[count:])[np.ix_(moved, moved)]
+        own = np.eye(len(free))[moved]
+        ends = self.from_free(np.concatenate([free * (1 - own) + own, free * (1 - own)]))
+        slopes = (ends[: len(moved)] - ends[len(moved) :])[:, moved]
         pulled[:, moved] = gradients[:, moved] @ slopes.T
         return pulled

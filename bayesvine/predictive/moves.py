@@ -47,10 +47,11 @@ def mover(ensemble: Ensemble, data: TableLike) -> Move:
     """Check rows for `Fit.update`, and return what moves a component past them."""
     sequels = _complete_rows(ensemble, data, "update")
     in_time = {p.margins: p for one in ensemble.components if (p := one.predictor).in_time}
-    for margins, predictor in in_time.items():
-        check_sequel(predictor.seen, sequels[margins])
-    if in_time:
-        warn_of_breaks(predictor.seen, sequels[margins])
+    pairs = [(predictor.seen, sequels[margins]) for margins, predictor in in_time.items()]
+    for seen, sequel in pairs:
+        check_sequel(seen, sequel)
+    if pairs:
+        warn_of_breaks(*pairs[-1])
     else:
         warn(
             "This fit has no GARCH margins, lags or dynamic dependence, so new rows change none of "

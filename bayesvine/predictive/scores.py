@@ -62,7 +62,7 @@ def log_scores(
             f"The fit gives {counted(len(impossible), 'row')} no probability, and so a score of "
             f"-inf; the first is row {label}. A value lies outside its margin's range, or is a "
             "level that the data did not have. Choose a wider margin, or use part='copula'. "
-            "A negative Clayton copula also rules out rows that are low in several columns.",
+            "If that is -inf too, the copula rules the row out: choose another.",
             DataWarning,
         )
     return scores if index is None else pd.Series(scores, index, name=part)
