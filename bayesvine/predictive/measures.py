@@ -11,7 +11,7 @@ from ..numerics.checks import check_fraction
 from ..numerics.random import Seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau
 from ..pairs.pair import PairCopula
-from ..support.messages import working
+from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.frames import listed
 from ..vines.form import VineForm
 from ..vines.structure import Structure
@@ -19,6 +19,8 @@ from ..vines.structure import Structure
 Pair = tuple[Hashable, Hashable]
 
 _FEW, _MANY = 2**10, 2**16  # points for each measure: under a draw, and at the centre
+_MOST = 2**14  # points under a draw, where a tail is thin
+_ENOUGH, _LEAST = 100, 10  # effective points in a tail: to aim for, and to warn below
 
 
 def pair_measures(
@@ -43,21 +45,44 @@ def pair_measures(
     program = form.inverse_program(known=frozenset([first]))
     w = uniforms(_MANY if precise else _FEW, form.dim, seed, sobol=True)
 
-    def measured(theta: Floats, n: int) -> Floats:
-        points = np.tile(w[:n], (3, 1))
-        points[n:, first] = np.r_[level * w[:n, first], 1 - level * np.maximum(w[:n, first], 1e-9)]
+    def measured(theta: Floats, n: int, powers: Floats) -> tuple[Floats, Floats]:
+        """Return the three measures, and the effective number of points in each tail."""
+        # Powers crowd the second variable's levels toward each tail, and the weights undo that.
+        own = w[:n, second].clip(1e-5, 1 - 1e-9)
+        depth, weights = level * np.maximum(w[:n, first], 1e-9), own ** (powers[:, None] - 1)
+        points, crowded = np.tile(w[:n], (3, 1)), own * weights
+        points[n:, first] = np.r_[depth, 1 - depth]
+        points[n:, second] = np.r_[crowded[0], 1 - crowded[1]]
         body, low, high = program(points, theta[used], threads=None)[:, second].reshape(3, n)
         tau = kendall_tau(dense_ranks(w[:n, first]), dense_ranks(body), np.ones(n))
-        return np.array([tau, np.mean(low < level), np.mean(high > 1 - level)])
+        hits = [low < level, high > 1 - level] * weights / weights.sum(axis=1, keepdims=True)
+        tails = hits.sum(axis=1)
+        return np.r_[tau, tails], tails**2 / np.maximum((hits**2).sum(axis=1), 1e-300)
 
-    if len(draws) == 1:
-        return measured(draws[0], len(w))[None]
-    # The same points serve every draw, and a large run corrects what their few miss.
-    centre, values = copula.parameters, []
-    missed = measured(centre, _MANY) - measured(centre, _FEW) if precise else 0.0
+    alone = len(draws) == 1
+    middle = draws[0] if alone else copula.parameters
+    pilot = measured(middle, _FEW, np.ones(2))[0][1:]
+    powers = np.clip(-np.log(pilot + 1e-9) / 1.5, 1, 3)
+    if not precise:
+        return np.array([measured(theta, _FEW, powers)[0] for theta in draws])
+    centre, effective = measured(middle, _MANY, powers)
+    shares, n = effective / _MANY, _MANY if alone else _FEW
+    within_reach = shares[shares * _MOST >= _LEAST]
+    while n < _MOST and (within_reach * n < _ENOUGH).any():
+        n *= 2
+    if shares.min() * n < _LEAST:
+        warn(
+            f"A tail of {listed(pair)}, about {centre[1:].min():.1g}, is too thin to simulate at "
+            f"level {level:g}, so its figures show only that it is small. Raise the level.",
+            ConvergenceWarning,
+        )
+    if alone:
+        return centre[None]
+    # The same points serve every draw, and the large run corrects what their few miss.
+    values, missed = [], centre - measured(middle, n, powers)[0]
     with working("Simulating the pair", len(draws)) as advance:
         for theta in draws:
-            values.append(measured(theta, _FEW) + missed)
+            values.append(measured(theta, n, powers)[0] + missed)
             advance()
     return np.clip(values, [-1, 0, 0], 1)
 

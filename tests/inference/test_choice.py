@@ -97,15 +97,39 @@ def test_an_average_mixes_by_its_weights(fits):
     assert min(alone) < bv.risk.forecast(mixture, seed=1, paths=100_000).es < max(alone)
 
 
-def test_dependence_of_a_pair_that_has_no_edge():
-    truth = gaussian_vine(
-        bv.Structure.dvine(3), np.array([[1, 0.7, 0.6], [0.7, 1, 0.5], [0.6, 0.5, 1]])
-    )
+def chain_of_three(a, b, ends):
+    """A posterior, and under each draw the exact copula of the pair that has no first edge."""
+    correlations = np.array([[1, a, ends], [a, 1, b], [ends, b, 1]])
+    truth = gaussian_vine(bv.Structure.dvine(3), correlations)
     posterior = bv.Model(truth.simulate(300, seed=1), truth, "uniform").sample(
         200, chains=2, seed=1
     )
     a, b, partial = posterior.draws.to_numpy().T
-    pairs = [P("gaussian", rho) for rho in a * b + partial * np.sqrt((1 - a * a) * (1 - b * b))]
+    rhos = a * b + partial * np.sqrt((1 - a * a) * (1 - b * b))
+    return posterior, [P("gaussian", rho) for rho in rhos]
+
+
+@pytest.mark.parametrize(
+    ("correlations", "level"), [((0.5, 0.4, -0.3), 0.01), ((0, 0.95, 0), 0.003)]
+)
+def test_a_thin_tail_keeps_its_interval(correlations, level):
+    posterior, pairs = chain_of_three(*correlations)
+    exact = np.array([p.cdf(level, level) / level for p in pairs])
+    expected = [exact.mean(), *np.quantile(exact, [0.05, 0.95])]
+    table = posterior.dependence(0, 2, level)
+    for name in "lower_tail", "upper_tail":  # three errors of a count of 100 points
+        assert table.loc[name].to_numpy() == pytest.approx(expected, abs=0.3 * exact.mean())
+
+
+def test_a_tail_beyond_the_simulation_is_named():
+    posterior, _ = chain_of_three(0.3, -0.3, -0.9)
+    with pytest.warns(bv.ConvergenceWarning, match="too thin to simulate at level 0.01"):
+        table = posterior.dependence(0, 2)
+    assert table.loc["lower_tail", "upper"] < 1e-6
+
+
+def test_dependence_of_a_pair_that_has_no_edge():
+    posterior, pairs = chain_of_three(0.7, 0.5, 0.6)
     table = posterior.dependence(0, 2, level=0.05)
     for name, exact in (
         ("tau", [p.tau for p in pairs]),
