@@ -78,8 +78,9 @@ class Run:
         names, found, r_hat = self.names, [], self.diagnostics["r_hat"]
         if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
             return [
-                f"The Laplace approximation is poor: Pareto k is {self.pareto_k:.2f}, above "
-                f"{PARETO_LIMIT}, so its draws are left uncorrected. Use method='nuts'."
+                "The Laplace approximation is poor: Pareto k is "
+                f"{_beyond(self.pareto_k, PARETO_LIMIT, 2)}, above {PARETO_LIMIT}, so its draws "
+                "are left uncorrected. Use method='nuts'."
             ]
         if self.method == "prior" or not names:
             return []
@@ -87,16 +88,16 @@ class Run:
         if self.markov and not r_hat.max() <= R_HAT_LIMIT:
             remedy = more.replace("=.", "= and tune=.") if self.method == "nuts" else more
             found.append(
-                f"The chains have not converged: R-hat is {r_hat.max():.3f} for "
-                f"{names[r_hat.argmax()]}, above {R_HAT_LIMIT}.{remedy}"
+                f"The chains have not converged: R-hat is {_beyond(r_hat.max(), R_HAT_LIMIT, 3)} "
+                f"for {names[r_hat.argmax()]}, above {R_HAT_LIMIT}.{remedy}"
             )
         for kind in "bulk", "tail":
             if (
                 ess := self.diagnostics.get(f"ess_{kind}")
             ) is not None and not ess.min() >= ESS_LIMIT:
                 found.append(
-                    f"The {kind} effective sample size (ESS) is {ess.min():.0f} for "
-                    f"{names[ess.argmin()]}, below {ESS_LIMIT}.{more}"
+                    f"The {kind} effective sample size (ESS) is {_beyond(ess.min(), ESS_LIMIT, 0)} "
+                    f"for {names[ess.argmin()]}, below {ESS_LIMIT}.{more}"
                 )
         if self.stopped not in (None, "converged"):
             found.append(
@@ -127,6 +128,13 @@ class Run:
             f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}{tail}, "
             f"{counted(self.divergences, 'divergence')}"
         )
+
+
+def _beyond(value: float, limit: float, digits: int) -> str:
+    """Write a value that has passed a limit, with enough digits to tell the two apart."""
+    while digits < 8 and float(f"{value:.{digits}f}") == limit:
+        digits += 1
+    return f"{value:.{digits}f}"
 
 
 def by_draw(values: Floats, last: str) -> xr.Dataset:

@@ -10,7 +10,7 @@ from ..fits.posterior import Posterior, run_of
 from ..risk import Forecast
 from .holdout import OURS, HeldOut
 from .markup import element, holding
-from .wording import level, percent, series
+from .wording import level, percent, series, warnings_of
 
 _FEWEST_LOSSES = 5  # rows that are expected beyond the VaR
 _NOISE = 0.03  # the Monte Carlo error that is allowed, as a share of the figure
@@ -51,7 +51,7 @@ def run_checks(
     fits: Sequence[Fit], forecast: Forecast | None, notes: Iterable[str], scores: HeldOut | None
 ) -> list[Check]:
     """Check the last of some fits, and return those with warnings first."""
-    own = list(dict.fromkeys(text for one in fits for text in one.warnings))
+    own = [text for one in fits for text in one.warnings]
     risky = list(forecast._warnings if forecast else ())
     checks = [
         _listed(
@@ -63,7 +63,7 @@ def run_checks(
         _convergence(fits[-1]),
         _listed(
             "Estimates",
-            own,
+            list(dict.fromkeys(text for one in fits for text in warnings_of(one))),
             "Fitting gave no warnings.",
             "Follow the advice above, and compare the answer with this one.",
         ),

@@ -1,12 +1,15 @@
 """How the report writes numbers, amounts and the names of things."""
 
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..fits.average import Average
 from ..fits.fit import Fit, ensemble_of
 from ..numerics.arrays import Floats
 from ..risk import Forecast
@@ -118,6 +121,27 @@ def parameters(fit: Fit) -> list[tuple[str, str]]:
         owner = owners.get(head) or margins.get(head) or head.replace("tree ", "Tree ", 1)
         found.append((owner or "All columns", capital(parameter(kind, head in margins))))
     return found
+
+
+def warnings_of(fit: Fit) -> list[str]:
+    """Return a fit's warnings, with its parameters named as the table of estimates names them."""
+    said = " ".join(fit.warnings)
+    words = {label: name for label, name in _labels(fit) if label in said} if said else {}
+    if not words:
+        return list(fit.warnings)
+    longest_first = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+    return [re.sub(longest_first, lambda found: words[found[0]], text) for text in fit.warnings]
+
+
+def _labels(fit: Fit) -> Iterator[tuple[str, str]]:
+    """Yield each way in which a warning writes a parameter's label, and the words for it."""
+    if isinstance(fit, Average):
+        for member in fit._fits.values():
+            yield from _labels(member)
+        return
+    for label, (owner, kind) in zip(fit.parameter_names, parameters(fit), strict=True):
+        if ":" in label:  # a bare one such as "theta" is a word already
+            yield from ((form, f"\u201c{owner}: {kind}\u201d") for form in (label, repr(label)))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -60,6 +61,24 @@ def test_the_answer_and_the_checks_come_first(posterior, tmp_path):
     assert re.search(rf"bayesvine {bv.__version__}\s+Seed\s+7\s", text)
     assert f"{forecast.var_interval[0]:.2%} to {forecast.var_interval[1]:.2%}" in text
     assert not re.search(r"\de-\d|\b[a-z]+_[a-z]+\b(?!=)|\bnan\b|:rho", text.partition("}\n\n")[2])
+
+
+@pytest.mark.filterwarnings("ignore::bayesvine.ConvergenceWarning")
+@pytest.mark.parametrize("names", [["a", "b"], NAMES[:2], ["it's: \\1", "b"]])
+def test_warnings_name_parameters_in_words(names, tmp_path):
+    u = pd.DataFrame(bv.PairCopula("gaussian", -0.6).simulate(200, seed=1), columns=names)
+    models = [
+        bv.Model(u, bv.Vine(bv.Structure.dvine(names), family), "uniform")
+        for family in ("gaussian", "gumbel")
+    ]
+    short, bounded = models[0].sample(30, chains=2, seed=1), models[1].mle()
+    both = bv.average({"one": short, "two": bounded}, {"one": 1, "two": 1})
+    link = " and ".join(names)
+    rho, theta = f"for “{link}: Correlation”, below", f"of “{link}: Strength (θ)” lies"
+    for fit, expected in (short, [rho]), (bounded, [theta]), (both, [rho, theta]):
+        text = text_of(tmp_path, fit, scores=False, notes=fit.warnings)
+        assert all(text.count(words) == 1 for words in expected)
+        assert not re.search(":rho|:theta", text)
 
 
 @pytest.mark.parametrize(
