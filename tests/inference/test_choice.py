@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -95,6 +96,16 @@ def test_an_average_mixes_by_its_weights(fits):
     )
     alone = [bv.risk.forecast(fit, seed=1, draws=0, paths=100_000).es for fit in fits.values()]
     assert min(alone) < bv.risk.forecast(mixture, seed=1, paths=100_000).es < max(alone)
+
+
+def test_dependence_knows_the_columns_of_a_numbered_copula():
+    truth = bv.Vine.from_edges({(0, 1): P("clayton", 1.0), (1, 2): P("clayton", 4.0)})
+    u = pd.DataFrame(np.asarray(truth.simulate(300, seed=1)), columns=["c", "a", "b"])
+    fit = bv.Model(u, truth, "uniform").mle()
+    for pair in ("a", "b"), (1, 2):
+        assert fit.dependence(*pair).loc["tau", "estimate"] == fit.copula.pairs[1, 2].tau
+    with pytest.raises(ValueError, match="not two of the variables"):
+        fit.dependence("a", "z")
 
 
 def chain_of_three(a, b, ends):
