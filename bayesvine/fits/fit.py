@@ -37,7 +37,7 @@ from ..support.display import Displayed
 from ..support.messages import working
 from ..tables.categories import restored
 from ..tables.events import Range
-from ..tables.frames import TableLike, is_unnamed, labelled
+from ..tables.frames import TableLike, labelled
 from ..tables.given import Given, numbered
 from ..vines.evidence import family_probabilities
 from ..vines.selection import Families
@@ -397,11 +397,8 @@ class Fit(Displayed):
 
         def measure(one: Component, draws: np.ndarray) -> Floats:
             theta, precise = one.part("theta", draws), len(self._ensemble.components) <= FEW
-            copula, pair = one.copula, (first, second)
-            named = set(pair) <= set(one.columns) and not set(pair) <= set(copula.variables)
-            if named and is_unnamed(copula.variables):  # it took the columns by position
-                pair = one.columns.index(first), one.columns.index(second)
-            return pair_measures(copula, theta, pair, level, seed, precise)
+            pair = one.in_copula(first, second)
+            return pair_measures(one.copula, theta, pair, level, seed, precise)
 
         index = pd.Index(["tau", "lower_tail", "upper_tail"])
         return pd.DataFrame(self._ensemble.describe(measure, 400, prob), index)

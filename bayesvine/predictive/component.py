@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from ..margins.base import Marginal, Tail
 from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
 from ..numerics.random import uniforms
-from ..tables.frames import Variables
+from ..tables.frames import Variables, is_unnamed
 from ..tables.given import Given, read_given, read_ranges
 from ..vines.form import VineForm
 from .walk import Walk
@@ -80,6 +81,13 @@ class Component:
     def part(self, name: str, draws: np.ndarray) -> Floats:
         """Return ``"theta"`` or the ``"coefficients"`` under some draws."""
         return self.values[draws, self.predictor.slices[name]]
+
+    def in_copula(self, first: Hashable, second: Hashable) -> tuple[Hashable, Hashable]:
+        """Return the copula's names for two columns. A numbered copula took them by position."""
+        pair, variables = {first, second}, self.predictor.copula.variables
+        if is_unnamed(variables) and pair <= set(self.columns) and not pair <= set(variables):
+            return self.columns.index(first), self.columns.index(second)
+        return first, second
 
     def edge_taus(self, edge: Any, covariates: Any, draws: np.ndarray) -> Floats:
         """Return an edge's tau in each row, under some draws."""

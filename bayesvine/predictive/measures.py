@@ -41,50 +41,68 @@ def pair_measures(
         raise ValueError(
             f"The tails of {listed(pair)} must be simulated, which takes a level of 0.0001 or more."
         )
-    first, second = map(form.variables.index, pair)
-    program = form.inverse_program(known=frozenset([first]))
+    middle = draws[0] if len(draws) == 1 else copula.parameters
     w = uniforms(_MANY if precise else _FEW, form.dim, seed, sobol=True)
+    simulation = _Simulation(form, pair, level, w, middle[used])
+    if precise:
+        return simulation.corrected(draws[:, used])
+    return np.array([simulation.run(theta, _FEW)[0] for theta in draws[:, used]])
 
-    def measured(theta: Floats, n: int, powers: Floats) -> tuple[Floats, Floats]:
+
+class _Simulation:
+    """A pair's measures from the same points under any parameters, tuned to those at the middle."""
+
+    def __init__(self, form: Form, pair: Pair, level: float, w: Floats, middle: Floats) -> None:
+        self._pair, self._level, self._w, self._middle = pair, level, w, middle
+        self._first, self._second = map(form.variables.index, pair)
+        self._program = form.inverse_program(known=frozenset([self._first]))
+        # Powers crowd the second variable's levels toward each tail, and weights undo that.
+        self._powers: Floats = np.ones(2)
+        pilot = self.run(middle, _FEW)[0][1:]
+        self._powers = np.clip(-np.log(pilot + 1e-9) / 1.5, 1, 3)
+
+    def run(self, theta: Floats, n: int) -> tuple[Floats, Floats]:
         """Return the three measures, and the effective number of points in each tail."""
-        # Powers crowd the second variable's levels toward each tail, and the weights undo that.
-        own = w[:n, second].clip(1e-5, 1 - 1e-9)
-        depth, weights = level * np.maximum(w[:n, first], 1e-9), own ** (powers[:, None] - 1)
-        points, crowded = np.tile(w[:n], (3, 1)), own * weights
+        w, first, second, level = self._w[:n], self._first, self._second, self._level
+        own = w[:, second].clip(1e-5, 1 - 1e-9)
+        depth, weights = level * np.maximum(w[:, first], 1e-9), own ** (self._powers[:, None] - 1)
+        points, crowded = np.tile(w, (3, 1)), own * weights
         points[n:, first] = np.r_[depth, 1 - depth]
         points[n:, second] = np.r_[crowded[0], 1 - crowded[1]]
-        body, low, high = program(points, theta[used], threads=None)[:, second].reshape(3, n)
-        tau = kendall_tau(dense_ranks(w[:n, first]), dense_ranks(body), np.ones(n))
+        body, low, high = self._program(points, theta, threads=None)[:, second].reshape(3, n)
+        tau = kendall_tau(dense_ranks(w[:, first]), dense_ranks(body), np.ones(n))
         hits = [low < level, high > 1 - level] * weights / weights.sum(axis=1, keepdims=True)
         tails = hits.sum(axis=1)
         return np.r_[tau, tails], tails**2 / np.maximum((hits**2).sum(axis=1), 1e-300)
 
-    alone = len(draws) == 1
-    middle = draws[0] if alone else copula.parameters
-    pilot = measured(middle, _FEW, np.ones(2))[0][1:]
-    powers = np.clip(-np.log(pilot + 1e-9) / 1.5, 1, 3)
-    if not precise:
-        return np.array([measured(theta, _FEW, powers)[0] for theta in draws])
-    centre, effective = measured(middle, _MANY, powers)
-    shares, n = effective / _MANY, _MANY if alone else _FEW
-    within_reach = shares[shares * _MOST >= _LEAST]
+    def corrected(self, draws: Floats) -> Floats:
+        """Return each draw's measures, with what its few points miss taken from one large run."""
+        centre, effective = self.run(self._middle, _MANY)
+        shares, alone = effective / _MANY, len(draws) == 1
+        n = _MANY if alone else _points_for(shares)
+        if shares.min() * n < _LEAST:
+            warn(
+                f"A tail of {listed(self._pair)}, about {centre[1:].min():.1g}, is too thin to "
+                f"simulate at level {self._level:g}, so its figures show only that it is small. "
+                "Raise the level.",
+                ConvergenceWarning,
+            )
+        if alone:
+            return centre[None]
+        values, missed = [], centre - self.run(self._middle, n)[0]
+        with working("Simulating the pair", len(draws)) as advance:
+            for theta in draws:
+                values.append(self.run(theta, n)[0] + missed)
+                advance()
+        return np.clip(values, [-1, 0, 0], 1)
+
+
+def _points_for(shares: Floats) -> int:
+    """Return how many points a draw needs, from the share of them that counts in each tail."""
+    n, within_reach = _FEW, shares[shares * _MOST >= _LEAST]
     while n < _MOST and (within_reach * n < _ENOUGH).any():
         n *= 2
-    if shares.min() * n < _LEAST:
-        warn(
-            f"A tail of {listed(pair)}, about {centre[1:].min():.1g}, is too thin to simulate at "
-            f"level {level:g}, so its figures show only that it is small. Raise the level.",
-            ConvergenceWarning,
-        )
-    if alone:
-        return centre[None]
-    # The same points serve every draw, and the large run corrects what their few miss.
-    values, missed = [], centre - measured(middle, n, powers)[0]
-    with working("Simulating the pair", len(draws)) as advance:
-        for theta in draws:
-            values.append(measured(theta, n, powers)[0] + missed)
-            advance()
-    return np.clip(values, [-1, 0, 0], 1)
+    return n
 
 
 def _smallest(form: Form, pair: Pair) -> tuple[Form, list[int] | slice]:
