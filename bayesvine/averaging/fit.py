@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..fits.fit import Fit
 from ..fits.single import margin_warnings
+from ..likelihood.labels import LabelList, label_index
 from ..numerics.arrays import Floats
 from ..numerics.random import Seed
 from ..predictive.ensemble import equal_tails
@@ -86,7 +87,8 @@ class VineAverage(Fit):
     @property
     def parameter_names(self) -> list[str]:
         """A label for the tau of each pair that is a first-tree edge in any member."""
-        return [f"{edge}:tau" for edge in self._first.edges]
+        label = self._mixture.leader.predictor.label
+        return LabelList(label(f"{edge}:tau") for edge in self._first.edges)
 
     def edge_probabilities(self) -> pd.DataFrame:
         """Return the probability, under the mixture, that each pair is an edge of the first tree.
@@ -122,7 +124,8 @@ class VineAverage(Fit):
         """
         if families is not None:
             return super().family_probabilities(families, seed)
-        index = pd.Index(map(str, self._first.edges), name="edge")
+        label = self._mixture.leader.predictor.label
+        index = label_index((label(str(edge)) for edge in self._first.edges), "edge")
         names = list(dict.fromkeys(form.family.name for form in self._rules.forms))
         return pd.DataFrame(self._first.families, index, names, copy=True)
 
@@ -147,7 +150,7 @@ class VineAverage(Fit):
         columns |= {"upper": upper, "first_tree": self._first.shares}
         columns["family"] = families.columns[self._first.families.argmax(axis=1)]
         columns["family_probability"] = self._first.families.max(axis=1)
-        return pd.DataFrame(columns, pd.Index(self.parameter_names, name="parameter"))
+        return pd.DataFrame(columns, label_index(self.parameter_names, "parameter"))
 
     def _elpd(self) -> Floats:
         return self._mixture.elpd()

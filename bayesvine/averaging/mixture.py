@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ..intervals.integral import Integral, open_cells
-from ..intervals.nodes import Integrand, steps_of
+from ..intervals.integral import Integral
 from ..likelihood.predictor import Predictor
 from ..multivariate.boxes import log_mass
 from ..multivariate.chains import one_pilot
 from ..multivariate.copula import rebuilt
 from ..multivariate.form import Form
+from ..multivariate.routes import spread
 from ..numerics.arrays import Floats
-from ..numerics.intervals import OPEN, Intervals
+from ..numerics.intervals import Intervals
 from ..numerics.random import apportioned
 from ..numerics.ranks import distinct_rows
 from ..predictive.component import Component
 from ..predictive.ensemble import FEW, Ensemble
 from ..predictive.paths import Scenario
 from ..support.messages import working
-from ..tables.events import Range
-from ..tables.given import Known, Ranges, given_items, read_given, read_ranges
+from ..tables.conditions import Conditions
 from ..vines.vine import vine_form
 
 _ROUGH = 0.1  # the fineness of the integrals that weigh the members
@@ -36,7 +37,10 @@ _INTEGRATED = 8  # members, where every row of the data may need an integral
 class Mixture(Ensemble):
     """Vines on one table and its margins. Those of one structure are neighbours."""
 
-    reweighed = True
+    def __init__(self, components: Sequence[Component], probabilities: ArrayLike) -> None:
+        pairs = zip(components, np.asarray(probabilities, float).tolist(), strict=True)
+        shared = [replace(one, share=p) if one.share is None else one for one, p in pairs]
+        super().__init__(shared, probabilities)
 
     def thinned(self, most: int) -> Ensemble:
         if len(self.components) <= most:
@@ -50,10 +54,7 @@ class Mixture(Ensemble):
         return one_pilot()
 
     def under(self, scenario: Scenario) -> Ensemble:
-        items = given_items(scenario.given)
-        first = {k: np.ravel(x)[:1] for k, x in items if np.size(x) and not isinstance(x, Range)}
-        known = read_given(first, self.columns, 1)
-        few, chances = self.given(known, read_ranges(scenario.given, self.columns))
+        few, chances = self.given(scenario.given.step(0))
         return self if chances is self.probabilities else _Weighed(few.components, chances)
 
     @property
@@ -78,64 +79,62 @@ class Mixture(Ensemble):
             total = np.logaddexp(total, own + np.log(sum(shares)))
         return total * weights
 
-    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
-        predictor = self.leader.predictor
-        past = predictor.form.dim - len(self.columns)
-        if ranges and past + len(known) + len(ranges) > 1:
-            return self._within(known, ranges)
-        if not known or past + len(known) == 1 or not len(next(iter(known.values()))):
+    def given(self, given: Conditions) -> tuple[Ensemble, Floats]:
+        given, predictor = given.ordered_as(self.columns), self.leader.predictor
+        past, known = predictor.form.dim - len(self.columns), given.values
+        if not given or past + len(given.names) == 1 or not all(map(len, known.values())):
             return self, self.probabilities  # one variable has the same margin under all
+        if given.ranges:
+            return self._within(given)
         columns = frozenset([*range(past), *(past + j for j in known)])
         exact = all(one.predictor.form.starts_with(columns) for one in self.components)
         few = self if exact else self.thinned(FEW)
         first, inverse = distinct_rows(np.column_stack(list(known.values())))
-        ends, terms = self._ends({j: x[first] for j, x in known.items()}), []
-        margins = predictor.margins
-        steps = {j: steps_of(margins.marginals[j], margins.grains[j]) for j in margins.stepped}
+        walk, terms = self.leader.walk_under(None, np.random.default_rng(0), 1), []
+        ends = spread(
+            walk.limits(given.take(first), walk.state), (len(first), past + len(self.columns))
+        )
+        if past:  # a last row holds it alone
+            alone = walk.limits(Conditions(), walk.state)
+            ends = Intervals(
+                np.vstack([ends.lower, alone.lower]), np.vstack([ends.upper, alone.upper])
+            )
         with working("Weighing the vines by the given values", len(few.components)) as advance:
             for one in few.components:
-                terms.append(_marginal(one, ends, steps))
+                theta = one.copula.parameters
+                integrand = walk.integrand(ends, theta, one.predictor.form)
+                terms.append(Integral(integrand, True, _ROUGH).pointwise(ends, theta))
                 advance()
-        # With lags, the last row holds the past alone.
-        found = np.array(terms)[:, :-1] - np.array(terms)[:, -1:]
+        found = np.array(terms)[:, :-1] - np.array(terms)[:, -1:] if past else np.array(terms)
         chances = special.softmax(found.T + np.log(few.probabilities), axis=1)
         return few, chances[0] if len(first) == 1 else chances[inverse]
 
-    def _within(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
+    def _within(self, given: Conditions) -> tuple[Ensemble, Floats]:
         """Weigh the members by their probability of some ranges, at any exact values."""
-        if any(np.any(values != values[:1]) for values in known.values()):
+        if any(np.any(values != values[:1]) for values in given.values.values()):
             raise ValueError(
                 "With a range, an average of vines takes one value for each other given column. "
                 "Call it once for each."
             )
         few, rng, logs = self.thinned(FEW), np.random.default_rng(0), []
+        given = given.take([0])
+        margins = self.leader.margins_under(None)
+        # A range that only some draws allow says nothing of the vines at their centres.
+        ranges = {j: own for j, own in given.ranges.items() if margins[j].allows(own).all()}
         with working("Weighing the vines by the given ranges", len(few.components)) as advance:
             for one in few.components:
-                walk = one.walk_under(None, rng, 1)
-                own = {j: values[:1] for j, values in known.items()}, ranges
-                whole, past = (walk.box(*held, pd.DataFrame()) for held in (own, ({}, {})))
+                walk, held = one.walk_under(None, rng, 1), replace(given, ranges=ranges)
+                whole, past = (walk.box(own, pd.DataFrame()) for own in (held, Conditions()))
                 route = walk.sampler.form.route
                 logs.append(log_mass(route, whole, rng) - log_mass(route, past, rng))
                 advance()
         return few, special.softmax(logs + np.log(few.probabilities))
 
-    def _ends(self, known: Known) -> Intervals:
-        """Return the log-odds of each row's cells, and last those of a row with nothing given."""
-        walk = self.leader.walk_under(None, np.random.default_rng(0), 1)
-        n, past = len(next(iter(known.values()))), len(walk.state)
-        lower, upper = np.multiply.outer([-OPEN, OPEN], np.ones((n + 1, past + len(self.columns))))
-        lower[:, :past] = upper[:, :past] = special.logit(np.array(walk.state, float))
-        for j, values in known.items():
-            z = special.logit(walk.level(j, values))
-            cells = walk.cells(j, z) if j in walk.predictor.margins.stepped else Intervals(z, z)
-            lower[:n, past + j], upper[:n, past + j] = cells.lower, cells.upper
-        return Intervals(lower, upper)
-
 
 class _Weighed(Mixture):
     """A mixture whose probabilities allow for the given values already."""
 
-    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
+    def given(self, given: Conditions) -> tuple[Ensemble, Floats]:
         return self, self.probabilities
 
 
@@ -147,13 +146,3 @@ def member_of(base: Predictor, form: Form, values: Floats, seed: int | None) -> 
 
 def _trees(member: tuple[Component, float]) -> object:
     return vine_form(member[0].predictor.copula).structure.edges
-
-
-def _marginal(one: Component, ends: Intervals, steps: dict[int, Intervals]) -> Floats:
-    """Return the log-density of the copula's margin in some cells; the rest are whole."""
-    form, theta = one.predictor.form, one.copula.parameters
-    if form.dim == len(one.columns):  # without lags, the last row has all the probability
-        ends = ends[:-1]
-    integrand = Integrand(form, ends, open_cells(form, ends, ends.whole), steps, theta)
-    terms = Integral(integrand, True, _ROUGH).pointwise(ends, theta)
-    return np.r_[terms, 0] if form.dim == len(one.columns) else terms

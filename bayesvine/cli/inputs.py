@@ -14,9 +14,11 @@ from ..io.reading.tables import Reading, read_files
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
+from ..tables.categories import Categories
 from ..tables.cells import usable_rows
 from ..tables.events import above, below, between
 from ..tables.frames import Table, listed, row_label
+from ..tables.schema import Schema
 from .options import is_file
 
 FIT = "fit.nc"
@@ -54,49 +56,57 @@ def draws(text: str) -> Any:
     return text if text == "auto" else int(text)
 
 
-def _by_name(values: list[str] | None, columns: Any) -> dict[Any, float]:
+def _by_name(values: list[str] | None, schema: Schema) -> dict[Any, float]:
     """Read the NAME=NUMBER pairs of --weights."""
-    names, found = {str(column): column for column in columns}, {}
+    found = {}
     for text in several(values):
         name, sign, value = (part.strip() for part in text.rpartition("="))
-        if not sign or name not in names or names[name] in found:
+        if not sign or (column := schema.names[schema.spelt(name, "--weights")]) in found:
             raise ValueError(
-                f"--weights has {text!r}. Write NAME=NUMBER, once for any of {listed(names)}."
+                f"--weights has {text!r}. Write NAME=NUMBER, once for any of "
+                f"{listed(schema.names)}."
             )
-        found[names[name]] = _number(value, "--weights")
+        found[column] = _number(value, "--weights")
     return found
 
 
-def scenario(values: list[str] | None, columns: Any) -> dict[Any, Any]:
-    """Read --given: NAME=NUMBER, NAME<NUMBER or NAME>NUMBER. Both limits make a range."""
-    names: dict[Any, Any] = {str(column): column for column in columns}
-    found: dict[Any, dict[str, str]] = {}
+def scenario(values: list[str] | None, schema: Schema) -> dict[Any, Any]:
+    """Read --given: NAME=VALUE, NAME<VALUE or NAME>VALUE. Both limits make a range."""
+    found: dict[int, dict[str, str]] = {}
     for text in several(values):
         match = re.fullmatch(r"(.*?)\s*([<>=])\s*([^<>=]*)", text)
-        name, sign, limit = match.groups() if match else (None, "", "")
-        signs = sorted([*found.get(name, ()), sign])
-        if name not in names or (len(signs) > 1 and signs != ["<", ">"]):
+        own = found.setdefault(schema.spelt(match[1], "--given"), {}) if match else {}
+        if not match or (own and sorted([*own, match[2]]) != ["<", ">"]):
             raise ValueError(
                 f"--given has {text!r}. Write NAME=NUMBER, or in quotes NAME<NUMBER or "
-                f"NAME>NUMBER, once for any of {listed(names)}."
+                f"NAME>NUMBER, once for any of {listed(schema.names)}."
             )
-        found.setdefault(name, {})[sign] = limit
-    return {names[name]: _limits(own) for name, own in found.items()}
+        own[match[2]] = match[3]
+    return {schema.names[j]: _limits(own, schema.categories_of(j)) for j, own in found.items()}
 
 
-def _limits(texts: dict[str, str]) -> Any:
-    if "=" in texts:
-        return _number(texts["="], "--given")
-    kinds = {text.startswith("q") for text in texts.values()}
+def _limits(texts: dict[str, str], categories: Categories | None) -> Any:
+    known = [] if categories is None else categories.decoded(categories.numbers).tolist()
+    labels = {str(label): label for label in known}
+
+    def value(text: str) -> Any:
+        if text in labels or (known and isinstance(known[0], str) and not quantiles):
+            return labels.get(text, text)
+        return _number(text.removeprefix("q") if quantiles else text, "--given")
+
+    kinds = {text.startswith("q") and text not in labels for text in texts.values()}
     if len(kinds) > 1:
         raise ValueError("--given has a value and a quantile for one column. Write both alike.")
-    ends = [_number(texts[sign].removeprefix("q"), "--given") for sign in "><" if sign in texts]
+    quantiles = kinds.pop() and "=" not in texts
+    ends = [value(texts[sign]) for sign in "=><" if sign in texts]
+    if "=" in texts:
+        return ends[0]
     event: Any = between if len(ends) > 1 else above if ">" in texts else below
-    return event(quantile=ends if len(ends) > 1 else ends[0]) if kinds.pop() else event(*ends)
+    return event(quantile=ends if len(ends) > 1 else ends[0]) if quantiles else event(*ends)
 
 
 def weights(
-    values: list[str] | None, columns: Any, default: Any = "equal", prices: Any = None
+    values: list[str] | None, schema: Schema, default: Any = "equal", prices: Any = None
 ) -> Any:
     """Read --weights. Where they are given by name, a column that is left out is not held.
 
@@ -106,9 +116,9 @@ def weights(
     if parts in ([], ["equal"]):
         return "equal" if parts else default
     if values and len(values) == 1 and is_file(values[0]) and not _is_by_name(values[0]):
-        return read_portfolio(values[0], list(columns), prices)
+        return read_portfolio(values[0], list(schema.names), prices)
     if any("=" in part for part in parts):
-        return dict.fromkeys(columns, 0.0) | _by_name(values, columns)
+        return _by_name(values, schema)
     return [_number(part, "--weights") for part in parts]
 
 

@@ -26,6 +26,7 @@ from ..risk.tails import read_levels
 from ..risk.weights import read_weights
 from ..storage.files import write_text
 from ..support.display import Block, as_text, blocks_of
+from ..tables.schema import Schema
 from . import inputs
 from .console import check_free, heard, publishing, reworded, say
 from .updating import latest_prices, updated
@@ -109,12 +110,12 @@ def fit(a: Any) -> None:
 
 def _weights(a: Any, rows: pd.DataFrame) -> Any:
     latest = rows.ffill().iloc[-1].tolist() if a.prices else None
-    return inputs.weights(a.weights, rows.columns, prices=latest)
+    return inputs.weights(a.weights, Schema(tuple(rows.columns)), prices=latest)
 
 
 def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     data = bv.log_returns(rows) if a.prices else rows
-    weights = read_weights(_weights(a, rows), tuple(data.columns)).tolist()
+    weights = read_weights(_weights(a, rows), Schema(tuple(data.columns))).tolist()
     levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
     kind, draws = "log" if a.prices else "linear", inputs.draws(a.draws)
     check_value(a.value, None if a.prices else data.to_numpy())
@@ -184,14 +185,15 @@ def simulate(a: Any) -> None:
         check_free(a.out.parent, [a.out.name], a.force)
     source = inputs.saved(a.saved)
     source = bv.Vine(bv.Structure.dvine(2), source) if isinstance(source, bv.PairCopula) else source
-    columns = ensemble_of(source).columns if isinstance(source, Fit) else source.variables
-    draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.scenario(a.given, columns)))
+    fitted = isinstance(source, Fit)
+    schema = ensemble_of(source).schema if fitted else Schema(tuple(source.variables))
+    draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.scenario(a.given, schema)))
     if a.out:
         with publishing(a.out.parent, a.force) as drafts:
             write_text(drafts / a.out.name, to_csv(draws, index=False))
         say(f"Wrote {a.out}.")
     if a.json:
-        _print(a, [], {"columns": list(map(str, columns)), "rows": draws.to_numpy().tolist()})
+        _print(a, [], {"columns": list(map(str, schema.names)), "rows": draws.to_numpy().tolist()})
     elif not a.out:
         print(to_csv(draws, index=False), end="")
 
@@ -209,11 +211,11 @@ def risk(a: Any) -> None:
     if a.save and not a.update:
         raise ValueError("--save keeps an update, but there is none. Pass --update FILE too.")
     fitted = updated(_fit(a.saved), a) if a.update else _fit(a.saved)
-    columns = ensemble_of(fitted).columns
+    schema = ensemble_of(fitted).schema
     own = fitted.attrs.get("weights", "equal")
-    weights = inputs.weights(a.weights, columns, own, latest_prices(fitted))
+    weights = inputs.weights(a.weights, schema, own, latest_prices(fitted))
     scenario = {
-        "given": inputs.scenario(a.given, columns),
+        "given": inputs.scenario(a.given, schema),
         "returns": fitted.attrs.get("returns"),
     }
     forecast = bv.risk.forecast(

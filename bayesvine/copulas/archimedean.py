@@ -22,8 +22,8 @@ from ..numerics.random import Seed, inside
 from ..numerics.scales import Signal
 from ..pairs.pair import PairCopula
 from ..pairs.registry import get_family
+from ..tables.conditions import Known
 from ..tables.frames import Variables
-from ..tables.given import Known
 from ..vines.form import VineForm
 from ..vines.structure import Structure
 from . import frailty

@@ -35,8 +35,8 @@ from ..numerics.random import Seed
 from ..numerics.scales import Scale, Signal
 from ..pairs.pair import PairCopula
 from ..pairs.registry import FAMILIES
+from ..tables.conditions import Known
 from ..tables.frames import Table, Variables
-from ..tables.given import Known
 from ..vines.edge import Edge
 from ..vines.structure import Structure
 from ..vines.wiring import Wiring

@@ -30,8 +30,8 @@ from ..numerics.links import Link
 from ..numerics.random import Seed
 from ..numerics.scales import Scale, Signal
 from ..support.messages import ConvergenceWarning, warn
+from ..tables.conditions import Known
 from ..tables.frames import Variables
-from ..tables.given import Known
 from .base import Belief, CompetitorForm
 
 _NEVER = -1e6  # the log-odds of what cannot happen

@@ -13,7 +13,7 @@ from ..multivariate.form import Drawer, Form
 from ..multivariate.space import Chart
 from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
-from ..tables.given import Known
+from ..tables.conditions import Known
 from ..vines.edge import Edge
 
 # What a path must remember of its past: a value, or one for each path, in each entry.
@@ -96,10 +96,18 @@ class Dependence:
         return pd.DataFrame(index=range(n))
 
     def onward(
-        self, theta: Floats, coefficients: Floats, covariates: pd.DataFrame, log_odds: Intervals
-    ) -> Floats:
-        """Return the copula's `parameters` in rows that follow the fitted ones."""
-        return theta
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
+        """Return the parameters and the variables of the copula, in rows that follow its past.
+
+        ``series`` gives the past and then those rows, as the log-odds that move the state.
+        """
+        return theta, log_odds
 
     def start(self, log_odds: Floats, theta: Floats) -> State:
         """Return the state after some rows, under one draw's `parameters`."""

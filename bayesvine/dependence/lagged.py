@@ -8,6 +8,7 @@ from scipy import special
 
 from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
+from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..tables.frames import windows
 from ..vines.markov import MarkovVine
@@ -35,6 +36,20 @@ class Lagged(Dependence):
 
     def block_length(self, scores: Callable[[], Floats]) -> int:
         return block_length(scores(), self.lags)
+
+    def onward(
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
+        n, d = log_odds.upper.shape
+        earlier = self.inputs(series()[-n - self.lags :])[:, :-d]
+        return theta, Intervals(
+            *(np.hstack([earlier, z]) for z in (log_odds.lower, log_odds.upper))
+        )
 
     def start(self, log_odds: Floats, theta: Floats) -> State:
         return tuple(inside(special.expit(log_odds[-self.lags :].ravel())))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,9 +23,9 @@ from ..numerics.links import Link
 from ..numerics.scales import Scale, convert
 from ..storage.documents import write_name
 from ..storage.labels import write_labels
+from ..tables.conditions import Known
 from ..tables.foreign import as_pandas
 from ..tables.frames import Variables
-from ..tables.given import Known
 from ..vines.edge import Edge
 from ..vines.form import VineForm
 from ..vines.vine import Vine, vine_form
@@ -137,15 +137,20 @@ class Varying(Dependence):
         return read_covariates(covariates, n, next_times(self.covariates, steps))
 
     def onward(
-        self, theta: Floats, coefficients: Floats, covariates: pd.DataFrame, log_odds: Intervals
-    ) -> Floats:
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
         if not (self.simplified or log_odds.exact.all()):
             raise ValueError(
                 "This fit's edges depend on their given variables, so it cannot score rows with "
                 "missing or censored cells. Leave those rows out."
             )
         z = convert(log_odds.at(), Scale.LOGIT, Scale.NORMAL)
-        return self._shifted(self._design(covariates, z), theta, coefficients)
+        return self._shifted(self._design(covariates, z), theta, coefficients), log_odds
 
     def upcoming(
         self, sampler: Sampler, state: State, covariates: pd.DataFrame

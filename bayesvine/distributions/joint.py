@@ -27,6 +27,7 @@ from ..support.messages import unused
 from ..tables.cells import read_cells, refuse_missing
 from ..tables.frames import Table, Variables, listed
 from ..tables.grains import Grain
+from ..tables.schema import Schema
 from ..vines.vine import as_copula
 from .cell_layouts import LatentLayout
 from .compat import draw_uniform
@@ -222,11 +223,10 @@ def _observed_layout(
 
 def _layout(copula: BaseCopula, margins: Any, columns: Variables = ()) -> tuple[Layout, list[Any]]:
     names = copula.variables
-    if isinstance(margins, Mapping) and set(margins) == set(names):
-        margins = [margins[name] for name in names]
-    if not isinstance(margins, Sequence) or len(margins) != len(names):
+    if not isinstance(margins, Mapping | Sequence) or len(margins) != len(names):
         raise ValueError(f"margins must hold one distribution for each of {listed(names)}.")
-    made = [tensor_margin(margins[names.index(name)], name) for name in columns or names]
+    each = dict(zip(names, Schema(tuple(names)).per_column(margins, "margins"), strict=True))
+    made = [tensor_margin(each[name], name) for name in columns or names]
     return Layout(form_of(copula), tuple(m for m, _ in made), columns=columns), [
         t for _, inputs in made for t in inputs
     ]

@@ -13,6 +13,7 @@ from pytensor.graph.basic import Constant, Variable
 from ..support.messages import DataWarning, warn
 from ..tables.foreign import as_pandas
 from ..tables.frames import Variables, is_unnamed, listed
+from ..tables.schema import Schema
 
 
 def known_value(observed: Any) -> Any:
@@ -57,7 +58,7 @@ def column_order(variables: Variables, observed: Any, options: Mapping[str, Any]
 
 def order_of(variables: Variables, columns: Variables) -> np.ndarray | None:
     """Return the column of each variable, or None if they are in order."""
-    return None if columns == variables else np.array(list(map(columns.index, variables)))
+    return None if columns == variables else np.array(Schema(columns).positions(variables, "dims"))
 
 
 def to_variables(x: Any, order: np.ndarray | None) -> Any:

@@ -1,6 +1,7 @@
 """A mixture of fits."""
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from ..likelihood.labels import LabelList, label_index, prefixed
 from ..numerics.checks import as_floats
+from ..predictive.blend import Blend
 from ..predictive.component import Component
-from ..predictive.ensemble import Ensemble
 from ..storage.documents import write_name
 from ..storage.records import Record
 from ..support.display import Block
@@ -36,10 +38,7 @@ class Average(Fit):
 
     def __init__(self, fits: Mapping[Any, Fit], weights: pd.Series) -> None:
         self._fits, self.weights, self.method = dict(fits), weights, "average"
-        members = list(zip(map(ensemble_of, fits.values()), weights, strict=True))
-        components = [component for member, _ in members for component in member.components]
-        shares = np.concatenate([share * member.probabilities for member, share in members])
-        super().__init__(Ensemble(components, shares))
+        super().__init__(Blend(list(map(ensemble_of, fits.values())), weights))
         self.warnings += [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
 
     @property
@@ -50,9 +49,8 @@ class Average(Fit):
     @property
     def parameter_names(self) -> list[str]:
         """Each fit's parameters, after its name."""
-        return [
-            f"{name}: {label}" for name, fit in self._fits.items() for label in fit.parameter_names
-        ]
+        fits = self._fits.items()
+        return LabelList(prefixed(f"{k}: ", own) for k, fit in fits for own in fit.parameter_names)
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter of each fit.
@@ -74,7 +72,7 @@ class Average(Fit):
             )
             for table, share in zip(tables, self.weights, strict=True)
         ]
-        index = pd.Index(self.parameter_names, name="parameter")
+        index = label_index(self.parameter_names, "parameter")
         return pd.DataFrame(np.concatenate(rows), index, ["estimate", "lower", "upper", "weight"])
 
     def _moved(self, move: Callable[[Component], Component]) -> Self:
@@ -121,6 +119,7 @@ def average(fits: Mapping[Any, Fit], weights: Mapping[Any, float] | None = None)
     check_fits(fits)
     if len({frozenset(ensemble_of(fit).columns) for fit in fits.values()}) > 1:
         raise ValueError("The fits have different columns. Average fits of the same variables.")
+    _check_same_step(fits)
     if weights is None:
         table = compare(fits).loc[list(fits)]
         stacked = "weight" in table and table["weight"].notna().all()
@@ -137,3 +136,17 @@ def average(fits: Mapping[Any, Fit], weights: Mapping[Any, float] | None = None)
     return Average(
         fits, pd.Series(shares / shares.sum(), pd.Index(list(fits), tupleize_cols=False))
     )
+
+
+def _check_same_step(fits: Mapping[Any, Fit]) -> None:
+    """Refuse fits in time whose next rows are not the same row."""
+    columns, last = ensemble_of(next(iter(fits.values()))).columns, {}
+    for name, fit in fits.items():
+        if (predictor := ensemble_of(fit).leader.predictor).in_time:
+            last[name] = predictor.seen.matched(columns).values[-1]
+    for (name, row), (other, own) in pairwise(last.items()):
+        if not np.allclose(row, own, rtol=1e-9, atol=0, equal_nan=True):
+            raise ValueError(
+                f"The fits {name!r} and {other!r} end on different rows, so they forecast "
+                "different steps. Bring both to the same last row, with update."
+            )

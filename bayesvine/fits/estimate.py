@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..families.parameter import SearchSpace
+from ..likelihood.labels import label_index
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_fraction
@@ -60,7 +61,8 @@ class Estimate(SingleFit):
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates; NaN for one on a boundary or not identified."""
-        return pd.DataFrame(self._covariance, self.parameter_names, self.parameter_names, copy=True)
+        names = label_index(self.parameter_names)
+        return pd.DataFrame(self._covariance, names, names, copy=True)
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row for each parameter.

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..likelihood.labels import LabelList, label_index
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
@@ -28,6 +29,7 @@ from ..predictive.ensemble import FEW, Ensemble
 from ..predictive.measures import pair_measures
 from ..predictive.moves import mover, restarter
 from ..predictive.paths import Scenario
+from ..predictive.pooled import pooling_effect
 from ..predictive.scores import log_scores
 from ..regression.prediction import predict
 from ..storage.files import PathLike
@@ -36,9 +38,9 @@ from ..storage.records import Record
 from ..support.display import Displayed
 from ..support.messages import working
 from ..tables.categories import restored
+from ..tables.conditions import Given
 from ..tables.events import Range
 from ..tables.frames import TableLike, labelled
-from ..tables.given import Given, numbered
 from ..vines.evidence import family_probabilities
 from ..vines.selection import Families
 
@@ -58,6 +60,7 @@ class Fit(Displayed):
         self._ensemble = ensemble
         self.attrs: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self._data_warnings: list[str] = []  # those of them that are about the table
 
     @abstractmethod
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
@@ -83,7 +86,7 @@ class Fit(Displayed):
     @property
     def parameter_names(self) -> list[str]:
         """A label for each parameter: the copula's, and in a joint model the margins'."""
-        return list(self._ensemble.leader.predictor.specification)
+        return LabelList(self._ensemble.leader.predictor.specification)
 
     @property
     def nobs(self) -> int:
@@ -160,16 +163,11 @@ class Fit(Displayed):
             categories come back as such.
         """
         ensemble, rng = self._ensemble, np.random.default_rng(seed)
-        categories = ensemble.data.labelled_columns
-        x = ensemble.simulate(n, rng, numbered(given, categories), covariates, sobol, threads)
-        ranked = (
-            {name for name, margin in self.margins.items() if margin.name == "ranks"}
-            if categories
-            else ()
-        )
-        return restored(
-            labelled(x, ensemble.columns), {k: categories[k] for k in categories if k in ranked}
-        )
+        held = ensemble.schema.conditions(given, n := check_count(n, "The number of draws"))
+        x, margins = ensemble.simulate(n, rng, held, covariates, sobol, threads), self.margins
+        categories = ensemble.data.labelled_columns.items()
+        ranked = {name: own for name, own in categories if margins[name].name == "ranks"}
+        return restored(labelled(x, ensemble.columns), ranked)
 
     def simulate_paths(
         self,
@@ -210,8 +208,8 @@ class Fit(Displayed):
         numpy.ndarray
             Paths by steps by columns, or with ``total`` paths by columns.
         """
-        given = numbered(given, self._ensemble.data.labelled_columns)
-        scenario, rng = Scenario(horizon, given, covariates), np.random.default_rng(seed)
+        scenario = Scenario.read(self._ensemble.schema, horizon, given, covariates)
+        rng = np.random.default_rng(seed)
         start = self if history is None else self._moved(restarter(self._ensemble, history))
         with working("Simulating paths", None):
             return start._ensemble.paths(
@@ -342,8 +340,8 @@ class Fit(Displayed):
         return self._moved(mover(self._ensemble, new_rows))
 
     def _moved(self, move: Callable[[Component], Component]) -> Self:
-        other, own = copy.copy(self), self._ensemble
-        other._ensemble = type(own)(list(map(move, own.components)), own.probabilities)
+        other = copy.copy(self)
+        other._ensemble = self._ensemble.moved(move)
         other.attrs, other.warnings = copy.deepcopy(self.attrs), list(self.warnings)
         return other
 
@@ -374,7 +372,9 @@ class Fit(Displayed):
         """Return Kendall's tau and the tail dependence of any two variables.
 
         They are exact for an edge of a vine's first tree, and otherwise simulated. Where dependence
-        varies, they are those of an average row; where it is dynamic, of its long-run level.
+        varies, they are those of an average row; where it is dynamic, of its long-run level. For
+        an `average` the first column is that of the rows that it simulates, and an interval holds
+        the values that its fits find likely.
 
         Parameters
         ----------
@@ -397,11 +397,14 @@ class Fit(Displayed):
 
         def measure(one: Component, draws: np.ndarray) -> Floats:
             theta, precise = one.part("theta", draws), len(self._ensemble.components) <= FEW
-            pair = one.in_copula(first, second)
-            return pair_measures(one.copula, theta, pair, level, seed, precise)
+            pair = one.predictor.variables_for((first, second), "dependence")
+            return pair_measures(one.copula, theta, (pair[0], pair[1]), level, seed, precise)
 
         index = pd.Index(["tau", "lower_tail", "upper_tail"])
-        return pd.DataFrame(self._ensemble.describe(measure, 400, prob), index)
+        table = pd.DataFrame(self._ensemble.describe(measure, 400, prob), index)
+        effect = pooling_effect(self._ensemble, (first, second), level, seed)
+        table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)
+        return table
 
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:
         """Return an edge's Kendall's tau in each row, where dependence varies or is dynamic.
@@ -455,12 +458,18 @@ class Fit(Displayed):
             leader.predictor.dependence.require_one_copula()
         u = leader.predictor.copula_data(leader.centre, Scale.LOGIT)
         kept = (weights := leader.predictor.case_weights) > 0
-        return family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
+        table = family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
+        return table.set_axis(label_index(map(leader.predictor.label, table.index), "edge"))
 
 
 def elpd_of(fit: Fit) -> Floats | None:
     """Return each fitted row's estimated log-density had it been new, if the fit has draws."""
     return fit._elpd()
+
+
+def data_warnings_of(fit: Fit) -> list[str]:
+    """Return the list of a fit's warnings that are about its table, and not its estimates."""
+    return fit._data_warnings
 
 
 def ensemble_of(fit: Any) -> Ensemble:
@@ -481,4 +490,5 @@ def record_of(fit: Fit) -> tuple[Record, dict[str, xr.Dataset]]:
         raise ValueError(
             f"The fit's attrs must be text, numbers, lists and dicts: {error}."
         ) from None
-    return Record(content | {"attrs": attrs, "warnings": fit.warnings}), groups
+    notes = {"attrs": attrs, "warnings": fit.warnings, "data_warnings": fit._data_warnings}
+    return Record(content | notes), groups

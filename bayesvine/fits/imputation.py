@@ -9,10 +9,14 @@ from scipy import special
 
 from ..intervals.proposals import proposals_for
 from ..likelihood.rows import IntervalRows
+from ..multivariate.routes import FURTHEST
 from ..numerics.arrays import Floats
+from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
 from ..predictive.component import Component
+from ..predictive.margin import PredictiveMargin
+from ..support.messages import working
 from .run import Run
 
 _STORED = "x_place"  # where NUTS leaves each cell's place in its interval, if it sampled them
@@ -21,31 +25,19 @@ _CANDIDATES, _BURN_IN = 8, 20
 
 def imputed_cells(component: Component, run: Run) -> pd.DataFrame:
     """Return a row for each draw, and a column for each cell that is not exact."""
-    predictor, values = component.predictor, component.values
-    margins = predictor.margins
-    cells, (rows, columns) = margins.cells, np.nonzero(~margins.cells.exact)
-    u, x = np.empty((2, len(values), len(rows)))
-    for k, tilts in enumerate(_tilts(component, run) if len(rows) else ()):
-        log_odds = margins.at(predictor.by_column(values[k]))[1]
-        u[k] = special.expit(log_odds[rows, columns].at(tilts))
+    predictor, count = component.predictor, len(component.values)
+    cells = predictor.margins.cells
+    rows, columns = np.nonzero(~cells.exact)
+    x = np.empty((count, len(rows)))
+    with working("Imputing", count) as advance:
+        for k, (margins, z) in enumerate(_completions(component, run) if len(rows) else ()):
+            for j in np.unique(columns):
+                x[k, columns == j] = margins[j].quantile(z[:, j])[rows[columns == j]]
+            advance()
     for j in np.unique(columns):
-        own = columns == j
-        index = np.repeat(np.arange(len(values)), own.sum())
-        walker = margins.marginals[j].walker(
-            values[:, predictor.slices[j]], index, cells.column(j), None
-        )
-        x[:, own] = walker.shock(inside(u[:, own].ravel())).reshape(len(values), -1)
-        if margins.marginals[j].discrete:
-            # Under a margin that calibration has moved, a level can fall into the next step.
-            seen = ~margins.hidden[rows[own], j]
-            least = (
-                np.floor(cells.lower[rows[own], j]) + 1
-                if margins.grains[j].kind == "counts"
-                else -np.inf
-            )
-            x[:, own] = np.where(seen, cells.upper[rows[own], j], np.maximum(x[:, own], least))
-    # Interpolation, or a margin that calibration has moved, can overstep a cell's own limits.
-    x = np.clip(x, np.nextafter(cells.lower[rows, columns], np.inf), cells.upper[rows, columns])
+        # A draw's margin may end before a cell, or rounding may step over one of its limits.
+        own, grain = cells[rows[columns == j], j], predictor.margins.grains[j]
+        x[:, columns == j] = np.clip(x[:, columns == j], *grain.extremes(own))
     labels = rows if predictor.data.index is None else predictor.data.index[rows]
     names = [predictor.data.columns[j] for j in columns]
     return pd.DataFrame(
@@ -53,31 +45,55 @@ def imputed_cells(component: Component, run: Run) -> pd.DataFrame:
     )
 
 
-def _tilts(component: Component, run: Run) -> Iterator[Floats]:
-    """Yield, for each draw, the log-odds of every such cell's place in its interval."""
-    predictor, values = component.predictor, component.values
-    margins, rng = predictor.margins, np.random.default_rng(component.seed or 0)
-    wide, group = (
-        ~margins.cells.exact,
-        run.groups["prior" if run.method == "prior" else "posterior"],
+def _under(component: Component, draw: int) -> tuple[list[PredictiveMargin], Intervals]:
+    """Return a draw's margins in the fitted rows, and the log-odds of the cells under them."""
+    predictor = component.predictor
+    cells, series = predictor.margins.cells, predictor.data.values
+    margins = component.margins_along(draw, series, np.arange(len(series)))
+    columns = [
+        margin.cell(series[:, j]) if (own := cells.column(j)).exact.all() else margin.ends(own)
+        for j, margin in enumerate(margins)
+    ]
+    ends = Intervals.side_by_side(columns)
+    # A cell that lies outside the draw's margin tells the copula what it did in the likelihood.
+    lost = np.where(cells.exact, np.abs(ends.upper) >= FURTHEST, ends.exact)
+    fitted, middle = predictor.margins.log_odds, ends.at()
+    return margins, Intervals(
+        *(
+            np.select([lost, cells.exact], [usual, middle], own)
+            for usual, own in ((fitted.lower, ends.lower), (fitted.upper, ends.upper))
+        )
     )
+
+
+def _completions(component: Component, run: Run) -> Iterator[tuple[list[PredictiveMargin], Floats]]:
+    """Yield each draw's margins, and the log-odds of a table in which it has filled every cell."""
+    predictor, values = component.predictor, component.values
+    wide, rng = ~predictor.margins.cells.exact, np.random.default_rng(component.seed or 0)
+    group = run.groups["prior" if run.method == "prior" else "posterior"]
     if _STORED in group:
-        yield from special.logit(inside(group[_STORED].to_numpy().reshape(len(values), -1).copy()))
+        places, tilts = group[_STORED].to_numpy().reshape(len(values), -1), np.zeros(wide.shape)
+        for k, own in enumerate(special.logit(inside(places.copy()))):
+            (margins, ends), tilts[wide] = _under(component, k), own
+            yield margins, ends.at(tilts)
         return
     assert isinstance(predictor.rows, IntervalRows)
     centre = component.centre
-    ends = margins.at(predictor.by_column(centre))[1]
+    ends = predictor.margins.at(predictor.by_column(centre))[1]
     integrand = predictor.rows.integrand(component.marginals, ends, predictor.theta(centre))
-    hidden = margins.hidden if predictor.rows.whole_steps else wide
+    hidden = predictor.margins.hidden if predictor.rows.whole_steps else wide
     integrand = replace(integrand, open=hidden & (run.method != "prior"))
     groups = proposals_for(integrand, np.flatnonzero(integrand.open.any(axis=1)), rng)
     # Each row chooses by weight among its last value and fresh candidates. That leaves its law,
     # given the rest of the row, as it is.
     states = [own.draw(np.arange(len(own.rows)), 1)[0][:, 0] for own in groups]
     for k in range(-_BURN_IN, len(values)):
-        draw, tilts = values[max(k, 0)], rng.logistic(size=wide.shape)
-        ends = margins.at(predictor.by_column(draw))[1]
-        integrand = replace(integrand, ends=ends, theta=predictor.theta(draw))
+        tilts = rng.logistic(size=wide.shape)
+        if k > 0 or k == -_BURN_IN:
+            margins, ends = _under(component, max(k, 0))
+            steps = {j: margins[j].steps for j in integrand.steps}
+            theta = predictor.theta(values[max(k, 0)])
+            integrand = replace(integrand, ends=ends, steps=steps, theta=theta)
         for own, state in zip(groups, states, strict=True):
             which = np.arange(len(own.rows))
             y, log_weights = own.beside(state, _CANDIDATES)
@@ -86,4 +102,4 @@ def _tilts(component: Component, run: Run) -> Iterator[Floats]:
             state[:] = y[which, np.argmax(heights + rng.gumbel(size=heights.shape), axis=1)]
             tilts[own.rows[:, None], own.columns] = convert(state, Scale.NORMAL, Scale.LOGIT)
         if k >= 0:
-            yield tilts[wide]
+            yield margins, ends.at(tilts)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..likelihood.crossfit import optimism
+from ..likelihood.labels import label_index
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
 from ..numerics.threads import thread_map
@@ -46,7 +47,7 @@ class Posterior(SingleFit):
     def draws(self) -> pd.DataFrame:
         """A row for each draw, chain after chain, and a column for each parameter."""
         values = self._component.values[:, : self._predictor.size]
-        return pd.DataFrame(values, columns=self.parameter_names, copy=True)
+        return pd.DataFrame(values, columns=label_index(self.parameter_names), copy=True)
 
     @property
     def calibrated(self) -> bool:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..likelihood.labels import label_index
 from ..likelihood.predictor import Predictor
 from ..predictive.component import Component
 from ..predictive.ensemble import Ensemble
@@ -47,7 +48,7 @@ class SingleFit(Fit):
         return [*notes, *(f"Warning: {text}" for text in self.warnings)]
 
     def _table(self, **columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(columns, index=pd.Index(self.parameter_names, name="parameter"))
+        return pd.DataFrame(columns, index=label_index(self.parameter_names, "parameter"))
 
 
 def margin_warnings(component: Component) -> list[str]:

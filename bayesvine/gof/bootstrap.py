@@ -17,8 +17,9 @@ from ..numerics.ranks import Ranks, count_below, dense_ranks
 from ..support.messages import collecting
 from ..support.results import HypothesisTest
 from ..support.tasks import map_tasks
-from ..tables.frames import Table, TableLike, Variables, is_unnamed, labelled, listed
+from ..tables.frames import Table, TableLike, Variables, labelled, listed
 from ..tables.observations import check_size
+from ..tables.schema import Schema
 from ..vines.vine import Vine, vine_form
 from .arguments import one_copula
 from .replicas import Replicas
@@ -159,12 +160,11 @@ def bootstrap_test(
     check_choice(statistic, f"statistic of the {method} method", names)
     count, rng = check_count(replicates, "replicates", 1), np.random.default_rng(seed)
     table = Table.read(u)
-    kinds = column_kinds("ranks" if margins is None else margins, table)
+    kinds = column_kinds("ranks" if margins is None else margins, Schema.of(table))
     if not callable(copula):
         copula = _testable(one_copula(copula), method)
-        by_name = dict(zip(table.columns, kinds, strict=True))
+        kinds = [kinds[j] for j in table.bind(form_of(copula).variables)]
         table = table.matched(form_of(copula).variables)
-        kinds = kinds if table.index is None else [by_name[name] for name in table.columns]
     check_size(table.uniform() if margins is None else table)
     replicas = Replicas(table, kinds)
     estimator = partial(_estimate, copula, table.columns)
@@ -201,14 +201,12 @@ def _estimate(source: Any, columns: Variables, u: Floats) -> tuple[BaseCopula, l
         return estimated(source, u), list(range(len(columns)))
     copula = one_copula(source(labelled(u.copy(), columns)))
     names = form_of(copula).variables
-    if set(names) == set(columns):
-        return copula, list(map(columns.index, names))
-    if len(names) != len(columns) or not (is_unnamed(names) or is_unnamed(columns)):
+    if len(names) != len(columns):
         raise ValueError(
             f"The estimator returned a copula of {listed(names)}, but the data have the columns "
             f"{listed(columns)}. Return a copula of those."
         )
-    return copula, list(range(len(columns)))
+    return copula, Table(u, columns, named=True).bind(names)
 
 
 def _replicates(

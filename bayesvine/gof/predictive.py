@@ -14,7 +14,6 @@ from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
 from ..numerics.scales import Scale
 from ..numerics.threads import thread_map
 from ..predictive.ensemble import equal_tails
-from ..predictive.walk import Walk
 from ..support.messages import working
 from ..vines.edge import Edge
 
@@ -72,12 +71,10 @@ def predictive_check(
 
         def replicate(number: int) -> Floats:
             rng = np.random.default_rng([root_seed, number])
-            walk = Walk(
-                predictor, component.values[[rng.integers(len(component.values))]], None, rng, 1
-            )
+            walk = component.walk_under(int(rng.integers(len(component.values))), rng, 1, False)
             u = predictor.dependence.replicate(walk.sampler, uniforms(len(z), z.shape[1], rng))
             for j in predictor.margins.stepped:  # tied as the data are
-                u[:, j] = special.expit(walk.cells(j, special.logit(u[:, j])).at())
+                u[:, j] = special.expit(walk.margins[j].snap(special.logit(u[:, j])).at())
             advance()
             return _statistics(u, predictor.case_weights, level)
 

@@ -18,7 +18,7 @@ from ..averaging.growing import Rules
 from ..dependence.dynamic.settings import Dynamic, read_dynamic
 from ..distributions.notes import notes_of
 from ..fits.estimate import Estimate
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, data_warnings_of, ensemble_of
 from ..fits.posterior import Posterior
 from ..likelihood.predictor import Predictor
 from ..margins.diagnostics import margin_checks
@@ -28,8 +28,8 @@ from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed
 from ..predictive.component import Component
 from ..support.display import Block, Displayed, blocks_of
-from ..support.messages import ConvergenceWarning, DataWarning, warn, working
-from ..tables.frames import Table, TableLike
+from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
+from ..tables.frames import Table, TableLike, listed
 from ..vines.vine import vine_form
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
 from .drawing import calibrated, compiled, draw_posterior, draw_prior
@@ -140,7 +140,8 @@ class Model(Displayed):
         )
         self._recipe.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
-        predictor = self._recipe.prepare(data, copula, censored, covariates, weights)
+        with recording() as self._heard:
+            predictor = self._recipe.prepare(data, copula, censored, covariates, weights)
         self._engine = Engine(predictor, prior)
         self._given = {"copula": copula, "censored": censored, "covariates": covariates}
         if prior is not None:
@@ -195,21 +196,36 @@ class Model(Displayed):
         -------
         Model
         """
-        own, table = self._predictor.given_weights, Table.read(data)
-        if weights is None and own is not None:
-            if len(table.values) == len(self._predictor.data.values):
-                weights = own
-            else:
-                warn(
-                    f"The model's weights are for {len(own)} rows, so these {len(table.values)} "
-                    "rows count equally. Pass weights= to with_data.",
-                    DataWarning,
-                )
-        predictor = self._recipe.prepare(table, self.copula, censored, covariates, weights)
-        other = copy.copy(self)
+        other, (table, recipe) = copy.copy(self), self._recipe.for_other(self._predictor.data, data)
+        with recording() as other._heard:
+            weights = self._weights_for(table) if weights is None else weights
+            predictor = recipe.prepare(table, self.copula, censored, covariates, weights)
+        other._recipe = recipe
         other._engine = Engine(predictor, self._engine.prior, self._engine.functions)
         other._given = self._given | {"censored": censored, "covariates": covariates}
         return other
+
+    def _weights_for(self, table: Table) -> ArrayLike | None:
+        own = self._predictor.given_weights
+        if own is None or len(table.values) == len(self._predictor.data.values):
+            return own
+        warn(
+            f"The model's weights are for {len(own)} rows, so these {len(table.values)} rows count "
+            "equally. Pass weights= to with_data.",
+            DataWarning,
+        )
+        return None
+
+    def _announced(self, fit: AnyFit) -> AnyFit:
+        """Issue a new fit's warnings, and add those that were issued as the model was built."""
+        for text in fit.warnings:
+            warn(text, ConvergenceWarning)
+        return self._noted(fit)
+
+    def _noted(self, fit: AnyFit) -> AnyFit:
+        fit.warnings[:0] = [text for text in dict(self._heard) if text not in fit.warnings]
+        data_warnings_of(fit).extend(text for text, kind in self._heard if kind is DataWarning)
+        return fit
 
     def mle(self, *, se: str = "auto", progress: bool | None = None) -> Estimate:
         """Maximise the likelihood over all parameters at once.
@@ -235,7 +251,8 @@ class Model(Displayed):
         """
         check_choice(se, "se", ERRORS)
         with working("Maximising the likelihood", None, self._shows(progress)):
-            return _announced(maximum_likelihood(self._predictor, self._engine.likelihood(), se))
+            fit = maximum_likelihood(self._predictor, self._engine.likelihood(), se)
+            return self._announced(_checked(fit))
 
     def map(self, *, calibrate: bool = True, progress: bool | None = None) -> Estimate:
         """Maximise the posterior density, on the scale on which the priors are stated.
@@ -257,7 +274,8 @@ class Model(Displayed):
             return estimate
         density, start = compiled(self._engine, self._shows(progress))
         with working("Maximising the posterior", None, self._shows(progress)):
-            return _announced(maximum_posterior(self._predictor, density, start, calibrate))
+            fit = maximum_posterior(self._predictor, density, start, calibrate)
+            return self._announced(_checked(fit))
 
     def sample(
         self,
@@ -332,8 +350,12 @@ class Model(Displayed):
         )
         run = draw_posterior(self._engine, asked, rng, threads, shows)
         if calibrate and predictor.calibrations:
-            return _announced(Posterior(calibrated(predictor, run, rng, threads, shows), run))
-        return _announced(Posterior(Component(predictor, predictor.completed(run.flat)), run))
+            return self._announced(
+                _checked(Posterior(calibrated(predictor, run, rng, threads, shows), run))
+            )
+        return self._announced(
+            _checked(Posterior(Component(predictor, predictor.completed(run.flat)), run))
+        )
 
     def average_vines(
         self,
@@ -392,7 +414,7 @@ class Model(Displayed):
             structures, members, draws, calibrate, executor, threads, self._shows(progress)
         )
         rng = np.random.default_rng(seed)
-        return _warned(averaged(self._predictor, rules_for(self), effort, rng))
+        return self._announced(averaged(self._predictor, rules_for(self), effort, rng))
 
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
         """Draw from the prior, for a prior predictive check.
@@ -411,7 +433,8 @@ class Model(Displayed):
             implies. Margins that are fitted first are those of the data.
         """
         run = draw_prior(self._engine, check_count(draws, "draws", 10), np.random.default_rng(seed))
-        return Posterior(Component(self._predictor, self._predictor.completed(run.flat)), run)
+        component = Component(self._predictor, self._predictor.completed(run.flat))
+        return self._noted(Posterior(component, run))
 
     def _shows(self, progress: bool | None) -> bool:
         return self._recipe.progress if progress is None else progress
@@ -421,6 +444,7 @@ class Model(Displayed):
         data, margins, checks = self._predictor.data, self._predictor.margins, None
         if any(marginal.name == "garch" for marginal in margins.marginals):
             checks = margin_checks(margins.marginals, margins.cells, data.columns)
+        numbered = self._predictor.column_variables != self._predictor.form.variables
         priors = [
             f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
             for rv in self.pymc.free_RVs
@@ -430,20 +454,15 @@ class Model(Displayed):
             *(f"  {name}: {margin!r}" for name, margin in self.margins.items()),
             *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
             *blocks_of(self.copula),
+            *[f"Its variables, in order, are the columns {listed(data.columns)}."] * numbered,
             *self._predictor.dependence.notes(),
             "Priors:",
             *(priors or ["  none, as there are no parameters"]),
         ]
 
 
-def _announced(fit: AnyFit) -> AnyFit:
+def _checked(fit: AnyFit) -> AnyFit:
     fit.warnings += ensemble_of(fit).leader.predictor.rows.complaints(fit.integration_error)
-    return _warned(fit)
-
-
-def _warned(fit: AnyFit) -> AnyFit:
-    for text in fit.warnings:
-        warn(text, ConvergenceWarning)
     return fit
 
 

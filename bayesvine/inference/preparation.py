@@ -1,6 +1,6 @@
 """From a user's table to fitted margins and a copula with first estimates."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -31,7 +31,7 @@ from ..numerics.scales import Scale
 from ..pairs.pair import PairCopula
 from ..support.display import counted
 from ..support.messages import DataWarning, unused, warn
-from ..tables.cells import CellTable, copula_table, positions, read_cells, refuse_missing
+from ..tables.cells import CellTable, copula_table, read_cells, refuse_missing
 from ..tables.dates import time_ranks
 from ..tables.frames import Table, TableLike, check_aligned, is_unnamed, listed, row_label, windows
 from ..tables.observations import (
@@ -41,6 +41,7 @@ from ..tables.observations import (
     check_time_order,
     warn_of_memory,
 )
+from ..tables.schema import Schema
 from ..tables.weights import read_row_weights
 from ..vines.growth import Guide
 from ..vines.markov import MarkovVine, select_markov
@@ -72,13 +73,8 @@ class Recipe:
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
     ) -> Predictor:
         """Check everything, fit the margins, and then the copula."""
-        table = Table.read(data)
-        kinds = column_kinds(self.margins, table)
-        if isinstance(copula, Structure) or _is_copula(copula):
-            copula = copula if isinstance(copula, Structure) else as_copula(copula)
-            table, kinds = _matched(
-                table, kinds, tuple(getattr(copula, "series", copula.variables))
-            )
+        copula = as_copula(copula) if _is_copula(copula) else copula
+        table, kinds = _matched(Table.read(data), self.margins, copula)
         lags = self._lags(copula)
         if covariates is not None and self.varying is None:
             raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
@@ -122,6 +118,17 @@ class Recipe:
                 "Use joint=False, and data without missing, censored or discrete cells."
             )
         return anchored(Predictor(copula, table, margins, dependence, weights))
+
+    def for_other(self, own: Table, data: TableLike) -> tuple[Table, "Recipe"]:
+        """Return other rows with the columns in a model's order, and what gives each its margin."""
+        table, margins = Table.read(data), self.margins
+        if own.passed and isinstance(margins, Sequence) and not isinstance(margins, str):
+            margins = dict(zip(own.passed, margins, strict=True))
+        if not table.by_name:
+            Schema.of(own).warn_of_order("A table without names")
+        elif set(table.columns) == set(own.columns) and table.columns != own.columns:
+            table = replace(table.matched(own.columns), passed=table.columns)
+        return table, replace(self, margins=margins)
 
     def check_response(self, copula: Any) -> None:
         """Refuse what leaves no vine to build for a response."""
@@ -171,7 +178,7 @@ class Recipe:
     def _margins(
         self, table: Table, limits: Intervals, above: np.ndarray, kinds: list[Kind], lags: int
     ) -> Margins:
-        discrete = positions([*self.discrete, *table.labelled_columns], table, "discrete")
+        discrete = Schema.of(table).positions([*self.discrete, *table.labelled_columns], "discrete")
         columns = []
         for j, (name, kind) in enumerate(zip(table.columns, kinds, strict=True)):
             exact = limits.exact[:, j]
@@ -275,17 +282,26 @@ def _is_copula(copula: Any) -> bool:
     return isinstance(copula, BaseCopula | PairCopula)
 
 
-def _matched(table: Table, kinds: list[Kind], variables: Any) -> tuple[Table, list[Kind]]:
-    matched = table.matched(variables)
-    if extra := [name for name in table.columns if name not in matched.columns]:
-        if table.index is not None:
-            raise ValueError(
-                f"The copula has no variable {listed(extra)}. Pass only the columns "
-                f"{listed(variables)}."
-            )
-        return matched, kinds
-    kinds = [kinds[table.columns.index(name)] for name in matched.columns]
-    return replace(matched, columns=variables) if is_unnamed(matched.columns) else matched, kinds
+def _matched(table: Table, margins: Any, copula: Any) -> tuple[Table, list[Kind]]:
+    """Put the columns in the order of any variables that are fixed, each with its margin."""
+    fixed = copula.get("structure") if isinstance(copula, Mapping) else copula
+    if not isinstance(fixed, Structure | BaseCopula):
+        return table, column_kinds(margins, Schema.of(table))
+    variables = tuple(getattr(fixed, "series", fixed.variables))
+    order, matched = table.bind(variables), table.matched(variables)
+    if extra := [name for j, name in enumerate(table.columns) if j not in order]:
+        raise ValueError(
+            f"The copula has no variable {listed(extra)}. Pass only the columns "
+            f"{listed(variables)}."
+        )
+    if order != sorted(order):
+        matched = replace(matched, passed=table.columns)
+    elif is_unnamed(table.columns):
+        matched = replace(matched, columns=variables)
+    if isinstance(margins, Mapping) and set(margins) <= set(matched.columns):
+        return matched, column_kinds(margins, Schema.of(matched))
+    kinds = column_kinds(margins, Schema(table.columns))  # a list follows the table as passed
+    return matched, [kinds[j] for j in order]
 
 
 def _aligned(covariates: Any, table: Table) -> pd.DataFrame:

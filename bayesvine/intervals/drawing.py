@@ -18,7 +18,7 @@ from ..numerics.intervals import OPEN, Intervals, placed
 from ..numerics.jit.assembler import Gradient
 from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
-from ..tables.given import Known
+from ..tables.conditions import Known
 from ..vines.form import VineForm
 from .stepwise import Stepwise
 from .terms import cells_program, closed_columns

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..margins.base import Marginal
+from ..margins.base import Distribution
 from ..multivariate.form import Form
 from ..numerics.arrays import Floats
 from ..numerics.intervals import OPEN, Intervals, placed
@@ -102,7 +102,7 @@ class Nodes:
         return total
 
 
-def steps_of(marginal: Marginal, grain: Grain) -> Intervals:
+def steps_of(marginal: Distribution, grain: Grain) -> Intervals:
     """List the log-odds of a column's steps, in order.
 
     The narrowest count as points. Where every value is a step, each far tail counts as one.

@@ -19,7 +19,7 @@ from ..dependence.varying import Varying
 from ..families.rotation import Rotated
 from ..fits.average import Average
 from ..fits.estimate import Estimate
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, data_warnings_of, ensemble_of
 from ..fits.posterior import Posterior
 from ..fits.run import Run
 from ..likelihood.margins import JointMargins, Margins
@@ -85,6 +85,7 @@ class _Reader:
             if component.values.shape[1:] != component.predictor.start.shape:
                 raise ValueError("its parameters do not match its model")
         fit.attrs, fit.warnings = dict(document["attrs"]), list(document["warnings"])
+        data_warnings_of(fit).extend(document.get("data_warnings", ()))
         return fit
 
     def posterior(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
@@ -159,7 +160,8 @@ class _Reader:
             for own in document.get("categories", {}).get("columns", ())
         )
         names = read_names(document["columns"])
-        data = Table(self.array(document["data"]), names, index, categories=kinds)
+        passed = read_names(document["passed"]) if "passed" in document else None
+        data = Table(self.array(document["data"]), names, index, categories=kinds, passed=passed)
         cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
         shapes = {data.values.shape, cells.lower.shape, cells.upper.shape}
         if shapes != {(len(data.values), len(marginals))}:

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..dependence.base import Dependence, State
+from ..dependence.base import Dependence
 from ..families.parameter import Parameter
-from ..margins.base import Index, Marginal
+from ..margins.base import Marginal
 from ..multivariate.copula import BaseCopula, form_of
 from ..multivariate.form import Form
 from ..multivariate.space import Space
 from ..numerics.arrays import Floats
-from ..numerics.intervals import Intervals
 from ..numerics.scales import Scale
-from ..numerics.threads import thread_map
 from ..storage.documents import write_name
 from ..storage.labels import write_labels
 from ..storage.records import Record
 from ..tables.cells import copula_table
-from ..tables.frames import Table
+from ..tables.frames import Table, Variables
+from ..tables.schema import Schema
+from ..vines.markov import lagged_names
+from .labels import relabelled
 from .margins import Margins
 from .rows import RowLikelihood, row_likelihood
 from .sequel import followed
@@ -82,7 +83,43 @@ class Predictor:
             for j in self.margins.sampled
             for name, parameter in self.margins.marginals[j].specification.items()
         }
-        return self.form.specification | self.dependence.specification | margins
+        own = self.form.specification | self.dependence.specification
+        return {self.label(name): parameter for name, parameter in own.items()} | margins
+
+    @cached_property
+    def column_variables(self) -> Variables:
+        """The copula's variables, as they would be named after the data's columns."""
+        columns, lags = self.data.columns, self.dependence.lags
+        return lagged_names(columns, lags) if lags else columns
+
+    def label(self, name: str) -> str:
+        """Put the columns' names in a label that a copula with numbered variables has made."""
+        return relabelled(name, self.form.variables, self.column_variables)
+
+    def variables_for(self, names: Sequence[Hashable], argument: str) -> Variables:
+        """Return the copula's variables that some columns are in the current step.
+
+        Names that are not all columns may be the copula's own, such as numbers or ``"a[t-1]"``.
+        """
+        schema, own = Schema.of(self.data), self.form.variables
+        if all(name in own for name in names) and not all(name in schema.names for name in names):
+            return tuple(names)
+        lagged = dict(zip(self.column_variables, own, strict=True)) if self.dependence.lags else {}
+        return tuple(
+            lagged[name]
+            if name not in schema.names and name in tuple(lagged)
+            else own[schema.position(name, argument) - len(schema.names)]
+            for name in names
+        )
+
+    def edge_for(self, edge: Any) -> Any:
+        """Return an edge that is named by columns, as a tuple or as text, in the copula's names."""
+        own, columns = self.form.variables, self.column_variables
+        if isinstance(edge, str):
+            edges = self.dependence.moving_edges()
+            return next((e for e in edges if self.label(str(e)) == edge), edge)
+        by_column = np.iterable(edge) and all(name in columns for name in edge)
+        return tuple(own[columns.index(name)] for name in edge) if by_column else edge
 
     @property
     def size(self) -> int:
@@ -173,54 +210,13 @@ class Predictor:
         """The margins, with their recursions moved past the sequel."""
         if self.sequel is None:
             return self.margins.marginals
-        pairs = zip(self._before_sequel, self.sequel.values.T, strict=True)
+        pairs = zip(self.margins.marginals, self.sequel.values.T, strict=True)
         return [marginal.continued(column) for marginal, column in pairs]
 
     @property
-    def _before_sequel(self) -> Sequence[Marginal]:
-        return [m.restarted() if self.restarted else m for m in self.margins.marginals]
-
-    def past(self, values: Floats) -> Intervals:
-        """Return the log-odds of all rows that were `seen`, as the likelihood has them."""
-        return self._past(values) if self.margins.sampled else self._usual_past
-
-    @cached_property
-    def _usual_past(self) -> Intervals:
-        return self._past(self.start)
-
-    def _past(self, values: Floats) -> Intervals:
-        margins, own = self.margins, self.by_column(values)
-        ends = margins.at(own)[1]
-        if self.sequel is None:
-            return ends
-        later = [
-            marginal.onward(margins.cells.column(j), Intervals(x, x), own[j])[1].upper
-            for j, (marginal, x) in enumerate(
-                zip(self._before_sequel, self.sequel.values.T, strict=True)
-            )
-        ]
-        ends = ends[:0] if self.restarted else ends
-        return Intervals(
-            *(np.vstack([end, np.transpose(later)]) for end in (ends.lower, ends.upper))
-        )
-
-    def state(self, values: Floats, index: Index) -> State:
-        """Return the dependence's state after those rows, on paths that have ``values[index]``."""
-        dependence, known = self.dependence, self._states
-        if dependence.memory is not None:
-            return dependence.start(self._usual_past.upper, self.copula.parameters)
-
-        def start(row: Floats) -> State:
-            if (key := row.tobytes()) not in known:
-                known[key] = dependence.start(self.past(row).upper, self.theta(row))
-            return known[key]
-
-        parts = zip(*thread_map(start, values, None if len(values) > 8 else 1), strict=True)
-        return tuple(np.array(part)[slice(1) if index is None else index] for part in parts)
-
-    @cached_property
-    def _states(self) -> dict[bytes, State]:
-        return {}
+    def history(self) -> Floats:
+        """The rows from which the states are worked out."""
+        return self.sequel.values if self.sequel and self.restarted else self.seen.values
 
     @cached_property
     def block_length(self) -> int:
@@ -254,6 +250,8 @@ class Predictor:
                 for own in data.categories
             ]
             content["categories"] = Record({"columns": kinds}, version=2)
+        if data.passed is not None:  # older readers pass over it
+            content["passed"] = list(map(write_name, data.passed))
         if self.sequel is not None:
             index = None if self.sequel.index is None else write_labels(self.sequel.index)
             content["sequel"] = Record({"data": self.sequel.values, "index": index}, version=2)

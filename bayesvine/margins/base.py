@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,12 +87,9 @@ class Marginal(ABC):
         """Return the log-odds of the ends of the cells to which the margin was fitted."""
         return Intervals(self.logit_cdf(cells.lower), self.logit_cdf(cells.upper))
 
-    def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        """Return the log-likelihood and the log-odds of cells that follow the fitted ones."""
-        ends = Intervals(self.logit_cdf(new.lower), self.logit_cdf(new.upper))
-        terms = ends.log_widths()
-        terms[new.exact] = self.logpdf(new.upper[new.exact]) if self.has_density else 0.0
-        return terms, ends
+    def at_most(self, x: Floats) -> Floats:
+        """Return the log-odds that a draw is at most ``x``, where `logit_cdf` splits a tie."""
+        return self.logit_cdf(x)
 
     @property
     def has_density(self) -> bool:
@@ -111,15 +108,25 @@ class Marginal(ABC):
         """Return the map from a weight for each row to the parameters that those would give."""
         return lambda weights: self.values
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> "Walker":
-        """Start paths from the end of the ``cells``.
+    @property
+    def nonparametric(self) -> "Marginal | None":
+        """The part that was estimated without parameters, and so must be `resampled` for a draw."""
+        return None
 
-        Row k uses the parameters ``values[index[k]]``, or all use the one row of ``values``. What
-        has no parameters is estimated afresh from the ``cells`` under any ``weights``.
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> "Marginal":
+        """Return the margin with that part estimated afresh, under weights on the fitted rows."""
+        return self
+
+    def walker(self, values: Floats, index: Index, series: Floats) -> "Walker":
+        """Start paths from the end of a series.
+
+        Path k uses the parameters ``values[index[k]]``, or all use the one row of ``values``.
         """
         return Walker(self)
+
+    def along(self, values: Floats, series: Floats, rows: NDArray[np.intp]) -> "Walker":
+        """Return a walker whose paths are some rows of a series, each given all before it."""
+        return self.walker(values[None], None, series)
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
         """Describe the lower and the upper tail of a sum of steps, for each row of ``values``."""
@@ -129,6 +136,16 @@ class Marginal(ABC):
     def grain(self) -> Grain:
         """Which of its values have a probability of their own."""
         return Grain()
+
+    @property
+    def ties(self) -> Grain:
+        """Likewise, for any value whose step the likelihood does not see."""
+        return Grain()
+
+    @property
+    def levels(self) -> Floats:
+        """Its values, if its grain is one of levels."""
+        return np.empty(0)
 
     @property
     def reach(self) -> tuple[float, float]:
@@ -152,10 +169,6 @@ class Marginal(ABC):
 
     def continued(self, x: Floats) -> "Marginal":
         """Return the same margin, with any recursion moved past values that follow its cells."""
-        return self
-
-    def restarted(self) -> "Marginal":
-        """Return the same margin, with any recursion set back to where it was before its cells."""
         return self
 
     def with_values(self, values: Floats) -> Self:
@@ -239,15 +252,33 @@ class Adjustment(ABC):
         return np.nan_to_num(jacobian(lambda x: self.rows(cells, x)[0], point, *self.box))
 
 
-class Walker:
-    """A margin as paths meet it, step after step."""
+class Distribution(Protocol):
+    """What a walker needs of a distribution: a `Marginal`, or one for each path."""
 
-    def __init__(self, margin: Marginal) -> None:
-        self.margin = margin
+    def logit_cdf(self, x: Floats) -> Floats: ...
+
+    def at_most(self, x: Floats) -> Floats: ...
+
+    def quantile(self, u: Floats) -> Floats: ...
+
+    def logpdf(self, x: Floats) -> Floats: ...
+
+
+class Walker:
+    """The state of a margin on some paths, and the ``law`` of what does not depend on it."""
+
+    def __init__(self, law: Distribution) -> None:
+        self.law = law
+
+    def under(self, law: Distribution) -> Self:
+        """Return the same paths with another law in place of the nonparametric part."""
+        other = copy.copy(self)
+        other.law = law
+        return other
 
     def shock(self, u: Floats) -> Floats:
         """Turn copula draws into the part of the next value that does not depend on the past."""
-        return self.margin.quantile(u)
+        return self.law.quantile(u)
 
     def value(self, shock: Floats) -> Floats:
         """Return the next value."""
@@ -256,10 +287,14 @@ class Walker:
     def observe(self, x: Floats, moves: Any = True) -> None:
         """Move on by one value, on the paths where ``moves`` is true."""
 
-    def level(self, x: Floats) -> Floats:
-        """Return the CDF of the next value."""
-        return special.expit(self.log_odds(x))
+    def logit_cdf(self, x: Floats) -> Floats:
+        """Return the log-odds of the next value's CDF."""
+        return self.law.logit_cdf(x)
 
-    def log_odds(self, x: Floats) -> Floats:
-        """Return the log-odds of that."""
-        return self.margin.logit_cdf(x)
+    def at_most(self, x: Floats) -> Floats:
+        """See `Marginal.at_most`."""
+        return self.law.at_most(x)
+
+    def logpdf(self, x: Floats) -> Floats:
+        """Return the next value's log-density."""
+        return self.law.logpdf(x)

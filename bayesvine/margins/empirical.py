@@ -17,7 +17,7 @@ from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
 from ..numerics.turnbull import Turnbull, clipped_logit
 from ..tables.grains import Grain
-from .base import Adjustment, Index, Marginal, Sensitivity, Tail, Walker
+from .base import Adjustment, Marginal, Sensitivity, Tail
 from .support import Stretch, Support, bandwidth
 from .warped import Warping
 
@@ -85,12 +85,17 @@ class Empirical(Marginal):
     def adjustment(self, cells: Intervals, grain: Grain) -> Adjustment | None:
         return None if self.known else Warping(self, cells)
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> Walker:
-        if weights is None or self.known:
-            return Walker(self)
-        return Walker(self.refitted(self.ordered(cells, weights, self.discrete)))
+    def at_most(self, x: Floats) -> Floats:
+        # Equal values, and the ends, have a probability of their own.
+        through = self.logit_cdf(x if self.grain.stepped else np.nextafter(x, np.inf))
+        return np.where(x < self.reach[0], -OPEN, np.where(x >= self.reach[1], OPEN, through))
+
+    @property
+    def nonparametric(self) -> Marginal | None:
+        return None if self.known else self
+
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        return self if self.known else self.refitted(self.ordered(cells, weights, self.discrete))
 
     def refitted(self, ordered: Floats) -> Marginal:
         """Return the same kind of margin on other values, unless they are all the same."""
@@ -118,14 +123,19 @@ class Ranks(Empirical):
     def log_odds(self, cells: Intervals) -> Intervals:
         return super().log_odds(cells) if self.known else Turnbull(cells).log_odds()
 
-    def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        terms, ends = super().onward(fitted, new, values)
-        # For the copula, a value that has no step gets half a row's width where it would lie.
-        unseen, n = ~new.exact & ends.exact, len(self.sorted_values)
-        below = n * special.expit(ends.upper[unseen])
-        for end, part in (ends.lower, 0.25), (ends.upper, 0.75):
-            end[unseen] = special.logit((below + part) / (n + 1))
-        return terms, ends
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        return self if self.known else WeightedRanks(self, cells, weights)
+
+    def _weighted(self, rank: Any) -> Floats:
+        """Return where a rank lies once the rows have weights."""
+        return rank
+
+    def _unweighted(self, place: Floats) -> Floats:
+        return place
+
+    @property
+    def levels(self) -> Floats:
+        return np.unique(self.sorted_values)
 
     @property
     def grain(self) -> Grain:
@@ -139,16 +149,17 @@ class Ranks(Empirical):
         ordered, n = self.sorted_values, len(self.sorted_values)
         below, through = (np.searchsorted(ordered, x, side) for side in ("left", "right"))
         if self.discrete:
-            return clipped_logit(through / n)
+            return clipped_logit(self._weighted(through) / n)
         between = np.interp(x, ordered, np.arange(1, n + 1), left=0.5, right=n + 0.5)
         rank = np.where(through > below, 0.5 * (below + through + 1), between)
-        return np.where(np.isinf(x), np.sign(x) * OPEN, clipped_logit(rank / (n + 1)))
+        log_odds = clipped_logit(self._weighted(rank) / (n + 1))
+        return np.where(np.isinf(x), np.sign(x) * OPEN, log_odds)
 
     def quantile(self, u: Floats) -> Floats:
         ordered, n = self.sorted_values, len(self.sorted_values)
         if self.discrete:
-            return ordered[np.clip(np.ceil(u * n).astype(np.intp) - 1, 0, n - 1)]
-        place = np.clip(u * (n + 1) - 1, 0, n - 1)
+            return ordered[np.clip(np.ceil(self._unweighted(u * n)).astype(np.intp) - 1, 0, n - 1)]
+        place = np.clip(self._unweighted(u * (n + 1)) - 1, 0, n - 1)
         below = np.minimum(place.astype(np.intp), n - 2)
         return ordered[below] + (place - below) * np.diff(ordered)[below]
 
@@ -163,6 +174,38 @@ class Ranks(Empirical):
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"discrete": self.discrete}
+
+
+class WeightedRanks(Ranks):
+    """Ranks under a Bayesian bootstrap's weights. No value is lost, and none is repeated."""
+
+    def __init__(self, ranks: Ranks, cells: Intervals, weights: Floats) -> None:
+        Marginal.__init__(self)
+        self.sorted_values, self.discrete = ranks.sorted_values, ranks.discrete
+        n, seen = len(self.sorted_values), ~cells.missing
+        if ranks.grain.hidden(cells)[seen].any():
+            masses = Turnbull(cells).mass, Turnbull(cells, weights).mass
+            before, after = (np.cumulative_sum(mass, include_initial=True) for mass in masses)
+            through = np.interp(np.linspace(0, before[-1], n + 1), before, after)
+        else:
+            order = np.argsort(values := cells.upper[seen], kind="stable")
+            through = np.cumulative_sum(weights[seen][order], include_initial=True)
+            if not np.array_equal(values[order], self.sorted_values):  # a draw's own residuals
+                self.sorted_values = values[order]
+        through = through / through[-1] * n
+        middles = 0.5 * (through[:-1] + through[1:] + 1)
+        self._places = through if self.discrete else np.r_[0.5, middles, n + 0.5]
+
+    @property
+    def _ranks(self) -> Floats:
+        ranks = np.arange(len(self._places), dtype=float)
+        return ranks if self.discrete else ranks.clip(0.5, len(ranks) - 1.5)
+
+    def _weighted(self, rank: Any) -> Floats:
+        return np.interp(rank, self._ranks, self._places)
+
+    def _unweighted(self, place: Floats) -> Floats:
+        return np.interp(place, self._places, self._ranks)
 
 
 def broken_line(x: Floats, knots: Floats, heights: Floats) -> tuple[Floats, Floats]:

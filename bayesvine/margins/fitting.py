@@ -1,7 +1,7 @@
 """Make a margin from its name."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,10 +13,10 @@ from ..numerics.checks import check_choice
 from ..numerics.extrapolation import beyond, representatives
 from ..numerics.intervals import Intervals
 from ..numerics.turnbull import Turnbull
-from ..tables.cells import positions
-from ..tables.frames import Table, listed
+from ..tables.frames import Table
 from ..tables.grains import Grain
 from ..tables.observations import check_time_order
+from ..tables.schema import Schema
 from .base import Marginal
 from .empirical import Empirical, Floored, Kernel, Ranks, Smoothed, Uniform
 from .garch_fitting import fit_garch
@@ -100,22 +100,11 @@ def known(kind: str, **parameters: float) -> Margin:
     return as_margin(Parametric(kind, [parameters[name] for name in names], known=True))
 
 
-def column_kinds(margins: Any, table: Table) -> list[Kind]:
+def column_kinds(margins: Any, schema: Schema) -> list[Kind]:
     """Return each column's kind, from one for all, a sequence or a mapping."""
-    columns = table.columns
-    if isinstance(margins, Mapping):
-        positions(margins, table, "margins")
-        if absent := [name for name in columns if name not in margins]:
-            raise ValueError(f"margins has no entry for {listed(absent)}. Give each column one.")
-        return [margins[name] for name in columns]
-    if isinstance(margins, str) or not isinstance(margins, Sequence):
-        return [margins] * len(columns)
-    if len(margins) != len(columns):
-        raise ValueError(
-            f"There are {len(margins)} margins for {len(columns)} columns. "
-            "Pass one for each, or one for all."
-        )
-    return list(margins)
+    if isinstance(margins, str) or not np.iterable(margins):
+        return [margins] * len(schema.names)
+    return schema.per_column(margins, "margins")
 
 
 def is_count(kind: Kind) -> bool:

@@ -9,7 +9,7 @@ from hashlib import sha256
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..families.parameter import Parameter
@@ -23,7 +23,7 @@ from ..numerics.optimise import Objective
 from .base import Index, Marginal, Sensitivity, Tail, Walker
 from .empirical import Empirical
 from .garch_kind import EMPIRICAL, SHAPES, Garch, parameter_roles, settings_of
-from .garch_paths import GarchWalker
+from .garch_paths import GarchWalker, ScaledWalker
 from .garch_recursion import MOST_AR, StationaryChart, filter_pullback, run_filter
 from .laws import SKEW, density_program
 from .parametric import Estimated, Parametric
@@ -90,8 +90,6 @@ class GarchMarginal(Estimated):
     """A fitted `Garch`. Its CDF, quantiles and density are those of the series' next value."""
 
     name = "garch"
-    later: Floats = np.empty(0)  # the end of the series, where it goes on past the fitted cells
-    fresh = False  # whether it leaves those cells out
 
     def __init__(
         self,
@@ -171,16 +169,6 @@ class GarchMarginal(Estimated):
         logpdf, log_odds = law.evaluate((cells.upper - centre) / np.sqrt(variance), law.values)
         return logpdf - 0.5 * np.log(variance), Intervals(log_odds, log_odds)
 
-    def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        moments = self.moments(np.r_[self._so_far(fitted), new.upper], values)
-        centre, variance = (moment[-1 - len(new.upper) : -1] for moment in moments)
-        z, law = (
-            (new.upper - centre) / np.sqrt(variance),
-            self.residual_law or self._innovation(values),
-        )
-        terms, ends = law.onward(fitted, Intervals(z, z), law.values)
-        return terms - 0.5 * np.log(variance), ends
-
     @property
     def has_density(self) -> bool:
         return self.residual_law is None or self.residual_law.has_density
@@ -243,21 +231,12 @@ class GarchMarginal(Estimated):
             cells.upper,
             self.residual_law and self.residual_law.held(cells),
         )
-        held.later = np.empty(0)
         return held
 
     def continued(self, x: Floats) -> Marginal:
         other = self.with_values(self.values)
-        other.series, other.later = frozen(np.r_[self.series, x]), np.r_[self.later, x]
+        other.series = frozen(np.r_[self.series, x])
         return other
-
-    def restarted(self) -> Marginal:
-        other = self.with_values(self.values)
-        other.series, other.later, other.fresh = np.empty(0), np.empty(0), True
-        return other
-
-    def _so_far(self, fitted: Intervals) -> Floats:
-        return self.later if self.fresh else np.r_[fitted.upper, self.later]
 
     def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
         return Intervals(residuals := self.residuals_of(x, values), residuals)
@@ -273,18 +252,25 @@ class GarchMarginal(Estimated):
         # The ranks of residuals act as those of the innovations would (Chen and Fan).
         return self.residual_law.sensitivity(self._as_cells(cells.upper))
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> Walker:
-        law: Marginal | None = self.residual_law
-        if law is None:
-            law = self._innovation(values[0] if index is None else values[index])
-        elif weights is not None and not self.known:
-            law = law.walker(values, None, self._as_cells(cells.upper, values[0]), weights).margin
-        return self._paths(law, values, index, self._so_far(cells))
+    @property
+    def nonparametric(self) -> Marginal | None:
+        return None if self.known else self.residual_law
 
-    def _paths(self, law: Marginal, values: Floats, index: Index, x: Floats) -> GarchWalker:
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        if self.residual_law is None or self.known:
+            return self
+        other: Any = self.with_values(self.values)
+        residuals = self._as_cells(cells.upper, values)
+        other.residual_law = self.residual_law.resampled(values[:0], residuals, weights)
+        return other
+
+    def along(self, values: Floats, series: Floats, rows: NDArray[np.intp]) -> Walker:
+        centre, variance = (moment[rows] for moment in self.moments(series, values))
+        return ScaledWalker(self.residual_law or self._innovation(values), centre, variance**0.5)
+
+    def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
+        law, x = self.residual_law or self._innovation(values[pick]), series
         if len(x) < (least := max(orders, self.kind.lags)):
             raise ValueError(
                 f"A GARCH margin of these orders needs {least} rows of history in which its "
@@ -293,21 +279,18 @@ class GarchMarginal(Estimated):
         moments = self.last_moments(x, values, orders + 1)[pick]
         return GarchWalker(law, self.recursion(values[pick]), x, moments)
 
-    def _next(self) -> GarchWalker:
-        law = self.residual_law or self._innovation(self.values)
-        return self._paths(law, self.values[None], None, self.series)
+    def _next(self) -> Walker:
+        return self.walker(self.values[None], None, self.series)
 
     def logit_cdf(self, x: Floats) -> Floats:
-        walker = self._next()
-        return walker.margin.logit_cdf((x - walker.centre) / walker.sd)
+        return self._next().logit_cdf(x)
 
     def quantile(self, u: Floats) -> Floats:
         walker = self._next()
         return walker.value(walker.shock(u))
 
     def logpdf(self, x: Floats) -> Floats:
-        walker = self._next()
-        return walker.margin.logpdf((x - walker.centre) / walker.sd) - np.log(walker.sd)
+        return self._next().logpdf(x)
 
     @property
     def version(self) -> int:

@@ -7,10 +7,30 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Floats
-from .base import Marginal, Walker
+from .base import Distribution, Walker
 
 
-class GarchWalker(Walker):
+class ScaledWalker(Walker):
+    """Values that are a ``centre`` and some standard deviations, ``sd``, of a law."""
+
+    def __init__(self, law: Distribution, centre: Floats, sd: Floats) -> None:
+        super().__init__(law)
+        self.centre, self.sd = centre, sd
+
+    def value(self, shock: Floats) -> Floats:
+        return self.centre + self.sd * shock
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        return self.law.logit_cdf((x - self.centre) / self.sd)
+
+    def at_most(self, x: Floats) -> Floats:
+        return self.law.at_most((x - self.centre) / self.sd)
+
+    def logpdf(self, x: Floats) -> Floats:
+        return self.law.logpdf((x - self.centre) / self.sd) - np.log(self.sd)
+
+
+class GarchWalker(ScaledWalker):
     """Paths that each keep the last few terms of their recursions, newest first.
 
     Parameters
@@ -22,26 +42,16 @@ class GarchWalker(Walker):
     """
 
     def __init__(
-        self, law: Marginal, recursion: tuple[Any, ...], x: Floats, moments: Floats
+        self, law: Distribution, recursion: tuple[Any, ...], x: Floats, moments: Floats
     ) -> None:
-        super().__init__(law)
         mean, self.omega, *weights = recursion
         self.mu, self.ma, *self.ar = mean.T
         self.up, self.down, self.beta = (w.T for w in weights)
         centres, variances = moments.T.swapaxes(0, 1)
-        self.centre, self.variances = centres[0], list(variances[:-1])
+        super().__init__(law, centres[0], np.sqrt(variances[0]))
+        self.variances = list(variances[:-1])
         self.residuals = [x[-k] - centres[k] for k in range(1, len(centres))]
         self.earlier = [x[-k] for k in range(1, len(self.ar))]
-
-    @property
-    def sd(self) -> Floats:
-        return np.sqrt(self.variances[0])
-
-    def value(self, shock: Floats) -> Floats:
-        return self.centre + self.sd * shock
-
-    def log_odds(self, x: Floats) -> Floats:
-        return super().log_odds((x - self.centre) / self.sd)
 
     def observe(self, x: Floats, moves: Any = True) -> None:
         residuals = [x - self.centre, *self.residuals[:-1]]
@@ -59,3 +69,4 @@ class GarchWalker(Walker):
         (self.centre,) = moved([centre], [self.centre])
         self.residuals, self.earlier = moved(residuals, self.residuals), moved(seen, self.earlier)
         self.variances = moved([variance, *self.variances], self.variances)
+        self.sd = np.sqrt(self.variances[0])

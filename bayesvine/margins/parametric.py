@@ -155,10 +155,6 @@ class Parametric(Estimated):
             logpdf[wide] = np.where(ends[:, 0] < ends[:, 1], within()(ends)[:, 1], -np.inf)
         return logpdf, Intervals(lower, upper)
 
-    def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        terms, ends = self.rows(new, values)
-        return np.where(outside(self.law, new), -np.inf, terms), ends
-
     def logit_cdf(self, x: Floats) -> Floats:
         return self.evaluate(x, self.values)[1]
 
@@ -169,9 +165,7 @@ class Parametric(Estimated):
     def quantile(self, u: Floats) -> Floats:
         return inverse_program(self.law, Scale.UNIFORM)(u[:, None], self.values)[:, 0]
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> Walker:
+    def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         return Walker(self.with_values(values[0] if index is None else values[index]))
 
     @property

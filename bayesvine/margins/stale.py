@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ..families.parameter import Parameter
@@ -14,7 +15,8 @@ from ..numerics.arrays import Floats
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.links import Link
 from ..numerics.random import inside
-from .base import Index, Marginal, Sensitivity, Tail, Walker
+from ..tables.grains import Grain
+from .base import Distribution, Index, Marginal, Sensitivity, Tail, Walker
 
 _SHARE = Parameter("stale", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1.0))
 _COMMON, _LONG_RUN = 0.1, 10  # the share of rows, or the run of them, that misleads a density
@@ -93,16 +95,21 @@ class Stale(Marginal):
     def residuals_of(self, x: Floats) -> Floats:
         return self._moving.residuals_of(x[x != self._value])
 
+    def _next(self) -> Walker:
+        return self.walker(self.values[None], None, self.series)
+
     def logit_cdf(self, x: Floats) -> Floats:
-        return _mixed(self._moving.logit_cdf(x), (x >= self._value).astype(float), self.values[-1])
+        return self._next().logit_cdf(x)
 
     def quantile(self, u: Floats) -> Floats:
-        cells = Intervals(self.series, self.series)
-        return self.walker(self.values[None], None, cells, None).value(u)
+        return self._next().value(u)
 
     def logpdf(self, x: Floats) -> Floats:
-        share = self.values[-1]
-        return np.where(x == self._value, np.log(share), np.log1p(-share) + self._moving.logpdf(x))
+        return self._next().logpdf(x)
+
+    @property
+    def ties(self) -> Grain:
+        return Grain("atom", self._value)
 
     def _place(self, others: Intervals) -> float:
         """Return the log-odds of the repeated value among the rows that move."""
@@ -125,18 +132,6 @@ class Stale(Marginal):
         if not cells.exact.all():
             return super().log_odds(cells)
         return Intervals(log_odds := _mixed(*self._parts(cells)[1:], self.values[-1]), log_odds)
-
-    def onward(self, fitted: Intervals, new: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        earlier, share = _others(fitted, self._value)[1], values[-1]
-        moves = ~(new.exact & (new.upper == self._value))
-        middle = self._place(earlier)
-        terms, inner = np.full(len(moves), np.log(share)), np.full((2, len(moves)), middle)
-        if moves.any():
-            own, ends = self._moving.onward(earlier, new[moves], values[:-1])
-            terms[moves], inner[:, moves] = np.log1p(-share) + own, (ends.lower, ends.upper)
-        steps = np.where(moves, np.array([new.lower, new.upper]) >= self._value, 0.5)
-        ends = Intervals(*_mixed(inner, steps, share))
-        return np.where(new.exact, terms, ends.log_widths()), ends
 
     @property
     def has_density(self) -> bool:
@@ -165,13 +160,23 @@ class Stale(Marginal):
         moving = self._moving.perturbed(others)
         return lambda w: np.r_[moving(w[rows] / w[rows].mean()), w[~rows].sum() / w.sum()]
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> Walker:
-        rows, others = _others(cells, self._value)
-        weights = None if weights is None else weights[rows]
-        moving = self._moving.walker(values[:, :-1], index, others, weights)
-        return _StaleWalker(self, moving, self._value, values[0 if index is None else index, -1])
+    @property
+    def nonparametric(self) -> Marginal | None:
+        return None if self.known else self._moving.nonparametric
+
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        (rows, others), other = _others(cells, self._value), self.with_values(self.values)
+        other._moving = self._moving.resampled(values[:-1], others, weights[rows])
+        return other
+
+    def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
+        moving = self._moving.walker(values[:, :-1], index, series[series != self._value])
+        return _StaleWalker(moving, self._value, values[0 if index is None else index, -1])
+
+    def along(self, values: Floats, series: Floats, rows: NDArray[np.intp]) -> Walker:
+        before = np.cumulative_sum(moves := series != self._value, include_initial=True)
+        moving = self._moving.along(values[:-1], series[moves], before[rows])
+        return _StaleWalker(moving, self._value, values[-1])
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
         return self._moving.tails(values[:, :-1], horizon)
@@ -186,11 +191,6 @@ class Stale(Marginal):
         other = self.with_values(self.values)
         other._moving = self._moving.continued(x[x != self._value])
         other.series = np.r_[self.series, x]
-        return other
-
-    def restarted(self) -> Marginal:
-        other = self.with_values(self.values)
-        other._moving = self._moving.restarted()
         return other
 
     def state(self) -> dict[str, Any]:
@@ -214,25 +214,32 @@ def _mixed(inner: Floats, step: Floats, share: Any) -> Floats:
 class _StaleWalker(Walker):
     """Where the step lies depends on the past, so a shock is the copula's draw itself."""
 
-    def __init__(self, margin: Stale, moving: Walker, stale: float, share: Any) -> None:
-        super().__init__(margin)
+    def __init__(self, moving: Walker, stale: float, share: Any) -> None:
+        super().__init__(moving.law)
         self.moving, self.stale, self.share = moving, stale, share
+
+    def under(self, law: Distribution) -> Self:
+        return type(self)(self.moving.under(law), self.stale, self.share)
 
     def shock(self, u: Floats) -> Floats:
         return u
 
     def value(self, shock: Floats) -> Floats:
-        start = (1 - self.share) * self.moving.level(np.full(len(shock), self.stale))
+        below = special.expit(self.moving.at_most(np.full(len(shock), self.stale)))
+        start = (1 - self.share) * below
         inner = np.where(shock <= start, shock, shock - self.share) / (1 - self.share)
         x = self.moving.value(self.moving.shock(inside(inner)))
         return np.where((start < shock) & (shock <= start + self.share), self.stale, x)
 
-    def level(self, x: Floats) -> Floats:
-        step = 0.5 + 0.5 * np.sign(x - self.stale)
-        return (1 - self.share) * self.moving.level(x) + self.share * step
+    def logit_cdf(self, x: Floats) -> Floats:
+        return _mixed(self.moving.logit_cdf(x), (x >= self.stale).astype(float), self.share)
 
-    def log_odds(self, x: Floats) -> Floats:
-        return _mixed(self.moving.log_odds(x), 0.5 + 0.5 * np.sign(x - self.stale), self.share)
+    def at_most(self, x: Floats) -> Floats:
+        return _mixed(self.moving.at_most(x), (x >= self.stale).astype(float), self.share)
+
+    def logpdf(self, x: Floats) -> Floats:
+        moved = np.log1p(-self.share) + self.moving.logpdf(x)
+        return np.where(x == self.stale, np.log(self.share), moved)
 
     def observe(self, x: Floats, moves: Any = True) -> None:
         self.moving.observe(x, moves & (x != self.stale))

@@ -19,7 +19,7 @@ from ..numerics.optimise import jacobian, unbounded
 from ..numerics.random import inside
 from ..numerics.scales import Scale, convert
 from ..tables.grains import Grain
-from .base import Adjustment, Index, Marginal, Sensitivity, Tail, Walker
+from .base import Adjustment, Marginal, Sensitivity, Tail
 
 _PIECES, _ROWS_PER_PIECE = 4, 25
 _SOFTNESS = 0.25  # over how many standard deviations one slope turns into the next
@@ -103,6 +103,13 @@ class Warped(Marginal):
     def reach(self) -> tuple[float, float]:
         return self._base.reach
 
+    @property
+    def levels(self) -> Floats:
+        return self._base.levels
+
+    def at_most(self, x: Floats) -> Floats:
+        return self._warp(self._base.at_most(x))
+
     def logit_cdf(self, x: Floats) -> Floats:
         return self._warp(self._base.logit_cdf(x))
 
@@ -133,14 +140,16 @@ class Warped(Marginal):
 
         return influence
 
-    def walker(
-        self, values: Floats, index: Index, cells: Intervals, weights: Floats | None
-    ) -> Walker:
-        if weights is None or self.known:
-            return Walker(self)
-        base = self._base.walker(values, index, cells, weights).margin
+    @property
+    def nonparametric(self) -> Marginal | None:
+        return None if self.known else self
+
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        if self.known:
+            return self
+        base = self._base.resampled(values, cells, weights)
         point = self._point + (weights - 1) @ self.influence
-        return Walker(Warped(base, self._knots, point, self.influence))
+        return Warped(base, self._knots, point, self.influence)
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
         powers = self._warp.slopes[[0, -1]] ** 2  # to which each tail's probability is raised

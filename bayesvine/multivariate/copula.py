@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Floats
-from ..numerics.checks import check_count, check_probabilities, frozen
+from ..numerics.checks import check_choice, check_count, check_probabilities, frozen
 from ..numerics.jit.program import Runnable
 from ..numerics.random import Seed, inside, uniforms
 from ..storage.documents import write_copula
 from ..storage.files import PathLike
 from ..support.display import Displayed
+from ..tables.conditions import Conditions, Given
 from ..tables.events import Range
 from ..tables.frames import Table, TableLike, labelled
-from ..tables.given import Given, Known, Ranges, read_given, read_ranges
+from ..tables.schema import Schema
 from .boxes import Case, arrived, log_chances, place, warn_if_uncertain
 from .form import Form
-from .probability import Probability, check_possible, copula_limits, read_events
+from .probability import Probability, check_possible, copula_limits
 from .routes import Box
 
 AnyCopula = TypeVar("AnyCopula", bound="BaseCopula")
@@ -188,9 +189,10 @@ class BaseCopula(Displayed):
         """
         rng = np.random.default_rng(seed)
         w = uniforms(n, self.dim, rng, sobol)
-        form, theta, (known, ranges) = self._form, self._or_own(parameters), self._given(given, n)
+        form, theta, held = self._form, self._or_own(parameters), self._given(given, n)
+        known, ranges = held.values, held.ranges
         if ranges:
-            box = Box(copula_limits(known, ranges, form.variables), theta, threads)
+            box = Box(copula_limits(held), theta, threads)
             route = form.route(box.pattern)
         if sobol and (route.active if ranges else known and not form.starts_with(frozenset(known))):
             raise ValueError(
@@ -236,11 +238,12 @@ class BaseCopula(Displayed):
         Genz, A. (1992). Numerical computation of multivariate normal probabilities. Journal of
         Computational and Graphical Statistics 1, 141-149.
         """
-        names, (known, ranges) = self._form.variables, self._given(given, 1)
-        asked = read_events(events, how, names, known)
-        limits, own = copula_limits(known, ranges, names), copula_limits({}, asked, names)
-        check_possible(own, limits, union := how == "any", names)
-        if union and own.whole[0, list(asked)].any():
+        names, held = self._form.variables, self._given(given, 1)
+        union = check_choice(how, "how", ["all", "any"]) == "any"
+        asked = Schema(names).events(events, held)
+        limits, own = copula_limits(held), copula_limits(asked)
+        check_possible(own, limits, union, names)
+        if union and own.whole[0, list(asked.ranges)].any():
             return Probability(1.0, None, 0.0)
         case = Case(self._form.route, self._parameters, limits, own)
         (found,), error = log_chances(case, [case], union, np.random.default_rng(seed))
@@ -268,11 +271,11 @@ class BaseCopula(Displayed):
 
         return predict_bare(self, response, new_rows, quantiles)
 
-    def _given(self, given: Given, n: int) -> tuple[Known, Ranges]:
-        known = read_given(given, self._form.variables, n)
-        for column, values in known.items():
-            check_probabilities(values, f"The given value of {self._form.variables[column]!r}")
-        return known, read_ranges(given, self._form.variables)
+    def _given(self, given: Given, n: int) -> Conditions:
+        held = Schema(self._form.variables).conditions(given, n)
+        for column, values in held.values.items():
+            check_probabilities(values, f"The given value of {held.columns[column]!r}")
+        return held
 
     def _transform(
         self, program: Runnable, u: TableLike, parameters: ArrayLike | None, threads: int | None

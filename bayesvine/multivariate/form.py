@@ -19,8 +19,8 @@ from ..numerics.jit.program import Chained, Program, Runnable
 from ..numerics.random import Seed, inside, uniforms
 from ..numerics.scales import Scale, Signal, convert
 from ..storage.documents import MOST_VARIABLES, write_name
+from ..tables.conditions import Known
 from ..tables.frames import Table, TableLike, Variables
-from ..tables.given import Known
 from .chains import Chains, Quality, warn_if_unmixed
 from .routes import ByDensity, Pattern, Route
 from .space import Chart

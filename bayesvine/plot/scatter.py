@@ -14,6 +14,7 @@ from ..multivariate.copula import form_of
 from ..numerics.random import Seed
 from ..numerics.scales import Scale
 from ..tables.frames import TableLike
+from ..tables.schema import Schema
 from ..vines.vine import as_copula
 from .contours import contours
 from .style import BLUE, GREY, chosen, label
@@ -47,8 +48,15 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     elif isinstance(model, Fit):
         leader = ensemble_of(model).leader
         z = leader.predictor.scores(Scale.NORMAL, leader.centre)
-    names = chosen(variables, copula.variables, 15, "variables")
-    columns = [copula.variables.index(name) for name in names]
+    known = own = tuple(copula.variables)
+    if isinstance(model, Fit):
+        predictor = ensemble_of(model).leader.predictor
+        known = predictor.column_variables
+        if variables is not None:
+            wanted = [variables] if isinstance(variables, str) else list(variables)
+            variables = predictor.variables_for(wanted, "variables")
+    columns = Schema(own).positions(chosen(variables, list(own), 15, "variables"), "variables")
+    names = [known[j] for j in columns]
     count = len(names) - 1
     if not count:
         raise ValueError("A pairs plot needs at least 2 variables.")

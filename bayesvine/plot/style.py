@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
+from ..likelihood.labels import resolved
 from ..support.display import printable
 
 # Okabe and Ito's colours, which most people can tell apart.
@@ -44,7 +45,7 @@ def chosen(wanted: Any, names: list[Any], most: int, what: str) -> list[Any]:
     """Return the names that were asked for, or the first few."""
     if wanted is None:
         return names[:most]
-    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    wanted = [resolved(key, names) for key in ([wanted] if isinstance(wanted, str) else wanted)]
     if not wanted or not set(wanted) <= set(names):
         raise ValueError(f"Choose the {what} from: {', '.join(map(repr, names[:30]))}.")
     return wanted

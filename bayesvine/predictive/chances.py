@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..multivariate.boxes import TARGET, Case, log_chances, warn_if_uncertain
-from ..multivariate.probability import Probability, check_possible, read_events
-from ..numerics.checks import check_fraction
+from ..multivariate.probability import Probability, check_possible
+from ..numerics.arrays import Floats
+from ..numerics.checks import check_choice, check_fraction
+from ..numerics.intervals import OPEN, Intervals
 from ..support.messages import working
-from ..tables.given import Given, numbered, read_given, read_ranges
-from .component import Component
-from .ensemble import FEW, Ensemble, equal_tails
+from ..tables.conditions import Conditions, Given
+from .component import Component, Draw, Draws
+from .ensemble import FEW, Ensemble, weighted_tails
 from .paths import Scenario
-
-_DRAWS = 400
 
 
 def probability(
@@ -29,44 +28,98 @@ def probability(
     rng: np.random.Generator,
 ) -> Probability:
     """See `Fit.probability`."""
-    categories, columns = ensemble.data.labelled_columns, ensemble.columns
-    given = numbered(given, categories)
-    events = numbered(events, categories) if isinstance(events, Mapping) else events
-    read_events(events, how, columns, read_given(given, columns, 1))
+    union, held = (
+        check_choice(how, "how", ["all", "any"]) == "any",
+        ensemble.schema.conditions(given, 1),
+    )
+    question = _Question(ensemble.schema.events(events, held), union, held, covariates, rng)
     check_fraction(prob, "prob")
-    few, union = ensemble.under(Scenario(1, given, covariates)).thinned(FEW), how == "any"
-
-    def case(one: Component, draw: int | None) -> Case:
-        walk, names = one.walk_under(draw, rng, 1), one.columns
-        table, centre = walk.dependence.future(covariates, 1, 0), draw is None
-        known = read_given(given, names, 1), read_ranges(given, names)
-        box, asked = walk.box(*known, table, centre), read_ranges(events, names)
-        own = walk.limits({}, asked, centre)
-        if centre:
-            check_possible(own, box.ends, union, one.predictor.form.variables)
-        # An event that is certain makes "any" so, and leaves "all" to the others.
-        certain = own.whole[0, -len(names) :][list(asked)].any()
-        own = walk.limits({}, {}) if union and certain else own
-        return Case(walk.sampler.form.route, box.theta.ravel(), box.ends, own)
-
-    values, variances, each = [], [], []
-    chosen = dict(few.draws(_DRAWS) if few.uncertain else ())
+    few = ensemble.under(Scenario(1, held, covariates)).thinned(FEW)
+    question.check(few)
+    each, weights, variances = [], [], []
     with working("Finding the probability", len(few.weighted)) as advance:
         for one, share in few.weighted:
-            draws = chosen.get(one, Ensemble([one]).draws(round(_DRAWS * share) + 2)[0][1])
-            first = case(one, None)
-            cases = [case(one, draw) for draw in draws] if one.uncertain else [first]
-            logs, error = log_chances(first, cases, union, rng, TARGET / share**0.5)
-            values.append(share * (found := np.exp(logs)).mean())
-            left_out = max(1 - len(found) / len(one.values), 0)
-            between = share**2 * found.var() / max(len(found) - 1, 1) * left_out
-            variances.append([(values[-1] * error) ** 2, between])
-            each += [found] * (one in chosen)
+            draws = one.in_turn(share)
+            found, error = question.under(one, draws, TARGET / share**0.5)
+            each.append(found)
+            weights.append(np.full(len(found), share / len(found)))
+            left_out = 1 - len(draws) / len(one.answering)
+            between = found.var() / max(len(found) - 1, 1) * left_out
+            variances.append([(share * found.mean() * error) ** 2, share**2 * between])
             advance()
-    value, (by_points, by_draws) = float(sum(values)), np.sum(variances, axis=0)
+    values, shares = np.concatenate(each), np.concatenate(weights)
+    value, (by_points, by_draws) = min(float(values @ shares), 1.0), np.sum(variances, axis=0)
     if len(few.components) < len(ensemble.components):  # the others were not asked
-        shares = np.array([share for _, share in few.weighted])
-        by_draws += shares @ (values / shares - value) ** 2 / FEW
+        gaps = [found.mean() - value for found in each]
+        by_draws += np.square(gaps) @ [share for _, share in few.weighted] / FEW
     warn_if_uncertain(by_points**0.5 / value if value else 0.0)
-    interval = tuple(equal_tails(np.concatenate(each), prob).tolist()) if each else None
+    interval = tuple(weighted_tails(values, shares, prob).tolist()) if few.uncertain else None
     return Probability(value, interval, float(np.sqrt(by_points + by_draws)), prob)
+
+
+class _Question(NamedTuple):
+    events: Conditions
+    union: bool
+    given: Conditions
+    covariates: Any
+    rng: np.random.Generator
+
+    def check(self, ensemble: Ensemble) -> None:
+        """Refuse events that cannot happen under any draw: one of them, or for a union all."""
+        impossible = []
+        for j, event in self.events.ranges.items():
+            alone = Conditions(ensemble.columns, {}, {j: event})
+            allowed = (
+                one.possible(alone.ordered_as(one.columns), one.answering).any()
+                for one, _ in ensemble.weighted
+            )
+            impossible += [] if any(allowed) else [(j, event)]
+        if len(impossible) >= (len(self.events.ranges) if self.union else 1):
+            j, event = impossible[0]
+            raise ensemble.components[0].margins_under(None)[j].refuse_event(event)
+
+    def under(self, one: Component, draws: Draws, target: float) -> tuple[Floats, float]:
+        """Return the probability under each draw that allows what is given, and its error."""
+        given, events = self.given.ordered_as(one.columns), self.events.ordered_as(one.columns)
+
+        def case(draw: Draw) -> Case:
+            walk = one.walk_under(draw, self.rng, 1)
+            box = walk.box(given, walk.dependence.future(self.covariates, 1, 0))
+            return Case(walk.sampler.form.route, box.theta.ravel(), box.ends, walk.limits(events))
+
+        cases = list(map(case, one.given_only(given, draws).tolist()))
+        first = case(one.reference(given)) if one.uncertain else cases[0]
+        first = first._replace(
+            given=_proper(first.given, [own.given for own in cases], given),
+            events=_proper(first.events, [own.events for own in cases], events),
+        )
+        asked = [j - len(one.columns) for j in events.ranges]
+        ends = Intervals.side_by_side([own.events[0, asked] for own in cases])
+        empty = ends.lower >= ends.upper
+        certain, never = ends.whole.all(axis=0), empty.any(axis=0)
+        if self.union:
+            certain, never = ends.whole.any(axis=0), empty.all(axis=0)
+        found, doubtful = certain.astype(float), np.flatnonzero(~certain & ~never)
+        if not len(doubtful):
+            return found, 0.0
+        check_possible(first.events, first.given, self.union, one.predictor.column_variables)
+        logs, error = log_chances(first, [cases[k] for k in doubtful], self.union, self.rng, target)
+        found[doubtful] = np.exp(logs)
+        return found, error
+
+
+def _proper(centre: Intervals, others: list[Intervals], held: Conditions) -> Intervals:
+    """Return the centre's limits, which place the points of all draws.
+
+    Where the centre is sure of a range, or rules it out, those of a draw that doubts it stand in.
+    """
+    lower, upper = centre.lower.copy(), centre.upper.copy()
+    for j in (k - len(held.columns) for k in held.ranges):
+        ends = Intervals.side_by_side([own[0, [j]] for own in (centre, *others)])[0]
+        doubted = np.flatnonzero(~ends.whole & (ends.lower < ends.upper))
+        if len(doubted) and doubted[0]:
+            k = doubted[np.argsort(ends[doubted].log_widths())[len(doubted) // 2]]
+            lower[0, j], upper[0, j] = ends.lower[k], ends.upper[k]
+        elif not len(doubted) and held.ranges[j + len(held.columns)].wide:
+            lower[0, j], upper[0, j] = -OPEN, OPEN  # no draw has to be asked about it
+    return Intervals(lower, upper)

@@ -2,42 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import stats
+from numpy.typing import NDArray
 
+from ..dependence.base import Sampler, State
 from ..likelihood.calibration import bootstrap_weights
 from ..likelihood.predictor import Predictor
-from ..margins.base import Marginal, Tail
+from ..margins.base import Index, Marginal, Tail, Walker
 from ..multivariate.copula import BaseCopula
 from ..numerics.arrays import Floats
 from ..numerics.random import uniforms
-from ..tables.frames import Variables, is_unnamed
-from ..tables.given import Given, read_given, read_ranges
-from ..vines.form import VineForm
+from ..numerics.ranks import distinct_rows
+from ..numerics.threads import thread_map
+from ..tables.conditions import Conditions
+from ..tables.frames import Variables
+from .centre import central_values
+from .margin import DrawnLaws, Mask, PredictiveMargin
 from .walk import Walk
 
-_PROBES = 21
+Draws: TypeAlias = NDArray[np.intp]
+Draw: TypeAlias = int | None  # None is the centre
+
+_MOST_DRAWS, _FEWEST_DRAWS = 400, 40  # for work that is done under each in turn
 _NUMBERS = 2**22  # parameters held at a time, when each row has its own
+_CACHED = 2**24  # values in all the margins that are estimated afresh for the draws
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A predictor and rows of all its values.
+    """A predictor and rows of all its values. It alone makes the laws of the columns' next values.
 
     Attributes
     ----------
     seed
         What makes each draw's bootstrap weights again, if the draws were calibrated.
+    share
+        Its part of a fit whose draws are spread over many components.
     """
 
     predictor: Predictor
     values: Floats
     seed: int | None = None
+    share: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Component, tuple(getattr(self, own.name) for own in fields(self))
 
     @property
     def columns(self) -> Variables:
@@ -52,7 +67,7 @@ class Component:
     @cached_property
     def centre(self) -> Floats:
         """The one row that stands for all."""
-        return _central_values(self.predictor, self.values)
+        return central_values(self.predictor, self.values)
 
     @property
     def copula(self) -> BaseCopula:
@@ -78,34 +93,195 @@ class Component:
         theta = predictor.theta(self.centre)
         return predictor.rows.error(self.marginals, log_odds, theta, predictor.case_weights)
 
-    def part(self, name: str, draws: np.ndarray) -> Floats:
+    def row(self, draw: Draw) -> Floats:
+        """Return all the values of one draw."""
+        return self.centre if draw is None else self.values[draw]
+
+    def part(self, name: str, draws: Any) -> Floats:
         """Return ``"theta"`` or the ``"coefficients"`` under some draws."""
         return self.values[draws, self.predictor.slices[name]]
 
-    def in_copula(self, first: Hashable, second: Hashable) -> tuple[Hashable, Hashable]:
-        """Return the copula's names for two columns. A numbered copula took them by position."""
-        pair, variables = {first, second}, self.predictor.copula.variables
-        if is_unnamed(variables) and pair <= set(self.columns) and not pair <= set(variables):
-            return self.columns.index(first), self.columns.index(second)
-        return first, second
+    # The draws, and their margins.
 
-    def edge_taus(self, edge: Any, covariates: Any, draws: np.ndarray) -> Floats:
+    @cached_property
+    def _resampled(self) -> list[int]:
+        """The columns whose margins each draw estimates afresh, as they have no parameters."""
+        marginals = self.predictor.margins.marginals if self.seed is not None else ()
+        return [j for j, marginal in enumerate(marginals) if marginal.nonparametric]
+
+    @cached_property
+    def answering(self) -> Draws:
+        """The draws that make up the predictive law: all, unless each needs margins of its own."""
+        count = len(self.values)
+        if self._resampled:
+            fitting = _CACHED // (len(self._resampled) * len(self.predictor.data.values))
+            most = min(max(fitting, _FEWEST_DRAWS), _MOST_DRAWS) * (self.share or 1)
+            count = min(count, max(math.ceil(most - 1e-6), 1))
+        return _evenly(np.arange(len(self.values)), count)
+
+    def evenly(self, count: int) -> Draws:
+        """Choose evenly spaced draws: of those `answering`, if they are enough."""
+        enough = count <= len(self.answering)
+        return _evenly(self.answering if enough else np.arange(len(self.values)), count)
+
+    def in_turn(self, share: float) -> Draws:
+        """Choose its share of the draws for a question that takes one at a time."""
+        return self.evenly(min(max(math.ceil(_MOST_DRAWS * share - 1e-6), 1), len(self.answering)))
+
+    @cached_property
+    def _kept(self) -> dict[int, Sequence[Marginal] | None]:
+        return dict.fromkeys(self.answering.tolist())
+
+    def _marginals_of(self, draw: Draw) -> Sequence[Marginal]:
+        """Return the margins, with any part that has no parameters estimated for a draw."""
+        margins = self.predictor.margins
+        if draw is None or self.seed is None or not self._resampled:
+            return margins.marginals
+        if (found := self._kept.get(draw)) is None:
+            weights = bootstrap_weights(self.predictor, self.seed, draw)
+            own, found = self.predictor.by_column(self.values[draw]), list(margins.marginals)
+            for j in self._resampled:
+                found[j] = found[j].resampled(own[j], margins.cells.column(j), weights)
+            if draw in self._kept:
+                self._kept[draw] = found
+        return found
+
+    def _margin(self, j: int, start: Any, index: Index = None) -> PredictiveMargin:
+        margins = self.predictor.margins
+        rows = int(np.sum(~margins.cells.column(j).missing)) if j in margins.stepped else 0
+        return PredictiveMargin(
+            self.columns[j], margins.marginals[j], margins.grains[j], rows, start, index
+        )
+
+    def margins_under(self, draw: Draw) -> list[PredictiveMargin]:
+        """Return each column's law in the next row, under one draw."""
+        own, history = self.predictor.by_column(self.row(draw)), self.predictor.history
+        return [
+            self._margin(j, partial(marginal.walker, own[j][None], series=history[:, j]))
+            for j, marginal in enumerate(self._marginals_of(draw))
+        ]
+
+    def margins_along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
+        """Likewise in some rows of a series, each given all before it."""
+        pairs = zip(self._marginals_of(draw), self.predictor.by_column(self.row(draw)), strict=True)
+        walkers = [m.along(own, series[:, j], rows) for j, (m, own) in enumerate(pairs)]
+        return [self._margin(j, lambda _, own=walker: own) for j, walker in enumerate(walkers)]
+
+    def _margin_across(self, j: int, draws: Draws, index: Draws) -> PredictiveMargin:
+        """Return a column's law in the next row, on paths that have the ``draws[index]``."""
+        marginal, series = self.predictor.margins.marginals[j], self.predictor.history[:, j]
+        values, laws = self.values[draws, self.predictor.slices[j]], None
+        if j in self._resampled:
+            own: list[Any] = [self._marginals_of(k)[j].nonparametric for k in draws.tolist()]
+            laws = DrawnLaws(own)
+
+        def start(index: Draws) -> Walker:
+            walker = marginal.walker(values, index, series)
+            return walker if laws is None else walker.under(laws.on(index))
+
+        return self._margin(j, start, index)
+
+    def tails(self, horizon: int, draws: Draws) -> list[tuple[Tail, Tail]]:
+        """Describe both tails of each column's sum over the horizon, under some draws."""
+        by_column, found = self.predictor.by_column(self.values[draws]), []
+        for j, marginal in enumerate(self.predictor.margins.marginals):
+            if j not in self._resampled:
+                found.append(marginal.tails(by_column[j], horizon))
+                continue
+            each = [
+                [[np.ravel(x)[0] for x in tail] for tail in own[j].tails(values[None], horizon)]
+                for own, values in zip(map(self._marginals_of, draws), by_column[j], strict=True)
+            ]
+            lower, upper = np.moveaxis(np.array(each), 0, -1)
+            found.append((Tail(*lower), Tail(*upper)))
+        return found
+
+    # What the dependence remembers.
+
+    def _fitted(self, draw: Draw) -> Draw:
+        """Return the draw through whose margins the dependence sees real rows under another.
+
+        Those are the margins to which the copula was fitted.
+        """
+        return draw if self.predictor.margins.sampled else None
+
+    def past(self, draw: Draw, later: Floats | None = None) -> Floats:
+        """Return the log-odds of the history and any later rows, as the dependence sees them."""
+        if later is None and self._fitted(draw) is None:
+            return self._usual_past
+        return self._log_odds(self._fitted(draw), later)
+
+    @cached_property
+    def _usual_past(self) -> Floats:
+        return self._log_odds(None, None)
+
+    def _log_odds(self, draw: Draw, later: Floats | None) -> Floats:
+        series = self.predictor.history
+        series = series if later is None else np.vstack([series, later])
+        margins = self.margins_along(draw, series, np.arange(len(series)))
+        return np.column_stack([m.cell(x).at() for m, x in zip(margins, series.T, strict=True)])
+
+    @cached_property
+    def _states(self) -> dict[Draw, State]:
+        return {}
+
+    def _state(self, draws: Sequence[Draw], index: Index) -> State:
+        dependence, known = self.predictor.dependence, self._states
+        if dependence.static:
+            return ()
+        if dependence.memory is not None:
+            return dependence.start(self.past(None), self.predictor.copula.parameters)
+
+        def start(draw: Draw) -> State:
+            if draw not in known:
+                theta = self.predictor.theta(self.row(draw))
+                known[draw] = dependence.start(self.past(draw), theta)
+            return known[draw]
+
+        parts = zip(*thread_map(start, draws, None if len(draws) > 8 else 1), strict=True)
+        return tuple(np.array(part)[slice(1) if index is None else index] for part in parts)
+
+    def edge_taus(self, edge: Any, covariates: Any, draws: Draws) -> Floats:
         """Return an edge's tau in each row, under some draws."""
-        predictor, theta = self.predictor, self.part("theta", draws)
-
-        def past(k: int) -> Floats:
-            return predictor.past(self.values[draws[k]]).upper
-
+        predictor = self.predictor
+        parts = self.part("theta", draws), self.part("coefficients", draws)
         return predictor.dependence.edge_taus(
-            edge, theta, self.part("coefficients", draws), covariates, past
+            predictor.edge_for(edge), *parts, covariates, lambda k: self.past(draws[k])
         )
 
-    def tails(self, horizon: int) -> list[tuple[Tail, Tail]]:
-        """Describe both tails of each column's sum over the horizon, under each draw."""
-        pairs = zip(
-            self.predictor.margins.marginals, self.predictor.by_column(self.values), strict=True
-        )
-        return [marginal.tails(own, horizon) for marginal, own in pairs]
+    # Paths.
+
+    def possible(self, given: Conditions, draws: Draws) -> Mask:
+        """Tell under which draws what is given can happen: one row of it, or one for each."""
+        used, index = np.unique(draws, return_inverse=True)
+        found = np.ones(len(draws), bool)
+        for j, x in given.values.items():
+            found &= self._margin_across(j, used, index).takes(x)
+        for j, event in given.ranges.items():
+            found &= self._margin_across(j, used, index).allows(event)
+        return found
+
+    def given_only(self, given: Conditions, draws: Draws) -> Draws:
+        """Leave out the draws that rule out a row of given values and ranges. Some must be left."""
+        if (kept := self.possible(given, draws)).any():
+            return draws[kept]
+        if (kept := self.possible(given, self.answering)).any():
+            return self.answering[kept]
+        margins = self.margins_under(None)
+        for j, x in given.values.items():
+            if not self.possible(Conditions(self.columns, {j: x}), self.answering).any():
+                raise margins[j].refuse_value(x[0])
+        for j, event in given.ranges.items():
+            if not self.possible(Conditions(self.columns, {}, {j: event}), self.answering).any():
+                raise margins[j].refuse_event(event)
+        raise ValueError("What is given has no probability under this model. Give wider ranges.")
+
+    def reference(self, given: Conditions) -> Draw:
+        """Return the centre; or a draw, if the centre rules out a row of what is given."""
+        margins = self.margins_under(None) if given else []
+        allowed = [margins[j].takes(x) for j, x in given.values.items()]
+        allowed += [margins[j].allows(event) for j, event in given.ranges.items()]
+        return None if np.all(allowed) else int(self.given_only(given, self.answering)[0])
 
     def batches(self, n: int) -> list[slice]:
         """Split ``n`` paths into parts whose parameters fit in memory."""
@@ -115,70 +291,68 @@ class Component:
         return [slice(start, start + size) for start in range(0, n, size)]
 
     def walk(
-        self, n: int, rng: np.random.Generator, threads: int | None, smooth: bool = False
+        self,
+        n: int,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
+        given: Conditions = Conditions(),  # noqa: B008 - it is frozen
     ) -> Walk:
-        """Start paths that each have their own draw of the parameters."""
+        """Start paths that each have their own draw, under which their first row is possible."""
         if not self.uncertain:
-            return Walk(self.predictor, self.values, None, rng, threads, smooth=smooth)
-        used, index = np.unique(rng.integers(len(self.values), size=n), return_inverse=True)
-        return Walk(self.predictor, self.values[used], index, rng, threads, smooth=smooth)
+            self.reference(Conditions(self.columns, {}, given.ranges))
+            return self.walk_under(0, rng, threads, smooth)
+        draws = self.answering[rng.integers(len(self.answering), size=n)]
+        if given and len(again := np.flatnonzero(~self.possible(given, draws))):
+            values = np.column_stack([np.zeros(n), *given.values.values()])[again]
+            first, alike = distinct_rows(values)
+            for k, row in enumerate(again[first]):
+                allowed = self.given_only(given.take([row]), self.answering)
+                draws[again[alike == k]] = rng.choice(allowed, np.sum(alike == k))
+        used, index = np.unique(draws, return_inverse=True)
+        margins = [self._margin_across(j, used, index) for j in range(len(self.columns))]
+        parts = self.part("theta", draws), self.part("coefficients", draws)
+        sampler = Sampler(self.predictor.form, *parts, rng, threads, smooth)
+        fitted = None if self.predictor.margins.sampled else partial(self.margins_under, None)
+        return Walk(self.predictor, margins, sampler, self._state(used.tolist(), index), fitted)
 
-    def walk_under(self, draw: int | None, rng: np.random.Generator, threads: int | None) -> Walk:
-        """Start smooth paths that all have one draw with its own margins, or else the centre."""
-        values, weights = self.centre if draw is None else self.values[draw], None
-        if draw is not None and self.seed is not None:
-            weights = bootstrap_weights(self.predictor, self.seed, draw)
-        return Walk(self.predictor, values[None], None, rng, threads, weights, smooth=True)
+    def walk_under(
+        self, draw: Draw, rng: np.random.Generator, threads: int | None, smooth: bool = True
+    ) -> Walk:
+        """Start paths that all have one draw."""
+        predictor, values = self.predictor, self.row(draw)
+        parts = (values[predictor.slices[part]] for part in ("theta", "coefficients"))
+        sampler = Sampler(predictor.form, next(parts), next(parts), rng, threads, smooth)
+        return Walk(predictor, self.margins_under(draw), sampler, self._state([draw], None))
 
     def simulate(
         self,
         n: int,
         rng: np.random.Generator,
-        given: Given,
+        given: Conditions,
         covariates: Any,
         sobol: bool,
         threads: int | None,
     ) -> Floats:
         """Draw the next row ``n`` times."""
-        x = uniforms(n, len(self.columns), rng, sobol)
-        known, ranges = read_given(given, self.columns, n), read_ranges(given, self.columns)
+        x, given = uniforms(n, len(self.columns), rng, sobol), given.ordered_as(self.columns)
         table = self.predictor.dependence.future(covariates, n, 0)
-        for rows in self.batches(n):
-            walk = self.walk(len(x[rows]), rng, threads, sobol)
-            own = {j: values[rows] for j, values in known.items()}
-            x[rows] = walk.step(x[rows], own, table.iloc[rows], ranges)
+        for rows in self._alike(n, given):
+            own = given.take(rows)
+            walk = self.walk(len(x[rows]), rng, threads, sobol, own)
+            x[rows] = walk.step(x[rows], own, table.iloc[rows])
         return x
 
-
-def _central_values(predictor: Predictor, values: Floats) -> Floats:
-    """Return all of a predictor's values at the centre of these rows of them.
-
-    That is the mean, unless the draws lie along a bent ridge or have a long tail. The mean can then
-    be a copula that no draw resembles, and a central draw takes its place.
-    """
-    draws = values[:, : predictor.size]
-    centre = draws.mean(axis=0)
-    if len(draws) == 1 or not predictor.size:
-        return predictor.completed(centre)
-    if not isinstance(predictor.form, VineForm):
-        probes = predictor.completed(draws[np.linspace(0, len(draws) - 1, _PROBES).astype(int)])
-        usual = np.median([predictor.pointwise(row).sum() for row in probes])
-        sound = predictor.pointwise(predictor.completed(centre)).sum() >= usual
-        return predictor.completed(centre if sound else draws[_medoid(draws)])
-    for _, rotated, indices in predictor.form.wiring.owned():
-        family, columns = rotated.family, list(indices)
-        own = draws[:, columns]
-        if family.by_tau and any(shape.prior != "nu" for shape in family.shapes):
-            tau = family.tau_at(own)
-            centre[columns] = own[_medoid(np.column_stack([own, tau, tau, tau]))]
-        elif columns:
-            low, middle, high = np.quantile(own, [0.25, 0.5, 0.75], axis=0)
-            mean = centre[columns]
-            centre[columns] = np.where((low <= mean) & (mean <= high), mean, middle)
-    return predictor.completed(centre)
+    def _alike(self, n: int, given: Conditions) -> list[Any]:
+        """Split rows into batches in which each given column is all points, or all steps."""
+        margins = self.margins_under(None) if given.values and n else []
+        points = [margins[j].grain.cells(x).exact for j, x in given.values.items() if n]
+        if all(column.all() or not column.any() for column in points):
+            return self.batches(n)
+        kinds = distinct_rows(np.transpose(points).astype(float))[1]
+        groups = [np.flatnonzero(kinds == k) for k in range(kinds.max() + 1)]
+        return [rows[batch] for rows in groups for batch in self.batches(len(rows))]
 
 
-def _medoid(draws: Floats) -> int:
-    """Find the row whose ranks are nearest to the middle in all columns."""
-    ranks = stats.rankdata(draws, axis=0) - 0.5 * (len(draws) + 1)
-    return int(np.sum(ranks**2, axis=1).argmin())
+def _evenly(draws: Draws, count: int) -> Draws:
+    return draws[np.linspace(0, len(draws) - 1, count).astype(np.intp)]

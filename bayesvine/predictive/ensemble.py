@@ -6,7 +6,7 @@ An estimate is one component of one row, a posterior one of many rows, and an av
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
 from typing import Any
@@ -18,13 +18,13 @@ from scipy import special
 from ..dependence.varying import read_covariates
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
-from ..numerics.checks import check_count, check_fraction
+from ..numerics.checks import check_fraction
 from ..support.messages import working
-from ..tables.given import Given, Known, Ranges, read_given, read_ranges
-from .component import Component
+from ..tables.conditions import Conditions
+from ..tables.schema import Schema
+from .component import Component, Draws
 from .paths import Paths, Scenario
 
-_SCORED = 400  # draws over which a predictive density is averaged
 FEW = 24  # components, for work that needs an integral or a simulation under each
 
 
@@ -35,22 +35,29 @@ class Ensemble:
     ----------
     leader
         The likeliest component, which stands for all where one copula is needed.
-    data, columns
+    data, schema, columns
         Those of the first component, whose order of the columns all results have.
     """
-
-    reweighed = False  # whether given values change the components' probabilities
 
     def __init__(self, components: Sequence[Component], probabilities: ArrayLike = (1.0,)) -> None:
         self.components, self.probabilities = tuple(components), np.array(probabilities, float)
         self.leader = self.components[int(self.probabilities.argmax())]
         self.data = self.components[0].predictor.data
-        self.columns = self.data.columns
+        self.schema, self.columns = Schema.of(self.data), self.data.columns
 
     @property
     def weighted(self) -> list[tuple[Component, float]]:
         """The components that have any probability, each with it."""
         return [(c, p) for c, p in zip(self.components, self.probabilities, strict=True) if p > 0]
+
+    @property
+    def members(self) -> list[tuple[Ensemble, float]]:
+        """The fits that an average holds, each with its share; or else this one."""
+        return [(self, 1.0)]
+
+    def moved(self, move: Callable[[Component], Component]) -> Ensemble:
+        """Return the same mixture of changed components."""
+        return type(self)(list(map(move, self.components)), self.probabilities)
 
     @property
     def uncertain(self) -> bool:
@@ -66,21 +73,18 @@ class Ensemble:
     def order(self, component: Component) -> list[int] | slice:
         """Return what puts a component's columns in the ensemble's order."""
         same = component.columns == self.columns
-        return slice(None) if same else list(map(component.columns.index, self.columns))
+        return slice(None) if same else component.predictor.data.bind(self.columns)
 
     def to_own(self, component: Component, values: Floats) -> Floats:
         """Put a value for each of the ensemble's columns in a component's order."""
-        return values[list(map(self.columns.index, component.columns))]
+        return values[self.schema.positions(component.columns, "A member")]
 
-    def draws(self, most: int) -> list[tuple[Component, np.ndarray]]:
-        """Choose evenly spaced draws, of each component in proportion to its probability."""
+    def draws(self, most: int) -> list[tuple[Component, Draws]]:
+        """Choose equally likely draws, of each component in proportion to its probability."""
         total = min(most, sum(len(component.values) for component in self.components))
         counts = np.diff(np.rint(total * np.r_[0, self.probabilities.cumsum()])).astype(int)
-        return [
-            (component, np.linspace(0, len(component.values) - 1, count).astype(np.intp))
-            for component, count in zip(self.components, counts, strict=True)
-            if count
-        ]
+        pairs = zip(self.components, counts, strict=True)
+        return [(component, component.evenly(count)) for component, count in pairs if count]
 
     def thinned(self, most: int) -> Ensemble:
         """Return a like mixture of at most so many components, for work that is slow on each."""
@@ -95,7 +99,7 @@ class Ensemble:
         """Return the setting in which to draw from one component after another."""
         return nullcontext()
 
-    def given(self, known: Known, ranges: Ranges) -> tuple[Ensemble, Floats]:
+    def given(self, given: Conditions) -> tuple[Ensemble, Floats]:
         """Return components to draw from, and their chances: for all rows, or in each."""
         return self, self.probabilities
 
@@ -130,23 +134,19 @@ class Ensemble:
         self,
         n: int,
         rng: np.random.Generator,
-        given: Given,
+        given: Conditions,
         covariates: Any,
         sobol: bool,
         threads: int | None,
     ) -> Floats:
         """Draw the next row ``n`` times."""
-        known = read_given(given, self.columns, check_count(n, "The number of draws"))
-        ranges = read_ranges(given, self.columns)
         table = None if covariates is None else read_covariates(covariates, n, None)
 
         def draw(component: Component, rows: Any, count: int) -> Floats:
-            part: dict[Any, Any] = {self.columns[j]: values[rows] for j, values in known.items()}
-            part |= {self.columns[j]: own for j, own in ranges.items()}
             own = None if table is None else table.iloc[rows]
-            return component.simulate(count, rng, part, own, sobol, threads)
+            return component.simulate(count, rng, given.take(rows), own, sobol, threads)
 
-        ensemble, chances = self.given(known, ranges)
+        ensemble, chances = self.given(given)
         return ensemble.mixed(n, rng, draw, chances)
 
     def paths(
@@ -174,15 +174,14 @@ class Ensemble:
         plain = np.array(terms) / np.where(weights > 0, weights, 1)
         return weights * special.logsumexp(plain, axis=0, b=self.probabilities[:, None])
 
-    def log_mean(self, score: Callable[[Predictor, Floats], Floats]) -> Floats:
-        """Average densities over the draws; ``score`` gives their logarithms under some of them."""
+    def log_mean(self, score: Callable[[Component, Draws], Iterable[Floats]]) -> Floats:
+        """Average densities over the draws; ``score`` yields their logarithms under each."""
         total = np.array(-np.inf)
         with working("Scoring", len(self.weighted)) as advance:
             for one, p in self.weighted:
-                count = min(math.ceil(_SCORED * p - 1e-6), len(one.values)) or 1
-                values = one.values[np.linspace(0, len(one.values) - 1, count).astype(np.intp)]
-                scores = score(one.predictor, values)
-                total = np.logaddexp(total, np.logaddexp.reduce(scores) + math.log(p / count))
+                draws = one.in_turn(p)
+                own = reduce(np.logaddexp, score(one, draws))
+                total = np.logaddexp(total, own + math.log(p / len(draws)))
                 advance()
         return total
 
@@ -197,7 +196,7 @@ class Ensemble:
         """Summarise what ``measure`` finds under some draws, which it returns in rows."""
         if not self.uncertain:
             means = (
-                p * measure(one, Ensemble([one]).draws(most)[0][1]).mean(axis=0)
+                p * measure(one, one.evenly(min(most, len(one.values)))).mean(axis=0)
                 for one, p in self.weighted
             )
             return {"estimate": reduce(np.add, means)}
@@ -209,7 +208,7 @@ class Ensemble:
 def check_comparable(which: str, p: Predictor, q: Predictor) -> None:
     """Refuse models whose likelihoods are of different data, or on different scales."""
     same_names = set(p.data.columns) == set(q.data.columns)
-    order = [q.data.columns.index(name) for name in p.data.columns] if same_names else slice(None)
+    order = Schema.of(q.data).positions(p.data.columns, which) if same_names else slice(None)
     ours, theirs = p.data.values, q.data.values[:, order]
     if p.nobs != q.nobs or not np.array_equal(ours, theirs, equal_nan=True):
         raise ValueError(f"{which} are of different data. Fit both to the same rows and columns.")
@@ -230,3 +229,10 @@ def equal_tails(draws: Floats, prob: float) -> Floats:
     if np.isfinite(draws).all():
         return np.quantile(draws, [tail, 1 - tail], axis=0)
     return np.quantile(draws, [tail, 1 - tail], axis=0, method="nearest")  # inf - inf is NaN
+
+
+def weighted_tails(draws: Floats, weights: Floats, prob: float) -> Floats:
+    """Likewise for draws that are not equally likely; the weights have the draws' first axes."""
+    tail = 0.5 * (1 - prob)
+    weights = np.broadcast_to(weights[(..., *[None] * (draws.ndim - weights.ndim))], draws.shape)
+    return np.quantile(draws, [tail, 1 - tail], 0, method="inverted_cdf", weights=weights)

@@ -30,8 +30,8 @@ def pair_measures(
 
     Unless ``precise``, the error of a small simulation is left to average out over many copulas.
     """
-    if pair[0] == pair[1] or not set(pair) <= set(copula.variables):
-        raise ValueError(f"{listed(pair)} are not two of the variables {listed(copula.variables)}.")
+    if pair[0] == pair[1]:
+        raise ValueError(f"dependence names {pair[0]!r} twice. Name two columns.")
     if level != 0:
         check_fraction(level, "level")
     form, used = _smallest(form_of(copula), pair)
@@ -55,7 +55,7 @@ class _Simulation:
     def __init__(self, form: Form, pair: Pair, level: float, w: Floats, middle: Floats) -> None:
         self._pair, self._level, self._w, self._middle = pair, level, w, middle
         self._first, self._second = map(form.variables.index, pair)
-        self._program = form.inverse_program(known=frozenset([self._first]))
+        self._form, self._rng = form, np.random.default_rng(0)
         # Powers crowd the second variable's levels toward each tail, and weights undo that.
         self._powers: Floats = np.ones(2)
         pilot = self.run(middle, _FEW)[0][1:]
@@ -69,7 +69,8 @@ class _Simulation:
         points, crowded = np.tile(w, (3, 1)), own * weights
         points[n:, first] = np.r_[depth, 1 - depth]
         points[n:, second] = np.r_[crowded[0], 1 - crowded[1]]
-        body, low, high = self._program(points, theta, threads=None)[:, second].reshape(3, n)
+        self._form.draw(points, theta, {first: points[:, first].copy()}, self._rng, None, True)
+        body, low, high = points[:, second].reshape(3, n)
         tau = kendall_tau(dense_ranks(w[:, first]), dense_ranks(body), np.ones(n))
         hits = [low < level, high > 1 - level] * weights / weights.sum(axis=1, keepdims=True)
         tails = hits.sum(axis=1)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..likelihood.scoring import read_rows
 from ..likelihood.sequel import check_sequel, followed, warn_of_breaks, warn_of_scale
 from ..support.display import counted
 from ..support.messages import DataWarning, unused, warn
@@ -14,7 +13,7 @@ from ..tables.frames import Table, TableLike
 from ..tables.observations import check_time_order
 from .component import Component
 from .ensemble import Ensemble
-from .scores import in_own_order
+from .new_rows import check_uniform
 
 Move = Callable[[Component], Component]
 
@@ -23,31 +22,28 @@ _FORGOTTEN = 100  # rows, after which a recursion owes little to where it starte
 
 def _complete_rows(ensemble: Ensemble, data: TableLike, caller: str) -> dict[Any, Table]:
     """Read rows for each set of margins that the components have."""
-    predictors, found = [one.predictor for one in ensemble.components], {}
-    if any(p.dependence.timed for p in predictors):
+    if any(one.predictor.dependence.timed for one in ensemble.components):
         raise ValueError(
             f"{caller} does not take a fit with a term in time in varying=. Fit the longer table, "
             "or give the time as a covariate."
         )
-    for predictor in {p.margins: p for p in predictors}.values():
-        new = found[predictor.margins] = read_rows(
-            predictor, in_own_order(ensemble, predictor, data)
-        )
-        new.refuse(
-            ~np.isfinite(new.values),
-            "Each row is needed for the next. Fill it in, or pass only the rows before it.",
-        )
-        for j, marginal in enumerate(predictor.margins.marginals):
-            if marginal.name == "uniform":
-                Table(new.values[:, [j]], new.columns[j : j + 1], new.index).uniform()
+    rows, found = ensemble.schema.rows(data), {}
+    rows.refuse(
+        ~np.isfinite(rows.values),
+        "Each row is needed for the next. Fill it in, or pass only the rows before it.",
+    )
+    for margins, one in {one.predictor.margins: one for one in ensemble.components}.items():
+        found[margins] = rows.matched(one.columns)
+        check_uniform(one, found[margins])
     return found
 
 
 def mover(ensemble: Ensemble, data: TableLike) -> Move:
     """Check rows for `Fit.update`, and return what moves a component past them."""
     sequels = _complete_rows(ensemble, data, "update")
-    in_time = {p.margins: p for one in ensemble.components if (p := one.predictor).in_time}
-    pairs = [(predictor.seen, sequels[margins]) for margins, predictor in in_time.items()]
+    predictors = (one.predictor for one in ensemble.components)
+    in_time = {(p.margins, id(p.sequel)): p for p in predictors if p.in_time}
+    pairs = [(predictor.seen, sequels[predictor.margins]) for predictor in in_time.values()]
     for seen, sequel in pairs:
         check_sequel(seen, sequel)
     if pairs:
@@ -58,11 +54,13 @@ def mover(ensemble: Ensemble, data: TableLike) -> Move:
             "its forecasts. To learn from them, fit the longer table.",
             DataWarning,
         )
+    joined: dict[Any, Table] = {}  # members that shared their rows go on sharing them
 
     def move(one: Component) -> Component:
         earlier, new = one.predictor.sequel, sequels[one.predictor.margins]
-        sequel = new if earlier is None else followed(earlier, new)
-        return replace(one, predictor=replace(one.predictor, sequel=sequel))
+        if (key := (id(earlier), id(new))) not in joined:
+            joined[key] = new if earlier is None else followed(earlier, new)
+        return replace(one, predictor=replace(one.predictor, sequel=joined[key]))
 
     return move
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ import pandas as pd
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_count
 from ..numerics.random import draw_seed, uniforms
-from ..tables.given import Given, Known, given_items, read_given, read_ranges
-from .component import Component
+from ..tables.conditions import Conditions, Given
+from ..tables.schema import Schema
+from .component import Component, Draw, Draws
+from .walk import Walk
 
 
 class Scenario(NamedTuple):
@@ -27,8 +30,14 @@ class Scenario(NamedTuple):
     """
 
     horizon: int
-    given: Given = None
+    given: Conditions = Conditions()
     covariates: Any = None
+
+    @classmethod
+    def read(cls, schema: Schema, horizon: int, given: Given, covariates: Any) -> Scenario:
+        """Check a user's arguments."""
+        horizon = check_count(horizon, "horizon", 1)
+        return cls(horizon, schema.conditions(given, steps=horizon), covariates)
 
 
 class Paths:
@@ -42,20 +51,24 @@ class Paths:
         threads: int | None,
     ) -> None:
         self.component, self.scenario, self.threads = component, scenario, threads
-        self.horizon = horizon = check_count(scenario.horizon, "horizon", 1)
+        self.horizon = horizon = scenario.horizon
         self.columns, self._seed = component.columns, draw_seed(rng)
         dependence = component.predictor.dependence
         self._covariates = dependence.future(scenario.covariates, horizon, np.arange(horizon))
-        self._given: Known = {}
-        self._ranges = read_ranges(scenario.given, self.columns)
+        self._given = scenario.given.ordered_as(self.columns)
         self._placed: dict[int, Floats] = {}
-        for name, value in given_items(scenario.given):
-            if np.size(value) > horizon:
-                raise ValueError(
-                    f"{name!r} is given for {np.size(value)} steps, but the horizon is {horizon}. "
-                    "Pass one value for the first step, or one for each of the first steps."
-                )
-            self._given |= read_given({name: value}, self.columns, np.size(value))
+
+    def possible(self, draws: Draws) -> Draws:
+        """Leave out the draws that rule out the scenario's first step."""
+        return self.component.given_only(self._given.step(0), draws)
+
+    @cached_property
+    def _reference(self) -> Draw:
+        return self.component.reference(self._given.step(0))
+
+    def _walk(self, draw: Draw, rng: np.random.Generator) -> Walk:
+        own = self._reference if draw is None else draw
+        return self.component.walk_under(own, rng, self.threads)
 
     def _rng(self, *labels: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *labels])
@@ -67,27 +80,28 @@ class Paths:
             for t in range(self.horizon)
         )
 
-    def _step(self, t: int, n: int) -> tuple[Known, pd.DataFrame]:
-        """Return the given values and the covariates of a step, for ``n`` paths."""
-        known: Known = {j: np.full(n, v[t]) for j, v in self._given.items() if t < len(v)}
-        return known, self._covariates.iloc[np.full(n if self._covariates.shape[1] else 0, t)]
+    def _step(self, t: int, n: int) -> tuple[Conditions, pd.DataFrame]:
+        """Return what is given in a step, and its covariates, for ``n`` paths."""
+        rows = np.full(n if self._covariates.shape[1] else 0, t)
+        return self._given.step(t, n), self._covariates.iloc[rows]
 
     def _central_steps(self, rows: slice, n: int) -> Iterator[Floats]:
         """Yield the uniforms; but in place of a first step's with ranges, the centre's normals."""
         for t, w in enumerate(self._uniforms(rows, n)):
-            if self._ranges and not t and rows.start not in self._placed:
-                walk = self.component.walk_under(None, self._rng(rows.start, 0), self.threads)
-                self._placed[rows.start] = walk.placed(w, *self._step(0, len(w)), self._ranges)
-            yield self._placed[rows.start] if self._ranges and not t else w
+            within = self._given.ranges and not t
+            if within and rows.start not in self._placed:
+                walk = self._walk(None, self._rng(rows.start, 0))
+                self._placed[rows.start] = walk.placed(w, *self._step(0, len(w)))
+            yield self._placed[rows.start] if within else w
 
     def predictive(self, n: int, keep: bool = False) -> Floats:
         """Return each path's sum, or all its steps. A path keeps one draw of the parameters."""
         result = np.zeros((n, self.horizon, len(self.columns)) if keep else (n, len(self.columns)))
         for rows in self.component.batches(n):
-            walk = self.component.walk(len(result[rows]), self._rng(rows.start, 0), self.threads)
+            count, rng = len(result[rows]), self._rng(rows.start, 0)
+            walk = self.component.walk(count, rng, self.threads, given=self._given.step(0, count))
             for t, w in enumerate(self._uniforms(rows, n)):
-                x = walk.step(w, *self._step(t, len(w)), None if t else self._ranges)
-                result[(rows, t) if keep else rows] += x
+                result[(rows, t) if keep else rows] += walk.step(w, *self._step(t, count))
         return result
 
     def central(self, n: int) -> Floats:
@@ -104,25 +118,23 @@ class Paths:
                 steps[t, inside] = w[chosen[inside] - rows.start]
         return steps
 
-    def alone(self, draw: int | None, n: int) -> Floats:
+    def alone(self, draw: Draw, n: int) -> Floats:
         """Return the sums of equally weighted paths under one draw, all from the same uniforms."""
-        walk, total = self.component.walk_under(draw, self._rng(), self.threads), np.zeros(())
+        walk, total = self._walk(draw, self._rng()), np.zeros(())
         batches = (self._uniforms(rows, n) for rows in self.component.batches(n))
         for t, parts in enumerate(zip(*batches, strict=True)):
-            ranges = None if t else self._ranges
-            total = total + walk.step(np.vstack(parts), *self._step(t, n), ranges)
+            total = total + walk.step(np.vstack(parts), *self._step(t, n))
         return total
 
-    def under(self, draw: int | None, steps: Any) -> tuple[Floats, Floats]:
-        """Return the paths' sums under one draw, with its own margins, or at the centre.
+    def under(self, draw: Draw, steps: Any) -> tuple[Floats, Floats]:
+        """Return the paths' sums under one draw, or at the centre.
 
         Their log-weights come too: against the centre's, they make up for other given ranges.
         """
-        walk = self.component.walk_under(draw, self._rng(), self.threads)
-        total, weights = np.zeros(()), np.zeros(())
+        walk, total, weights = self._walk(draw, self._rng()), np.zeros(()), np.zeros(())
         for t, w in enumerate(steps):
-            if self._ranges and not t:
-                x, weights = walk.step_within(w, *self._step(t, len(w)), self._ranges, draw is None)
+            if self._given.ranges and not t:
+                x, weights = walk.step_within(w, *self._step(t, len(w)))
             else:
                 x = walk.step(w, *self._step(t, len(w)))
             total = total + x

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..likelihood.predictor import Predictor
-from ..likelihood.scoring import NewRows
 from ..numerics.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
-from ..tables.frames import Table, TableLike, listed, row_label
+from ..tables.frames import TableLike, listed, row_label
+from .component import Component
 from .ensemble import FEW, Ensemble
+from .new_rows import NewRows
 
 PARTS = ("full", "copula")
 
@@ -27,13 +27,6 @@ def without_density(ensemble: Ensemble) -> list[Any]:
     return list(found)
 
 
-def in_own_order(ensemble: Ensemble, predictor: Predictor, data: TableLike) -> TableLike:
-    """Name an array's columns, if a component has them in another order."""
-    if predictor.data.columns != ensemble.columns and Table.read(data).index is None:
-        return pd.DataFrame(np.atleast_2d(data), columns=list(ensemble.columns))
-    return data
-
-
 def log_scores(
     ensemble: Ensemble, data: TableLike, part: str | None, censored: Any, covariates: Any
 ) -> Any:
@@ -46,16 +39,17 @@ def log_scores(
             "'kernel', 'pareto_tails' or 'auto'."
         )
 
-    def rows(predictor: Predictor) -> NewRows:
-        if (key := (predictor.margins, predictor.dependence)) not in readers:
-            own = in_own_order(ensemble, predictor, data)
-            readers[key] = NewRows(predictor, own, censored, covariates)
+    table = ensemble.schema.rows(data)
+
+    def rows(one: Component) -> NewRows:
+        predictor = one.predictor
+        if (key := (predictor.margins, predictor.dependence, id(predictor.sequel))) not in readers:
+            readers[key] = NewRows(one, table, censored, covariates)
         return readers[key]
 
-    first = rows(ensemble.components[0].predictor)
-    used = ensemble.thinned(FEW) if first.integrated else ensemble
-    scores = used.log_mean(lambda one, values: rows(one).scores(one, values, part == "full"))
-    index = first.table.index
+    used = ensemble.thinned(FEW) if rows(ensemble.leader).integrated else ensemble
+    scores = used.log_mean(lambda one, draws: rows(one).scores(one, draws, part == "full"))
+    index = table.index
     if (impossible := np.flatnonzero(np.isneginf(scores))).size:
         label = impossible[0] if index is None else row_label(index[impossible[0]])
         warn(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,25 +14,24 @@ from scipy import special
 from ..dependence.base import Dependence
 from ..likelihood.margins import Margins
 from ..likelihood.predictor import Predictor
-from ..likelihood.scoring import read_rows
 from ..margins.empirical import Uniform
 from ..multivariate.copula import BaseCopula
+from ..multivariate.routes import tilts_of
 from ..numerics.arrays import Floats
 from ..numerics.checks import as_floats, check_fraction
 from ..numerics.intervals import Intervals
-from ..predictive.component import Component
-from ..predictive.ensemble import FEW, Ensemble
+from ..predictive.component import Component, Draw
+from ..predictive.ensemble import Ensemble, weighted_tails
+from ..predictive.walk import Walk
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.categories import restored
-from ..tables.foreign import with_row_labels
-from ..tables.frames import Table, check_aligned, listed
+from ..tables.conditions import Conditions, Known
+from ..tables.frames import Table, check_aligned
 from ..tables.grains import Grain
-from . import curves
 from .conditional import Conditional
+from .quantile_tables import SCORES, QuantileTable, mixed_quantiles
 
-_SCORES = np.linspace(-6, 6, 97)
-_DRAWS, _MOST_CLASSES = 100, 500
-_NUMBERS = 2**22  # held at a time
+_NUMBERS = 2**23  # held at a time
 
 
 def predict(
@@ -42,25 +43,25 @@ def predict(
     prob: float | None,
 ) -> Any:
     """See `Fit.predict`."""
-    if name not in ensemble.columns:
-        raise ValueError(
-            f"The response {name!r} is not among {listed(ensemble.columns)}. Use one of those."
-        )
+    j = ensemble.schema.position(name, "response")
     if prob is not None and not ensemble.uncertain:
         raise ValueError("An estimate has no intervals. Leave prob out, or use a posterior.")
     levels = None if quantiles is None else _read_levels(quantiles)
-    table, question = _read(ensemble, name, data), _Question(ensemble, name, levels, prob)
+    table, question = ensemble.schema.rows(data, j), _Question(ensemble, j, levels, prob)
+    table.refuse(np.isinf(table.values), "Values must be finite, or NaN if they are not known.")
     check_aligned(covariates, table.index, "The covariates'")
     n = len(table.values)
     known = ensemble.leader.predictor.dependence.future(covariates, n, 0)
-    patterns, which = np.unique(np.isnan(table.values), axis=0, return_inverse=True)
+    gaps, margins = np.isnan(table.values), ensemble.components[0].margins_under(None)
+    latent = np.transpose([own.latent(x) for own, x in zip(margins, table.values.T, strict=True)])
+    patterns, which = np.unique(np.where(gaps, 2, latent), axis=0, return_inverse=True)
     found = np.empty((n, len(question.labels), 1 if prob is None else 3))
     with working("Predicting", n) as advance:
-        for k, gaps in enumerate(patterns):
+        for k in range(len(patterns)):
             same = np.flatnonzero(which.ravel() == k)
             for rows in np.array_split(same, -(-len(same) // question.batch)):
-                seen = {table.columns[j]: table.values[rows, j] for j in np.flatnonzero(~gaps)}
-                found[rows] = question.answer(seen, known.iloc[rows])
+                seen = {i: table.values[rows, i] for i in np.flatnonzero(~gaps[same[0]]).tolist()}
+                found[rows] = question.answer(Conditions(table.columns, seen), known.iloc[rows])
                 for _ in rows:
                     advance()
     if prob is not None:
@@ -90,113 +91,84 @@ def _read_levels(quantiles: Any) -> Floats:
     return np.array([check_fraction(level, "A quantile") for level in levels.tolist()])
 
 
-def _read(ensemble: Ensemble, name: Hashable, data: Any) -> Table:
-    """Read the rows, with NaN for the response and for each column that is absent."""
-    columns, frame = list(ensemble.columns), with_row_labels(data).frame
-    others = [column for column in columns if column != name]
-    if isinstance(frame, dict) or (isinstance(frame, pd.Series) and frame.name not in others):
-        flat = not any(np.ndim(x) for _, x in frame.items())
-        frame = pd.DataFrame([dict(frame)] if flat else frame)
-    if not isinstance(frame, pd.DataFrame | pd.Series):
-        values = np.atleast_2d(as_floats(frame, "The new rows"))
-        if values.ndim > 2 or values.shape[1] not in (len(others), len(columns)):
-            raise ValueError(
-                f"The new rows have shape {values.shape}. Pass a column for each of "
-                f"{listed(others)}, or a DataFrame with any of them."
-            )
-        frame = pd.DataFrame(values, columns=others if values.shape[1] == len(others) else columns)
-    frame = pd.DataFrame(frame)
-    extra = [column for column in frame if column not in columns]
-    if extra and (absent := [column for column in others if column not in frame]):
-        raise ValueError(
-            f"The new rows lack {listed(absent)}, but have the unknown {listed(extra)}. Correct "
-            "the names; or to integrate the absent columns out, leave the unknown ones out too."
-        )
-    frame = frame.drop(columns=name, errors="ignore").reindex(columns=columns)
-    table = read_rows(ensemble.components[0].predictor, frame)
-    table.refuse(np.isinf(table.values), "Values must be finite, or NaN if they are not known.")
-    return table
-
-
 class _Question:
     """What is asked of the response: its mean, quantiles, or the probabilities of its classes."""
 
     def __init__(
-        self, ensemble: Ensemble, name: Hashable, levels: Floats | None, prob: float | None
+        self, ensemble: Ensemble, j: int, levels: Floats | None, prob: float | None
     ) -> None:
-        self._name, self._levels, self._prob = name, levels, prob and check_fraction(prob, "prob")
-        self._ensemble, self._categories = (
-            ensemble.thinned(FEW),
-            ensemble.data.labelled_columns.get(name),
-        )
-        rng = np.random.default_rng(0)
-        self._parts = []
-        for one, share in self._ensemble.weighted:
-            count = min(max(round(_DRAWS * share), 1), len(one.values))
-            draws = np.linspace(0, len(one.values) - 1, count + 2)[1:-1].round().astype(int)
-            centre = one.walk_under(None, rng, None)
-            walks = [one.walk_under(k, rng, None) for k in draws] if one.uncertain else [centre]
-            self._parts.append((one, centre, walks, share / len(walks)))
-        self._classes = _classes(ensemble.leader, name)
+        self._ensemble, self._levels = ensemble, levels
+        self._name, self._prob = ensemble.columns[j], prob and check_fraction(prob, "prob")
+        self._categories, self._classes = ensemble.schema.categories_of(j), _classes(ensemble, j)
         self.means = levels is None and self._classes is None
         self.labels: Any = ["mean"] if self.means else self._classes if levels is None else levels
         if levels is None and self._classes is not None and self._categories is not None:
-            self.labels = restored(pd.DataFrame({0: self._classes}), {0: self._categories})[
-                0
-            ].tolist()
-        count = sum(len(walks) for _, _, walks, _ in self._parts)
-        self._scores = _SCORES[::3]  # enough for a mean
+            self.labels = list(self._categories.decoded(self._classes).tolist())
+        count = sum(len(one.in_turn(share)) for one, share in ensemble.weighted)
+        self._scores = SCORES
         if levels is not None:
             own = np.sort(special.ndtri(levels))
-            self._scores = own if count == 1 else np.unique(np.r_[_SCORES, own - 1, own, own + 1])
+            self._scores = own if count == 1 else np.unique(np.r_[SCORES, own - 1, own, own + 1])
         width = len(self._scores if self._classes is None else self._classes)
         self.batch = max(
             min(_NUMBERS // (count * width), _NUMBERS // (160 * len(ensemble.columns))), 1
         )
-        if self.means and any(_meanless(one, name) for one, _ in ensemble.weighted):
+        self._responses: dict[tuple[Component, Draw], _Response] = {}
+        if self.means and any(_meanless(one, self._name) for one, _ in ensemble.weighted):
             warn(
-                f"The margin of {name!r} has so heavy a tail that its mean may not exist, and the "
-                "predicted means are unreliable. Ask for quantiles=.",
+                f"The margin of {self._name!r} has so heavy a tail that its mean may not exist, "
+                "and the predicted means are unreliable. Ask for quantiles=.",
                 ConvergenceWarning,
             )
 
-    def answer(self, seen: dict[Hashable, Floats], covariates: pd.DataFrame) -> Floats:
+    def _response(self, one: Component, draw: Draw) -> _Response:
+        if (one, draw) not in self._responses:
+            walk = one.walk_under(draw, np.random.default_rng(0), None)
+            self._responses[one, draw] = _Response(walk, one.columns.index(self._name))
+        return self._responses[one, draw]
+
+    def answer(self, seen: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return an array of rows by labels by the value and any interval."""
-        each, logs = [], []
-        for one, centre, walks, share in self._parts:
-            known = {one.columns.index(name): x for name, x in seen.items()}
-            j, weighed = one.columns.index(self._name), self._ensemble.reweighed
-            own = Conditional(centre, j, known, covariates, weighed)
+        few, chances = self._ensemble.given(seen)
+        parts, found, weights = list[_Response](), list[Floats](), []
+        for k, (one, share) in enumerate(zip(few.components, few.probabilities, strict=True)):
+            if not share:
+                continue
+            known, centre = seen.ordered_as(one.columns).values, self._response(one, None)
+            own = (
+                [self._response(one, k) for k in one.in_turn(share)] if one.uncertain else [centre]
+            )
+            allowed = _allowed([response.walk for response in own], known, len(covariates))
+            weights += list(chances[..., k] * allowed / allowed.sum(axis=0))
+            conditional = Conditional(centre.walk, centre.j, known, covariates)
             if self._classes is None:
-                found = [own.values(walk, self._scores) for walk in walks]
+                found += [conditional.scores(response.walk, self._scores) for response in own]
             else:
-                found = [own.chances(walk, self._classes) for walk in walks]
-            each += [values for values, _ in found]
-            evidence = special.logsumexp([x for _, x in found], axis=0) - np.log(len(found))
-            logs += [evidence + np.log(share)] * len(found)
-        values, shares = np.array(each), special.softmax(logs, axis=0)
-        by_draw = self._summed(values)
-        if self._levels is None or len(values) == 1:
-            whole = np.einsum("dr,drk->rk", shares, by_draw)
+                found += [conditional.chances(response.walk, self._classes) for response in own]
+            parts += own
+        shares = np.array(weights)
+        by_draw = np.array([self._asked(*pair) for pair in zip(parts, found, strict=True)])
+        if self._levels is None or len(parts) == 1:
+            whole = np.einsum("dr,drk->rk", shares, np.where(shares[..., None] > 0, by_draw, 0))
         elif self._classes is None:
-            whole = curves.mixed(values, self._scores, shares, self._levels)
+            tables = [part.table for part in parts]
+            whole = mixed_quantiles(
+                tables, np.array(found), self._scores, by_draw, shares, self._levels
+            )
         else:
-            whole = self._summed(np.einsum("dr,drk->rk", shares, values))
+            whole = self._asked(parts[0], np.einsum("dr,drk->rk", shares, np.array(found)))
         if self._prob is None:
             return whole[..., None]
-        tail, weights = 0.5 * (1 - self._prob), np.broadcast_to(shares[..., None], by_draw.shape)
-        ends = np.quantile(by_draw, [tail, 1 - tail], 0, method="inverted_cdf", weights=weights)
-        return np.stack([whole, *ends], axis=-1)
+        return np.stack([whole, *weighted_tails(by_draw, shares, self._prob)], axis=-1)
 
-    def _summed(self, values: Floats) -> Floats:
-        """Turn quantiles at the scores, or the classes' probabilities, into what was asked."""
-        if self._classes is None and self._levels is None:
-            return values @ special.softmax(-0.5 * self._scores**2)[:, None]
+    def _asked(self, response: _Response, found: Floats) -> Floats:
+        """Turn quantiles of the normal score, or classes' probabilities, into what was asked."""
         if self._levels is None:
-            return values
+            return found if self._classes is not None else response.table.means(found)[:, None]
         if self._classes is None:
-            return values[..., np.searchsorted(self._scores, special.ndtri(self._levels))]
-        short = np.cumsum(values, axis=-1)[..., :-1, None] < self._levels
+            wanted = np.searchsorted(self._scores, special.ndtri(self._levels))
+            return response.quantile(np.maximum.accumulate(found, axis=1)[:, wanted])
+        short = np.cumsum(found, axis=-1)[..., :-1, None] < self._levels
         return self._classes[short.sum(axis=-2)]
 
     def relabelled(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -206,22 +178,44 @@ class _Question:
         return restored(table, dict.fromkeys(table.columns, self._categories))
 
 
-def _classes(one: Component, name: Hashable) -> Floats | None:
-    """List a discrete column's values, unless they are too many."""
-    j, margins = one.columns.index(name), one.predictor.margins
-    grain, margin = margins.grains[j], one.marginals[j]
-    if grain.kind == "levels":
-        found = np.unique(margin.sorted_values)  # type: ignore[attr-defined]
-    elif grain.kind in ("counts", "rounded"):
-        low, high = (
-            grain.cells(margin.quantile(np.array([1e-10, 1 - 1e-10]))).upper - grain.width / 2
-        )
-        step = grain.width or 1.0
-        found = low + step * np.arange(min(round((high - low) / step), _MOST_CLASSES) + 1)
-    else:
-        return None
-    return found if len(found) <= _MOST_CLASSES else None
+@dataclass(frozen=True)
+class _Response:
+    """The column ``j`` under one draw."""
+
+    walk: Walk
+    j: int
+
+    def quantile(self, scores: Floats) -> Floats:
+        return self.walk.margins[self.j].quantile(tilts_of(scores))
+
+    @cached_property
+    def table(self) -> QuantileTable:
+        return QuantileTable.of(self.quantile)
+
+
+def _allowed(walks: list[Walk], known: Known, n: int) -> np.ndarray:
+    """Tell under which draws each row is possible, and refuse one that is so under none."""
+    allowed = np.ones((len(walks), n), bool)
+    for j, x in known.items():
+        allowed &= [walk.margins[j].supports(x) for walk in walks]
+        if not (some := allowed.any(axis=0)).all():
+            predictor = walks[0].predictor
+            raise ValueError(
+                f"The value {x[some.argmin()]} of {predictor.data.columns[j]!r} lies outside its "
+                f"{predictor.margins.marginals[j].name} margin. Correct it, or choose a wider "
+                "margin."
+            )
+    return allowed
+
+
+def _classes(ensemble: Ensemble, j: int) -> Floats | None:
+    """List a column's values, if it is discrete in every member and they are not too many."""
+    leaders, name = (member.leader for member, _ in ensemble.members), ensemble.columns[j]
+    each = [one.margins_under(None)[one.columns.index(name)].classes for one in leaders]
+    found = [classes for classes in each if classes is not None]
+    return np.unique(np.concatenate(found)) if len(found) == len(each) else None
 
 
 def _meanless(one: Component, name: Hashable) -> bool:
-    return any(np.any(tail.shape >= 1) for tail in one.tails(1)[one.columns.index(name)])
+    tails = one.tails(1, one.answering)[one.columns.index(name)]
+    return any(np.any(tail.shape >= 1) for tail in tails)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..fits.fit import Fit
+from ..fits.fit import Fit, data_warnings_of
 from ..fits.posterior import Posterior, run_of
 from ..risk import Forecast
 from .holdout import OURS, HeldOut
@@ -51,19 +51,20 @@ def run_checks(
     fits: Sequence[Fit], forecast: Forecast | None, notes: Iterable[str], scores: HeldOut | None
 ) -> list[Check]:
     """Check the last of some fits, and return those with warnings first."""
-    own = [text for one in fits for text in one.warnings]
+    data = [text for one in fits for text in data_warnings_of(one)]
+    own = [text for one in fits for text in one.warnings if text not in data]
     risky = list(forecast._warnings if forecast else ())
     checks = [
         _listed(
             "Data",
-            [text for text in dict.fromkeys(notes) if text not in (*own, *risky)],
+            [text for text in dict.fromkeys([*notes, *data]) if text not in (*own, *risky)],
             "No notes came with the data.",
             "Confirm that this is the data you meant, or correct it and run again.",
         ),
         _convergence(fits[-1]),
         _listed(
             "Estimates",
-            list(dict.fromkeys(text for one in fits for text in warnings_of(one))),
+            list(dict.fromkeys(text for one in fits for text in warnings_of(one, data))),
             "Fitting gave no warnings.",
             "Follow the advice above, and compare the answer with this one.",
         ),

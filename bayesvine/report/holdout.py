@@ -1,5 +1,6 @@
 """A quick check of a fit's kind of copula on held-out rows, which needs no PyMC."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -171,9 +172,9 @@ def _dynamic_scores(known: Predictor, whole: Predictor) -> dict[str, Floats]:
 
 
 def _scores(ensemble: Ensemble, new: Predictor) -> Floats:
-    def scores(one: Predictor, values: Floats) -> Floats:
-        thetas = values[:, one.slices["theta"]]
-        rows = row_likelihood(one.form.transition, new.dependence, new.margins, thetas[0])
-        return np.array([rows.pointwise(new.margins.log_odds, theta) for theta in thetas])
+    def scores(one: Component, draws: np.ndarray) -> Iterator[Floats]:
+        form, thetas = one.predictor.form.transition, one.part("theta", draws)
+        rows = row_likelihood(form, new.dependence, new.margins, thetas[0])
+        return (rows.pointwise(new.margins.log_odds, theta) for theta in thetas)
 
     return ensemble.log_mean(scores)

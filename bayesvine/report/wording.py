@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,14 +123,14 @@ def parameters(fit: Fit) -> list[tuple[str, str]]:
     return found
 
 
-def warnings_of(fit: Fit) -> list[str]:
+def warnings_of(fit: Fit, but: Collection[str] = ()) -> list[str]:
     """Return a fit's warnings, with its parameters named as the table of estimates names them."""
-    said = " ".join(fit.warnings)
+    said = " ".join(texts := [text for text in fit.warnings if text not in but])
     words = {label: name for label, name in _labels(fit) if label in said} if said else {}
     if not words:
-        return list(fit.warnings)
+        return texts
     longest_first = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-    return [re.sub(longest_first, lambda found: words[found[0]], text) for text in fit.warnings]
+    return [re.sub(longest_first, lambda found: words[found[0]], text) for text in texts]
 
 
 def _labels(fit: Fit) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..likelihood.labels import alias_of, label_index
 from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed, draw_seed
 from ..storage.files import PathLike
@@ -17,6 +18,7 @@ from ..support.messages import ConvergenceWarning, unused, warn
 from ..support.tasks import run_tasks
 from ..tables.frames import Table, TableLike, row_label
 from ..tables.observations import FEWEST_ROWS, check_time_order
+from ..tables.schema import Schema
 from .baselines import UNIVARIATE
 from .checkpoint import Checkpoint, fingerprint
 from .plan import Plan
@@ -116,7 +118,7 @@ def backtest(
     options = {"margins": "garch"} | model
     plan = _plan(data, window, expanding, refit, method, options, reselect, sampler, seed)
     table, levels = plan.data, read_levels(level)
-    names, exposures = read_portfolios(weights, table.columns)
+    names, exposures = read_portfolios(weights, Schema.of(table))
     models = *plan.models, *baseline_names
     read_returns(returns, table, np.abs(np.atleast_2d(exposures)).max(axis=0))
     if not models or check_count(paths, "paths", 1) * (1 - levels.max()) < 1:
@@ -248,24 +250,27 @@ def _plan(
 def _run(
     plan: Plan, ends: range, executor: Executor | None, folder: PathLike | None, progress: bool
 ) -> dict[int, dict[str, Any]]:
-    data = fingerprint([plan.data.values, plan.data.columns])
-    identity = {"data": data, "settings": fingerprint(plan.settings())}
+    data = [plan.data.values, plan.data.columns]
+    identity = {"settings": fingerprint(plan.settings())}
     # No hash sees all that a prior's code refers to, so a compiled model serves one run only.
     plan = replace(plan, digest=uuid.uuid4().hex, threads=None if executor is None else 1)
+    predictor = None
     if set(plan.models) - set(UNIVARIATE):
+        from ..inference.model import engine_of, rules_for
+
         first = plan.model(plan.window)  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:
-            from ..inference.model import rules_for
-
             rules_for(first)
+        # Releases that took such columns by position, or as plain numbers, had other results.
+        own = (predictor := engine_of(first).predictor).data
+        data += [[own.columns, list(own.labelled_columns)]] * bool(own.passed or own.categories)
+    identity = {"data": fingerprint(data)} | identity
     probes = {}
     if (
         folder is not None
         and callable(plan.options.get("prior"))
         and set(plan.models) & set(_BAYES)
     ):
-        from ..inference.model import engine_of
-
         probes["prior"] = engine_of(plan.model(plan.window)).own.graph.signature()
     store = None if folder is None else Checkpoint(folder, identity, probes)
     results = {end: found for end in ends if store and (found := store.read(end))}
@@ -276,6 +281,11 @@ def _run(
         results[left[k]] = found
         if store:
             store.write(left[k], found)
+    if predictor is not None:  # a checkpoint holds the copula's own labels
+        labels = {alias_of(label): label for label in predictor.specification}
+        for one in (one for found in results.values() for one in found.values()):
+            pairs = one.get("parameters", {}).items()
+            one["parameters"] = {labels.get(k) or predictor.label(k): x for k, x in pairs}
     return dict(sorted(results.items()))
 
 
@@ -285,17 +295,17 @@ def _labels(table: Table) -> pd.Index:
 
 def _parameters(table: Table, results: dict[int, dict[str, Any]]) -> pd.DataFrame:
     days = _labels(table)[[end - 1 for end in results]]
-    methods = next(iter(results.values()))
-    frames = {
-        name: pd.DataFrame([found[name].get("parameters", {}) for found in results.values()], days)
-        for name in methods
-        if name in METHODS
-    }
-    return (
-        pd.concat(frames, axis=1, names=["model", "parameter"])
-        if frames
-        else pd.DataFrame(index=days)
-    )
+    frames, labels = {}, dict[str, str]()
+    for name in (name for name in next(iter(results.values())) if name in METHODS):
+        rows = [found[name].get("parameters", {}) for found in results.values()]
+        frames[name] = pd.DataFrame(rows, days)
+        labels |= {label: label for row in rows for label in row}
+    if not frames:
+        return pd.DataFrame(index=days)
+    joined = pd.concat(frames, axis=1, names=["model", "parameter"])
+    columns: Any = joined.columns
+    known = label_index((labels[label] for label in columns.levels[1]), "parameter")
+    return joined.set_axis(columns.set_levels(known, level=1), axis=1)
 
 
 def _messages(

@@ -47,7 +47,7 @@ def _garch(plan: Plan, end: int, losses: Floats) -> list[Any]:
     kind, known = plan.options.get("margins"), -losses[plan.rows(end)]
     cells = Intervals(known, known)
     margin = fit_column(kind if isinstance(kind, Garch) else Garch(), cells).marginal
-    walker, found = margin.walker(margin.values[None], None, cells, None), []
+    walker, found = margin.walker(margin.values[None], None, known), []
     # A grid of the lower half, ever finer toward its end.
     ends = np.r_[0, np.geomspace(1e-12, 0.6, 4096)]
     shocks = walker.shock(0.5 * (ends[1:] + ends[:-1]))

@@ -58,12 +58,19 @@ def covar(
     ----------
     Adrian, T. and Brunnermeier, M. K. (2016). CoVaR. American Economic Review 106, 1705-1741.
     """
-    columns, own = ensemble_of(fit).columns, draw_seed(seed)
-    depth = (
-        1 - read_levels(check_fraction(level if asset_level is None else asset_level, "level"))[0]
-    )
-    if isinstance(weights, str) and weights in columns:
-        weights = {name: float(name == weights) for name in columns}
+    schema, own = ensemble_of(fit).schema, draw_seed(seed)
+    asset = schema.names[schema.position(asset, "asset")]
+    for name, value in ("level", level), ("asset_level", asset_level):
+        if np.iterable(value):
+            raise ValueError(f"{name} is {value!r}, but covar takes one level. Call it for each.")
+    depth = 1 - read_levels(level)[0]
+    if asset_level is not None and (depth := 1 - check_fraction(asset_level, "asset_level")) > 0.5:
+        raise ValueError(
+            f"asset_level is {asset_level}, but must be 0.5 or more: the worst 1% is 0.99. For the "
+            "distress of a short position, pass forecast given={asset: above(quantile=0.99)}."
+        )
+    if isinstance(weights, Hashable) and weights in schema.names:
+        weights = {weights: 1.0}
     states = (depth, depth), (0.5, 0.5)
     if check_choice(distress, "distress", ["at", "beyond"]) == "beyond":
         states = (0.0, depth), (0.25, 0.75)

@@ -17,10 +17,10 @@ from ..predictive.ensemble import FEW, equal_tails
 from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed, counted
 from ..support.messages import ConvergenceWarning, warn, working
+from ..tables.conditions import Given
 from ..tables.dates import time_ranks
 from ..tables.foreign import with_row_labels
-from ..tables.frames import Variables
-from ..tables.given import Given, given_items
+from ..tables.schema import REFUSE, Schema
 from .heaviness import Heaviness, lone_loss
 from .tails import contributions, gains, read_levels, tail_measures
 from .units import read_returns
@@ -126,7 +126,7 @@ def forecast(
         A fit to returns.
     weights : "equal", mapping or sequence
         The money in each column, or its share of the portfolio; by default equal shares. They are
-        used as given, and may be negative.
+        used as given, and may be negative. A column that a mapping leaves out is not held.
     level : float or sequence of float
         The confidence level, such as 0.99.
     horizon : int
@@ -177,9 +177,9 @@ def forecast(
     """
     levels = read_levels(level)
     rng = np.random.default_rng(seed)
-    ensemble, scenario = ensemble_of(fit), Scenario(horizon, given, covariates)
-    columns = ensemble.columns
-    exposures = _exposures(weights, holdings, prices, columns)
+    ensemble = ensemble_of(fit)
+    columns, scenario = ensemble.columns, Scenario.read(ensemble.schema, horizon, given, covariates)
+    exposures = _exposures(weights, holdings, prices, ensemble.schema)
     kind = read_returns(returns, ensemble.data, exposures, holdings is not None)
     check_fraction(prob, "prob")
     tail, draws = 1 - levels.max(), check_count(draws, "draws")
@@ -239,7 +239,7 @@ def forecast(
         _returns=kind,
         _exposures=tuple(exposures.tolist()),
         _seed=int(seed) if isinstance(seed, int | np.integer) else None,
-        _given=tuple(name for name, _ in given_items(given)),
+        _given=scenario.given.names,
         _warnings=tuple(cautions),
         _var_draws=np.concatenate(each)[:, 0] if each else None,
     )
@@ -259,15 +259,16 @@ def _measures(
     return found
 
 
-def _exposures(weights: Any, holdings: Any, prices: Any, columns: Variables) -> Floats:
+def _exposures(weights: Any, holdings: Any, prices: Any, schema: Schema) -> Floats:
     if holdings is None and prices is None:
-        return read_weights("equal" if weights is None else weights, columns)
+        return read_weights("equal" if weights is None else weights, schema)
     if weights is not None or holdings is None or prices is None:
         raise ValueError("Pass either weights, or both holdings and prices.")
     latest = prices
     if isinstance(frame := with_row_labels(prices).frame, pd.DataFrame):
         latest = frame.iloc[time_ranks(frame.index, len(frame)).argmax()]
-    return read_weights(holdings, columns, "holdings") * read_weights(latest, columns, "prices")
+    held = read_weights(holdings, schema, "holdings")
+    return held * read_weights(latest, schema, "prices", REFUSE)
 
 
 def _by_draw(
@@ -280,7 +281,8 @@ def _by_draw(
     progress: bool,
 ) -> Floats:
     """Return VaR and ES at each level under each of the chosen draws."""
-    heavy = Heaviness.of_component(source.component, exposures, kind, source.scenario)
+    chosen = source.possible(chosen)
+    heavy = Heaviness.of_component(source.component, chosen, exposures, kind, source.scenario)
 
     def loss(sums: Floats) -> Floats:
         return -exposures * gains(sums, kind)
@@ -290,14 +292,14 @@ def _by_draw(
         rows, mass = thin(central[: max(n // 4, min(n, 50_000))].sum(axis=1), 1 - levels.min())
         steps = source.uniforms_of(n, rows)
 
-        def measures(draw: int) -> Floats:
+        def measures(k: int) -> Floats:
             advance()
-            sums, weights = source.under(draw, steps)
+            sums, weights = source.under(chosen[k], steps)
             own = special.softmax(np.log(mass) + weights - usual_weights) if weights.ndim else mass
-            return _measures(loss(sums), levels, heavy.under(draw), own)
+            return _measures(loss(sums), levels, heavy.under(k), own)
 
         # What the few paths miss at the posterior's centre, they miss under every draw.
         usual, (sums, usual_weights) = heavy.typical(), source.under(None, steps)
         few = _measures(loss(sums), levels, usual, mass)
         missed = _measures(central, levels, usual) - few
-        return np.array(thread_map(measures, chosen, source.threads)) + missed
+        return np.array(thread_map(measures, range(len(chosen)), source.threads)) + missed

@@ -7,18 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..margins.base import Tail
 from ..numerics.arrays import Floats
-from ..predictive.component import Component
+from ..predictive.component import Component, Draws
 from ..predictive.ensemble import Ensemble
 from ..predictive.paths import Scenario
 from ..tables.events import Range
 from ..tables.frames import Variables, listed
-from ..tables.given import given_items
 from .tails import UNITS, tail_measures
 
 _RARE = 0.05  # the share of a posterior below which an infinite variance is not worth a warning
@@ -62,16 +60,15 @@ class Heaviness:
 
     @classmethod
     def of_component(
-        cls, component: Component, exposures: Floats, returns: str, scenario: Scenario
+        cls, component: Component, draws: Draws, exposures: Floats, returns: str, scenario: Scenario
     ) -> Heaviness:
-        """Describe the losses of positions in a component's own columns."""
-        given = given_items(scenario.given)
-        fixed = [name for name, x in given if np.size(x) >= scenario.horizon and _pins(x)]
-        free = np.array([name not in fixed for name in component.columns])
-        found = cls.of_tails(
-            component.tails(scenario.horizon), component.columns, exposures * free, returns
-        )
-        shapes = np.broadcast_to(found.shapes, (len(component.values), len(exposures)))
+        """Describe the losses of positions in a component's own columns, under some draws."""
+        given, free = scenario.given.ordered_as(component.columns), np.ones(len(exposures))
+        free[[j for j, x in given.values.items() if len(x) >= scenario.horizon]] = 0
+        free[[j for j, own in given.ranges.items() if scenario.horizon == 1 and _pins(own)]] = 0
+        tails = component.tails(scenario.horizon, draws)
+        found = cls.of_tails(tails, component.columns, exposures * free, returns)
+        shapes = np.broadcast_to(found.shapes, (len(draws), len(exposures)))
         return replace(
             found,
             shapes=shapes,
@@ -85,9 +82,8 @@ class Heaviness:
         """Describe them under every draw of every component."""
         parts = []
         for component, _ in ensemble.weighted:
-            part = cls.of_component(
-                component, ensemble.to_own(component, exposures), returns, scenario
-            )
+            held = ensemble.to_own(component, exposures)
+            part = cls.of_component(component, component.answering, held, returns, scenario)
             parts.append(part.shapes[:, ensemble.order(component)])
         return replace(part, columns=ensemble.columns, shapes=np.concatenate(parts))
 
@@ -158,10 +154,8 @@ def lone_loss(losses: Floats, level: float) -> list[str]:
     ]
 
 
-def _pins(given: Any) -> bool:
-    """Tell whether what is given of a column cuts off both its tails."""
-    if not isinstance(given, Range):
-        return True
+def _pins(given: Range) -> bool:
+    """Tell whether a range cuts off both tails."""
     return not {given.lower, given.upper} & (
         {None, 0, 1} if given.quantile else {None, -np.inf, np.inf}
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,7 @@ class Plan:
         from ..inference.model import Model
 
         def known(end: int) -> Table:
-            return Table(self.data.values[self.rows(end)], self.data.columns)
+            return replace(self.data.take(self.rows(end)), index=None, named=self.data.by_name)
 
         if self.reselect == 1:
             return Model(known(end), **self.options, progress=False)

@@ -18,8 +18,9 @@ from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
 from ..support.tasks import map_tasks
-from ..tables.frames import Table, Variables, listed
-from ..tables.given import Given
+from ..tables.conditions import Given
+from ..tables.frames import Table, listed
+from ..tables.schema import Schema
 from . import programme
 from .heaviness import Heaviness, lone_loss
 from .programme import InfeasibleError
@@ -118,13 +119,9 @@ def min_es_portfolio(
     """
     rng = np.random.default_rng(seed)
     levels = read_levels(check_fraction(level, "level"))
-    ensemble, scenario = (
-        ensemble_of(fit) if isinstance(fit, Fit) else None,
-        Scenario(horizon, given, covariates),
-    )
+    ensemble = ensemble_of(fit) if isinstance(fit, Fit) else None
     data = Table.read(fit).finite() if ensemble is None else ensemble.data
-    columns = data.columns
-    box = _box(bounds, long_only, columns)
+    columns, box = data.columns, _box(bounds, long_only, Schema.of(data))
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
         raise ValueError(
             f"target_return is {target_return}. Pass a finite number, or leave it out."
@@ -132,7 +129,7 @@ def min_es_portfolio(
     ones = np.ones(len(columns))
     read_returns(returns, data, ones)
     if ensemble is not None:
-        check_count(horizon, "horizon", 1)
+        scenario = Scenario.read(ensemble.schema, horizon, given, covariates)
         long, short = (Heaviness.of(ensemble, side, returns, scenario) for side in (ones, -ones))
         box = _without_infinite_risks(box, long, short)
     else:
@@ -159,7 +156,9 @@ def min_es_portfolio(
             task = partial(
                 _under_draw, source, ensemble.order(one), n, returns, partial(solve, start=weights)
             )
-            found += map_tasks(task, chosen.tolist(), executor, "Solving each draw", progress)
+            found += map_tasks(
+                task, source.possible(chosen).tolist(), executor, "Solving each draw", progress
+            )
         spread = pd.DataFrame([w for w in found if w is not None], columns=list(columns))
         if lost := len(found) - len(spread):
             warn(
@@ -186,18 +185,18 @@ def _under_draw(
         return None
 
 
-def _box(bounds: Any, long_only: bool, columns: Variables) -> Floats:
-    box = np.tile([0.0 if long_only else -np.inf, np.inf], (len(columns), 1))
-    entries = (
-        bounds if isinstance(bounds, Mapping) else dict.fromkeys(columns, bounds or (None, None))
-    )
-    for name, ends in entries.items():
-        if name not in columns or not isinstance(ends, tuple | list) or len(ends) != 2:
+def _box(bounds: Any, long_only: bool, schema: Schema) -> Floats:
+    box = np.tile([0.0 if long_only else -np.inf, np.inf], (len(schema.names), 1))
+    each = [bounds or (None, None)] * len(box)
+    if isinstance(bounds, Mapping) and bounds:
+        each = schema.per_column(bounds, "bounds", (None, None))
+    for own, ends in zip(box, each, strict=True):
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
             raise ValueError(
-                f"bounds must be (lower, upper), or map some of {listed(columns)} to that."
+                f"bounds must be (lower, upper), or map some of {listed(schema.names)} to that."
             )
         ends = as_floats([np.nan if end is None else end for end in ends], "bounds")
-        box[columns.index(name), ~np.isnan(ends)] = ends[~np.isnan(ends)]
+        own[~np.isnan(ends)] = ends[~np.isnan(ends)]
     if not _feasible(box):
         raise ValueError("No weights inside these bounds add up to 1. Widen the bounds.")
     return box

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..numerics.random import Seed
 from ..tables.frames import Table, TableLike
+from ..tables.schema import REFUSE, Schema
 from .weights import read_weights
 
 
@@ -33,9 +34,8 @@ def jitter(prices: TableLike, tick: Any = None, seed: Seed = None) -> Any:
         # A gap of rounding error is no tick.
         ticks = np.array([min(g[g > 1e-9 * g.max()]) if len(g) else 0.0 for g in gaps])
     else:
-        ticks = read_weights(
-            [tick] * len(table.columns) if np.isscalar(tick) else tick, table.columns, "ticks"
-        )
+        each = [tick] * len(table.columns) if np.isscalar(tick) else tick
+        ticks = read_weights(each, Schema.of(table), "ticks", REFUSE)
     if not (ticks > 0).all():
         name = table.columns[int(np.argmin(ticks))]
         raise ValueError(f"Column {name!r} has no positive tick. Pass one as tick=.")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..fits.fit import Fit, ensemble_of
+from ..likelihood.labels import alias_of
 from ..numerics.arrays import Floats
 from ..numerics.random import apportioned, uniforms
 from ..predictive.component import Component
@@ -16,6 +17,7 @@ from ..predictive.ensemble import Ensemble
 from ..predictive.paths import Scenario
 from ..predictive.walk import Walk
 from ..support.messages import collecting
+from ..tables.conditions import Conditions
 from .baselines import COPULAS, UNIVARIATE, judged, rival
 from .heaviness import Heaviness
 from .plan import Plan
@@ -61,7 +63,7 @@ def _run(
         fit = model().mle(se="hessian") if name == "mle" else model().map(calibrate=False)
     ensemble = ensemble_of(fit)
     centre = fit.summary()["mean"] if name == "average" else ensemble.leader.centre
-    parameters = dict(zip(fit.parameter_names, centre.tolist(), strict=False))
+    parameters = dict(zip(map(alias_of, fit.parameter_names), centre.tolist(), strict=False))
     if not len(plan.levels):
         return {"parameters": parameters}
     return {"parameters": parameters} | _forecasts(plan, end, ensemble, rng)
@@ -82,18 +84,21 @@ def _forecasts(
     parts = np.split(w, np.cumsum([n for _, n in used])[:-1])
     days = zip(*(_losses(plan, end, *pair) for pair in zip(walks, parts, strict=True)), strict=True)
     found = [[tail_measures(own, plan.levels).tolist() for own in np.hstack(day)] for day in days]
+    portfolios = plan.portfolios[:, plan.data.bind(ensemble.columns)]
     risks = [
         judged(list(own), Heaviness.of(ensemble, exposures, plan.returns, Scenario(1)))
-        for own, exposures in zip(zip(*found, strict=True), plan.portfolios, strict=True)
+        for own, exposures in zip(zip(*found, strict=True), portfolios, strict=True)
     ]
     return _stored(plan, risks)
 
 
 def _losses(plan: Plan, end: int, walk: Walk, w: Floats) -> Iterator[Floats]:
     """Yield each day's simulated losses, and only then let the walk see that day."""
-    dependence, shocks = walk.dependence, None
+    dependence, shocks, own = walk.dependence, None, walk.predictor.data
+    order = plan.data.bind(own.columns)  # the model's columns may be in the copula's order
     for row in plan.days(end):
         if shocks is None or not dependence.static:  # or else only the margins' state changes
-            shocks = walk.shocks(walk.levels(w, {}, dependence.future(None, len(w), 0)))
-        yield plan.losses(walk.values(shocks))
-        walk.observe(row)
+            shocks = walk.shocks(walk.levels(w, Conditions(), dependence.future(None, len(w), 0)))
+        x = walk.values(shocks)
+        yield plan.losses(x if own.passed is None else x[:, np.argsort(order)])
+        walk.observe(row[order])

@@ -11,8 +11,10 @@ from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
 _PATIENCE = 2.0  # seconds of work before progress is shown
+Heard = tuple[str, type[Warning]]
 _showing = threading.Lock()
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_recorded: ContextVar[tuple[list[Heard], ...]] = ContextVar("recorded", default=())
 
 
 class ConvergenceWarning(UserWarning):
@@ -25,6 +27,8 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line."""
+    for record in _recorded.get():
+        record.append((message, category))
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
@@ -43,11 +47,23 @@ def unused(argument: str, reason: str) -> None:
 def collecting() -> Iterator[list[str]]:
     """Gather this thread's warnings in a list, for the caller to report."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    token, outer = _collected.set(messages), _recorded.set(())
     try:
         yield messages
     finally:
+        _recorded.reset(outer)
         _collected.reset(token)
+
+
+@contextmanager
+def recording() -> Iterator[list[Heard]]:
+    """Keep a copy of this thread's warnings, which are still issued."""
+    heard: list[Heard] = []
+    token = _recorded.set((*_recorded.get(), heard))
+    try:
+        yield heard
+    finally:
+        _recorded.reset(token)
 
 
 @contextmanager

@@ -13,21 +13,12 @@ from ..numerics.checks import TO_COPULA_DATA, as_floats
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..numerics.turnbull import Turnbull, clipped_logit
-from .frames import Table, Variables, check_aligned, listed, row_label
+from .frames import Table, Variables, check_aligned, row_label
 from .grains import Grain
 from .observations import check_size
+from .schema import Schema
 
 _IMPUTE = "Remove those rows, or pass missing='impute'."
-
-
-def positions(names: Collection[Hashable], table: Table, argument: str) -> list[int]:
-    """Find named columns."""
-    if unknown := [name for name in names if name not in table.columns]:
-        raise ValueError(
-            f"{argument} names {listed(unknown)}, but the columns are {listed(table.columns)}. "
-            "Use those names."
-        )
-    return [table.columns.index(name) for name in names]
 
 
 def refuse_missing(table: Table, cells: Intervals, choices: str) -> None:
@@ -69,7 +60,7 @@ def read_cells(
     if not isinstance(censored, Mapping):
         raise TypeError("censored must map a column to a mask of its rows, or to (lower, upper).")
     for j, (name, value) in zip(
-        positions(censored, table, "censored"), censored.items(), strict=True
+        Schema.of(table).positions(censored, "censored"), censored.items(), strict=True
     ):
         if not isinstance(value, tuple):
             mask = _column(value, name, table)
@@ -139,7 +130,7 @@ def ranked_cells(
     limits, above = read_cells(table, censored)
     if missing == "error":
         table.refuse(limits.missing, f"Copula data cannot be missing. {_IMPUTE} {TO_COPULA_DATA}")
-    steps = positions([*discrete, *table.labelled_columns], table, "discrete")
+    steps = Schema.of(table).positions([*discrete, *table.labelled_columns], "discrete")
     columns, hidden = [], []
     for j, name in enumerate(table.columns):
         grain = Grain("levels" if j in steps else "continuous")

@@ -21,6 +21,11 @@ class Range:
     upper: Any
     quantile: bool = False
 
+    @property
+    def wide(self) -> bool:
+        """Whether it is more than one quantile."""
+        return not (self.quantile and self.lower == self.upper)
+
     def __repr__(self) -> str:
         ends = [end for end in (self.lower, self.upper) if end is not None]
         name = "below" if self.lower is None else "above" if self.upper is None else "between"

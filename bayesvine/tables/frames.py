@@ -77,6 +77,8 @@ class Table:
     flat: bool = False
     restore: Callable[[Any], Any] | None = None  # from pandas to the library that it came from
     categories: tuple[Categories | None, ...] = ()  # of each column, if any has them
+    named: bool = False  # whether it came with labels on its columns, even if those are 0, 1, ...
+    passed: Variables | None = None  # the order of the user's columns, where it is another
 
     @classmethod
     def read(cls, data: TableLike | Table, flat: str = "column") -> Table:
@@ -89,16 +91,13 @@ class Table:
             found = categories_in(data)
             kinds = tuple(map(found.get, range(data.shape[1]))) if found else ()
             values, names = _numbers(data, found), check_variables(data.columns)
-            return cls(values, names, data.index, categories=kinds)
+            return cls(values, names, data.index, categories=kinds, named=True)
         if isinstance(data, pd.Series):
             frame = data.to_frame() if flat == "column" else data.to_frame().T
             return replace(cls.read(frame), flat=True)
         if isinstance(data, dict):
             return cls.read(pd.DataFrame(data))
-        array = _array(data)
-        single = array.ndim == 1
-        if single:
-            array = array[:, None] if flat == "column" else array[None]
+        array, single = as_rows(data, flat), np.ndim(data) == 1
         if array.dtype.kind in "biuf":
             values = np.ma.filled(array.astype(float, copy=False), np.nan).view(np.ndarray)
         else:
@@ -116,15 +115,16 @@ class Table:
         index = None if self.index is None else self.index[rows]
         return replace(self, values=self.values[rows], index=index)
 
-    def matched(self, variables: Variables) -> Table:
-        """Order the columns as ``variables``: by name if both sides have names, or by position."""
-        if self.columns == variables:
-            return self
-        if self.index is not None and set(self.columns) >= set(variables):
-            order = [self.columns.index(name) for name in variables]
-            kinds = tuple(self.categories[j] for j in order) if self.categories else ()
-            return replace(self, values=self.values[:, order], columns=variables, categories=kinds)
-        if self.index is not None and not (is_unnamed(variables) or is_unnamed(self.columns)):
+    @property
+    def by_name(self) -> bool:
+        """Whether its columns are matched by their names, and not by their positions."""
+        return self.named or self.index is not None or not is_unnamed(self.columns)
+
+    def bind(self, variables: Variables) -> list[int]:
+        """Find the column of each variable: by name if both sides have names, or by position."""
+        if self.by_name and set(self.columns) >= set(variables):
+            return list(map(self.columns.index, variables))
+        if not (is_unnamed(variables) or is_unnamed(self.columns)):
             missing = [name for name in variables if name not in self.columns]
             raise ValueError(
                 f"The table has no column {listed(missing)}; it has {listed(self.columns)}. "
@@ -135,7 +135,16 @@ class Table:
                 f"The table has {counted(len(self.columns), 'column')}, but the copula has "
                 f"{len(variables)} variables. Pass one column for each of {listed(variables)}."
             )
-        return replace(self, columns=variables) if self.index is None else self
+        return list(range(len(variables)))
+
+    def matched(self, variables: Variables) -> Table:
+        """Put the columns in the order that `bind` finds. An array's take the variables' names."""
+        if self.columns == variables:
+            return self
+        if (order := self.bind(variables)) == list(range(len(self.columns))):
+            return self if self.by_name else replace(self, columns=variables)
+        kinds = tuple(self.categories[j] for j in order) if self.categories else ()
+        return replace(self, values=self.values[:, order], columns=variables, categories=kinds)
 
     def like(self, values: Floats) -> Any:
         """Return ``values`` with this table's labels and form."""
@@ -179,7 +188,8 @@ class Table:
         return self
 
 
-def _array(data: Any) -> NDArray[Any]:
+def as_rows(data: Any, flat: str) -> NDArray[Any]:
+    """Return a two-dimensional array; one-dimensional input is one ``"column"`` or ``"row"``."""
     try:
         array = np.asanyarray(data)
     except ValueError:
@@ -189,7 +199,8 @@ def _array(data: Any) -> NDArray[Any]:
             f"Expected a table of rows by variables, not a {type(data).__name__} of shape "
             f"{array.shape}. Pass a DataFrame or a two-dimensional array."
         )
-    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+    array = np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+    return array if array.ndim == 2 else array[:, None] if flat == "column" else array[None]
 
 
 def check_aligned(values: Any, index: pd.Index | None, what: str) -> None:

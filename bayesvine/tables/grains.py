@@ -1,5 +1,6 @@
 """Which values of a column have a probability of their own, and the cell that each stands for."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -52,6 +53,14 @@ class Grain:
                 return np.ceil(x) - 1
         return x - 0.5 * self.width
 
+    def nearest(self, x: Floats) -> Floats:
+        """Return the value that is observed in place of each."""
+        if self.kind != "rounded":
+            return x
+        # So that three steps of 0.1 are the 0.3 that a user would write.
+        digits = 9 - math.floor(math.log10(self.width))
+        return np.round(self.origin + self.width * np.round((x - self.origin) / self.width), digits)
+
     def cells(self, x: Floats) -> Intervals:
         """Return the cell into which each value falls."""
         if self.kind == "rounded":
@@ -64,6 +73,14 @@ class Grain:
         return Intervals(
             np.where(above, limits.lower + half, self._before(limits.lower)), limits.upper + half
         )
+
+    def extremes(self, cells: Intervals) -> tuple[Floats, Floats]:
+        """Return the least and the greatest value that can be observed in each cell."""
+        if self.kind == "rounded":
+            half = 0.5 * self.width
+            return self.nearest(cells.lower + half), self.nearest(cells.upper - half)
+        least = np.nextafter(cells.lower, np.inf)
+        return np.floor(cells.lower) + 1 if self.kind == "counts" else least, cells.upper
 
     def hidden(self, cells: Intervals) -> NDArray[np.bool_]:
         """Tell which cells are missing or censored: neither exact nor one step."""

@@ -16,6 +16,7 @@ from ..numerics.threads import thread_map
 from ..pairs.fitting import INDEPENDENT, Chooser, Fitted
 from ..support.messages import working
 from ..tables.frames import Table, listed
+from ..tables.schema import Schema
 from .edge import Edge
 from .growth import Growth, Guide, conditionals
 from .selection import PAIR_OPTIONS, chooser, select
@@ -37,10 +38,7 @@ class _Without(Guide):
 
 def select_response(u: Table, response: Hashable, options: dict[str, Any]) -> Vine:
     """Start a path at the response, and add the covariate that helps most, while any does."""
-    if response not in u.columns:
-        raise ValueError(
-            f"The response {response!r} is not among {listed(u.columns)}. Use one of those."
-        )
+    Schema.of(u).position(response, "response")
     if others := [name for name in options if name not in _OPTIONS]:
         raise ValueError(f"response= chooses the trees itself. Leave {listed(others)} out.")
     choose = chooser(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,15 @@ class Moving(Dependence):
         return _joined(theta, coefficients)
 
     def onward(
-        self, theta: Floats, coefficients: Floats, covariates: pd.DataFrame, log_odds: Intervals
-    ) -> Floats:
-        return _joined(theta, coefficients)
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
+        by_row = self.form.along(range(len(theta)))(series(), _joined(theta, coefficients))
+        return by_row[-len(log_odds.upper) :], log_odds
 
     def start(self, log_odds: Floats, theta: Floats) -> State:
         return (self.form.after(log_odds, theta),)

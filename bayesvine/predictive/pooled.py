@@ -1,0 +1,78 @@
+"""What a pair's measures under a mixture of fits have beyond the mean of the fits' own."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from ..numerics.random import Seed, apportioned, uniforms
+from ..numerics.ranks import kendall_tau, mid_ranks
+from ..support.messages import ConvergenceWarning, warn
+from ..tables.frames import listed
+from .component import Component
+from .ensemble import FEW, Ensemble
+
+_POINTS = 2**17  # for each member
+_SHALLOWEST = 1e-3  # the least level that those reach
+_PROBES = np.linspace([0.01, 0.01], 0.99, 25)
+
+
+def pooling_effect(
+    ensemble: Ensemble, pair: tuple[Hashable, Hashable], level: float, seed: Seed
+) -> Floats:
+    """Return that for tau and both tails, from rows of each member, alone and pooled.
+
+    Under equal margins a tail is linear in the mixture, but tau is not.
+    """
+    members, shares = zip(*ensemble.members, strict=True)
+    if len(members) == 1:
+        return np.zeros(3)
+    rng, samples = np.random.default_rng(seed), []
+    for member in members:
+        few = member.thinned(FEW)
+        pairs = zip(few.components, apportioned(few.probabilities, _POINTS), strict=True)
+        samples.append(np.hstack([_rows(one, pair, n, rng) for one, n in pairs if n]))
+    each = [_measures(sample, np.ones(_POINTS), level) for sample in samples]
+    effect = _measures(np.hstack(samples), np.repeat(shares, _POINTS), level) - np.dot(shares, each)
+    probes = [_quantiles(member.leader, pair, _PROBES) for member in members]
+    if all(np.allclose(own, probes[0], rtol=1e-9, atol=0) for own in probes):
+        effect[1:] = 0
+    elif level < _SHALLOWEST:
+        effect[1:] = 0
+        warn(
+            f"The fits have different margins of {listed(pair)}, and the tails of their mixture "
+            f"are out of reach below level {_SHALLOWEST:g}. These are the means of the fits' own. "
+            "Raise the level.",
+            ConvergenceWarning,
+        )
+    return effect
+
+
+def _positions(one: Component, pair: tuple[Hashable, Hashable]) -> list[int]:
+    variables = one.predictor.form.variables
+    return [variables.index(name) for name in one.predictor.variables_for(pair, "dependence")]
+
+
+def _quantiles(one: Component, pair: tuple[Hashable, Hashable], u: Floats) -> Floats:
+    margins = one.margins_under(None)
+    own = (margins[k % len(margins)] for k in _positions(one, pair))
+    return np.column_stack([m.value(m.shock(x)) for m, x in zip(own, u.T, strict=True)])
+
+
+def _rows(
+    one: Component, pair: tuple[Hashable, Hashable], n: int, rng: np.random.Generator
+) -> Floats:
+    """Draw the pair at a component's centre: its values, and then its copula data."""
+    form = one.predictor.form
+    form.draw(w := uniforms(n, form.dim, rng, sobol=True), one.copula.parameters, {}, rng, None)
+    u = w[:, _positions(one, pair)]
+    return np.array([_quantiles(one, pair, u), u])
+
+
+def _measures(sample: Floats, weights: Floats, level: float) -> Floats:
+    # Equal values go by their copula data, so that the measures are those of the copula.
+    ranks = [np.argsort(np.lexsort(own[::-1])) for own in np.moveaxis(sample, 2, 0)]
+    u = np.array([mid_ranks(own, weights) for own in ranks])
+    depth = max(level, _SHALLOWEST)
+    tails = [weights @ far.all(axis=0) / (weights @ far[0]) for far in (u < depth, u > 1 - depth)]
+    return np.array([kendall_tau(ranks[0], ranks[1], weights), *tails])
