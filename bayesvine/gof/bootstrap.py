@@ -5,13 +5,13 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..margins.fitting import column_kinds
 from ..multivariate.copula import BaseCopula, estimated, form_of
 from ..numerics.arrays import Floats
 from ..numerics.checks import check_choice, check_count
+from ..numerics.jit.sources import cached_jit
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import Ranks, count_below, dense_ranks
 from ..support.messages import collecting
@@ -60,7 +60,7 @@ def _rosenblatt(copula: BaseCopula, u: Floats, rng: Rng) -> dict[str, float]:
     return {name: statistic(w) for name, statistic in STATISTICS.items()}
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _concordances(x: Ranks, y: Ranks) -> Floats:
     """Count the discordant and the concordant pairs, plainly and over the rows below each pair."""
     n, totals = len(x), np.zeros((2, 2))

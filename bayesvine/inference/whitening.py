@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-import numba
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..numerics.jit.sources import cached_jit
 from ..numerics.optimise import climb, unbounded
 from ..numerics.threads import thread_map
 
@@ -95,7 +95,7 @@ def _one_sided(density: Target, x: Floats, threads: int | None) -> tuple[Floats,
     return np.nan_to_num(hessian, posinf=0, neginf=0), np.nan_to_num(third, posinf=0, neginf=0)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _wall(t: float) -> tuple[float, float, float]:
     """Return log(softplus(t)), and its first two derivatives."""
     if t < -30:
@@ -105,7 +105,7 @@ def _wall(t: float) -> tuple[float, float, float]:
     return np.log(height), slope, slope * (1 - rise - slope)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def warp(
     y: Floats, mode: Floats, sd: Floats, bend: Floats, walled: np.ndarray
 ) -> tuple[Floats, Floats, Floats, float]:

@@ -4,11 +4,11 @@ import copy
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..families.parameter import Parameter
 from ..numerics.arrays import Floats
+from ..numerics.jit.sources import cached_jit
 from ..numerics.links import Link
 
 # Just short of 1, so that rounding cannot carry a sum of the weights past it.
@@ -19,7 +19,7 @@ MOST_AR = 0.999
 _PARTIAL = Parameter("ar", -MOST_AR, MOST_AR, "[]", Link.IDENTITY, (-MOST_AR, MOST_AR))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def run_filter(
     x: Floats, mean: Floats, omega: float, up: Floats, down: Floats, beta: Floats, backcast: float
 ) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ def run_filter(
     return centre, variance
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def filter_pullback(
     x: Floats,
     mean: Floats,

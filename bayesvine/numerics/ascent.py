@@ -1,19 +1,18 @@
 """Maximise a log-likelihood of a few parameters without returning to Python."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .jit.kernel import versioned
 from .jit.machine import execute
+from .jit.sources import cached_jit
 from .links import to_natural
 
 _STEPS = 200
 _GAIN = 1e-7  # stop once a Newton step promises less than this
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@cached_jit(fastmath={"reassoc", "contract"})
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -21,7 +20,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _newton_step(curvature: Floats, slope: Floats, held: NDArray[np.bool_]) -> Floats:
     """Solve for the parameters that are not held, by Gauss-Jordan elimination."""
     count = len(slope)
@@ -43,8 +42,7 @@ def _newton_step(curvature: Floats, slope: Floats, held: NDArray[np.bool_]) -> F
     return step
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-@versioned
+@cached_jit(nogil=True, error_model="numpy")
 def ascend(
     code: NDArray[np.int64],
     constants: Floats,
@@ -108,7 +106,7 @@ def ascend(
     return to_natural(links, units, point)[0], best, np.isfinite(best) and _dot(step, slope) < 1e-3
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@cached_jit(error_model="numpy", fastmath={"reassoc", "contract"})
 def _outer_product(curvature: Floats, rows: Floats, weights: Floats, stretch: Floats) -> None:
     for j in range(len(stretch)):
         for k in range(j + 1):
@@ -119,7 +117,7 @@ def _outer_product(curvature: Floats, rows: Floats, weights: Floats, stretch: Fl
         curvature[j, j] = curvature[j, j] * (1 + 1e-8) + 1e-6
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _update(curvature: Floats, step: Floats, change: Floats) -> bool:
     """Apply the BFGS update, unless the last step met no downward curvature."""
     image = np.empty(len(step))

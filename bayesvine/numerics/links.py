@@ -2,11 +2,11 @@
 
 from enum import IntEnum
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
+from .jit.sources import cached_jit
 
 
 class Link(IntEnum):
@@ -20,7 +20,7 @@ class Link(IntEnum):
     RECIPROCAL = 5  # -1 / w, so that infinity is the ordinary bound w = 0
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def to_natural(links: NDArray[np.int64], units: Floats, working: Floats) -> tuple[Floats, Floats]:
     """Return the parameters, and their slopes in the working coordinates."""
     values, slopes = np.empty(len(working)), np.empty(len(working))

@@ -1,10 +1,10 @@
 """Rank statistics of weighted rows."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
+from .jit.sources import cached_jit
 
 Ranks = NDArray[np.int64]
 
@@ -26,7 +26,7 @@ def mid_ranks(ranks: Ranks, weights: Floats) -> Floats:
     return ((np.cumsum(mass) - 0.5 * mass) / mass.sum())[ranks]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _count_below(columns: Floats, points: Floats) -> Floats:
     counts = np.zeros(len(points))
     inside = np.empty(columns.shape[1], dtype=np.uint8)
@@ -67,7 +67,7 @@ def thin(badness: Floats, share: float) -> tuple[Ranks, Floats]:
     return np.concatenate(rows), np.concatenate(mass)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _untied_pairs(ranks: Ranks, weights: Floats) -> float:
     mass = np.zeros(len(ranks))
     for i in range(len(ranks)):
@@ -79,7 +79,7 @@ def _untied_pairs(ranks: Ranks, weights: Floats) -> float:
     return pairs
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_jit(nogil=True, error_model="numpy")
 def kendall_tau(x: Ranks, y: Ranks, weights: Floats) -> float:
     """Compute Kendall's tau-b from dense ranks in O(n log n); it is 0 if either is constant."""
     n = len(x)

@@ -1,14 +1,13 @@
 """Evaluate a log-likelihood at many values of its parameters without returning to Python."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
 from .jit.assembler import Gradient
-from .jit.kernel import versioned
 from .jit.machine import execute
 from .jit.program import Program
+from .jit.sources import cached_jit
 
 
 def totals(program: Program, data: Floats, weights: Floats, parameters: Floats) -> Floats:
@@ -17,8 +16,7 @@ def totals(program: Program, data: Floats, weights: Floats, parameters: Floats) 
     return _totals(assembly.code, assembly.constants, program.outputs, data, weights, parameters)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-@versioned
+@cached_jit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def _totals(
     code: NDArray[np.int64],
     constants: Floats,

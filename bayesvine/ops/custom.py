@@ -7,7 +7,6 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
@@ -27,7 +26,6 @@ from ..numerics.formulas.roots import integrate, solve
 from ..numerics.jit.calculus import with_slopes
 from ..numerics.jit.emitter import LANES
 from ..numerics.jit.expression import Expr, foreign, maximum, minimum
-from ..numerics.jit.kernel import source_digest
 from ..numerics.links import Link
 from ..numerics.scales import logit
 from ..pairs.pair import PairCopula
@@ -215,11 +213,11 @@ def _share(p: Parameter, value: Expr) -> Expr:
 
 
 def _digest(outputs: list[Any]) -> str:
-    digest = hashlib.sha256(pytensor.dprint(outputs, file="str").encode())
+    """Name a user's formulas. Kernels call them by this name, and each process compiles them."""
+    digest = hashlib.sha256(pytensor.dprint(outputs, file="str", print_type=True).encode())
     for variable in ancestors(outputs):
         if isinstance(variable, Constant):
             digest.update(np.asarray(variable.data).tobytes() if variable.data is not None else b"")
-    digest.update(source_digest(Path(__file__).parent).encode())
     return digest.hexdigest()[:24]
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,9 +19,9 @@ from pytensor.tensor.variable import TensorVariable
 from ..numerics.checks import as_floats
 from ..numerics.jit import machine
 from ..numerics.jit.assembler import Gradient
-from ..numerics.jit.kernel import source_digest
 from ..numerics.jit.machine import execute
 from ..numerics.jit.program import Chained, Program, Runnable
+from ..numerics.jit.sources import source_digest
 from .host import Host
 
 Tensor: TypeAlias = TensorVariable
@@ -108,14 +107,13 @@ def _run_in_numba(op: Run, node: Any = None, **_: Any) -> tuple[Callable[..., An
     op.load()
     fill, count = op.program.fill, machine.RESULTS
 
-    @numba_njit(fastmath=False)
     def copula_run(code: Any, constants: Any, columns: Any, parameters: Any) -> Any:
         results, seeds = np.empty((len(columns), code[count])), np.empty((len(columns), 0))
         code, constants = np.ascontiguousarray(code), np.ascontiguousarray(constants)
         execute(code, constants, columns, parameters, seeds, fill, results, np.empty(0))
         return results
 
-    return copula_run, cache_key("run", fill)
+    return keyed(copula_run, fill)
 
 
 @register_funcify_and_cache_key(Pullback)
@@ -123,7 +121,6 @@ def _pullback_in_numba(op: Pullback, node: Any = None, **_: Any) -> tuple[Callab
     op.load()
     fill, count, per_row = op.program.fill, machine.RESULTS, op.per_row
 
-    @numba_njit(fastmath=False)
     def copula_pullback(
         code: Any, constants: Any, columns: Any, parameters: Any, seeds: Any
     ) -> Any:
@@ -134,13 +131,13 @@ def _pullback_in_numba(op: Pullback, node: Any = None, **_: Any) -> tuple[Callab
         scores = results[:, last:].copy() if per_row else totals
         return results[:, :first].copy(), results[:, first:last].copy(), scores
 
-    return copula_pullback, cache_key("pullback", fill, per_row)
+    return keyed(copula_pullback, fill, per_row)
 
 
-def cache_key(*parts: object) -> str:
-    """Name compiled code in PyTensor's cache, which does not notice changes to its source."""
-    text = f"{parts} {source_digest()} {source_digest(Path(__file__).parent)}"
-    return hashlib.sha256(text.encode()).hexdigest()
+def keyed(function: Callable[..., Any], *settings: object) -> tuple[Callable[..., Any], str]:
+    """Return an op's Numba function, and the name under which PyTensor keeps it on disk."""
+    text = f"{function.__name__} {settings} {source_digest(function, keyed)}"
+    return numba_njit(fastmath=False)(function), hashlib.sha256(text.encode()).hexdigest()
 
 
 @register_specialize

@@ -7,10 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from scipy import signal
 
-from .program import as_tensor, cache_key
+from .program import as_tensor, keyed
 
 
 class Recursion(Op):
@@ -38,11 +38,10 @@ class Recursion(Op):
 
 @register_funcify_and_cache_key(Recursion)
 def _in_numba(op: Recursion, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
-    @numba_njit(fastmath=False)
     def recursion(x: Any, factor: Any) -> Any:
         y, weight, last = np.empty(len(x)), factor.item(), 0.0
         for t in range(len(x)):
             y[t] = last = x[t] + weight * last
         return y
 
-    return recursion, cache_key("recursion")
+    return keyed(recursion)

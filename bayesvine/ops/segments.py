@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from .program import as_tensor, cache_key
+from .program import as_tensor, keyed
 
 
 class LogSumRuns(Op):
@@ -40,7 +40,6 @@ class LogSumRuns(Op):
 
 @register_funcify_and_cache_key(LogSumRuns)
 def _in_numba(op: LogSumRuns, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
-    @numba_njit(fastmath=False)
     def log_sum_runs(x: Any, runs: Any) -> Any:
         tops, sums = np.full(runs[-1] + 1, -1e300), np.zeros(runs[-1] + 1)
         for k in range(len(x)):
@@ -49,4 +48,4 @@ def _in_numba(op: LogSumRuns, node: Any = None, **_: Any) -> tuple[Callable[...,
             sums[runs[k]] += np.exp(x[k] - tops[runs[k]])
         return tops + np.log(sums)
 
-    return log_sum_runs, cache_key("log_sum_runs")
+    return keyed(log_sum_runs)

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from scipy import special
 
 from ..numerics.arrays import Floats
+from ..numerics.jit.sources import cached_jit
 
 _FIRST = np.r_[-30, -20, -14, -10, np.linspace(-8, 8, 41), 10, 14, 20, 30]
 _ROUNDS, _MORE = 3, 32
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def interpolate(x: Floats, knots: Floats, heights: Floats) -> Floats:
     """Evaluate each row's broken line at the same points."""
     found = np.empty((len(knots), len(x)))
@@ -62,7 +62,7 @@ def mixed(values: Floats, scores: Floats, shares: Floats, levels: Floats) -> Flo
     return _mixed(np.ascontiguousarray(values.swapaxes(0, 1)), scores, shares.T.copy(), levels)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _mixed(values: Floats, scores: Floats, shares: Floats, levels: Floats) -> Floats:
     found = np.empty((len(values), len(levels)))
     for row, own in enumerate(values):

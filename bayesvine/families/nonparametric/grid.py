@@ -6,7 +6,6 @@ moved to 0 and 1. That is vinecopulib's grid, so densities pass between the two 
 
 from functools import cache
 
-import numba
 import numpy as np
 from scipy import special
 
@@ -24,6 +23,7 @@ from ...numerics.jit.expression import (
     weighted_sum,
     where,
 )
+from ...numerics.jit.sources import cached_jit
 from ...numerics.scales import fold
 
 MOST_KNOTS = 128
@@ -52,7 +52,7 @@ def knot_weights(size: int) -> Floats:
     return np.convolve(np.diff(knots(size)), [0.5, 0.5])
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@cached_jit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def _sinkhorn(mass: Floats, weights: Floats) -> None:
     size = len(weights)
     for _ in range(5000):

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ...numerics.arrays import Floats
+from ...numerics.jit.sources import cached_jit
 from ..whitening import warp
 from .surrogate import REACH, Surrogate
 
@@ -21,7 +21,7 @@ class Frame(NamedTuple):
     walled: np.ndarray
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_jit(error_model="numpy")
 def _likeness(x: Floats, s: Surrogate) -> tuple[float, Floats]:
     """Return the surrogate's log-density and its gradient."""
     size, value = len(x), 0.0
@@ -53,7 +53,7 @@ def _likeness(x: Floats, s: Surrogate) -> tuple[float, Floats]:
     return value, gradient
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_jit(nogil=True, error_model="numpy")
 def flow(
     z: Floats, v: Floats, x: Floats, step: float, count: int, f: Frame, s: Surrogate
 ) -> tuple[float, float, Floats, Floats]:

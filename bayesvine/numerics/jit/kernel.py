@@ -1,17 +1,14 @@
 """Compile traced formulas through Numba, once for each machine, and find them again."""
 
 import hashlib
-import inspect
 import logging
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from pathlib import Path
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any
 
 import llvmlite.binding
-import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
@@ -19,8 +16,7 @@ from numba.extending import intrinsic
 from .calculus import derivatives
 from .expression import Expr, lift
 from .loop import CONSTANT, ROW, SCALAR, TABLE, TOTAL, Trace, placeholder, write_loop
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .sources import cached_cfunc
 
 logger = logging.getLogger("bayesvine")
 
@@ -38,21 +34,6 @@ _tracing: dict[str, "Kernel"] = {}
 _lock = threading.RLock()
 
 
-@cache
-def source_digest(folder: Path = Path(__file__).parents[1]) -> str:
-    """Hash the sources in a folder; Numba's cache sees only the file of the outermost function."""
-    digest = hashlib.sha256()
-    for path in sorted(p for p in folder.rglob("*") if p.suffix in (".py", ".json")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def versioned(function: Function) -> Function:
-    """Rename a function that uses others in this package, so that Numba's cache follows them."""
-    function.__qualname__ += f"_{source_digest()[:12]}"
-    return function
-
-
 @dataclass(frozen=True)
 class Routine:
     """A formula ``function(*arguments, *parameters, *constants, *tables)`` with a unique name.
@@ -61,7 +42,7 @@ class Routine:
     """
 
     name: str
-    function: Callable[..., Any] = field(compare=False)
+    function: Callable[..., Any] = field(compare=False, repr=False)
     arguments: int
     parameters: int = 0
     constants: int = 0
@@ -94,10 +75,6 @@ class Kernel:
         """Record the formulas."""
         raise TypeError(f"{type(self).__name__} must define trace().")
 
-    def sources(self) -> str:
-        """Hash whatever the formulas depend on."""
-        return source_digest()
-
     @cached_property
     def key(self) -> int:
         """A positive number that names this kernel in every process."""
@@ -128,16 +105,6 @@ class Forward(Kernel):
     @property
     def name(self) -> str:
         return f"{self.routine.name}, per_row={self.per_row}, first_slope={self.first_slope}"
-
-    def sources(self) -> str:
-        # A formula may call on anything in its own package, such as families or margins.
-        folder, root = (
-            Path(inspect.getfile(self.routine.function)).parent,
-            Path(__file__).parents[2],
-        )
-        return source_digest() + source_digest(
-            folder.parent if folder.parents[1:2] == (root,) else folder
-        )
 
     def trace(self) -> Trace:
         routine = self.routine
@@ -190,12 +157,11 @@ def _body(context: Any, label: Any, rows: Any, work: Any, fixed: Any, ports: Any
 
 
 def _compile(kernel: Kernel) -> Any:
-    label = hashlib.sha256((kernel.name + kernel.sources()).encode()).hexdigest()[:24]
+    label = hashlib.sha256(repr(kernel).encode()).hexdigest()[:24]  # with a routine's counts
     _tracing[label] = kernel
 
     def entry(rows: int, work: Any, fixed: Any, ports: Any) -> None:
         _body(label, rows, work, fixed, ports)
 
-    # Numba names cache files and symbols after the function: give each kernel its own.
-    entry.__name__ = entry.__qualname__ = f"kernel_{label}"
-    return numba.cfunc(SIGNATURE, cache=True, error_model="numpy")(entry)
+    entry.__name__ = f"kernel_{label}"  # each kernel has cache files of its own
+    return cached_cfunc(entry, SIGNATURE, kernel, error_model="numpy")

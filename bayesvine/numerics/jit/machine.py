@@ -11,7 +11,6 @@ block.
 
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -20,7 +19,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from .emitter import DOUBLE, LANES, WORD
-from .kernel import DIRECTORY_SIZE, DIRECTORY_SYMBOL, versioned
+from .kernel import DIRECTORY_SIZE, DIRECTORY_SYMBOL
+from .sources import cached_jit
 
 BLOCK, STRIDE, WORKSPACE, KERNELS, RESULTS, COLUMNS, PARAMETERS, PER_ROW, TOTALS, ZERO = range(10)
 SCANS, SCOUTING, HEADER = 10, 11, 12
@@ -71,8 +71,7 @@ _SIGNATURE = types.void(
 )
 
 
-@numba.njit(_SIGNATURE, cache=True, nogil=True, error_model="numpy")
-@versioned
+@cached_jit(_SIGNATURE, nogil=True, error_model="numpy")
 def execute(
     code: NDArray[np.int64],
     constants: Floats,

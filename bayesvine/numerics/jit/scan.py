@@ -7,14 +7,12 @@ block of rows to the next.
 from dataclasses import dataclass
 from typing import Any
 
-import numba
-
-from .kernel import SIGNATURE, Kernel, Routine, versioned
+from .kernel import SIGNATURE, Kernel, Routine
+from .sources import cached_cfunc
 
 SCAN = Routine("scan", NotImplemented, arguments=2)
 
 
-@versioned
 def _forward(rows: int, work: Any, fixed: Any, ports: Any) -> None:
     x, factor, y, carry = ports[0], ports[1], ports[2], ports[3]
     state = work[carry]
@@ -24,7 +22,6 @@ def _forward(rows: int, work: Any, fixed: Any, ports: Any) -> None:
     work[carry] = state
 
 
-@versioned
 def _backward(rows: int, work: Any, fixed: Any, ports: Any) -> None:
     factor, y, by_y, carry = ports[0], ports[1], ports[2], ports[7]
     old_x, old_factor, by_x, by_factor = ports[3], ports[4], ports[5], ports[6]
@@ -43,5 +40,5 @@ class Scan(Kernel):
     backward: bool
 
     def compiled(self) -> Any:
-        compiler = numba.cfunc(SIGNATURE, cache=True, fastmath={"contract"})
-        return compiler(_backward if self.backward else _forward)
+        step = _backward if self.backward else _forward
+        return cached_cfunc(step, SIGNATURE, fastmath={"contract"})
