@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import AbstractContextManager
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +11,13 @@ import pandas as pd
 from scipy import stats
 
 from .inference.model import Model
+from .margins.fitting import Kind, column_kinds, is_count
 from .numerics.arrays import Floats
-from .numerics.checks import check_choice
-from .support.messages import DataWarning, warn
-from .tables.frames import listed
-from .tables.observations import FEWEST_ROWS
+from .numerics.checks import check_choice, check_fraction
+from .support.filters import keeping_filters
+from .support.messages import DataWarning, rewording, warn
+from .tables.frames import Table, listed
+from .tables.observations import FEWEST_ROWS, heavily_tied
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin, RegressorMixin
@@ -26,22 +30,61 @@ except ImportError as error:
 
 __all__ = ["VineDensity", "VineRegressor"]
 
-_RESPONSE = "response"
+_RESPONSE, _FEW_LEVELS = "response", 10
 
 
 def _seed(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
-def _fitted(own: Any, table: Any, **options: Any) -> Any:
+def _in_own_terms(own: Any, response: str | None = None) -> AbstractContextManager[None]:
+    """Call the response y, and leave out advice about arguments that the estimator lacks."""
+
+    def applies(sentence: str) -> bool:
+        arguments = set(re.findall(r"\b(\w+)=", sentence))
+        return arguments <= set(own.get_params()) and not re.search(r"Model\b| --", sentence)
+
+    def reworded(message: str) -> str:
+        message = message.replace("Ask for quantiles=.", "Use predict_quantiles.")
+        if response is not None:
+            message = message.replace(f"Column {response!r}", "y").replace(repr(response), "y")
+        first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
+        return " ".join([first, *filter(applies, others)])
+
+    return rewording(reworded)
+
+
+def _discrete(column: Floats, kind: Kind, scored: bool) -> bool:
+    """Tell whether a column's values are to be taken as levels, each with its own probability."""
+    counts = np.unique(column, return_counts=True)[1]
+    if scored:  # a level that was not seen would have no probability
+        return len(counts) < _FEW_LEVELS and counts.min() >= 5
+    # Other margins than ranks have their own ways with one common value among distinct ones.
+    repeats = len(counts) < _FEW_LEVELS or np.sum(counts == 1) < 0.1 * len(column)
+    return heavily_tied(counts) and (repeats or kind == "ranks")
+
+
+@keeping_filters
+def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
     """Fit the model that an estimator's parameters describe."""
     method = check_choice(own.method, "method", ["mle", "map", "posterior", "average"])
     selection = {"families": own.families, "criterion": own.criterion, "truncation": own.truncation}
-    model = Model(table, selection, own.margins, progress=False, **options)
-    if method in ("mle", "map"):
-        return model.mle(se="hessian") if method == "mle" else model.map(calibrate=False)
-    seed = _seed(own.random_state)
-    return model.sample(seed=seed) if method == "posterior" else model.average_vines(seed)
+    with _in_own_terms(own, response):
+        margins = dict(zip(table, column_kinds(own.margins, Table.read(table)), strict=True))
+        discrete = [
+            name
+            for name, kind in margins.items()
+            if kind == "ranks" or (isinstance(own.margins, str) and not is_count(kind))
+            if _discrete(table[name].to_numpy(), kind, scored=response is None)
+        ]
+        margins |= dict.fromkeys(discrete, "ranks")
+        model = Model(
+            table, selection, margins, discrete=discrete, response=response, progress=False
+        )
+        if method in ("mle", "map"):
+            return model.mle(se="hessian") if method == "mle" else model.map(calibrate=False)
+        seed = _seed(own.random_state)
+        return model.sample(seed=seed) if method == "posterior" else model.average_vines(seed)
 
 
 def _names(own: Any) -> list[str]:
@@ -52,6 +95,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
     """Regression by a vine that is built for the response, as by ``Model(response=...)``.
 
     A feature that is constant, or has the ranks of an earlier one, is left out with a warning.
+    A feature or a target with heavy ties, such as a dummy or a count, is taken to be discrete.
 
     Parameters
     ----------
@@ -88,15 +132,26 @@ class VineRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Choose and fit the vine."""
+        if np.ndim(self.quantile):
+            raise ValueError(
+                f"quantile is {self.quantile!r}, but predict returns one number for each row. "
+                "Pass a single probability, or call predict_quantiles for several."
+            )
+        if self.quantile is not None:
+            check_fraction(self.quantile, "quantile")
         x, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=FEWEST_ROWS)
         table = pd.DataFrame(x, columns=_names(self), dtype=float)
         y = np.array(y, float)
+        if np.ptp(y) == 0:
+            raise ValueError(f"y is constant: every value is {y[0]:g}. Pass a target that varies.")
+        if (table.nunique() < 2).all():
+            raise ValueError("Every feature of X is constant. Pass a feature that varies.")
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no correlation
             ranks = stats.rankdata(np.column_stack([table, y]), axis=0)
             twins = np.triu(np.abs(np.corrcoef(ranks.T)) > 1 - 1e-14, 1).any(axis=0)
         if twins[-1]:
             warn(
-                "The response has the ranks of a feature, and perfect dependence has no density. "
+                "y has the ranks of a feature, and perfect dependence has no density. "
                 "Two neighbouring values of it were swapped.",
                 DataWarning,
             )
@@ -111,7 +166,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
         table, name = table.loc[:, ~idle], _RESPONSE
         while name in table:
             name += "_"
-        self.fit_ = _fitted(self, table.assign(**{name: y}), response=name)
+        self.fit_ = _fitted(self, table.assign(**{name: y}), name)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -124,15 +179,22 @@ class VineRegressor(RegressorMixin, BaseEstimator):
         """Return a row for each of ``X``, and a column for each quantile."""
         return self._predicted(X, quantiles)
 
+    @keeping_filters
     def _predicted(self, X: Any, quantiles: Any) -> Floats:
         check_is_fitted(self)
         table = pd.DataFrame(validate_data(self, X, reset=False), columns=_names(self), dtype=float)
         *used, response = self.fit_.margins
-        return np.array(self.fit_.predict(response, table[used], quantiles), float)
+        with _in_own_terms(self, response):
+            found = self.fit_.predict(response, table[used], quantiles)
+        if quantiles is None and found.ndim == 2:  # the probability of each class
+            return found.to_numpy(float) @ found.columns.to_numpy(float)
+        return np.array(found, float)
 
 
 class VineDensity(DensityMixin, BaseEstimator):
     """A density estimate: a vine on margins that have densities.
+
+    A feature with under ten values, each seen five times or more, is taken to be discrete.
 
     Parameters
     ----------

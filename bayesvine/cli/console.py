@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..storage.files import move_over
+
 # The library names its arguments; at the command line they are flags.
 _FLAGS = [
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
@@ -136,6 +138,6 @@ def publishing(folder: Path, force: bool) -> Iterator[Path]:
         yield drafts
         check_free(folder, names := [path.name for path in drafts.iterdir()], force)
         for name in names:
-            (drafts / name).replace(folder / name)
+            move_over(drafts / name, folder / name)
     finally:
         shutil.rmtree(drafts, ignore_errors=True)

@@ -34,6 +34,15 @@ def _diagnose(x: Floats) -> Floats:
         return np.array([bulk, tail, np.maximum(_r_hat(scores), _r_hat(folded))])
 
 
+def efficiency(chains: Floats) -> float:
+    """Return the effective share of the draws for a mean, on average; 1 for a lone chain."""
+    if len(chains) == 1 or chains.shape[1] < 4:
+        return 1.0
+    with np.errstate(all="ignore"):
+        sizes = [_ess(_halves(x[None])) for x in np.moveaxis(chains, -1, 0)]
+    return float(np.mean(sizes) / chains[..., 0].size)
+
+
 def _halves(x: Floats) -> Floats:
     half = x.shape[2] // 2
     return np.concatenate([x[..., :half], x[..., -half:]], axis=1)

@@ -1,6 +1,5 @@
 """Draws from a posterior, with their diagnostics."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +16,9 @@ from ..predictive.ensemble import equal_tails
 from ..storage.records import Record
 from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
 from ..support.display import Block, counted
+from ..support.filters import ignoring, keeping_filters
 from ..support.messages import ConvergenceWarning, warn
+from .diagnostics import efficiency
 from .imputation import imputed_cells
 from .run import Run, by_draw
 from .single import SingleFit
@@ -162,6 +163,7 @@ def run_of(posterior: Posterior) -> Run:
     return posterior._run
 
 
+@keeping_filters
 def _psis_loo(predictor: Predictor, run: Run) -> Any:
     """Cross-validate by Pareto-smoothed importance sampling; return ArviZ's result."""
     chains, draws, size = run.chains.shape
@@ -177,9 +179,8 @@ def _psis_loo(predictor: Predictor, run: Run) -> Any:
         "posterior": by_draw(run.chains if size else pointwise[..., :1], "parameter"),
         "log_likelihood": by_draw(pointwise, "row"),
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
-        result = leave_one_out(groups)
+    with ignoring("Estimated shape parameter of Pareto"):
+        result = leave_one_out(groups, efficiency(run.chains if size else pointwise[..., :1]))
     if result.warning:
         count = int(np.sum(np.asarray(result.pareto_k) > result.good_k))
         warn(

@@ -30,6 +30,7 @@ from ..numerics.intervals import OPEN, Intervals
 from ..numerics.scales import Scale
 from ..pairs.pair import PairCopula
 from ..support.display import counted
+from ..support.filters import keeping_filters
 from ..support.messages import DataWarning, unused, warn
 from ..tables.cells import CellTable, copula_table, positions, read_cells, refuse_missing
 from ..tables.dates import time_ranks
@@ -39,6 +40,7 @@ from ..tables.observations import (
     check_distinct,
     check_size,
     check_time_order,
+    heavily_tied,
     warn_of_memory,
 )
 from ..tables.weights import read_row_weights
@@ -49,8 +51,6 @@ from ..vines.selection import select
 from ..vines.structure import Structure
 from ..vines.vine import Vine, as_copula, vine_form
 from .arguments import MarginChoice, Variation
-
-_TIED = 0.04  # the share of pairs of rows that may tie before ranks deserve a warning
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Recipe:
     dynamic: Dynamic | None = None
     response: Hashable = None
 
+    @keeping_filters
     def prepare(
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
     ) -> Predictor:
@@ -307,7 +308,7 @@ def _row_weights(weights: Any, table: Table, kept: np.ndarray, lags: int) -> Flo
 
 def _warn_of_ties(values: np.ndarray, name: Hashable) -> None:
     counts, n = np.unique(values, return_counts=True)[1], len(values)
-    if np.sum(counts * (counts - 1)) > max(_TIED * n * (n - 1), 6):
+    if heavily_tied(counts):
         warn(
             f"Column {name!r} has heavy ties: {len(counts)} distinct values in {n} rows, one of "
             f"them {counts.max()} times. Average ranks then bias the dependence. "

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..storage.documents import NewerFileError, check_version
 from ..storage.files import PathLike, existing, read_json, understanding
+from ..support.filters import keeping_filters
 from ..vines.exchange import vinecopulib
 from ..vines.vine import Vine
 from .copulas import decode_copula
@@ -11,6 +12,7 @@ from .copulas import decode_copula
 _NETCDF, _MOST_BYTES = b"\x89HDF", 2**32
 
 
+@keeping_filters
 def load(path: PathLike) -> Any:
     """Open a copula or a fit that ``save`` wrote, or a vine that pyvinecopulib wrote as JSON.
 

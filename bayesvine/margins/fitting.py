@@ -13,6 +13,7 @@ from ..numerics.checks import check_choice
 from ..numerics.extrapolation import beyond, representatives
 from ..numerics.intervals import Intervals
 from ..numerics.turnbull import Turnbull
+from ..support.filters import keeping_filters
 from ..tables.cells import positions
 from ..tables.frames import Table, listed
 from ..tables.grains import Grain
@@ -45,6 +46,7 @@ class FittedColumn(NamedTuple):
     cells: Intervals
 
 
+@keeping_filters
 def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
     """Fit a margin to one column.
 

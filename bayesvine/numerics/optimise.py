@@ -14,6 +14,8 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 _STEP = 1e-4  # for differences of the exact gradient, in coordinates of order one
 _GAIN = 1e-4  # a search has converged once a Newton step promises less than this
+_LEVEL = 1e-6  # a curvature that is only rounding
+_SADDLE = 1e-3  # a negative curvature, relative to the coordinates' own, that is more than a ridge
 
 
 @dataclass(frozen=True)
@@ -100,25 +102,66 @@ def find_peak(objective: Objective, start: Floats, lower: Floats, upper: Floats)
     for _ in range(2):  # a search that a long, bent ridge has stalled goes on when restarted
         if not peak.converged:
             peak = peak_at(objective, climb(objective, peak.point, lower, upper), lower, upper)
-    return peak
+    if peak.converged and not peak.flat.any():
+        return peak
+    beside = _off_cliffs(objective, peak, lower, upper)
+    return peak if beside is None else peak_at(objective, beside, lower, upper)
+
+
+def _off_cliffs(objective: Objective, peak: Peak, lower: Floats, upper: Floats) -> Floats | None:
+    """Return a point next to a peak that is on the brink of cliffs, and almost as high.
+
+    A spike in one edge makes such cliffs in the parameters of all the edges below it. On the
+    brink, a few rows' slopes are so steep that they would swamp every standard error.
+    """
+
+    def nudged(size: float, direction: Floats) -> Floats:
+        return np.clip(peak.point + size * direction * peak.free, lower, upper)
+
+    directions = np.random.default_rng(0).choice([-1.0, 1.0], (64, len(peak.point)))
+    with np.errstate(invalid="ignore"):
+        # Where the function is smooth, its slope halfway is the mean of those at the ends.
+        left, here, right = (objective(nudged(s, directions[0]))[1] for s in (-_STEP, 0, _STEP))
+        if not (np.abs(left + right - 2 * here) > 1 + 0.1 * np.abs(right - left)).any():
+            return None
+    points = [nudged(10 * _STEP, direction) for direction in directions]
+    values = np.nan_to_num([objective(point)[0] for point in points], nan=-np.inf)
+    return points[values.argmax()] if values.max() > peak.value - 1 else None
 
 
 def peak_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Peak:
     """Describe a point that is said to be a maximum."""
     value, slope = objective(point)
     free = (point > lower) & (point < upper)
-    inner = curvature(objective, point, lower, upper)[np.ix_(free, free)]
-    scale = np.sqrt(np.maximum(np.abs(np.diag(inner)), 1e-12))
-    heights, axes = np.linalg.eigh(inner / np.outer(scale, scale))
+    whole = curvature(objective, point, lower, upper)
+    scale = np.sqrt(np.maximum(np.abs(np.diag(whole)), 1e-12))
+    unit = whole / np.outer(scale, scale)
+    moving = _concave(unit, free & (np.diag(whole) > _LEVEL))
+    heights, axes = np.linalg.eigh(unit[np.ix_(moving, moving)])
     curved = heights > 1e-7
-    basis = axes[:, curved] / scale[:, None]
+    basis = axes[:, curved] / scale[moving, None]
 
-    covariance, flat = np.zeros((len(point), len(point))), np.zeros(len(point), dtype=bool)
-    covariance[np.ix_(free, free)] = (basis / heights[curved]) @ basis.T
-    flat[free] = (axes[:, ~curved] ** 2).sum(axis=1) > 1e-3
+    covariance, flat = np.zeros((len(point), len(point))), free & ~moving
+    covariance[np.ix_(moving, moving)] = (basis / heights[curved]) @ basis.T
+    flat[moving] = (axes[:, ~curved] ** 2).sum(axis=1) > 1e-3
     inward = np.where(point <= lower, slope, -slope)[~free]
     settled = 0.5 * slope @ covariance @ slope < _GAIN and (np.abs(slope[flat]) < 1e-2).all()
     return Peak(point, value, free, covariance, flat, bool(settled and (inward < 1e-2).all()))
+
+
+def _concave(unit: Floats, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Take the coordinates in turn, but for any that would make a saddle with earlier ones.
+
+    A saddle's direction has a part in most coordinates, and would leave none with an error.
+    """
+    kept, rest = free.copy(), unit + _SADDLE * np.eye(len(unit))
+    if (np.linalg.eigvalsh(rest[np.ix_(free, free)]) > 0).all():
+        return kept
+    for k in np.flatnonzero(free):  # Cholesky's elimination
+        kept[k] = rest[k, k] > 0
+        if kept[k]:
+            rest[k:, k:] -= np.outer(rest[k:, k], rest[k, k:]) / rest[k, k]
+    return kept
 
 
 def unbounded(point: Floats) -> tuple[Floats, Floats]:

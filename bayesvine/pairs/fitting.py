@@ -9,11 +9,14 @@ import numpy as np
 from scipy import optimize, special
 
 from ..families.base import Family
+from ..families.interval_sample import IntervalSample
+from ..families.parameter import FAR
 from ..families.rotation import Rotated
 from ..families.sample import Sample
 from ..numerics.arrays import Floats
 from ..numerics.ascent import ascend
 from ..numerics.jit.assembler import Gradient
+from ..numerics.links import Link
 from .pair import PairCopula, rotated_of
 
 
@@ -45,6 +48,7 @@ class Fitted:
 
 INDEPENDENT = Fitted(PairCopula("independence", ()))
 _CLOSE = 3.0  # a maximum within this much log-likelihood of the best is a real alternative
+_SHARP = 10.0  # from here on, a parameter without a bound may make a ridge thinner than the cells
 
 
 def fit_pair(
@@ -80,17 +84,20 @@ def fit_pair(
     def climb(start: Floats) -> tuple[Floats, float, bool]:
         return ascend(*problem, space.links, space.units, space.lower, space.upper, start, hopeless)
 
+    def spike(values: Floats, gain: float = 0.0) -> bool:
+        if family.spurious(values, sample.size, gain):
+            return True
+        return isinstance(rows, IntervalSample) and _singular(family, values, total)
+
     def broad_height() -> float:
-        heights = (
-            value for values, value, _ in results if not family.spurious(values, sample.size)
-        )
+        heights = (value for values, value, _ in results if not spike(values))
         return max(heights, default=0.0)
 
     results = list(map(climb, _starts(family, tau)))
     for start in _promising(form, sample, total, max(broad_height(), hopeless)):
         results.append(climb(space.working(start)))
     broad = broad_height()
-    sound = [r for r in results if not family.spurious(r[0], sample.size, r[1] - broad)]
+    sound = [r for r in results if not spike(r[0], r[1] - broad)]
     values, loglik, converged = max(sound or results, key=lambda result: result[1])
     pair, doubt = PairCopula(family, values, form.rotation), ""
     for other, height, _ in sound:
@@ -102,6 +109,23 @@ def fit_pair(
                 "Try other families"
             )
     return Fitted(pair, loglik, len(values), converged and bool(sound), not sound, doubt)
+
+
+def _singular(family: Family, values: Floats, loglik: Callable[[Floats], float]) -> bool:
+    """Tell whether intervals cannot tell a copula from a limit that has some mass on a curve.
+
+    Their likelihood is bounded, so it may level off as a parameter grows and the density becomes
+    a spike. Where all the mass goes to the diagonal, that is what the data say, in any family.
+    """
+    for k, parameter in enumerate(family.parameters):
+        # A reciprocal, such as that of degrees of freedom, has a smooth copula for its limit.
+        endless = FAR in np.abs(parameter.search) and parameter.link != Link.RECIPROCAL
+        if endless and abs(values[k]) > _SHARP:
+            sharper = values.copy()
+            sharper[k] = np.clip(100 * values[k], *parameter.search)
+            if loglik(sharper) > loglik(values) - 1 and abs(family.tau_at(sharper)) < 0.98:
+                return True
+    return False
 
 
 def _promising(

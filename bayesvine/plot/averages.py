@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 
 from ..averaging.fit import VineAverage
 from .style import axes, label, parameter_label
+from .threads import one_at_a_time
 
 _MOST_PAIRS = 40
 
 
+@one_at_a_time
 def edges(fit: VineAverage) -> Figure:
     """Draw each pair's probability of being a first-tree edge, beside that of each family.
 

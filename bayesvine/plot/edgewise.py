@@ -18,6 +18,7 @@ from ..tables.frames import Table, TableLike
 from ..vines.edge import Edge
 from ..vines.vine import Vine, as_copula
 from .style import BLUE, GREY, ORANGE, axes, parameter_label
+from .threads import one_at_a_time
 
 _FEWEST = 10
 _CONTROL = 1.96  # under independence each chi is about normal, with a variance of 1 / n
@@ -90,6 +91,7 @@ def _finished(ax: Axes, shown: _Shown, columns: int = 1, **settings: Any) -> Axe
     return ax
 
 
+@one_at_a_time
 def chi_plot(
     model: Any, u: TableLike | None = None, edge: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -146,6 +148,7 @@ def _expected_levels(n: int) -> Floats:
     return _independent_quantile(uniforms) @ weights / weights.sum()
 
 
+@one_at_a_time
 def k_plot(
     model: Any, u: TableLike | None = None, edge: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -182,6 +185,7 @@ def k_plot(
     return _finished(ax, shown, xlim=(0, 1), ylim=(0, 1), **labels)
 
 
+@one_at_a_time
 def lambda_plot(
     model: Any, u: TableLike | None = None, edge: Any = None, ax: Axes | None = None
 ) -> Axes:

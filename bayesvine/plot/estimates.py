@@ -1,7 +1,6 @@
 """Estimates, draws, and their paths through time."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,10 +16,13 @@ from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, ensemble_of
 from ..fits.posterior import Posterior, run_of
 from ..support.arviz_compat import ARVIZ_1, inference_data
+from ..support.filters import ignoring
 from ..vines.edge import Edge
 from .style import BLUE, COLOURS, axes, chosen, concise_dates, label, parameter_label
+from .threads import one_at_a_time
 
 
+@one_at_a_time
 def intervals(*, prob: float = 0.9, parameters: Any = None, **fits: Fit) -> Figure:
     """Draw the estimates and intervals of several fits of one model, a panel for each kind.
 
@@ -124,10 +126,8 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
             )
         }
     )
-    with warnings.catch_warnings():
-        # Only ArviZ can act on what Matplotlib and xarray say of its calls to them.
-        warnings.simplefilter("ignore", DeprecationWarning)
-        warnings.simplefilter("ignore", FutureWarning)
+    # Only ArviZ can act on what Matplotlib and xarray say of its calls to them.
+    with ignoring("", DeprecationWarning, FutureWarning):
         figure = _arviz_figure(function, data, len(names))
     titles = {f"p{k}": parameter_label(name) for k, name in enumerate(names)}
     for ax in figure.axes:
@@ -138,6 +138,7 @@ def _by_arviz(function: str, posterior: Posterior, parameters: Any) -> Figure:
     return figure
 
 
+@one_at_a_time
 def trace(posterior: Posterior, parameters: Any = None) -> Figure:
     """Draw the chains, through ArviZ.
 
@@ -155,6 +156,7 @@ def trace(posterior: Posterior, parameters: Any = None) -> Figure:
     return _by_arviz("plot_trace", posterior, parameters)
 
 
+@one_at_a_time
 def ranks(posterior: Posterior, parameters: Any = None) -> Figure:
     """Draw each chain's ranks among all the draws, through ArviZ. Mixed chains look alike.
 
@@ -170,6 +172,7 @@ def ranks(posterior: Posterior, parameters: Any = None) -> Figure:
     return _by_arviz("plot_rank", posterior, parameters)
 
 
+@one_at_a_time
 def rolling(paths: Any, parameters: Any = None) -> Figure:
     """Draw the paths of parameters over rolling fits.
 
@@ -206,6 +209,7 @@ def rolling(paths: Any, parameters: Any = None) -> Figure:
     return figure
 
 
+@one_at_a_time
 def edge_tau(fit: Fit, edges: Any = None, *, prob: float = 0.9) -> Figure:
     """Draw the path of Kendall's tau on some edges, with a posterior's band.
 

@@ -14,6 +14,7 @@ from ..pairs.pair import PairCopula, rotated_of
 from ..vines.edge import Edge
 from ..vines.vine import Vine, as_copula
 from .style import BLUE, GREY, RED, axes, label
+from .threads import one_at_a_time
 
 _LINE = 0.24  # inches
 
@@ -86,6 +87,7 @@ def _outline(vine: Vine, tree: list[Edge]) -> list[_Node]:
     return nodes
 
 
+@one_at_a_time
 def trees(vine: Any, count: int = 3) -> Figure:
     """Draw a vine's first trees. Beside each node are the family and the tau of its link upward.
 
@@ -119,6 +121,7 @@ def trees(vine: Any, count: int = 3) -> Figure:
     return figure
 
 
+@one_at_a_time
 def nested(copula: Any, ax: Axes | None = None) -> Axes:
     """Draw the tree of a nested Archimedean copula, with each group's parameter and tau.
 

@@ -10,8 +10,10 @@ from matplotlib.ticker import PercentFormatter
 from ..risk import Backtest, Forecast
 from ..support.display import counted
 from .style import BLUE, GREY, ORANGE, RED, axes, chosen, concise_dates, label
+from .threads import one_at_a_time
 
 
+@one_at_a_time
 def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
     """Draw the predictive distribution of the loss, with the VaR, the ES and their intervals.
 
@@ -65,6 +67,7 @@ def draw_loss(
     return ax
 
 
+@one_at_a_time
 def backtest(
     result: Backtest, model: str | None = None, level: Any = None, ax: Axes | None = None
 ) -> Axes:

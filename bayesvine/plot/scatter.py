@@ -17,10 +17,12 @@ from ..tables.frames import TableLike
 from ..vines.vine import as_copula
 from .contours import contours
 from .style import BLUE, GREY, chosen, label
+from .threads import one_at_a_time
 
 _LIMITS = -4.2, 4.2
 
 
+@one_at_a_time
 def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: Seed = 0) -> Figure:
     """Draw each pair of the data as normal scores, with contours of the model's density.
 

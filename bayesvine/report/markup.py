@@ -2,14 +2,17 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
 import matplotlib.pyplot as plt
 
+from ..plot.threads import one_at_a_time
 from ..support.display import printable
+from ..support.filters import ignoring
+
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}
 
 
 def text(content: Any) -> str:
@@ -50,19 +53,20 @@ def table(headings: Sequence[Any], rows: Iterable[Sequence[Any]], words: int = 1
     )
 
 
+@one_at_a_time
 def picture(draw: Callable[[], Any], caption: str) -> str:
     """Return an image whose text the browser sets, with its own fonts for any script."""
     buffer = io.BytesIO()
-    with (
-        plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}),
-        plt.ioff(),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    settings: Any = plt.rcParams
+    with plt.ioff(), ignoring("Glyph .* missing|Matplotlib currently does not support"):
         figure = draw().figure
+        # rc_context would put back every setting, even one that another thread has just changed.
+        before = {name: settings[name] for name in _SVG}
         try:
+            settings.update(_SVG)
             figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
         finally:
+            settings.update(before)
             plt.close(figure)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     image = f'<img alt="{text(caption)}" src="data:image/svg+xml;base64,{encoded}">'

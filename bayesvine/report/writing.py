@@ -11,6 +11,7 @@ from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, ensemble_of
 from ..risk import Forecast
 from ..storage.files import PathLike, write_text
+from ..support.filters import keeping_filters
 from . import answer, checks
 from .details import details
 from .holdout import held_out
@@ -25,6 +26,7 @@ _METHODS = {
 }
 
 
+@keeping_filters
 def write_report(
     path: PathLike,
     fits: Fit | Mapping[str, Fit],

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..support.filters import keeping_filters
 from .documents import check_version, stamped
-from .files import PathLike, replacing
+from .files import PathLike, write_bytes
 from .records import Packer, Record
 
 MOST_BYTES, OWN_GROUP = 2**32, "bayesvine"
@@ -35,16 +36,21 @@ def write_fit(path: PathLike, record: Record, groups: dict[str, xr.Dataset]) -> 
     write_groups(path, groups | {OWN_GROUP: xr.Dataset(own)}, packer.version)
 
 
+@keeping_filters
 def write_groups(path: PathLike, groups: dict[str, xr.Dataset], version: int) -> None:
     """Write the groups, whole or not at all."""
     if sum(group.nbytes for group in groups.values()) > 0.9 * MOST_BYTES:
         raise ValueError(f"A saved fit holds at most {MOST_BYTES >> 30} GiB. Use fewer draws.")
-    with replacing(path) as draft:
-        for k, (name, group) in enumerate(groups.items()):
-            _storable(group).to_netcdf(draft, mode="a" if k else "w", group=name, engine="h5netcdf")
-        with draft.open("rb+") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-            file.write(f"\nbayesvine format {version:04} sha256 {digest}\n".encode())
+    import h5netcdf
+
+    # HDF5 crashes the interpreter after a failed write, so it never sees the disk.
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        for name, group in groups.items():
+            _storable(group).dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name)))
+    body = buffer.getbuffer()
+    seal = f"\nbayesvine format {version:04} sha256 {hashlib.sha256(body).hexdigest()}\n"
+    write_bytes(path, body, seal.encode())
 
 
 def _storable(group: xr.Dataset) -> xr.Dataset:

@@ -56,11 +56,13 @@ def smoothed_weights(log_weights: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(k)
 
 
-def leave_one_out(groups: dict[str, xr.Dataset]) -> Any:
+def leave_one_out(groups: dict[str, xr.Dataset], efficiency: float) -> Any:
     """Run PSIS-LOO on the log scale, whatever scale ArviZ is set to."""
     import arviz as az
 
-    return az.loo(inference_data(groups), pointwise=True, **({} if ARVIZ_1 else {"scale": "log"}))
+    # To find the efficiency itself, ArviZ would silence the warnings of every thread.
+    scale = {} if ARVIZ_1 else {"scale": "log"}
+    return az.loo(inference_data(groups), pointwise=True, reff=efficiency, **scale)
 
 
 def pointwise_elpd(loo: Any) -> Floats:

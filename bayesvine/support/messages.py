@@ -13,6 +13,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 _PATIENCE = 2.0  # seconds of work before progress is shown
 _showing = threading.Lock()
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class ConvergenceWarning(UserWarning):
@@ -25,6 +26,7 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line."""
+    message = _wording.get()(message)
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
@@ -48,6 +50,20 @@ def collecting() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def rewording(wording: Callable[[str], str]) -> Iterator[None]:
+    """Put this thread's warnings and refusals into the terms of another interface."""
+    token = _wording.set(wording)
+    try:
+        yield
+    except ValueError as error:
+        if type(error) is ValueError:
+            error.args = (wording(str(error)),)
+        raise
+    finally:
+        _wording.reset(token)
 
 
 @contextmanager

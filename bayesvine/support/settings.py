@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
+from .filters import filters_kept
+
 
 class SharedSetting:
     """A change that the first to enter makes, and the last to leave undoes.
@@ -23,7 +25,8 @@ class SharedSetting:
                 self._stack.enter_context(self._change())
             self._holders += 1
         try:
-            yield
+            with filters_kept:
+                yield
         finally:
             with self._lock:
                 self._holders -= 1

@@ -1,13 +1,13 @@
 """Dates as people write them and as libraries store them."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..support.filters import ignoring
 from .spellings import respelt
 
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
@@ -74,8 +74,7 @@ def parse_dates(
         if ":" in cell and (zone := _ZONE.search(cell)):
             cells[k] = cell[: zone.end(1)].rstrip()
             minutes[k] = int(f"{zone[2]}1") * (60 * int(zone[3]) + int(zone[4])) if zone[2] else 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring():
         found = pd.to_datetime(cells, format="mixed", errors="coerce", utc=True)
     return found.tz_localize(None).as_unit("us"), pd.to_timedelta(minutes, "min").as_unit("us")
 

@@ -33,9 +33,16 @@ class Grain:
 
     @classmethod
     def rounding(cls, cells: Intervals) -> "Grain":
-        """Find the grid to which a column's values were rounded."""
-        values = np.unique(cells.typical())
-        return cls("rounded", float(values[0]), float(np.diff(values).min()))
+        """Find the coarsest grid that holds every value of a column."""
+        values = np.unique(cells.upper[cells.exact])
+        if len(values) < 2:  # only then do the limits of censoring count
+            values = np.unique(cells.typical())
+        if (width := _grid_width(values)) is None:
+            raise ValueError(
+                "It is discrete, but its values lie on no evenly spaced grid, so a continuous "
+                "margin cannot give each a step. Give it the margin 'ranks', or round it."
+            )
+        return cls("rounded", float(values[0]), width)
 
     @property
     def stepped(self) -> bool:
@@ -72,3 +79,27 @@ class Grain:
                 return ~(cells.upper - cells.lower < 1.5 * self.width)
             single = np.isfinite(cells.upper) & (cells.lower == self._before(cells.upper))
         return ~(cells.exact | single)
+
+
+def _grid_width(values: Floats) -> float | None:
+    """Return the greatest common divisor of the gaps between sorted values, up to their noise."""
+    size, gaps = np.abs(values).max(), np.diff(values)
+    with np.errstate(over="ignore"):
+        single = (values == values.astype(np.float32)).all() and (values % 2**-6).any()
+    noise = size * (2.5e-7 if single else 1e-13 if (values % 1).any() else 0.0)
+    if not (gaps > noise).any():
+        return None
+    widths = list(gaps[gaps > noise].min() / np.arange(1, 101))
+    # Sparse values may lie further apart than that, on a grid of decimals.
+    for unit in 10.0 ** -np.arange(16):
+        if size < 1e10 * unit and np.abs(gaps - unit * np.rint(gaps / unit)).max() <= noise:
+            widths.append(unit * np.gcd.reduce(np.rint(gaps / unit).astype(np.int64)))
+            break
+    for rough in widths:
+        places = np.cumulative_sum(np.rint(gaps / rough), include_initial=True)
+        width = (values[-1] - values[0]) / places[-1]
+        error = np.abs(values - values[0] - width * places).max()
+        if error <= min(max(noise, 1e-5 * width), 0.01 * width):
+            short = (float(f"{width:.{digits}g}") for digits in range(1, 18))
+            return next(w for w in short if abs(w - width) * places[-1] <= noise)
+    return None

@@ -12,6 +12,7 @@ from .dates import dates_of, in_order, times_of
 from .frames import Table, TableLike, listed, row_label
 
 FEWEST_ROWS = 10
+_TIED = 0.04  # the share of pairs of rows that may tie before ranks deserve a warning
 
 
 def pseudo_obs(x: TableLike, ties: str = "average", seed: Seed = None) -> Any:
@@ -95,6 +96,12 @@ def check_time_order(table: Table) -> None:
     )
 
 
+def heavily_tied(counts: np.ndarray) -> bool:
+    """Tell from the count of each distinct value whether average ranks would bias dependence."""
+    n = counts.sum()
+    return bool(np.sum(counts * (counts - 1)) > max(_TIED * n * (n - 1), 6))
+
+
 def warn_of_memory(table: Table) -> None:
     """Warn of columns that are far from independent from row to row, such as prices."""
     x = table.values[~np.isnan(table.values).any(axis=1)]
@@ -109,7 +116,10 @@ def warn_of_memory(table: Table) -> None:
     # Dickey and Fuller's statistic, at about its 1% point, on the scale on which prices wander.
     logs = np.log(np.where(positive, x, 1.0))
     pull = 0.5 * np.sum(np.diff(logs, axis=0) ** 2, axis=0) / np.maximum(logs.var(axis=0), 1e-300)
-    prices = persistent & positive & (pull < 20)
+    # Whole numbers that seldom change are codes, such as a season's.
+    codes = (x == np.round(x)).all(axis=0) & (np.mean(steps == 0, axis=0) > 0.5)
+    codes |= [name in table.labelled_columns for name in table.columns]
+    prices = persistent & positive & (pull < 20) & ~codes
     if names := [table.columns[j] for j in np.flatnonzero(prices)]:
         warn(
             f"The values of {listed(names)} look like prices: they are positive, and each is close "

@@ -31,7 +31,7 @@ from .edge import Edge
 from .form import VineForm
 from .growth import Growth, report_failures
 from .selection import PAIR_OPTIONS, chooser, select
-from .structure import Structure, skeleton_of, tree_count
+from .structure import Structure, skeleton_of, starting_with, tree_count
 from .vine import Vine, vine_form
 
 _OPTIONS = [name for name in inspect.signature(select).parameters if name[0] != "_"][1:]
@@ -196,7 +196,7 @@ def repeated_structure(growth: Growth, edges: Sequence[Edge], d: int) -> Structu
         if early < late:
             between = [name for row in at[early + 1 : late] for name in row]
             found.append(Edge((at[early][a], at[late][b], *at[early][:a], *between, *at[late][:b])))
-    return Structure(found, names)
+    return starting_with(Structure(found, names), names[:-d])
 
 
 def _newest(edge: Edge, structure: Structure, d: int) -> Edge:

@@ -73,6 +73,5 @@ def select_response(u: Table, response: Hashable, options: dict[str, Any]) -> Vi
     while left:  # the rest matter only where a covariate is missing, and to a simulation
         taus = [abs(columns[path[-1]].paired(columns[name], growth.weights).tau) for name in left]
         path.append(left.pop(int(np.argmax(taus))))
-    return select(
-        u, structure=Structure(Structure.dvine(path).edges, u.columns), **options, _guide=guide
-    )
+    structure = Structure(Structure.dvine(path).edges, u.columns, path[::-1])  # the response last
+    return select(u, structure=structure, **options, _guide=guide)

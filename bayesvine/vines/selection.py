@@ -1,7 +1,7 @@
 """Choose and estimate a vine."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from ..numerics.arrays import Floats
 from ..numerics.checks import check_choice, check_fraction
 from ..pairs.fitting import Chooser, Fitted
 from ..pairs.registry import PARAMETRIC, get_family
+from ..support.filters import keeping_filters
 from ..support.messages import DataWarning, unused, warn, working
 from ..tables.cells import CellTable, ranked_cells
 from ..tables.frames import Table, TableLike, listed
@@ -25,7 +26,7 @@ from .criteria import Criterion, check_criterion
 from .edge import Edge
 from .exhaustive import all_vines
 from .growth import Growth, Guide, report_failures
-from .structure import Structure, skeleton_of, tree_count
+from .structure import Structure, skeleton_of, starting_with, tree_count
 from .trees import SHAPES
 from .vine import Vine
 
@@ -36,6 +37,7 @@ _PSI0 = 0.9
 PAIR_OPTIONS = ("families", "criterion", "independence_test", "psi0", "method", "rotations")
 
 
+@keeping_filters
 def select(
     u: TableLike,
     families: Families = None,
@@ -151,7 +153,9 @@ def select(
     fit = partial(guide.fit, choose=choose)
     if tree_criterion != "tau" and structure not in tuple(SHAPES):
         unused("tree_criterion", "where the trees are given or searched exhaustively")
-    leading = frozenset([first] if isinstance(first, str) else first)
+    unordered = isinstance(first, Set)
+    first = [first] if isinstance(first, str) else list(first)
+    leading = frozenset(first)
     if unknown := leading - set(table.columns):
         raise ValueError(
             f"first names {listed(unknown)}, but the columns are {listed(table.columns)}."
@@ -194,7 +198,9 @@ def select(
 
         fitted = _grow(growth, trees, propose, fit, worthless, progress)
     report_failures(fitted)
-    vine = Vine.from_edges({edge: f.pair for edge, f in fitted.items()}, table.columns)
+    chosen = Structure(fitted, table.columns, getattr(structure, "order", None))
+    chosen = starting_with(chosen, sorted(first, key=table.columns.index) if unordered else first)
+    vine = Vine(chosen, {edge: f.pair for edge, f in fitted.items()})
     _warn_of_size(vine, row_weights.sum())
     return vine
 

@@ -15,7 +15,6 @@ from ..tables.frames import Variables, check_variables, listed
 from .counting import Enumeration, grow
 from .edge import Edge, EdgeKey, edge_key
 from .skeleton import Skeleton
-from .trees import possible_edges, spanning_tree
 
 Names = int | Iterable[Hashable]
 
@@ -162,14 +161,25 @@ def skeleton_of(structure: Structure) -> Skeleton:
     return structure._skeleton
 
 
+def starting_with(structure: Structure, first: Sequence[Hashable]) -> Structure:
+    """Return the same trees, drawn with these variables first, and in this order if they can be."""
+    order = skeleton_of(structure).sampling_order(set(first), first)
+    return Structure(structure.edges, structure.variables, order)
+
+
 def completed(structure: Structure) -> Structure:
-    """Add trees, any that are valid, until none is missing."""
-    edges = list(structure.edges)
-    top: Sequence[tuple[Hashable, ...]] = (
-        structure.trees[-1] if edges else [(variable,) for variable in structure.variables]
-    )
-    for _ in range(structure.truncation, structure.dim - 1):
-        possible = possible_edges({frozenset(e): e[:2] for e in top}, structure.variables)
-        top = tree = spanning_tree(dict.fromkeys(possible, 0.0))
-        edges += tree
-    return Structure(edges, structure.variables)
+    """Add trees that keep the sampling order, until none is missing."""
+    edges, order = list(structure.edges), structure.order
+    place = {variable: k for k, variable in enumerate(order)}
+    top = structure.trees[-1] if edges else []
+    for tree in range(structure.truncation + 1, structure.dim):
+        # Each variable is drawn through one edge of each tree, which joins it to earlier ones.
+        own = {max(edge[:2], key=place.__getitem__): edge for edge in top}
+        partners: dict[frozenset[Hashable], Hashable] = {} if top else {frozenset(): order[0]}
+        for edge in map(own.__getitem__, order[tree - 1 :] if top else ()):
+            for partner in edge[:2]:
+                partners.setdefault(frozenset(edge) - {partner}, partner)
+        given = {v: [other for other in own.get(v, ()) if other != v] for v in order[tree:]}
+        top = [Edge((partners[frozenset(rest)], v, *rest)) for v, rest in given.items()]
+        edges += top
+    return Structure(edges, structure.variables, order)

@@ -1,9 +1,9 @@
 """Open a file of any kind as rows of cells."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from ...support.filters import ignoring
 from . import markup, sources, workbooks
 from .parquet import read_parquet
 from .sources import Sheet
@@ -53,8 +53,7 @@ def _binary(content: bytes, options: Options, notes: list[str]) -> Sheet | bytes
             return read_parquet(content)
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             _note_unused("a workbook", options, notes, "sep", "encoding")
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            with ignoring():  # warnings about styles and extensions, which are not read
                 return sources.choose(workbooks.sheets_of(content), options.sheet, notes)
     except Exception as error:  # these libraries raise many kinds on a damaged file
         if type(error) in (ValueError, sources.TooLargeError):

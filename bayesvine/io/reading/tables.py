@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...numerics.checks import check_choice
 from ...storage.files import PathLike, existing
+from ...support.filters import keeping_filters
 from ...support.messages import DataWarning, warn
 from ...tables.dates import TIME_NAME
 from ...tables.frames import listed
@@ -31,6 +32,7 @@ class Reading(NamedTuple):
     unmatched: np.ndarray
 
 
+@keeping_filters
 def read_table(
     path: PathLike | Iterable[PathLike],
     columns: Iterable[str] | None = None,

@@ -72,7 +72,8 @@ def decode(
                 pairs.append(_decode_pair(codes[k, i], first[k, i], second[k, i]))
             except ValueError as error:
                 raise ValueError(f"Edge {edges[-1]}: {error}") from None
-    return Structure(edges, names), pairs
+    order = [names[int(label) - 1] for label in labels.diagonal()[::-1]]
+    return Structure(edges, names, order), pairs
 
 
 def _decode_pair(code: Any, first: float, second: float) -> PairCopula:
