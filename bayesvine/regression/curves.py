@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from scipy import special
 
 from ..numerics.arrays import Floats
+from ..numerics.jit.sources import cached_jit
 
 _FIRST = np.r_[-30, -20, -14, -10, np.linspace(-8, 8, 41), 10, 14, 20, 30]
 _ROUNDS, _MOST_ROUNDS, _MORE = 3, 9, 32
 _COARSE = 0.15  # the share of a row's mass between two nodes, from which it needs more
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def interpolate(x: Floats, knots: Floats, heights: Floats) -> Floats:
     """Evaluate each row's broken line at the same points."""
     found = np.empty((len(knots), len(x)))

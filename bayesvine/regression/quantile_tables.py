@@ -11,11 +11,11 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import special
 
 from ..numerics.arrays import Floats
+from ..numerics.jit.sources import cached_jit
 
 SCORES = np.linspace(-6, 6, 97)  # the levels that a mean needs, as normal scores
 _FINE = np.linspace(-6, 6, 385)
@@ -58,7 +58,7 @@ def _spline() -> Floats:
     return np.asarray(CubicSpline(SCORES, np.eye(len(SCORES)))(_FINE).T)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _means(knots: Floats, values: Floats, ends: Floats, weights: Floats) -> Floats:
     """Weigh the means of a broken line between the neighbours in each row of ``ends``."""
     found, slopes = np.zeros(len(ends)), np.diff(values) / np.diff(knots)
@@ -95,7 +95,7 @@ def mixed_quantiles(
     return _mixed(*parts, rising, np.sort(own.transpose(1, 2, 0)).copy(), shares.T.copy(), levels)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _level(x: float, knots: Floats, heights: Floats) -> float:
     """Invert a rising broken line; beyond its ends the answer is infinite."""
     j = np.searchsorted(heights, x, "right")
@@ -106,7 +106,7 @@ def _level(x: float, knots: Floats, heights: Floats) -> float:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def _mixed(
     knots: Floats,
     values: Floats,

@@ -15,6 +15,7 @@ Heard = tuple[str, type[Warning]]
 _showing = threading.Lock()
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _recorded: ContextVar[tuple[list[Heard], ...]] = ContextVar("recorded", default=())
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class ConvergenceWarning(UserWarning):
@@ -27,6 +28,7 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line."""
+    message = _wording.get()(message)
     for record in _recorded.get():
         record.append((message, category))
     if (collected := _collected.get()) is not None:
@@ -64,6 +66,20 @@ def recording() -> Iterator[list[Heard]]:
         yield heard
     finally:
         _recorded.reset(token)
+
+
+@contextmanager
+def rewording(wording: Callable[[str], str]) -> Iterator[None]:
+    """Put this thread's warnings and refusals into the terms of another interface."""
+    token = _wording.set(wording)
+    try:
+        yield
+    except ValueError as error:
+        if type(error) is ValueError:
+            error.args = (wording(str(error)),)
+        raise
+    finally:
+        _wording.reset(token)
 
 
 @contextmanager
