@@ -185,7 +185,9 @@ class Recipe:
             try:
                 # A model with lags takes no steps, so its margins look for none.
                 columns.append(
-                    fit_column(kind, limits.column(j), above[:, j], j in discrete, not lags)
+                    fit_column(
+                        kind, limits.column(j), above[:, j], j in discrete, not lags, self.joint
+                    )
                 )
             except ValueError as error:
                 raise ValueError(f"Column {name!r}: {error}") from None

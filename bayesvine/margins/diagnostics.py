@@ -1,4 +1,4 @@
-"""Checks that margins have left their residuals independent and uniform."""
+"""Checks that margins fit their data, and have left their residuals independent and uniform."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,45 @@ from ..numerics.intervals import Intervals
 from ..support.results import HypothesisTest
 from ..tables.frames import Variables, windows
 from .base import Marginal
+from .empirical import Empirical
+
+_STEPS = 1000
+
+
+def distance(margin: Marginal, cells: Intervals) -> float:
+    """Return the largest gap between a margin's CDF and that of the cells that it was fitted to.
+
+    It is Kolmogorov and Smirnov's distance of the probability transform from uniform. A step or a
+    censored cell is spread evenly over its range there.
+
+    References
+    ----------
+    Czado, C., Gneiting, T. and Held, L. (2009). Predictive model assessment for count data.
+    Biometrics 65, 1254-1261.
+    """
+    # An empirical margin's own copula data are ranks, which fit whatever its CDF is.
+    ends = (Marginal if isinstance(margin, Empirical) else type(margin)).log_odds(margin, cells)
+    lower, upper = (special.expit(end[~cells.missing]) for end in (ends.lower, ends.upper))
+    width, levels = np.maximum(upper - lower, 1e-6), np.arange(1, _STEPS) / _STEPS
+
+    def ramps(starts: Floats) -> Floats:
+        bins = np.searchsorted(levels, starts)
+        slope, offset = (np.bincount(bins, w / width, _STEPS).cumsum()[:-1] for w in (1, starts))
+        return slope * levels - offset
+
+    return float(np.abs((ramps(lower) - ramps(lower + width)) / len(width) - levels).max())
+
+
+def misfit(margin: Marginal, cells: Intervals) -> str:
+    """Say so if a margin is far from its cells: by a tenth, and then by more than chance."""
+    found, noise = distance(margin, cells), np.sum(~cells.missing) ** -0.5
+    if not found > max(0.1 + 0.75 * noise, 1.5 * noise):
+        return ""
+    return (
+        f"The {margin.name} margin is far from the data: its CDF is up to {found:.2f} from theirs. "
+        "Its probabilities and draws are unreliable. Look for outliers, groups or repeated values, "
+        "or choose another margin, such as 'ranks'."
+    )
 
 
 def ljung_box_test(x: Floats, lags: int = 10) -> HypothesisTest:

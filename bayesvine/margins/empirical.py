@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,6 +20,7 @@ from ..numerics.scales import Scale, convert
 from ..numerics.turnbull import Turnbull, clipped_logit
 from ..tables.grains import Grain
 from .base import Adjustment, Index, Marginal, Sensitivity, Tail, Walker
+from .soft_tails import Side, SoftTails, chance_beyond
 from .support import Stretch, Support, bandwidth
 from .warped import Warping
 
@@ -173,21 +176,80 @@ def broken_line(x: Floats, knots: Floats, heights: Floats) -> tuple[Floats, Floa
 
 
 class Smoothed(Empirical):
-    """A continuous estimate that stays inside the column's natural bounds.
+    """A continuous estimate inside the column's natural bounds.
 
     The copula is fitted to the ranks, because any smoothing distorts the corners that decide its
     parameters. A margin saved in format 1 has no ``support``: its copula was fitted to its own CDF.
+
+    Attributes
+    ----------
+    soft
+        Whether `SoftTails` replace the bounds that were guessed. Formats 1 and 2 have none.
     """
 
-    def __init__(self, ordered: ArrayLike, support: ArrayLike | None = None) -> None:
+    def __init__(
+        self, ordered: ArrayLike, support: ArrayLike | None = None, soft: bool = False
+    ) -> None:
         super().__init__(ordered)
-        self._ranked = support is not None
+        self._ranked, self.soft = support is not None, bool(soft)
         self._support = Support() if support is None else Support(*np.asarray(support).tolist())
 
     @classmethod
     def fit(cls, ordered: Floats) -> Self:
         """Find the bounds, and estimate the margin inside them."""
-        return cls(ordered, support=Support.of(Empirical.checked(ordered)))
+        return cls(ordered, support=Support.of(Empirical.checked(ordered))).softened()
+
+    def softened(self, always: bool = False) -> Self:
+        """Return the margin with soft tails, if it has a guessed end."""
+        other = copy.copy(self)
+        other.soft = always or any(self._guessed())
+        vars(other).pop("_soft_tails", None)
+        return other
+
+    def _guessed(self) -> list[bool]:
+        """Tell for each side whether the estimate ends where new values need not."""
+        return [0 < abs(limit) < np.inf for limit in self._support[:2]]
+
+    @cached_property
+    def _soft_tails(self) -> SoftTails:
+        if not self.soft:
+            return SoftTails()
+        support, hard, ends = self._support, self._support.hard, []
+        inner = np.nextafter([support.lower, support.upper], [np.inf, -np.inf])
+        for k, sign in enumerate([-1, 1]):
+            mass = chance_beyond(support[k], len(self.sorted_values))
+            start = np.clip(self._quantile(np.array([1 - mass if k else mass])), *inner)
+            if self._guessed()[k] and start[0] != hard[k]:
+                # It falls no faster than the estimate does there, nor than a kernel of the data.
+                side = Side(sign, start[0], mass, abs(hard[2 + k] - start[0]))
+                own = np.nan_to_num(mass * np.exp(-self._logpdf(start)[0]), posinf=0)
+                least = min(bandwidth(self.sorted_values), side.room)
+                ends.append((side, min(max(float(own), least), np.ptp(self.sorted_values))))
+        return SoftTails(ends, hard)
+
+    @abstractmethod
+    def _logit_cdf(self, x: Floats) -> Floats:
+        """Like `logit_cdf`, with every bound hard."""
+
+    @abstractmethod
+    def _quantile(self, u: Floats) -> Floats:
+        """Like `quantile`, with every bound hard."""
+
+    @abstractmethod
+    def _logpdf(self, x: Floats) -> Floats:
+        """Like `logpdf`, with every bound hard."""
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        return self._soft_tails.logit_cdf(x, self._logit_cdf(x))
+
+    def quantile(self, u: Floats) -> Floats:
+        return self._soft_tails.quantile(u, self._quantile(u))
+
+    def logpdf(self, x: Floats) -> Floats:
+        return self._soft_tails.logpdf(x, self._logpdf(x))
+
+    def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
+        return self._soft_tails.tails(Tail(), Tail())
 
     def log_odds(self, cells: Intervals) -> Intervals:
         if self.known or not (self._ranked and cells.exact.any()):
@@ -196,13 +258,14 @@ class Smoothed(Empirical):
 
     @property
     def version(self) -> int:
-        return 2 if self._ranked else 1
+        return 3 if self.soft else 2 if self._ranked else 1
 
     def fitted_levels(self, cells: Intervals) -> Floats:
         return special.expit(self.logit_cdf(cells.upper))
 
     def state(self) -> dict[str, Any]:
-        return super().state() | ({"support": np.array(self._support)} if self._ranked else {})
+        state = super().state() | ({"support": np.array(self._support)} if self._ranked else {})
+        return state | ({"soft": True} if self.soft else {})
 
 
 class Kernel(Smoothed):
@@ -237,22 +300,25 @@ class Kernel(Smoothed):
         z, slope = broken_line(y, *self._table)
         return np.clip(z, *Scale.NORMAL.bounds), log_slope + np.log(slope)
 
-    def logit_cdf(self, x: Floats) -> Floats:
+    def _logit_cdf(self, x: Floats) -> Floats:
         log_odds = convert(self._scores(x)[0], Scale.NORMAL, Scale.LOGIT)
         return self._support.masked(x, log_odds, -OPEN, OPEN)
 
-    def quantile(self, u: Floats) -> Floats:
+    def _quantile(self, u: Floats) -> Floats:
         y = broken_line(special.ndtri(u), *self._table[::-1])[0]
         return self._support.confine(self._stretch.backward(y))
 
-    def logpdf(self, x: Floats) -> Floats:
+    def _logpdf(self, x: Floats) -> Floats:
         z, log_slope = self._scores(x)
         logpdf = log_slope - 0.5 * (z * z + np.log(2 * np.pi))
         return self._support.masked(x, logpdf, -np.inf, -np.inf)
 
 
 class Floored(Empirical):
-    """A hurdle: the least value has its own probability, and a smooth margin describes the rest."""
+    """A hurdle: the least value has its own probability, and a smooth margin describes the rest.
+
+    If that margin is soft, a least value other than 0 is a guess, with a tail below it.
+    """
 
     saved_as, version = "floored", 2
 
@@ -261,6 +327,11 @@ class Floored(Empirical):
         self._rest, self._floor = rest, float(self.sorted_values[0])
         self._share = float(np.mean(self.sorted_values == self._floor))
         self.name, self.warnings = rest.name, list(rest.warnings)
+        self._below, self._soft_tails = 0.0, SoftTails()
+        if self._floor and getattr(rest, "soft", False):
+            self._below = chance_beyond(self._floor, len(self.sorted_values))
+            side = Side(-1, self._floor, self._below, np.inf)
+            self._soft_tails = SoftTails([(side, bandwidth(rest.sorted_values))])
 
     @property
     def grain(self) -> Grain:
@@ -272,18 +343,21 @@ class Floored(Empirical):
     def logit_cdf(self, x: Floats) -> Floats:
         inner = np.where(x > self._floor, self._rest.logit_cdf(x), -OPEN)
         log_above = np.log1p(-self._share) + special.log_expit(-inner)
-        return np.where(x < self._floor, -OPEN, np.log1p(-np.exp(log_above)) - log_above)
+        log_odds = np.where(x < self._floor, -OPEN, np.log1p(-np.exp(log_above)) - log_above)
+        return self._soft_tails.logit_cdf(x, log_odds)
 
     def quantile(self, u: Floats) -> Floats:
         inner = self._rest.quantile(inside((u - self._share) / (1 - self._share)))
-        return np.where(u <= self._share, self._floor, np.maximum(inner, self._floor))
+        x = np.where(u <= self._share, self._floor, np.maximum(inner, self._floor))
+        return self._soft_tails.quantile(u, x)
 
     def logpdf(self, x: Floats) -> Floats:
         inner = np.where(x > self._floor, self._rest.logpdf(x), -np.inf)
-        return np.where(x == self._floor, np.log(self._share), np.log1p(-self._share) + inner)
+        atom, above = np.log(self._share - self._below), np.log1p(-self._share) + inner
+        return self._soft_tails.logpdf(x, np.where(x == self._floor, atom, above))
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
-        return Tail(), self._rest.tails(values, horizon)[1]
+        return self._soft_tails.tails(Tail(), self._rest.tails(values, horizon)[1])
 
     def refitted(self, ordered: Floats) -> Marginal:
         rest = ordered[ordered > self._floor]

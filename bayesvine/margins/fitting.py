@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,8 +18,9 @@ from ..support.filters import keeping_filters
 from ..tables.cells import positions
 from ..tables.frames import Table, listed
 from ..tables.grains import Grain
-from ..tables.observations import check_time_order
+from ..tables.observations import check_time_order, heavily_tied
 from .base import Marginal
+from .diagnostics import misfit
 from .empirical import Empirical, Floored, Kernel, Ranks, Smoothed, Uniform
 from .garch_fitting import fit_garch
 from .garch_kind import Garch
@@ -33,7 +35,8 @@ AnyEmpirical = TypeVar("AnyEmpirical", bound=Empirical)
 KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto", "garch", "gjr")
 _AUTOMATIC = ("normal", "student", "skewed_student", "gev", "lognormal", "gamma")
 _PEAKED = ("student", "skewed_student", "gev", "johnson_su", "normal_inverse_gaussian", "auto")
-_SMOOTH: dict[object, type[Smoothed]] = {"kernel": Kernel, "pareto_tails": ParetoTails}
+_SMOOTH: dict[Any, type[Smoothed]] = {"kernel": Kernel, "pareto_tails": ParetoTails}
+_FEW = 10  # distinct values, below which no density describes them
 _MANY = 30  # distinct whole numbers, from which a density may describe them
 Kind = str | Garch | Margin
 
@@ -61,6 +64,7 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
         For many zeros, put ``"hurdle_"`` before the lognormal, gamma,
         Pareto or a count's name, or ``"zero_inflated_"`` before a count's. ``"auto"`` is the best
         by BIC of normal to GEV, or of the laws that allow zeros if the least value is a repeated 0.
+        If that is far from the data, it is a kernel, Pareto-tail or rank margin that fits them.
         For a time series, ``"garch"``, ``"gjr"`` or a `Garch`.
 
     Returns
@@ -132,15 +136,62 @@ def fit_column(
     above: NDArray[np.bool_] | bool = False,
     discrete: bool = False,
     atoms: bool = True,
+    parametric: bool = False,
 ) -> FittedColumn:
     """Fit a margin to the ranges of `read_cells`. One that is fitted already is held fixed.
 
     If ``atoms``, a kind that is free to do so gives a repeated least value its own probability.
+    A margin that is far from the data is warned of. Under ``"auto"`` one that assumes no shape
+    takes its place, unless it must be ``parametric``.
     """
-    plain = Grain.rounding(limits) if discrete else Grain()
+    free = kind == "auto" and not parametric
+    if free and discrete and not _on_a_grid(limits):
+        kind = "ranks"
+    found = _unchecked(kind, limits, above, discrete, atoms, free)
+    if found.marginal.known or isinstance(found.marginal, Ranks | Stale):
+        return found  # a hurdle's inner margin has been checked, on its own rows
+    return _checked(found, free, limits, above, atoms)
 
+
+def _checked(
+    found: FittedColumn,
+    free: bool,
+    limits: Intervals,
+    above: NDArray[np.bool_] | bool = False,
+    atoms: bool = False,
+) -> FittedColumn:
+    """Warn of a margin that is far from its cells, or if ``free``, replace it."""
+    if not (doubt := misfit(found.marginal, found.cells)):
+        return found
+    if not free:
+        found.marginal.warnings.append(doubt)
+        return found
+    counts = np.unique(limits.upper[limits.exact], return_counts=True)[1]
+    stepped = found.grain.kind in ("counts", "rounded")
+    for kind in () if stepped or (len(counts) < _FEW and heavily_tied(counts)) else _SMOOTH:
+        with suppress(ValueError):  # Pareto tails need many rows, and few ties
+            other = _unchecked(kind, limits, above, False, atoms)
+            if not misfit(other.marginal, other.cells):
+                return other
+    return _unchecked("ranks", limits, above, stepped or (atoms and heavily_tied(counts)), atoms)
+
+
+def _on_a_grid(limits: Intervals) -> bool:
+    with suppress(ValueError):
+        return Grain.rounding(limits).stepped
+    return False
+
+
+def _unchecked(
+    kind: Kind,
+    limits: Intervals,
+    above: NDArray[np.bool_] | bool,
+    discrete: bool,
+    atoms: bool,
+    free: bool = False,
+) -> FittedColumn:
     def column(grain: Grain, make: Callable[[Intervals], Marginal]) -> FittedColumn:
-        grain = grain if grain.stepped else plain
+        grain = Grain.rounding(limits) if discrete and not grain.stepped else grain
         return FittedColumn(make(cells := grain.widened(limits, above)), grain, cells)
 
     def by_law(name: str) -> FittedColumn:
@@ -149,7 +200,7 @@ def fit_column(
     if isinstance(kind, Margin):
         return column(marginal_of(kind).grain, marginal_of(kind).held)
     in_time = isinstance(kind, Garch) or check_choice(kind, "margins", KINDS) in ("garch", "gjr")
-    seen = limits.upper[limits.exact]
+    seen, plain = limits.upper[limits.exact], Grain()
     floor = _floor(seen) if atoms else None
     if not in_time and kind in _SMOOTH and floor is not None:
         return column(Grain("atom", floor), partial(_floored, kind, floor))
@@ -165,11 +216,14 @@ def fit_column(
             (FittedColumn(Parametric.fit(n, cells), plain, cells) for n in names), key=_rank
         )[0]
 
+    def moving(cells: Intervals) -> Marginal:
+        return _checked(FittedColumn(densities(cells), plain, cells), free, cells).marginal
+
     # These can put a spike on a repeated value, where their likelihood has no maximum.
     if (in_time or kind in _PEAKED) and limits.exact.all() and not (discrete or zeros):
         value = repeated_value(seen, in_time)
         if value is not None:
-            return column(plain, lambda cells: Stale.fit(densities, cells, value))
+            return column(plain, lambda cells: Stale.fit(moving, cells, value))
     if in_time:
         return column(plain, densities)
     if kind == "auto":
@@ -186,7 +240,7 @@ def _garch(kind: str | Garch) -> Garch:
 def _floor(x: Floats) -> float | None:
     """Return the least value, if it is too common for a density."""
     values, counts = np.unique(x, return_counts=True)
-    if len(values) < 10:
+    if len(values) < _FEW:
         return None
     stands_out = values[0] == 0 and counts[0] >= 3 * counts[1:].max()
     return float(values[0]) if stands_out or repeated_value(x, False) == values[0] else None
@@ -226,7 +280,7 @@ def _smooth(kind: str | Garch, cells: Intervals) -> Smoothed:
 def _floored(kind: str | Garch, floor: float, cells: Intervals) -> Marginal:
     rest = cells[(cells.upper > floor) & ~cells.missing]
     inner = _smooth(kind, Intervals(np.maximum(rest.lower, floor), rest.upper))
-    return Floored(np.maximum(Empirical.ordered(cells), floor), inner)
+    return Floored(np.maximum(Empirical.ordered(cells), floor), inner.softened(floor != 0))
 
 
 def _extrapolated(margin: AnyEmpirical, estimate: Turnbull) -> AnyEmpirical:

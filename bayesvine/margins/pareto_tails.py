@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,37 +17,17 @@ from ..numerics.turnbull import clipped_logit
 from .base import Marginal, Tail
 from .empirical import Ranks, Smoothed, broken_line
 from .parametric import Parametric
+from .soft_tails import Side
 
 _TAIL, _FEWEST = 0.1, 10
+_EVIDENCE = 1.92  # the gain in log-likelihood that chance gives one time in twenty
 
 
-@dataclass(frozen=True)
-class _Side:
-    """A tail's direction, threshold and mass, and how far from there the column's scale ends.
-
-    Toward an end, the excess is taken on the logarithm of the distance to it, and has no limit.
-    """
-
-    sign: int
-    threshold: float
-    mass: float
-    room: float
-
-    def excess(self, x: Floats) -> tuple[Floats, Floats]:
-        """Return the excess over the threshold, and the logarithm of its slope."""
-        plain = self.sign * (x - self.threshold)
-        if np.isinf(self.room):
-            return plain, np.zeros_like(plain)
-        depth = -np.log(np.maximum(1 - plain / self.room, 1e-300))
-        return self.room * depth, depth
-
-    def value(self, excess: Floats) -> Floats:
-        """Invert `excess`."""
-        return self.threshold + self.sign * excess * special.exprel(-excess / self.room)
-
-    def beyond(self, x: Floats) -> np.ndarray:
-        """Tell which values are in this tail."""
-        return self.sign * (x - self.threshold) > 0
+def _fit_tail(y: Floats) -> Parametric:
+    """Fit excesses. A negative shape puts an end to the tail, so it is kept only on evidence."""
+    law, plain = Parametric.fit("pareto", Intervals(y, y)), Parametric("pareto", [y.mean(), 0.0])
+    unproven = law.values[1] < 0 and np.sum(law.logpdf(y) - plain.logpdf(y)) < _EVIDENCE
+    return plain if unproven else law
 
 
 class ParetoTails(Smoothed):
@@ -63,16 +42,20 @@ class ParetoTails(Smoothed):
     name = "pareto_tails"
 
     def __init__(
-        self, ordered: ArrayLike, tails: ArrayLike | None = None, support: ArrayLike | None = None
+        self,
+        ordered: ArrayLike,
+        tails: ArrayLike | None = None,
+        support: ArrayLike | None = None,
+        soft: bool = False,
     ) -> None:
-        super().__init__(ordered, support)
+        super().__init__(ordered, support, soft)
         x, n = self.sorted_values, len(self.sorted_values)
         self._knots = np.unique(np.quantile(x, np.linspace(_TAIL, 1 - _TAIL, int(n**0.5) + 1)))
         self._levels = special.expit(Ranks(x).logit_cdf(self._knots))
         low, high = self._knots[[0, -1]]
         self._sides = (
-            _Side(-1, low, self._levels[0], low - self._support.lower),
-            _Side(1, high, 1 - self._levels[-1], self._support.upper - high),
+            Side(-1, low, self._levels[0], low - self._support.lower),
+            Side(1, high, 1 - self._levels[-1], self._support.upper - high),
         )
         if tails is not None:
             self._laws = [Parametric("pareto", values) for values in np.reshape(tails, (2, 2))]
@@ -83,7 +66,7 @@ class ParetoTails(Smoothed):
                 f"Pareto tails need at least {_FEWEST} values beyond each of the 10% and 90% "
                 f"quantiles. {remedy}, or choose another margin."
             )
-        self._laws = [Parametric.fit("pareto", Intervals(y, y)) for y in self._excesses]
+        self._laws = list(map(_fit_tail, self._excesses))
         self.warnings += [text for law in self._laws for text in law.warnings]
 
     @property
@@ -93,7 +76,12 @@ class ParetoTails(Smoothed):
             for side in self._sides
         ]
 
-    def logit_cdf(self, x: Floats) -> Floats:
+    def _guessed(self) -> list[bool]:
+        # A tail with a negative shape has an end of its own.
+        pairs = zip(super()._guessed(), self._laws, strict=True)
+        return [guessed or bool(law.values[1] < 0) for guessed, law in pairs]
+
+    def _logit_cdf(self, x: Floats) -> Floats:
         log_odds = clipped_logit(np.interp(x, self._knots, self._levels))
         for side, law in zip(self._sides, self._laws, strict=True):
             far = side.beyond(x)
@@ -101,7 +89,7 @@ class ParetoTails(Smoothed):
             log_odds[far] = side.sign * (np.log1p(-np.exp(log_tail)) - log_tail)
         return self._support.masked(x, log_odds, -OPEN, OPEN)
 
-    def quantile(self, u: Floats) -> Floats:
+    def _quantile(self, u: Floats) -> Floats:
         x = np.interp(u, self._levels, self._knots)
         for side, law in zip(self._sides, self._laws, strict=True):
             tail = (u if side.sign < 0 else 1 - u) / side.mass
@@ -109,7 +97,7 @@ class ParetoTails(Smoothed):
             x[tail < 1] = side.value(scale * depth * special.exprel(xi * depth))
         return self._support.confine(x)
 
-    def logpdf(self, x: Floats) -> Floats:
+    def _logpdf(self, x: Floats) -> Floats:
         logpdf = np.log(broken_line(np.nan_to_num(x), self._knots, self._levels)[1])
         for side, law in zip(self._sides, self._laws, strict=True):
             excess, log_slope = side.excess(x[far := side.beyond(x)])
@@ -121,7 +109,7 @@ class ParetoTails(Smoothed):
             law.tails(law.values[None], 1)[1] if np.isinf(side.room) else Tail()
             for side, law in zip(self._sides, self._laws, strict=True)
         )
-        return lower, upper
+        return self._soft_tails.tails(lower, upper)
 
     def censored(self, cells: Intervals) -> ParetoTails:
         """Fit each tail again by the censored likelihood alone, if that settles its shape.
@@ -142,7 +130,7 @@ class ParetoTails(Smoothed):
             tails.append(law)
         other = ParetoTails(**self.state() | {"tails": [law.values for law in tails]})
         other.warnings = [text for law in tails for text in law.warnings]
-        return other
+        return other.softened()
 
     def refitted(self, ordered: Floats) -> Marginal:
         if ordered[0] == ordered[-1]:

@@ -18,16 +18,19 @@ from .base import Index, Marginal, Sensitivity, Tail, Walker
 
 _SHARE = Parameter("stale", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1.0))
 _COMMON, _LONG_RUN = 0.1, 10  # the share of rows, or the run of them, that misleads a density
+_FEWEST = 10  # distinct values
 
 
 def repeated_value(x: Floats, in_time: bool) -> float | None:
     """Return a value that is too common for any density, if there is one."""
     values, counts = np.unique(x, return_counts=True)
     k = counts.argmax()
-    if len(values) < 10:  # too little is left to fit
+    few = len(values) < _FEWEST
+    if len(values) < 2 or (few and not in_time):  # too little is left to fit
         return None
     # On a coarse grid every value repeats, and none stands out.
     common = counts[k] >= max(_COMMON * len(x), 3 * np.partition(counts, -2)[-2], 5)
+    common |= few and counts[k] > 0.5 * len(x)
     run = np.diff(np.flatnonzero(np.r_[True, x != values[k], True])).max() - 1
     return float(values[k]) if common or (in_time and run >= _LONG_RUN) else None
 
@@ -58,6 +61,11 @@ class Stale(Marginal):
         """Fit the inner margin to the rows that have another value."""
         rows, others = _others(cells, value)
         count = f"{np.sum(~rows)} of the {len(rows)} values are exactly {value:g}"
+        if (distinct := len(np.unique(cells.upper))) < _FEWEST:
+            raise ValueError(
+                f"{count}, and there are only {distinct} distinct values, as under a peg. No "
+                "density describes those. Give this column the margin 'ranks', or leave it out."
+            )
         try:
             moving = fit(others)
         except ValueError as error:

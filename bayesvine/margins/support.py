@@ -40,6 +40,13 @@ class Support(NamedTuple):
         (floor, lower), (ceiling, upper) = _limit(ordered), _limit(-ordered[::-1])
         return cls(floor, 0.0 - ceiling, lower, 0.0 - upper)
 
+    @property
+    def hard(self) -> "Support":
+        """The limits that are more than a guess: 0, for values of one sign."""
+        floor, lower = (self.floor, self.lower) if self.floor == 0 else (-math.inf, -math.inf)
+        ceiling, upper = (self.ceiling, self.upper) if self.ceiling == 0 else (math.inf, math.inf)
+        return Support(floor, ceiling, lower, upper)
+
     def confine(self, x: Floats) -> Floats:
         """Move what lies between an end and its limit onto the limit."""
         return np.clip(x, self.floor, self.ceiling)
@@ -60,8 +67,9 @@ def _limit(x: Floats) -> tuple[float, float]:
         limit = wholes[0]
     elif spilt > _WALL:
         # The limit is within a few gaps of the least value, and most often a round number.
+        # One that the kernel cannot tell from 0 is taken to be that.
         reach = 0.0 if x[0] == x[2] else 5 * (distinct[:6][-1] - x[0])
-        limit = _roundest(x[0] - reach, x[0])
+        limit = 0.0 if 0 <= x[0] < 0.1 * width else _roundest(x[0] - reach, x[0])
     elif 0 <= x[0] < 10 * width:
         limit = 0.0
     else:

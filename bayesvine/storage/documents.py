@@ -9,7 +9,7 @@ import pandas as pd
 from ..tables.frames import plain
 from .files import PathLike, write_text
 
-VERSION = 2  # the newest that this release reads; a file has the oldest that can hold it
+VERSION = 3  # the newest that this release reads; a file has the oldest that can hold it
 MOST_VARIABLES = 2000
 
 

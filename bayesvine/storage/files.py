@@ -16,7 +16,7 @@ MOST_JSON_BYTES = 2**29
 _ACCESS_LIST = "system.posix_acl_access"
 
 
-def write_bytes(path: PathLike, *parts: bytes | memoryview) -> None:
+def write_bytes(path: PathLike, *parts: bytes) -> None:
     """Write a file whole, or leave the earlier one as it was. A link keeps pointing to it."""
     named = Path(path).expanduser()
     if named.is_dir():
@@ -31,8 +31,11 @@ def write_bytes(path: PathLike, *parts: bytes | memoryview) -> None:
             with named.open("wb") as file:
                 file.writelines(parts)
     except OSError as error:
-        cause = f"{path} could not be written: {error.strerror}. Any earlier file is as it was."
-        raise OSError(error.errno, f"{cause} Make room, or choose another place.") from None
+        text = (
+            f"{path} could not be written: {error.strerror or error}. Any earlier file is as it "
+            "was. Make room, or choose another place."
+        )
+        raise (OSError(error.errno, text) if error.errno else OSError(text)) from None
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -49,7 +52,7 @@ def move_over(draft: Path, target: Path) -> None:
         draft.replace(target)
 
 
-def _replace(target: Path, parts: Iterable[bytes | memoryview], private: bool) -> None:
+def _replace(target: Path, parts: Iterable[bytes], private: bool) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         # Whoever opens the draft keeps it open, so it starts with no rights for others.

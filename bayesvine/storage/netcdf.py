@@ -48,7 +48,7 @@ def write_groups(path: PathLike, groups: dict[str, xr.Dataset], version: int) ->
     with h5netcdf.File(buffer, "w") as file:
         for name, group in groups.items():
             _storable(group).dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name)))
-    body = buffer.getbuffer()
+    body = buffer.getvalue()
     seal = f"\nbayesvine format {version:04} sha256 {hashlib.sha256(body).hexdigest()}\n"
     write_bytes(path, body, seal.encode())
 
