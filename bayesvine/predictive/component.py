@@ -132,7 +132,7 @@ class Component:
     def _kept(self) -> dict[int, Sequence[Marginal] | None]:
         return dict.fromkeys(self.answering.tolist())
 
-    def _marginals_of(self, draw: Draw) -> Sequence[Marginal]:
+    def marginals_of(self, draw: Draw) -> Sequence[Marginal]:
         """Return the margins, with any part that has no parameters estimated for a draw."""
         margins = self.predictor.margins
         if draw is None or self.seed is None or not self._resampled:
@@ -158,12 +158,12 @@ class Component:
         own, history = self.predictor.by_column(self.row(draw)), self.predictor.history
         return [
             self._margin(j, partial(marginal.walker, own[j][None], series=history[:, j]))
-            for j, marginal in enumerate(self._marginals_of(draw))
+            for j, marginal in enumerate(self.marginals_of(draw))
         ]
 
     def margins_along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
         """Likewise in some rows of a series, each given all before it."""
-        pairs = zip(self._marginals_of(draw), self.predictor.by_column(self.row(draw)), strict=True)
+        pairs = zip(self.marginals_of(draw), self.predictor.by_column(self.row(draw)), strict=True)
         walkers = [m.along(own, series[:, j], rows) for j, (m, own) in enumerate(pairs)]
         return [self._margin(j, lambda _, own=walker: own) for j, walker in enumerate(walkers)]
 
@@ -172,7 +172,7 @@ class Component:
         marginal, series = self.predictor.margins.marginals[j], self.predictor.history[:, j]
         values, laws = self.values[draws, self.predictor.slices[j]], None
         if j in self._resampled:
-            own: list[Any] = [self._marginals_of(k)[j].nonparametric for k in draws.tolist()]
+            own: list[Any] = [self.marginals_of(k)[j].nonparametric for k in draws.tolist()]
             laws = DrawnLaws(own)
 
         def start(index: Draws) -> Walker:
@@ -190,7 +190,7 @@ class Component:
                 continue
             each = [
                 [[np.ravel(x)[0] for x in tail] for tail in own[j].tails(values[None], horizon)]
-                for own, values in zip(map(self._marginals_of, draws), by_column[j], strict=True)
+                for own, values in zip(map(self.marginals_of, draws), by_column[j], strict=True)
             ]
             lower, upper = np.moveaxis(np.array(each), 0, -1)
             found.append((Tail(*lower), Tail(*upper)))
