@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,8 @@ class Integral:
         Whether equal rows will always have equal parameters.
     fineness
         What divides the tolerance, and multiplies the budget of nodes.
+    importance
+        What each row's error counts for, up to 1.
 
     Attributes
     ----------
@@ -50,7 +53,13 @@ class Integral:
         The number of rows whose sum is an approximation.
     """
 
-    def __init__(self, integrand: Integrand, shared: bool, fineness: float = 1.0) -> None:
+    def __init__(
+        self,
+        integrand: Integrand,
+        shared: bool,
+        fineness: float = 1.0,
+        importance: Floats | None = None,
+    ) -> None:
         self.integrand, ends = integrand, integrand.ends
         first = inverse = np.arange(len(ends.upper))
         if shared:
@@ -58,7 +67,8 @@ class Integral:
         copies = np.bincount(first[inverse], minlength=len(inverse))
         listed, rest = integrand.summed(np.sort(first))
         rng = np.random.default_rng(int(fineness))
-        sampled = _refined(integrand, proposals_for(integrand, rest, rng), copies, fineness)
+        counts = np.bincount(first[inverse], importance, len(inverse))
+        sampled = _refined(integrand, proposals_for(integrand, rest, rng), counts, fineness)
         self.nodes, self.sampled = Nodes.joined([listed, *sampled]), int(copies[rest].sum())
         run_of = np.zeros(len(inverse), np.intp)
         run_of[self.nodes.rows] = self.nodes.segments
@@ -79,6 +89,11 @@ class Integral:
         """Return each row's term."""
         return self.nodes.totals(self.terms(*self._inputs(ends, theta)))[0][self.runs]
 
+    def checked(self, ends: Intervals, theta: Floats) -> tuple[Floats, Floats]:
+        """Return each row's term, and the effective number of the nodes that make it up."""
+        totals, shares = self.nodes.totals(self.terms(*self._inputs(ends, theta)))
+        return totals[self.runs], 1 / np.bincount(self.nodes.segments, shares**2)[self.runs]
+
     def pullback(
         self, ends: Intervals, theta: Floats, weights: Floats, gradient: Gradient
     ) -> tuple[Floats, Intervals | None, Floats]:
@@ -93,7 +108,7 @@ class Integral:
 
 
 def _refined(
-    integrand: Integrand, groups: list[Proposals], copies: Rows, fineness: float
+    integrand: Integrand, groups: list[Proposals], copies: NDArray[Any], fineness: float
 ) -> list[Nodes]:
     """Double the nodes of the rows that gain most, until the error or the budget is reached."""
     if not groups:

@@ -38,8 +38,7 @@ def probability(
     question.check(few)
     each, weights, variances = [], [], []
     with working("Finding the probability", len(few.weighted)) as advance:
-        for one, share in few.weighted:
-            draws = one.in_turn(share)
+        for one, share, draws in few.in_turn():
             found, error = question.under(one, draws, TARGET / share**0.5)
             each.append(found)
             weights.append(np.full(len(found), share / len(found)))

@@ -86,6 +86,14 @@ class Ensemble:
         pairs = zip(self.components, counts, strict=True)
         return [(component, component.evenly(count)) for component, count in pairs if count]
 
+    def in_turn(self) -> list[tuple[Component, float, Draws]]:
+        """List the `weighted` components, with the draws for a question that takes each alone."""
+        return [
+            (one, share * part, one.in_turn(part))
+            for member, share in self.members
+            for one, part in member.weighted
+        ]
+
     def thinned(self, most: int) -> Ensemble:
         """Return a like mixture of at most so many components, for work that is slow on each."""
         return self
@@ -178,8 +186,7 @@ class Ensemble:
         """Average densities over the draws; ``score`` yields their logarithms under each."""
         total = np.array(-np.inf)
         with working("Scoring", len(self.weighted)) as advance:
-            for one, p in self.weighted:
-                draws = one.in_turn(p)
+            for one, p, draws in self.in_turn():
                 own = reduce(np.logaddexp, score(one, draws))
                 total = np.logaddexp(total, own + math.log(p / len(draws)))
                 advance()

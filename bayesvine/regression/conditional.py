@@ -22,6 +22,9 @@ from ..vines.form import VineForm
 from . import curves
 
 _NOTHING = -1e6  # the log-density that stands for none
+_ROWS = 2048  # that keep a kernel busy
+_ROUGH, _DRAWN = 0.1, 0.3  # the fineness of an integral that places nodes, or serves one draw
+_UNSUITED = 0.4  # the fall in the logarithm of the effective nodes, from which a draw needs its own
 
 
 class Conditional:
@@ -40,7 +43,8 @@ class Conditional:
         needed = self._needed()
         skips = needed is not None and needed <= set(known)
         self._known = {k: x for k, x in known.items() if not skips or k in (needed or ())}
-        self._kept: Integral | None = None
+        self._kept: tuple[Integral, Floats] | None = None  # the centre's, with its effective nodes
+        self._integrated = False  # whether any term has needed an integral
 
     def _needed(self) -> set[int] | None:
         """Return the columns that settle the response's distribution, if a vine says so."""
@@ -66,12 +70,15 @@ class Conditional:
             active, last = own.drawn(list(map(form.variables.index, order)))
             if last != column or not set(active) <= set(held.bounded):
                 return None
-            ends, theta, _ = self._box(walk)
-            state = Stepwise(form.wiring, order, theta)
+            # Few rows take several levels at a time.
+            count = min(max(_ROWS // self._n, 1), len(scores))
+            ends, theta, _ = self._box(walk).take(self._rows(count))
+            state, shape = Stepwise(form.wiring, order, theta), (self._n * count, form.dim)
             for k in takewhile(lambda k: k != column, state.chains):
-                state.record(k, ends.column(k))
-            levels = (np.full(self._n, tilt) for tilt in tilts_of(scores))
-            return np.column_stack(thread_map(partial(state.draw, column), list(levels), None))
+                state.record(k, spread(ends, shape).column(k))
+            parts = np.resize(tilts_of(scores), (-(-len(scores) // count), count))
+            found = thread_map(partial(state.draw, column), list(np.tile(parts, self._n)), None)
+            return np.hstack([own.reshape(self._n, count) for own in found])[:, : len(scores)]
         route = walk.sampler.form.route(own)
         if route.active or route.last != column:
             return None
@@ -96,11 +103,8 @@ class Conditional:
     def _rows(self, count: int) -> np.ndarray:
         return np.repeat(np.arange(self._n), count)
 
-    def _terms(self, walk: Walk, cells: Intervals, keep: bool = False) -> Floats:
-        """Return the copula's mean log-density over each row, at each of the response's cells.
-
-        If ``keep``, the nodes of any integral serve later draws too.
-        """
+    def _filled(self, walk: Walk, cells: Intervals) -> tuple[Intervals, Floats]:
+        """Return each row with each of the response's cells in turn, and their parameters."""
         count, form = cells.upper.shape[-1], self._form
         ends, theta, _ = self._box(walk).take(self._rows(count))
         ends = Intervals(
@@ -111,41 +115,72 @@ class Conditional:
         )
         for table, own in (ends.lower, cells.lower), (ends.upper, cells.upper):
             table[:, self._first + self._j] = np.broadcast_to(own, (self._n, count)).ravel()
-        if ends.exact.all():
-            terms = form.logpdf_program(Scale.LOGIT)(ends.upper, theta, threads=None)[:, 0]
-        else:
-            integral = self._kept if keep else None
-            integral = integral or Integral(walk.integrand(ends, theta), shared=theta.ndim == 1)
-            self._kept, terms = integral if keep else self._kept, integral.pointwise(ends, theta)
-        return np.maximum(np.nan_to_num(terms, nan=_NOTHING), _NOTHING).reshape(self._n, count)
+        return ends, theta
 
-    def _log_density(self, walk: Walk, nodes: Floats, keep: bool = False) -> Floats:
+    def _terms(self, walk: Walk, cells: Intervals, importance: Floats | None) -> Floats:
+        """Return the copula's mean log-density over each row, at each of the response's cells.
+
+        An integral is rough, unless it is told the ``importance`` of each cell. The centre's nodes
+        then serve every draw that they suit.
+        """
+        ends, theta = self._filled(walk, cells)
+        if ends.exact.all():
+            terms = self._form.logpdf_program(Scale.LOGIT)(ends.upper, theta, threads=None)[:, 0]
+        elif (
+            importance is None or (terms := self._by_kept(ends, theta, importance.ravel())) is None
+        ):
+            final = importance is not None and walk is self._centre
+            weights = None if importance is None else importance.ravel()
+            fineness = 1 if final else _ROUGH if importance is None else _DRAWN
+            integral = Integral(walk.integrand(ends, theta), theta.ndim == 1, fineness, weights)
+            terms, effective = integral.checked(ends, theta)
+            self._integrated = True
+            self._kept = (integral, effective) if final else self._kept
+        return np.maximum(np.nan_to_num(terms, nan=_NOTHING), _NOTHING).reshape(self._n, -1)
+
+    def _by_kept(self, ends: Intervals, theta: Floats, importance: Floats) -> Floats | None:
+        if self._kept is None:
+            return None
+        terms, effective = self._kept[0].checked(ends, theta)
+        losses = np.nan_to_num(np.log(self._kept[1] / effective)) * importance
+        worst = losses.reshape(self._n, -1).sum(axis=1) / importance.reshape(self._n, -1).sum(
+            axis=1
+        )
+        return terms if worst.max() < _UNSUITED else None
+
+    def _log_density(self, walk: Walk, nodes: Floats, importance: Floats | None = None) -> Floats:
         z = tilts_of(nodes)
         cells = walk.margins[self._j].snap(z.ravel())
         cells = Intervals(cells.lower.reshape(z.shape), cells.upper.reshape(z.shape))
-        return self._terms(walk, cells, keep) - 0.5 * nodes**2
+        return self._terms(walk, cells, importance) - 0.5 * nodes**2
 
     @cached_property
-    def _grid(self) -> tuple[Floats, Floats]:
-        nodes, heights = curves.refined(lambda x: self._log_density(self._centre, x), self._n)
+    def _grid(self) -> tuple[Floats, Floats, Floats]:
+        """The centre's nodes, the log-density there, and the importance of each."""
+        nodes, heights = curves.refined(partial(self._log_density, self._centre), self._n)
         self._refuse(self._centre, heights <= _NOTHING)
-        return nodes, heights
+        importance = np.exp(0.25 * (heights - heights.max(axis=1, keepdims=True)))
+        if self._integrated:
+            heights = self._log_density(self._centre, nodes, importance)
+        return nodes, heights, importance
 
     def scores(self, walk: Walk, levels: Floats) -> Floats:
         """Return the quantiles of the response's normal score, at levels that are such scores."""
         if (z := self._direct(walk, levels)) is not None:
             return convert(z, Scale.LOGIT, Scale.NORMAL)
-        nodes, heights = self._grid
+        nodes, heights, importance = self._grid
         if walk is not self._centre:
-            heights = self._log_density(walk, nodes, True)
-            if not curves.resolved(nodes, heights):  # the draw's margins have moved a narrow peak
+            heights = self._log_density(walk, nodes, importance)
+            if not curves.resolved(nodes, heights):  # the draw has moved a narrow peak
                 nodes, heights = curves.refined(partial(self._log_density, walk), self._n)
         return curves.quantiles(nodes, heights, levels)
 
     def chances(self, walk: Walk, classes: Floats) -> Floats:
         """Return the probability of each of a discrete response's values."""
-        margin = walk.margins[self._j]
+        if self._kept is None and walk is not self._centre:
+            self.chances(self._centre, classes)
+        margin, importance = walk.margins[self._j], np.ones((self._n, len(classes)))
         masses = margin.log_mass(margin.grain.cells(classes))
-        terms = self._terms(walk, margin.cell(classes), walk is not self._centre) + masses
+        terms = self._terms(walk, margin.cell(classes), importance) + masses
         self._refuse(walk, terms <= _NOTHING)
         return special.softmax(terms, axis=1)

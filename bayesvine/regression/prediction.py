@@ -104,7 +104,7 @@ class _Question:
         self.labels: Any = ["mean"] if self.means else self._classes if levels is None else levels
         if levels is None and self._classes is not None and self._categories is not None:
             self.labels = list(self._categories.decoded(self._classes).tolist())
-        count = sum(len(one.in_turn(share)) for one, share in ensemble.weighted)
+        count = sum(len(draws) for _, _, draws in ensemble.in_turn())
         self._scores = SCORES
         if levels is not None:
             own = np.sort(special.ndtri(levels))
@@ -131,13 +131,11 @@ class _Question:
         """Return an array of rows by labels by the value and any interval."""
         few, chances = self._ensemble.given(seen)
         parts, found, weights = list[_Response](), list[Floats](), []
-        for k, (one, share) in enumerate(zip(few.components, few.probabilities, strict=True)):
-            if not share:
-                continue
+        for k, (one, _, draws) in zip(
+            np.flatnonzero(few.probabilities), few.in_turn(), strict=True
+        ):
             known, centre = seen.ordered_as(one.columns).values, self._response(one, None)
-            own = (
-                [self._response(one, k) for k in one.in_turn(share)] if one.uncertain else [centre]
-            )
+            own = [self._response(one, draw) for draw in draws] if one.uncertain else [centre]
             allowed = _allowed([response.walk for response in own], known, len(covariates))
             weights += list(chances[..., k] * allowed / allowed.sum(axis=0))
             conditional = Conditional(centre.walk, centre.j, known, covariates)

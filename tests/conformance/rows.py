@@ -1,0 +1,274 @@
+"""The rows of the conformance table: one small fit of every kind.
+
+Each is fitted to three unlike columns, from a vine with the taus 0.6, 0.3 and -0.4. A row's
+``options`` take the names of those columns, so that it can be fitted again under other names.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import stats
+
+import bayesvine as bv
+from bayesvine.inference.objective import Function
+
+N, LATER = 150, 4  # the rows that are fitted, and those that follow them
+FAMILIES = {"families": ["gaussian", "student", "clayton"], "rotations": False}
+DAYS = pd.bdate_range("2022-01-03", periods=N + LATER, name="Date")
+WAVE = np.sin(np.arange(N))
+
+
+@cache
+def uniform(first="clayton", second="student"):
+    shapes = {"nu": 5} if second == "student" else {}
+    pairs = {
+        ("a", "b"): bv.PairCopula.from_tau(first, 0.6),
+        ("b", "c"): bv.PairCopula.from_tau(second, 0.3, **shapes),
+        ("a", "c", "b"): bv.PairCopula.from_tau("gaussian", -0.4),
+    }
+    return bv.Vine.from_edges(pairs).simulate(N + LATER, seed=1).set_axis(DAYS)
+
+
+def returns():
+    u = uniform()
+    return u.assign(
+        a=0.01 * stats.t.ppf(u["a"], 8),
+        b=0.003 + 0.02 * stats.norm.ppf(u["b"]),
+        c=0.005 * stats.genextreme.ppf(u["c"], 0.1),
+    )
+
+
+def amounts():
+    u = uniform()
+    return u.assign(a=stats.gamma.ppf(u["a"], 3), b=np.exp(0.4 * stats.norm.ppf(u["b"])), c=u["c"])
+
+
+def stale():
+    table = returns()
+    return table.assign(a=table["a"].mask(table["a"].abs() < 0.004, 0.0))
+
+
+def zeros():
+    u = uniform()
+    claims = stats.gamma.ppf(np.maximum(u["a"] - 0.4, 0) / 0.6, 2)
+    return u.assign(a=claims, b=np.maximum(stats.norm.ppf(u["b"]) + 0.5, 0), c=u["c"] > 0.6)
+
+
+def grades(u):
+    return pd.cut(u, [0, 0.3, 0.8, 1], labels=["low", "middle", "high"])
+
+
+def steps():
+    u = uniform()
+    rounded = np.round(0.4 * stats.norm.ppf(u["b"]), 1)
+    return u.assign(a=stats.poisson.ppf(u["a"], 3), b=rounded, c=grades(u["c"]))
+
+
+def hidden(table, name):
+    """Hide about half of a column in the fitted rows, mostly where the first is large."""
+    gone = np.random.default_rng(2).random(N + LATER) < 0.1 + 0.8 * uniform()["a"]
+    return table.assign(**{name: table[name].mask(gone & (np.arange(N + LATER) < N))})
+
+
+def normal():
+    u = uniform("gaussian", "gaussian")
+    table = pd.DataFrame(stats.norm.ppf(u), DAYS, u.columns)
+    gone = np.random.default_rng(2).random(N + LATER) < 0.1 + 0.8 * u["a"]
+    return table.assign(b=table["b"].mask(gone & (np.arange(N + LATER) < N)))
+
+
+def limited():
+    table = returns()
+    return hidden(table.assign(a=table["a"].clip(upper=0.01), c=grades(uniform()["c"])), "c")
+
+
+def vine(*names, pairs="gaussian"):
+    return bv.Vine(bv.Structure.dvine(list(names)), pairs)
+
+
+def mle(model):
+    return model.mle()
+
+
+def sample(model, draws=25, **options):
+    return model.sample(draws, 60, 2, seed=1, **options)
+
+
+def laplace(model, draws=25):
+    return model.sample(draws, chains=2, seed=1, method="laplace")
+
+
+def vines(model):
+    return model.average_vines(1, structures=3, members=5, draws=50)
+
+
+def posteriors(model):
+    other = build(ROWS["average"], copula="clayton")
+    return bv.average(
+        {"gaussian": laplace(model), "clayton": laplace(other)}, {"gaussian": 2, "clayton": 1}
+    )
+
+
+def unlike(model):
+    other = build(ROWS["average_of_vines"], copula=vine(*"cab"), margins="student")
+    return bv.average({"vines": vines(model), "other": other.mle()}, {"vines": 0.6, "other": 0.4})
+
+
+@dataclass(frozen=True)
+class Row:
+    """A kind of fit.
+
+    ``names`` are those of the table's columns; None passes a bare array. The copula of a
+    ``positional`` row takes them by position. ``asked`` goes with every question.
+    """
+
+    options: Callable = lambda a, b, c: {}
+    method: Callable = mle
+    table: Callable = returns
+    names: tuple | None = ("a", "b", "c")
+    positional: bool = False
+    asked: tuple = ()
+    rows: int = N
+
+
+def having(**options):
+    return lambda a, b, c: options
+
+
+def each(first, second, third, **options):
+    return lambda a, b, c: {"margins": {a: first, b: second, c: third}} | options
+
+
+def bounded_prior(a, b, c):
+    prior = {"tau": {(a, b): pm.Uniform.dist(0.1, 0.58), 2: (-0.3, 0.2)}}
+    return {"copula": vine(a, b, c), "prior": prior}
+
+
+def varying(a, b, c):
+    terms = {"varying": {(a, b): "x"}, "covariates": {"x": WAVE}}
+    return {"copula": vine(a, b, c), "margins": "normal"} | terms
+
+
+def student(a, b, c):
+    return {"copula": bv.copulas.Student(variables=[a, b, c]), "margins": "student"}
+
+
+def kernel_edge(a, b, c):
+    u = uniform().iloc[:N].set_axis([a, b, c], axis=1)
+    edge = bv.select(u[[a, b]], "kernel", progress=False).pairs[a, b]
+    pairs = {(a, b): edge, (b, c): bv.PairCopula("gaussian", 0.4)}
+    return {"copula": bv.Vine.from_edges(pairs), "margins": "normal"}
+
+
+EMPIRICAL = bv.margins.Garch(innovations="empirical")
+ROWS = {
+    "mle": Row(each("ranks", "kernel", "pareto_tails")),
+    "map": Row(having(margins="uniform"), lambda model: model.map(), uniform),
+    "joint": Row(each("student", "normal", "gev", joint=True)),
+    "ar": Row(having(margins=bv.margins.Garch(mean="ar", lags=2))),
+    "lags": Row(having(lags=1, margins="kernel", copula="gaussian")),
+    "lags_posterior": Row(having(lags=1, margins="normal", copula="gaussian"), laplace),
+    "varying": Row(varying, asked=(("covariates", {"x": 0.8}),)),
+    "in_time": Row(lambda a, b, c: {"copula": vine(a, b, c), "varying": {(a, b): "time"}}),
+    "given_variables": Row(
+        lambda a, b, c: {"copula": vine(a, b, c), "margins": "normal", "varying": {(a, c, b): b}}
+    ),
+    "posterior": Row(each("garch", EMPIRICAL, "gev"), sample),
+    "auto": Row(
+        each("kernel", "pareto_tails", "normal"),
+        lambda model: model.sample("auto", chains=2, seed=1, max_draws=25),
+    ),
+    "laplace": Row(method=laplace),
+    "gaps": Row(
+        having(copula="gaussian", missing="impute"), lambda model: laplace(model, 200), normal
+    ),
+    "censored": Row(
+        lambda a, b, c: {
+            "copula": vine(a, b, c),
+            "margins": {a: "normal", b: "normal", c: "ranks"},
+            "missing": "impute",
+            "censored": {a: (limited()["a"] == 0.01).to_numpy()[:N]},
+        },
+        laplace,
+        limited,
+    ),
+    "mixed": Row(each("hurdle_gamma", "kernel", "ranks", copula="gaussian"), table=zeros),
+    "average": Row(having(copula="gaussian", margins="normal"), posteriors),
+    "vines": Row(having(margins="kernel"), vines),
+    "dynamic": Row(
+        having(copula="gaussian", margins="garch", dynamic=bv.varying.Dynamic(edges="all")),
+        lambda model: laplace(model).update(returns().iloc[N - 5 : N]),
+        rows=N - 5,
+    ),
+    "dcc": Row(lambda *names: student(*names) | {"dynamic": True}, lambda model: model.map()),
+    "weighted": Row(having(copula=FAMILIES | {"weights": 0.99 ** np.arange(N)[::-1]})),
+    "stale": Row(having(copula="gaussian", margins="garch"), table=stale),
+    "stale_posterior": Row(having(copula="gaussian", margins="student"), laplace, stale),
+    "bounded": Row(each("kernel", "pareto_tails", "kernel"), table=amounts),
+    "prior": Row(
+        lambda a, b, c: {"copula": vine(a, b, c), "margins": "normal"},
+        lambda model: model.sample_prior(50, seed=1),
+    ),
+    "bounded_prior": Row(bounded_prior, laplace),
+    "bounded_map": Row(bounded_prior, lambda model: model.map()),
+    "few_rows": Row(lambda a, b, c: {"copula": vine(a, b, c)}, sample, rows=12),
+    "reordered": Row(
+        lambda a, b, c: each("student", "normal", "gev")(a, b, c) | {"copula": vine(c, a, b)}
+    ),
+    "numbered": Row(
+        having(copula=vine(0, 1, 2), margins="normal"), names=(1, 2, 3), positional=True
+    ),
+    "array": Row(having(margins="normal"), names=None),
+    "student": Row(student),
+    "nested": Row(
+        lambda a, b, c: {"copula": bv.copulas.Nested("clayton", (0.3, [c, (2.0, [a, b])]))}
+    ),
+    "kernel_edge": Row(kernel_edge),
+    "response": Row(lambda a, b, c: {"response": a, "margins": "normal"}),
+    "discrete": Row(
+        lambda a, b, c: each("poisson", "normal", "ranks", discrete=[b], copula="gaussian")(
+            a, b, c
+        ),
+        table=steps,
+    ),
+    "average_of_vines": Row(having(margins="normal"), unlike),
+}
+
+
+@contextmanager
+def quickly():
+    """Interpret the graphs, and keep quiet about short runs and small tables."""
+    init = Function.__init__
+
+    def interpreted(self, inputs, outputs, native):
+        init(self, inputs, outputs, False)
+
+    with warnings.catch_warnings(), mock.patch.object(Function, "__init__", interpreted):
+        warnings.simplefilter("ignore", bv.ConvergenceWarning)
+        warnings.simplefilter("ignore", bv.DataWarning)
+        yield
+
+
+def table_of(row, names=None):
+    """Return all of a row's data, the later rows too."""
+    return row.table().set_axis(list(names or row.names or range(3)), axis=1)
+
+
+def arguments(row, names=None):
+    return {"copula": FAMILIES} | row.options(*(names or row.names or range(3)))
+
+
+def build(row, table=None, names=None, **changes):
+    """Return a row's model: by default of its own table, under its own names."""
+    if table is None:
+        table = table_of(row, names).iloc[: row.rows]
+        table = table if names or row.names else table.to_numpy()
+    with quickly():
+        return bv.Model(table, **arguments(row, names) | changes, progress=False)
