@@ -20,8 +20,7 @@ COLUMNS = {
     "signed": np.where(GROUP, -5, 5) + 0.3 * NOISE,
     "zeros": AMOUNTS * (OTHER > -0.5),
     "stale": (np.where(GROUP, -5, 5) + 0.3 * NOISE) * (OTHER > -0.5),
-    "counts": np.where(GROUP, RNG.poisson(2, N), RNG.poisson(30, N) * (OTHER > -1))
-    + 12 * (NOISE > 1),
+    "counts": RNG.poisson(np.where(GROUP, 60, 2)),
     "ratings": RNG.choice([1.0, 2, 5], N, p=[0.5, 0.1, 0.4]),
 }
 
@@ -34,11 +33,8 @@ def test_the_distance_is_kolmogorov_and_smirnovs():
     normal = marginal_of(bv.margins.known("normal", loc=0.3, scale=1.0))
     theirs = stats.kstest(NOISE, stats.norm(0.3).cdf).statistic
     assert distance(normal, Intervals(NOISE, NOISE)) == pytest.approx(theirs, abs=1e-3)
-    poisson, x = (
-        marginal_of(bv.margins.fit(stats.poisson.rvs(2, size=N, random_state=1), "poisson")),
-        np.arange(9.0) % 3,
-    )
-    gaps = np.arange(1, 4) / 3 - stats.poisson.cdf(range(3), poisson.values[0])
+    poisson, x = marginal_of(bv.margins.known("poisson", mean=2.0)), np.arange(9.0) % 3
+    gaps = np.arange(1, 4) / 3 - stats.poisson.cdf(range(3), 2)
     assert distance(poisson, Grain("counts").cells(x)) == pytest.approx(
         np.abs(gaps).max(), abs=1e-3
     )

@@ -36,7 +36,8 @@ def test_every_import_that_the_parser_sees_is_followed():
     for path in FILES:
         package, found = ".".join(path.relative_to(PACKAGE.parent).parts[:-1]), set()
         for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
+            # The command line, which nothing imports, is a user of the whole package.
+            if isinstance(node, ast.Import) and path.parent.name != "cli":
                 assert not any(alias.name.startswith("bayesvine") for alias in node.names), path
             elif isinstance(node, ast.ImportFrom):
                 name = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
