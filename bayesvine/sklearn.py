@@ -58,7 +58,7 @@ def _discrete(column: Floats, kind: Kind, scored: bool) -> bool:
     """Tell whether a column's values are to be taken as levels, each with its own probability."""
     counts = np.unique(column, return_counts=True)[1]
     if scored:  # a level that was not seen would have no probability
-        return len(counts) < _FEW_LEVELS and counts.min() >= 5
+        return len(counts) < _FEW_LEVELS and int(counts.min()) >= 5
     # Other margins than ranks have their own ways with one common value among distinct ones.
     repeats = len(counts) < _FEW_LEVELS or np.sum(counts == 1) < 0.1 * len(column)
     return heavily_tied(counts) and (repeats or kind == "ranks")
@@ -132,7 +132,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Choose and fit the vine."""
-        if np.ndim(self.quantile):
+        if self.quantile is not None and np.ndim(self.quantile):
             raise ValueError(
                 f"quantile is {self.quantile!r}, but predict returns one number for each row. "
                 "Pass a single probability, or call predict_quantiles for several."

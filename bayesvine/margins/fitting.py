@@ -227,7 +227,11 @@ def _unchecked(
     if in_time:
         return column(plain, densities)
     if kind == "auto":
-        return min(map(by_law, _candidates(limits, bool(zeros), discrete)), key=_rank)
+        names, fitted = _candidates(limits, bool(zeros), discrete), []
+        for name in names:
+            with suppress(ValueError):  # some rows may be too unlikely for its search to start
+                fitted.append(by_law(name))
+        return min(fitted, key=_rank) if fitted else by_law(names[0])
     if kind in _SMOOTH:
         return column(plain, partial(_smooth, kind))
     return column(plain, lambda _: Uniform()) if kind == "uniform" else by_law(str(kind))

@@ -46,7 +46,7 @@ class ParetoTails(Smoothed):
         ordered: ArrayLike,
         tails: ArrayLike | None = None,
         support: ArrayLike | None = None,
-        soft: bool = False,
+        soft: Any = False,
     ) -> None:
         super().__init__(ordered, support, soft)
         x, n = self.sorted_values, len(self.sorted_values)

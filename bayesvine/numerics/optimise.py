@@ -145,7 +145,8 @@ def peak_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -
     covariance[np.ix_(moving, moving)] = (basis / heights[curved]) @ basis.T
     flat[moving] = (axes[:, ~curved] ** 2).sum(axis=1) > 1e-3
     inward = np.where(point <= lower, slope, -slope)[~free]
-    settled = 0.5 * slope @ covariance @ slope < _GAIN and (np.abs(slope[flat]) < 1e-2).all()
+    settled = np.isfinite(slope).all() and 0.5 * slope @ covariance @ slope < _GAIN
+    settled = settled and (np.abs(slope[flat]) < 1e-2).all()
     return Peak(point, value, free, covariance, flat, bool(settled and (inward < 1e-2).all()))
 
 

@@ -39,10 +39,11 @@ def test_refitting_the_margins_keeps_the_level_which_other_replicates_do_not():
 
 def test_a_wrong_margin_is_rejected_where_ranks_see_nothing():
     x = pd.DataFrame(np.exp(X), columns=["a", "b"])
-    found = [
-        bootstrap_test(PAIR, x, replicates=39, seed=1, margins=margins).pvalue
-        for margins in ("normal", {"b": "ranks", "a": "lognormal"}, "ranks")
-    ]
+    with pytest.warns(bv.ConvergenceWarning, match="far from the data"):
+        found = [
+            bootstrap_test(PAIR, x, replicates=39, seed=1, margins=margins).pvalue
+            for margins in ("normal", {"b": "ranks", "a": "lognormal"}, "ranks")
+        ]
     assert found[0] == 1 / 40 < min(found[1:])
     assert found[2] == bootstrap_test(PAIR, bv.pseudo_obs(x), replicates=39, seed=1).pvalue
 

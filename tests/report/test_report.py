@@ -112,7 +112,9 @@ def test_checks_warn_only_where_the_model_is_wrong(tmp_path):
     text = text_of(tmp_path, bv.Model(noise, "gaussian", "normal").mle())
     assert "All 7 checks of the model pass." in text
     wrong = noise * np.repeat([0.3, 3.0] * 5, 100)[:, None]
-    text = text_of(tmp_path, bv.Model(wrong, "gaussian", "normal").mle())
+    with pytest.warns(bv.ConvergenceWarning, match="far from the data"):
+        fit = bv.Model(wrong, "gaussian", "normal").mle()
+    text = text_of(tmp_path, fit)
     for name in "Calm and turbulent periods", "Shape of each column", "Prediction of held-out rows":
         assert re.search(rf"Warn\s+{name}\s+.*\s+What to do: ", text)
 
