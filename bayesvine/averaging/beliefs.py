@@ -1,41 +1,50 @@
-"""Priors that can be stated for any edge, before the trees and families are known.
+"""The priors of edges, tabulated for importance sampling.
 
 They are densities of an edge's *coordinates*: Kendall's tau, and then each shape as a number in
-(0, 1), which for degrees of freedom is 2 / nu.
+(0, 1), which for degrees of freedom is 2 / nu. Unlike a user's distribution, a table needs no PyMC
+and can be sent to another process.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from scipy import integrate, special
+from scipy import integrate
 
+from ..beliefs.laws import SHAPE_LAWS, Law, tau_law
+from ..beliefs.pools import pooled_nu_ratios, shrinkage_ratios
+from ..beliefs.support import Support
 from ..families.base import Family
-from ..families.parameter import NU_PRIOR, SHARE_PRIORS
 from ..families.rotation import Rotated
 from ..numerics.arrays import Floats
 from ..numerics.jit.kernel import Routine
 from ..numerics.jit.program import elementwise
-from ..vines.edge import Edge, edge_key
+from ..vines.edge import Edge
+from ..vines.prior import EdgePriors, entry_for
 
+Pool = Callable[[Edge, Floats, Floats], Floats | None]
 _ENDS = np.geomspace(1e-7, 1e-3, 30, endpoint=False)
 _UNIT = np.r_[_ENDS, np.linspace(1e-3, 1 - 1e-3, 1000), 1 - _ENDS[::-1]]
 
 
 class Belief:
-    """A tabulated density on an interval. It need not integrate to 1.
+    """A law of ``"tau"`` or of a kind of shape, tabulated finely around its ``typical`` values.
 
     Attributes
     ----------
+    support
+        That of the law, on the law's own scale.
     lower, upper, mean, sd, top
-        The ends of its support, its moments, and its greatest density.
+        The ends of the table, its moments, and its greatest density.
     """
 
-    def __init__(self, x: Floats, logpdf: Floats) -> None:
+    def __init__(self, kind: str, law: Law, typical: Any = ()) -> None:
+        self.support: Support = law.support
+        x, logpdf = _table(kind, law, np.asarray(typical, float))
         finite = np.flatnonzero(np.isfinite(logpdf))
         span = slice(finite[0], finite[-1] + 1)
         self._x, heights = x[span], np.maximum(logpdf[span] - logpdf[finite].max(), -1e12)
@@ -46,20 +55,6 @@ class Belief:
         self.mean = masses @ middles
         self.sd = np.sqrt(masses @ (middles - self.mean) ** 2)
 
-    @classmethod
-    def of_tau(cls, logpdf: Callable[[Floats], Floats], usual: Any = ()) -> Belief:
-        """Tabulate a density of tau, finely around its ``usual`` values."""
-        x = np.unique(np.r_[-_UNIT, _UNIT, usual])
-        x = x[np.abs(x) <= _UNIT[-1]]
-        return cls(x, logpdf(x))
-
-    @classmethod
-    def of_nu(cls, logpdf: Callable[[Floats], Floats], usual: Any = ()) -> Belief:
-        """Likewise for a density of nu."""
-        usual = np.asarray(usual, float)
-        x = np.unique(np.r_[_UNIT, 2 / usual[usual > 2]])
-        return cls(x, logpdf(2 / x) - 2 * np.log(x))
-
     def logpdf(self, x: Floats) -> Floats:
         """Return the log-density."""
         return np.interp(x, self._x, self._logpdf, -np.inf, -np.inf)
@@ -69,14 +64,19 @@ class Belief:
         return float(np.diff(np.interp([lower, upper], self._x, self._cdf))[0])
 
 
+def _table(kind: str, law: Law, typical: Floats) -> tuple[Floats, Floats]:
+    if kind == "nu":
+        x = np.unique(np.r_[_UNIT, 2 / typical[typical > 2]])
+        return x, law.logpdf(2 / x) - 2 * np.log(x)
+    x = np.unique(np.r_[-_UNIT, _UNIT, typical]) if kind == "tau" else _UNIT
+    x = x[np.abs(x) <= _UNIT[-1]]
+    return x, law.logpdf(x)
+
+
 @cache
 def usual(kind: str) -> Belief:
     """Return the default prior of ``"tau"``, or of a kind of shape."""
-    if kind == "tau":
-        return Belief.of_tau(np.zeros_like)
-    if kind == "nu":
-        return Belief.of_nu(lambda nu: special.xlogy(NU_PRIOR[0] - 1, nu - 2) - NU_PRIOR[1] * nu)
-    return Belief(_UNIT, (SHARE_PRIORS[kind] - 1) * np.log(_UNIT * (1 - _UNIT)))
+    return Belief(kind, tau_law() if kind == "tau" else SHAPE_LAWS[kind])
 
 
 @dataclass(frozen=True)
@@ -91,42 +91,43 @@ class EdgePrior:
         return [self.tau, *(self.nu if s.prior == "nu" else usual(s.prior) for s in family.shapes)]
 
 
-class Pool(Protocol):
-    """A prior whose own parameters all edges share. A fixed set of draws of those stands for it."""
-
-    def log_ratios(self, edge: Edge, tau: Floats, nu: Floats) -> Floats | None:
-        """Compare it with the default prior: a row for each draw, or None if it skips the edge.
-
-        ``tau`` and ``nu`` are NaN for a copula that has no such parameter.
-        """
-
-
-@dataclass(frozen=True)
 class Beliefs:
-    """The priors of all edges.
+    """The tables of `EdgePriors`, by default those of the default prior.
 
     Attributes
     ----------
-    tau, nu
-        By an edge's key, by the number of a tree, or under None for all the rest.
+    pools
+        For each hierarchical prior, a function of an edge and its taus and nus, which are NaN for
+        a copula without one. It gives the log-ratios to the default prior, in a row for each of
+        some draws of the pool's own parameters; or None if the pool leaves the edge alone.
     """
 
-    tau: Mapping[Any, Belief] = field(default_factory=dict)
-    nu: Mapping[Any, Belief] = field(default_factory=dict)
-    pools: tuple[Pool, ...] = ()
+    def __init__(self, priors: EdgePriors | None = None) -> None:
+        priors = priors or EdgePriors()
+        self._tau = {key: Belief("tau", own.law, own.typical) for key, own in priors.tau.items()}
+        self._nu = {key: Belief("nu", own.law, own.typical) for key, own in priors.nu.items()}
+        self.pools: list[Pool] = [self._shrunk] * priors.shrink
+        self.pools += [_pooled] * priors.pooled
 
     def of(self, edge: Edge) -> EdgePrior:
         """Return an edge's priors."""
         return EdgePrior(
-            stated(self.tau, edge) or usual("tau"), stated(self.nu, edge) or usual("nu")
+            entry_for(self._tau, edge) or usual("tau"), entry_for(self._nu, edge) or usual("nu")
         )
 
+    def _shrunk(self, edge: Edge, tau: Floats, nu: Floats) -> Floats | None:
+        if edge.tree == 1 or entry_for(self._tau, edge):
+            return None
+        return np.nan_to_num(shrinkage_ratios(edge.tree, tau))
 
-def stated(beliefs: Mapping[Any, Belief], edge: Edge) -> Belief | None:
-    """Find the entry that applies to an edge."""
-    if not beliefs:
+
+def _pooled(edge: Edge, tau: Floats, nu: Floats) -> Floats | None:
+    if not (own := ~np.isnan(nu)).any():
         return None
-    return beliefs.get(edge_key(edge)) or beliefs.get(edge.tree) or beliefs.get(None)
+    found = pooled_nu_ratios(nu[own])
+    ratios = np.zeros((len(found), len(nu)))
+    ratios[:, own] = found
+    return ratios
 
 
 def parameters_at(family: Family, coordinates: Floats) -> Floats:

@@ -71,10 +71,10 @@ def averaged(
         counts = apportioned(shares, effort.members)
         for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
             grown = structures[k]
-            parts = grown.edges.values(), edge_shares(grown, grower.sampler, rules.beliefs.pools)
+            parts = grown.edges.items(), edge_shares(grown, grower.sampler, rules.beliefs.pools)
             edges = [
-                EdgePosterior(fit.particles, own, influence)
-                for fit, own, influence in zip(*parts, influences.of(grown), strict=True)
+                EdgePosterior(fit.particles, own, influence, rules.beliefs.of(edge).tau.support)
+                for (edge, fit), own, influence in zip(*parts, influences.of(grown), strict=True)
             ]
             components += draw(grown, edges, counts[k], rng)
             for edge, posterior in zip(grown.edges, edges, strict=True):
@@ -82,7 +82,7 @@ def averaged(
                     first[edge].append((posterior, counts[k] / effort.members))
     mixture = Mixture([one for one, _ in components], [n / effort.members for _, n in components])
     rough = [str(edge) for edge, ((posterior, _), *_) in first.items() if not _settled(posterior)]
-    fit = VineAverage(mixture, _first_trees(first, draw, grower, rng), rules, not rough)
+    fit = VineAverage(mixture, _first_trees(first, grower, rng), rules, not rough)
     if rough:
         fit.warnings.append(
             f"Importance sampling did not converge on the edge {listed(rough)}, so its families "
@@ -100,7 +100,6 @@ def _settled(edge: EdgePosterior) -> bool:
 
 def _first_trees(
     found: dict[Edge, list[tuple[EdgePosterior, float]]],
-    draw: Members,
     grower: Grower,
     rng: np.random.Generator,
 ) -> FirstTrees:
@@ -113,7 +112,7 @@ def _first_trees(
         own = replace(uses[0], shares=np.average([use.shares for use in uses], 0, weights))
         np.add.at(families[k], sampler.family_of[own.particles.forms], own.shares)
         levels = (rng.permutation(_TAUS) + 0.5) / _TAUS
-        taus[k] = own.at(own.forms(_TAUS, rng), levels, draw.signed)[:, 0]
+        taus[k] = own.at(own.forms(_TAUS, rng), levels, sampler.forms)[:, 0]
     order = np.lexsort([-np.abs(taus.mean(axis=1)), -shares.round(9)])
     shares = np.minimum(shares[order], 1)
     return FirstTrees([edges[k] for k in order], shares, families[order], taus[order])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..beliefs.support import Support
+from ..families.rotation import Rotated
 from ..likelihood.calibration import Calibration, bootstrap_weights
 from ..numerics.arrays import Floats
 from ..numerics.random import apportioned
@@ -20,11 +23,18 @@ from .particles import WIDTH, Particles
 
 @dataclass(frozen=True, eq=False)
 class EdgePosterior:
-    """An edge's particles with their final probabilities, and what calibrates them."""
+    """An edge's particles with their final probabilities, and what calibrates them.
+
+    Attributes
+    ----------
+    support
+        That of the prior of its tau.
+    """
 
     particles: Particles
     shares: Floats
     influence: Influence
+    support: Support
 
     def forms(self, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
         """Draw families and rotations, as evenly as their probabilities allow."""
@@ -32,18 +42,28 @@ class EdgePosterior:
         counts = apportioned(chances, count, rng.random())
         return rng.permutation(np.repeat(np.arange(len(chances)), counts))
 
-    def at(self, forms: NDArray[np.intp], levels: Floats, signed: NDArray[np.bool_]) -> Floats:
+    def at(self, forms: NDArray[np.intp], levels: Floats, choices: Sequence[Rotated]) -> Floats:
         """Return the coordinates at these quantiles of tau, each within its form, widened."""
         own, ends = self.particles.forms, np.r_[0, self.shares.cumsum()]
         first, last = (np.searchsorted(own, forms, side) for side in ("left", "right"))
         targets = ends[first] + levels * (ends[last] - ends[first])
         x = self.particles.coordinates[np.clip(np.searchsorted(ends, targets) - 1, first, last - 1)]
-        total = np.bincount(own, self.shares * np.arctanh(self.particles.coordinates[:, 0]))
-        middle = total[forms] / np.bincount(own, self.shares)[forms]
-        tau = np.tanh(middle + self.influence.stretch * (np.arctanh(x[:, 0]) - middle))
-        tau = np.clip(tau, -1 + 1e-7, 1 - 1e-7)  # beyond, rho rounds to 1
-        x[:, 0] = np.where(signed[forms], tau, np.copysign(tau, x[:, 0]))
+        for k in np.unique(forms):
+            if not choices[k].independent:
+                x[forms == k, 0] = self._widened(x[forms == k, 0], k, choices[k])
         return x
+
+    def _widened(self, tau: Floats, k: int, form: Rotated) -> Floats:
+        """Stretch some taus of one form about their mean, on a scale that the prior bounds."""
+        whole = Support(*form.tau_range)
+        support = self.support.within(whole)
+        # Short of a bound of the prior's, a tau that passes 0 is reflected.
+        scale = Support(-1.0, 1.0) if support == whole else support
+        own = self.particles.forms == k
+        middle = np.average(scale.to_free(self.particles.coordinates[own, 0]), 0, self.shares[own])
+        found = scale.from_free(middle + self.influence.stretch * (scale.to_free(tau) - middle))
+        found = np.clip(found, -1 + 1e-7, 1 - 1e-7)  # beyond, rho rounds to 1
+        return found if form.family.signed else np.copysign(found, tau)
 
 
 class Members:
@@ -52,7 +72,6 @@ class Members:
     def __init__(self, calibration: Calibration, grower: Grower, draws: int, widen: bool) -> None:
         self._calibration, self._rules, self._draws = calibration, grower.rules, draws
         self._widen = widen
-        self.signed = np.array([form.family.signed for form in grower.rules.forms])
 
     def __call__(
         self, grown: Grown, edges: list[EdgePosterior], count: int, rng: np.random.Generator
@@ -81,7 +100,7 @@ class Members:
         forms = np.repeat(kinds, sizes, axis=0)
         x = np.zeros((*forms.shape, WIDTH))
         for e, edge in enumerate(edges):
-            x[:, e] = edge.at(forms[:, e], levels[:, e], self.signed)
+            x[:, e] = edge.at(forms[:, e], levels[:, e], rules.forms)
         theta = np.full(x.shape, np.nan)
         for k in np.unique(kinds):
             family = rules.forms[k].family

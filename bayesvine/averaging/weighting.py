@@ -47,7 +47,7 @@ def _pooled(grown: Grown, sampler: EdgeSampler, shares: list[Floats], pool: Pool
         for k in np.unique(particles.forms):
             own = particles.forms == k
             nu[own] = nu_of(sampler.forms[k].family, particles.coordinates[own])
-        found = pool.log_ratios(edge, np.where(tau == 0, np.nan, tau), nu)
+        found = pool(edge, np.where(tau == 0, np.nan, tau), nu)
         return None if found is None else np.exp(np.maximum(found, -300))
 
     edges, total, result = list(grown.edges.items()), np.zeros(1), list(shares)

@@ -27,10 +27,11 @@ from ..tables.given import Known
 from ..vines.form import VineForm
 from ..vines.structure import Structure
 from . import frailty
-from .base import Belief, CompetitorForm, Names, read_variables
+from .base import CompetitorForm, Names, read_variables
 from .generators import GENERATORS, Polynomial, log_sum, through_power
 from .implicit import Depths, Implicit, ImplicitForm
 from .negative_clayton import NegativeClayton
+from .prior import FLAT, ByTau
 
 MOST_VARIABLES = 150
 REASON = "its density takes too long"
@@ -100,7 +101,7 @@ class TreeForm(ImplicitForm):
     ) -> None:
         self.family, self.survival, self.root = family, survival, root
         self.settings = {"family": family, "survival": survival}
-        self.beliefs = [Belief("tau", family)] + [Belief("beta", 1.0)] * (len(labels) - 1)
+        self.laws = [ByTau(family)] + [FLAT] * (len(labels) - 1)
         super().__init__(names, dict.fromkeys(labels, THETAS[family]))
 
     def log_partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
@@ -144,7 +145,7 @@ class _FrankPair(CompetitorForm):
 
     def __init__(self, names: Variables, survival: bool) -> None:
         self.settings = {"family": "frank", "survival": survival}
-        self.beliefs = [Belief("signed_tau", "frank")]
+        self.laws = [ByTau("frank", signed=True)]
         self._pair = VineForm(Structure.dvine(2), [Rotated(get_family("frank"))])
         super().__init__(names, {"theta": get_family("frank").parameters[0]})
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,9 @@ from ..numerics.checks import check_count
 from ..numerics.optimise import climb
 from ..support.display import Block
 from ..tables.frames import Variables, check_variables
+from .prior import Default
 
 Names = Iterable[Hashable] | None
-
-
-class Belief(NamedTuple):
-    """The default prior of a free parameter.
-
-    ``kind`` is ``"beta"``, with both shapes ``value``, over the parameter's range; ``"gamma"``,
-    with shape 2 and rate ``value``, above its lower end; or ``"tau"``, uniform on the positive
-    Kendall's tau of the pair family ``value``, or ``"signed_tau"`` on all of it.
-    """
-
-    kind: str
-    value: Any
 
 
 class CompetitorForm(Form):
@@ -39,13 +28,13 @@ class CompetitorForm(Form):
     ----------
     name, settings
         The public class, and its arguments other than the variables and the parameters.
-    beliefs
+    laws
         The default prior of each free parameter.
     """
 
     name: str
     settings: dict[str, Any]
-    beliefs: list[Belief]
+    laws: list[Default]
 
     @property
     def title(self) -> str:

@@ -4,6 +4,7 @@ import math
 
 from numpy.typing import ArrayLike
 
+from ..beliefs.laws import Gamma
 from ..families.parameter import Parameter
 from ..multivariate.form import Columns
 from ..numerics.checks import check_choice
@@ -17,8 +18,9 @@ from ..pairs.pair import PairCopula
 from ..tables.frames import Variables
 from . import jets
 from .archimedean import THETAS
-from .base import Belief, Names, read_variables
+from .base import Names, read_variables
 from .implicit import Depths, Implicit, ImplicitForm
+from .prior import ByTau
 
 STRENGTH = Parameter("strength", 0.0, math.inf, "()", Link.EXPM1, (1e-6, 200.0))
 _SHAPES = {"geometric": 1.0, "logarithmic": 0.0, "poisson": None}
@@ -108,7 +110,7 @@ class _MorillasForm(ImplicitForm):
     def __init__(self, family: str, distortion: str, names: Variables) -> None:
         self.family, self.distortion = family, distortion
         self.settings = {"family": family, "distortion": distortion}
-        self.beliefs = [Belief("tau", family), Belief("gamma", 1.0)]
+        self.laws = [ByTau(family), Gamma(2.0, 1.0)]
         super().__init__(names, {"theta": THETAS[family], "strength": STRENGTH})
 
     def log_partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..families.parameter import NU_PRIOR, Parameter
+from ..beliefs.laws import NU_PRIOR, Beta
+from ..families.parameter import Parameter
 from ..families.parametric.elliptical import RHO
 from ..families.parametric.student import NU
 from ..families.rotation import Rotated
@@ -40,7 +41,7 @@ from ..tables.given import Known
 from ..vines.edge import Edge
 from ..vines.structure import Structure
 from ..vines.wiring import Wiring
-from .base import Belief, CompetitorForm
+from .base import CompetitorForm
 
 
 def _partial(r: Expr, a: Expr, b: Expr) -> Expr:
@@ -83,8 +84,8 @@ class GaussianForm(CompetitorForm):
     def __init__(self, names: Variables) -> None:
         d, self._family = len(names), self.name.lower()
         # These make the correlation matrix uniform: the LKJ prior with eta = 1.
-        self.beliefs = [Belief("beta", (d - i) / 2) for i in np.triu_indices(d, 1)[0]]
-        self.beliefs += [Belief("gamma", NU_PRIOR[1])] * len(self._extra)
+        self.laws = [Beta((d - i) / 2, (d - i) / 2) for i in np.triu_indices(d, 1)[0]]
+        self.laws += [NU_PRIOR] * len(self._extra)
         self._nus = d * len(self._extra)
         super().__init__(
             names, {f"{Edge(p)}:rho": RHO for p in combinations(names, 2)} | self._extra

@@ -5,6 +5,7 @@ from functools import partial, reduce
 
 from numpy.typing import ArrayLike
 
+from ..beliefs.laws import Gamma
 from ..families.parameter import Parameter
 from ..multivariate.form import Columns
 from ..numerics.checks import check_choice
@@ -15,7 +16,7 @@ from ..numerics.links import Link
 from ..tables.frames import Variables
 from ..vines.edge import Edge
 from . import jets
-from .base import Belief, Names, read_variables
+from .base import Names, read_variables
 from .implicit import Depths, Implicit, ImplicitForm
 
 _ALPHA = Parameter("alpha", 0.0, math.inf, "()", Link.EXPM1, (1e-5, 1e3), unit=0.05)
@@ -36,7 +37,7 @@ class _KoehlerSymanowskiForm(ImplicitForm):
         sizes = {"pairs": (1, 2), "augmented": (1, 2, len(names)), "full": range(1, len(names) + 1)}
         self._sets = [sorted(s) for s in jets.subsets(range(len(names))) if len(s) in sizes[kind]]
         labels = [",".join(Edge.shown(names[j]) for j in s) + ":alpha" for s in self._sets]
-        self.settings, self.beliefs = {"kind": kind}, [Belief("gamma", 10.0)] * len(labels)
+        self.settings, self.laws = {"kind": kind}, [Gamma(2.0, 10.0)] * len(labels)
         super().__init__(names, dict.fromkeys(labels, _ALPHA))
 
     def log_partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
@@ -93,4 +94,4 @@ class KoehlerSymanowski(Implicit):
         self.kind = check_choice(kind, "kind", ["pairs", "augmented", "full"])
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
         form = _KoehlerSymanowskiForm(kind, names)
-        super().__init__(form, [0.1] * len(form.beliefs) if parameters is None else parameters)
+        super().__init__(form, [0.1] * len(form.laws) if parameters is None else parameters)

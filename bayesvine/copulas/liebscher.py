@@ -4,6 +4,7 @@ import math
 
 from numpy.typing import ArrayLike
 
+from ..beliefs.laws import Gamma
 from ..families.parameter import Parameter
 from ..multivariate.form import Columns
 from ..numerics.checks import check_choice
@@ -16,10 +17,11 @@ from ..numerics.links import Link
 from ..tables.frames import Variables
 from . import jets
 from .archimedean import POSITIVE
-from .base import Belief, Names, read_variables
+from .base import Names, read_variables
 from .distortions import STRENGTH, Distortion, strength_of
 from .generators import frank_leaf, log_sum
 from .implicit import Depths, Implicit, ImplicitForm
+from .prior import FLAT, ByTau, Default
 
 _SHARE = Parameter("share", 0.0, 1.0, "()", Link.IDENTITY, (1e-6, 1 - 1e-6))
 _POWER = Parameter("power", 1.0, 2.0, "[]", Link.IDENTITY, (1.0, 2.0))
@@ -52,30 +54,31 @@ class _LiebscherForm(ImplicitForm):
     name = "Liebscher"
 
     def __init__(self, kind: str, names: Variables) -> None:
-        flat, clayton = Belief("beta", 1.0), Belief("tau", "clayton")
+        clayton = ByTau("clayton")
+        rows: list[tuple[str, Parameter, float, Default]]
         # The variables' own parameters come first, and then those that they share.
         if kind in ("GMLF", "GML2"):
-            rows = [(f"{name}:power", _POWER, 1.5, flat) for name in names]
-            frank = [("theta", STRENGTH, 2.0, Belief("gamma", 0.5))]
+            rows = [(f"{name}:power", _POWER, 1.5, FLAT) for name in names]
+            frank = [("theta", STRENGTH, 2.0, Gamma(2.0, 0.5))]
             pair = [
-                ("theta", _SHAPE, 0.5, Belief("gamma", 2.0)),
-                ("delta", _DELTA, 1.3, Belief("gamma", 4.0)),
+                ("theta", _SHAPE, 0.5, Gamma(2.0, 2.0)),
+                ("delta", _DELTA, 1.3, Gamma(2.0, 4.0)),
             ]
             rows += frank if kind == "GMLF" else pair
         else:
             if kind in ("L1", "L3"):
-                rows = [(f"{name}:share", _SHARE, 0.6, flat) for name in names]
+                rows = [(f"{name}:share", _SHARE, 0.6, FLAT) for name in names]
             else:
-                rows = [(f"{name}:rate", STRENGTH, 2.0, Belief("gamma", 0.5)) for name in names]
-                rows.append(("share", _SHARE, 0.6, flat))
+                rows = [(f"{name}:rate", STRENGTH, 2.0, Gamma(2.0, 0.5)) for name in names]
+                rows.append(("share", _SHARE, 0.6, FLAT))
             rows.append(("theta", POSITIVE, 2.0, clayton))
             rows += [("theta2", POSITIVE, 0.3, clayton)] * (kind in ("L3", "L4"))
-        labels, specification, self.defaults, beliefs = zip(*rows, strict=True)
-        self.kind, self.settings, self.beliefs = kind, {"kind": kind}, list(beliefs)
+        labels, specification, self.defaults, laws = zip(*rows, strict=True)
+        self.kind, self.settings, self.laws = kind, {"kind": kind}, list(laws)
         super().__init__(names, dict(zip(labels, specification, strict=True)))
 
     def log_partial(self, net: Net, depths: Depths, wrt: Columns) -> Wire:
-        shared = [net.parameter(k) for k in range(self.dim, len(self.beliefs))]
+        shared = [net.parameter(k) for k in range(self.dim, len(self.laws))]
         if self.kind in ("GMLF", "GML2"):
             return self._mixture(net, depths, wrt, shared)
         split, extra = (

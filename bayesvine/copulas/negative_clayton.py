@@ -32,7 +32,8 @@ from ..numerics.scales import Scale, Signal
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.frames import Variables
 from ..tables.given import Known
-from .base import Belief, CompetitorForm
+from .base import CompetitorForm
+from .prior import FLAT
 
 _NEVER = -1e6  # the log-odds of what cannot happen
 _NEAREST = 1e-6  # to either end of the range, where a search stops
@@ -90,7 +91,7 @@ class NegativeClayton(CompetitorForm):
 
     def __init__(self, names: Variables, survival: bool) -> None:
         self.settings = {"family": "clayton", "survival": survival}
-        self.beliefs, self._sign = [Belief("beta", 1.0)], -1.0 if survival else 1.0
+        self.laws, self._sign = [FLAT], -1.0 if survival else 1.0
         least = -1 / (len(names) - 1)
         search = least * (1 - _NEAREST), least * _NEAREST
         theta = Parameter("theta", least, 0.0, "[)", Link.IDENTITY, search, -0.1 * least)

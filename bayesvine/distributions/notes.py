@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import pymc as pm
 
+from ..beliefs.laws import Law
 from ..numerics.arrays import Floats
 
 _notes: WeakKeyDictionary[pm.Model, "Notes"] = WeakKeyDictionary()
@@ -22,6 +23,8 @@ class Notes:
     ----------
     lines
         For each variable, its prior in words.
+    laws
+        For each variable that was stated as one, its law.
     starts
         Functions from the copula's parameters to values of some variables.
     hierarchical
@@ -29,6 +32,7 @@ class Notes:
     """
 
     lines: dict[str, str] = field(default_factory=dict)
+    laws: dict[str, Law] = field(default_factory=dict)
     starts: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
     hierarchical: bool = False
 
@@ -44,18 +48,7 @@ def described(variable: Any, text: str) -> Any:
     return variable
 
 
-def spread(variable: Any, text: str) -> Any:
-    """Like `described`, for a variable that sets the spread of others."""
-    notes_of().hierarchical = True
-    return described(variable, text)
-
-
 def dimension(name: str, labels: list[str]) -> str:
     """Add a dimension to the current model, and return its name."""
     pm.modelcontext(None).add_coord(name, labels)
     return name
-
-
-def some(names: list[str]) -> str:
-    """List the first few labels."""
-    return "; ".join(names[:4]) + (f" and {len(names) - 4} more" if names[4:] else "")

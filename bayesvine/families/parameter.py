@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..numerics.arrays import Floats
 from ..numerics.jit.circuit import Bounds
@@ -56,8 +55,6 @@ class Parameter:
 
 
 FAR = 1e8
-NU_PRIOR = 2.0, 0.1  # the shape and the rate of the gamma prior of nu - 2 (Juarez and Steel)
-SHARE_PRIORS = {"share": 2.0, "uniform": 1.0}  # both shapes of a beta prior
 
 
 def from_one(name: str) -> Parameter:
@@ -81,12 +78,6 @@ class Shape:
     name: str
     default: float
     prior: str = "share"
-
-    def quantile(self, p: Floats) -> Floats:
-        """Return quantiles of the shape's default prior."""
-        if self.prior == "nu":
-            return 2 + special.gammaincinv(NU_PRIOR[0], p) / NU_PRIOR[1]
-        return special.betaincinv(SHARE_PRIORS[self.prior], SHARE_PRIORS[self.prior], p)
 
 
 def share_of(part: Expr, rest: Expr) -> Expr:

@@ -46,10 +46,12 @@ class Estimate(SingleFit):
         covariance: Floats,
         boundary: NDArray[np.bool_],
         converged: bool,
+        limits: Floats | None = None,
     ) -> None:
         super().__init__(Component(predictor, predictor.completed(values)[None]))
         self.method, self.se_method, self.converged = method, se, converged
         self._estimates, self._covariance, self._boundary = values, covariance, boundary
+        self._limits = limits  # the least and the greatest values that a prior allows
         self.warnings += self._complaints()
 
     @property
@@ -69,7 +71,8 @@ class Estimate(SingleFit):
         ----------
         prob : float
             The coverage of the intervals. They are Wald intervals on a transformed scale, such as
-            atanh(rho) or 1 / nu, so they stay inside the parameter's range.
+            atanh(rho) or 1 / nu, so they stay inside the parameter's range. Those of a MAP end
+            where its prior does.
 
         Returns
         -------
@@ -83,14 +86,13 @@ class Estimate(SingleFit):
         centre = space.working(self._estimates)
         reach = z * se / space.natural(centre)[1]
         low, high = centre - reach, centre + reach
+        ends = (
+            np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
+            np.where(high > space.upper, [p.upper for p in parameters], space.natural(high)[0]),
+        )
+        lower, upper = ends if self._limits is None else np.clip(ends, *self._limits)
         return self._table(
-            estimate=self._estimates,
-            se=se,
-            lower=np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
-            upper=np.where(
-                high > space.upper, [p.upper for p in parameters], space.natural(high)[0]
-            ),
-            boundary=self._boundary,
+            estimate=self._estimates, se=se, lower=lower, upper=upper, boundary=self._boundary
         )
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
@@ -99,6 +101,8 @@ class Estimate(SingleFit):
             "covariance": self._covariance,
             "boundary": self._boundary,
         }
+        if self._limits is not None:
+            arrays["limits"] = self._limits
         estimate = arrays | {"se": self.se_method, "converged": self.converged}
         coords = {"chain": [0], "draw": [0], "parameter": self.parameter_names}
         group = xr.Dataset({"estimate": (tuple(coords), self._estimates[None, None])}, coords)
@@ -113,10 +117,14 @@ class Estimate(SingleFit):
                 "fewer trees or simpler families, or use sample()."
             )
         if self._boundary.any():
+            bounded = (
+                self._limits is not None and np.isfinite(self._limits[:, self._boundary]).any()
+            )
+            scope, remedy = (" under the prior", "a wider prior, ") if bounded else ("", "")
             found.append(
                 f"The {self.method.upper()} of {listed(names[self._boundary])} lies on the "
-                "boundary of its range, where no standard error or interval holds. Try a simpler "
-                "family or another rotation there, or use sample()."
+                f"boundary of its range{scope}, where no standard error or interval holds. Try "
+                f"{remedy}a simpler family or another rotation there, or use sample()."
             )
         if (flat := np.isnan(np.diag(self._covariance)) & ~self._boundary).any():
             found.append(

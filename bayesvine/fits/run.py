@@ -62,6 +62,19 @@ class Run:
             self.groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
         )
 
+    @property
+    def missed(self) -> list[str]:
+        """What to say of a mode that a search from dispersed starts found outside the draws."""
+        own = self.groups.get("sample_stats", xr.Dataset()).attrs
+        if "missed_share" not in own:
+            return []
+        return [
+            f"The draws miss another mode, where {self.names[int(own['missed_parameter'])]} is "
+            f"{own['missed_value']:.3g}, which holds about {own['missed_share']:.0%} of the "
+            "posterior. More draws will not help. Check the margins, try other families, or state "
+            "a prior that allows only one of the modes."
+        ]
+
     @cached_property
     def diagnostics(self) -> dict[str, Floats]:
         """Each parameter's bulk ESS and R-hat, and its tail ESS if the run was to reach one."""
@@ -75,12 +88,13 @@ class Run:
 
     def complaints(self) -> list[str]:
         """Say why the draws cannot be trusted, if they cannot."""
-        names, found, r_hat = self.names, [], self.diagnostics["r_hat"]
+        names, found, r_hat = self.names, self.missed, self.diagnostics["r_hat"]
         if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
             return [
+                *found,
                 "The Laplace approximation is poor: Pareto k is "
                 f"{_beyond(self.pareto_k, PARETO_LIMIT, 2)}, above {PARETO_LIMIT}, so its draws "
-                "are left uncorrected. Use method='nuts'."
+                "are left uncorrected. Use method='nuts'.",
             ]
         if self.method == "prior" or not names:
             return []

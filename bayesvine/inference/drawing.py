@@ -1,14 +1,18 @@
 """Draw from a model's posterior or its prior, and calibrate the draws."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
 
+from ..beliefs.prior import NO_PRIOR, ParameterPrior
 from ..distributions.precision import double_precision
+from ..fits.posterior import Posterior
 from ..fits.run import Run
-from ..likelihood.calibration import Calibration
-from ..likelihood.predictor import Predictor
+from ..likelihood.calibration import Calibration, in_pieces
+from ..multivariate.space import Space
 from ..numerics.arrays import Floats
 from ..ops.program import INTERPRETED
 from ..predictive.component import Component
@@ -16,46 +20,82 @@ from ..support.messages import working
 from ..support.tasks import one_blas_thread
 from . import sampling
 from .graph import Engine
+from .modes import missed_mode
 from .objective import Density, joined
 from .request import Request
 from .samplers import Job, sample, tuning_of
 
+FreeScale = tuple[Floats, Callable[[Floats], Floats]]
+
 
 def draw_posterior(
-    engine: Engine, request: Request, rng: np.random.Generator, threads: int | None, progress: bool
-) -> Run:
-    """Run chains, or draw from the Laplace approximation."""
+    engine: Engine,
+    request: Request,
+    rng: np.random.Generator,
+    calibrate: bool,
+    threads: int | None,
+    progress: bool,
+) -> Posterior:
+    """Run chains, or draw from the Laplace approximation; then check and widen the draws."""
     deadline = time.monotonic() + (request.max_seconds or np.inf)
-    engine = engine.for_nuts if request.method in (None, "nuts") else engine
+    used = engine.for_nuts if request.method in (None, "nuts") else engine
     predictor, steps = engine.predictor, None
     if request.method == "nuts":
-        tune = tuning_of(engine, request).tune
+        tune = tuning_of(used, request).tune
         steps = request.draws and request.chains * (request.draws + tune)
     if predictor.size:
-        density, start = compiled(engine, progress)
+        density, start = compiled(used, progress)
         with working("Sampling", steps, progress) as advance, one_blas_thread():
-            job = Job(engine, density, start, request, rng, threads, advance, deadline)
-            method, (raw, variables, stats) = sample(job)
+            job = Job(used, density, start, request, rng, threads, advance, deadline)
+            method, (points, raw, variables, stats) = sample(job)
+            points = points.reshape(-1, len(start))
+            if stats.attrs.get("stopped", "converged") == "converged":
+                # With hidden cells among the variables, a mode says little about the mass.
+                stats.attrs |= missed_mode(engine.interpreted() if used.latent else density, points)
     else:
         method, raw = request.method or "nuts", np.empty((request.chains, request.draws or 1000, 0))
         variables, stats = {"theta": raw}, sampling.no_divergences(*raw.shape[:2])
-    groups = sampling.labelled_groups(engine.functions.graph.model, variables, engine.data)
-    return Run(method, groups | {"sample_stats": stats}, raw, list(predictor.specification))
+    groups = sampling.labelled_groups(used.functions.graph.model, variables, used.data)
+    run = Run(method, groups | {"sample_stats": stats}, raw, list(predictor.specification))
+    if not (calibrate and predictor.calibrations):
+        return Posterior(Component(predictor, predictor.completed(run.flat)), run)
+    seed = int(rng.integers(2**53))
+    with working("Calibrating", None, progress):
+        if used.stated is None and predictor.size:
+            scale = _sampler_scale(density, points)
+        else:
+            scale = _prior_scale(used.stated or NO_PRIOR, predictor.space, run.flat)
+        values = Calibration(predictor, threads).widen(run.flat, *scale, seed)
+    return Posterior(Component(predictor, values, seed), run)
+
+
+def _prior_scale(prior: ParameterPrior, space: Space, draws: Floats) -> FreeScale:
+    """Return the draws on the scale of the prior's support, and the way back."""
+    free = in_pieces(partial(prior.to_free, space=space), draws)
+    return free, partial(in_pieces, partial(prior.from_free, space=space))
+
+
+def _sampler_scale(density: Density, points: Floats) -> FreeScale:
+    """Likewise for an opaque prior, of which only the sampler's variables are known."""
+    own = density.parametric
+
+    def parameters(point: Floats, moved: Floats) -> Floats:
+        # No transform shows the bounds that a potential or the family sets. A move that would
+        # pass one is halved until it does not.
+        for share in 0.5 ** np.arange(30):
+            trial = point.copy()
+            trial[own] += share * (moved - point[own])
+            if np.isfinite(density(trial)[0]):
+                return density.expand(trial)[0]
+        return density.expand(point)[0]
+
+    return points[:, own], lambda x: np.array(list(map(parameters, points, x)))
 
 
 def compiled(engine: Engine, progress: bool) -> tuple[Density, Floats]:
     """Return the posterior density and a start, and show the wait."""
     with working("Compiling the model (later runs find it on disk)", None, progress):
         return engine.density()
-
-
-def calibrated(
-    predictor: Predictor, run: Run, rng: np.random.Generator, threads: int | None, progress: bool
-) -> Component:
-    """Widen the draws for whatever the likelihood leaves out."""
-    seed = int(rng.integers(2**53))
-    with working("Calibrating", None, progress):
-        return Component(predictor, Calibration(predictor, threads).widen(run.flat, seed), seed)
 
 
 def draw_prior(engine: Engine, draws: int, rng: np.random.Generator) -> Run:

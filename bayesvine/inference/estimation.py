@@ -7,7 +7,10 @@ from ..fits.estimate import Estimate
 from ..likelihood.calibration import Calibration
 from ..likelihood.predictor import Predictor
 from ..numerics.arrays import Floats
-from ..numerics.optimise import Objective, find_peak, jacobian, unbounded
+from ..numerics.optimise import Objective, jacobian
+from .bounds import PriorBounds
+from .graph import Engine
+from .modes import highest_likelihood, highest_posterior
 from .objective import Density
 
 ERRORS = ("auto", "hessian", "sandwich", "margins")
@@ -18,7 +21,7 @@ def maximum_likelihood(predictor: Predictor, loglik: Objective, se: str) -> Esti
     """Maximise the likelihood from the predictor's own values."""
     space, calibration = predictor.space, Calibration(predictor)
     start = space.working(predictor.start[: predictor.size])
-    peak = find_peak(space.objective(loglik), start, space.lower, space.upper)
+    peak = highest_likelihood(predictor, space.objective(loglik), start)
     covariance = peak.covariance
     if se == "auto":
         se = "margins" if predictor.calibrations else "hessian"
@@ -34,18 +37,16 @@ def maximum_likelihood(predictor: Predictor, loglik: Objective, se: str) -> Esti
     )
 
 
-def maximum_posterior(
-    predictor: Predictor, density: Density, start: Floats, widen: bool
-) -> Estimate:
+def maximum_posterior(engine: Engine, density: Density, start: Floats, widen: bool) -> Estimate:
     """Maximise the posterior density of the prior's own variables, without a Jacobian."""
-    space = predictor.space
-    calibration = Calibration(predictor)
-    box = unbounded(start)
-    peak = find_peak(lambda x: density(x, jacobian=False), start, *box)
+    predictor, bounds = engine.predictor, PriorBounds(engine, density)
+    space, calibration, box = predictor.space, Calibration(predictor), bounds.box
+    peak = highest_posterior(predictor, density, start, box)
     point = space.working(density.expand(peak.point)[0])
     slopes = jacobian(lambda x: space.working(density.expand(x)[0]), peak.point, *box)
     covariance = slopes @ peak.covariance @ slopes.T
     boundary = np.minimum(point - space.lower, space.upper - point) < _NEAR
+    boundary |= bounds.reached(peak)
     se = "hessian"
     if widen and (predictor.calibrations):
         se, narrow = (
@@ -58,7 +59,8 @@ def maximum_posterior(
             stretch = calibration.stretch(own, tilts, narrow, np.diag(covariance))
             covariance *= np.outer(stretch, stretch)
     flat = np.abs(slopes[:, peak.flat]).sum(axis=1) > _NEAR
-    return _estimate(predictor, "map", se, point, covariance, boundary, flat, peak.converged)
+    found = point, covariance, boundary, flat, peak.converged
+    return _estimate(predictor, "map", se, *found, bounds.limits(peak.point))
 
 
 def _estimate(
@@ -70,9 +72,10 @@ def _estimate(
     boundary: np.ndarray,
     flat: np.ndarray,
     converged: bool,
+    limits: Floats | None = None,
 ) -> Estimate:
     slopes = predictor.space.pull(point, np.eye(len(point)))
     covariance, void = slopes @ covariance @ slopes.T, boundary | flat
     covariance[void], covariance[:, void] = np.nan, np.nan
     values = predictor.space.natural(point)
-    return Estimate(predictor, method, se, values, covariance, boundary, converged)
+    return Estimate(predictor, method, se, values, covariance, boundary, converged, limits)

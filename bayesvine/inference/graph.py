@@ -11,6 +11,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
+from ..beliefs.prior import ParameterPrior
+from ..dependence.prior import coefficient_prior
 from ..distributions.notes import notes_of
 from ..distributions.precision import double_precision
 from ..likelihood.predictor import Predictor
@@ -18,7 +20,9 @@ from ..numerics.arrays import Floats
 from ..numerics.optimise import Objective
 from ..ops.program import Tensor, as_tensor
 from ..priors.coefficients import row_parameters
-from ..priors.vines import default, prior_options
+from ..priors.reading import parameter_prior, prior_options
+from ..priors.translation import to_pymc
+from ..priors.vines import add_parameters
 from .objective import Density, Function, Likelihood, joined
 from .observation import Observation, latent_observation, observation_of
 
@@ -30,11 +34,15 @@ class Graph:
 
     Attributes
     ----------
+    prior
+        That of the copula's parameters, whose variables come first. None if it is a function.
     parameters
         The tensors that hold the parameters that a fit reports.
     loglik
         The log-likelihood, as a function of those.
     """
+
+    prior: ParameterPrior | None = None
 
     def __init__(self, observation: Observation, prior: Prior) -> None:
         predictor = self._predictor = observation.predictor
@@ -43,7 +51,10 @@ class Graph:
         with double_precision(), pm.Model(coords=coords, model=None) as self.model:
             theta = self._theta(prior)
             self._prior_terms = [*self.model.free_RVs, *self.model.potentials]
-            by_row, coefficients = row_parameters(predictor.dependence, theta)
+            by_row, coefficients = theta, []
+            if (own := coefficient_prior(predictor.dependence)) is not None:
+                coefficients.append(to_pymc(own))
+                by_row = row_parameters(predictor.dependence, theta, *coefficients)
             self.loglik = observation.add(by_row)
         tensors = [theta, *coefficients, *observation.parameters]
         self.parameters = [tensor for tensor in tensors if tensor.type.shape[0]]
@@ -71,7 +82,8 @@ class Graph:
     def _theta(self, prior: Prior) -> Tensor:
         copula, count = self._predictor.copula, len(self._predictor.copula.parameters)
         if (options := prior_options(prior)) is not None:
-            return default(copula, **options)
+            self.prior = parameter_prior(copula, **options)
+            return add_parameters(self.prior, copula)
         theta = prior(copula) if callable(prior) else None
         if not isinstance(theta, Variable | list | tuple):
             raise TypeError(
@@ -137,6 +149,11 @@ class Engine:
         self.functions = earlier if earlier and earlier.serves(observation) else self.own
 
     @property
+    def stated(self) -> ParameterPrior | None:
+        """The prior of the copula's parameters, unless it is a function and so opaque."""
+        return self.functions.graph.prior
+
+    @property
     def funnel(self) -> bool:
         """Whether some variables set the spread of others."""
         return notes_of(self.functions.graph.model).hierarchical
@@ -164,6 +181,12 @@ class Engine:
         density(start)
         density.expand(start)
         return density, start
+
+    def interpreted(self) -> Density:
+        """Return that density without compiling it, for a few evaluations."""
+        graph = self.own.graph
+        with double_precision():
+            return Density(graph.model, graph.parameters, graph.start(self.predictor), native=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.predictor, self.prior)

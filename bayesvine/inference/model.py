@@ -32,7 +32,7 @@ from ..support.messages import ConvergenceWarning, DataWarning, warn, working
 from ..tables.frames import Table, TableLike
 from ..vines.vine import vine_form
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
-from .drawing import calibrated, compiled, draw_posterior, draw_prior
+from .drawing import compiled, draw_posterior, draw_prior
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .graph import Engine, Prior
 from .preparation import Recipe, selection_of
@@ -257,7 +257,7 @@ class Model(Displayed):
             return estimate
         density, start = compiled(self._engine, self._shows(progress))
         with working("Maximising the posterior", None, self._shows(progress)):
-            return _announced(maximum_posterior(self._predictor, density, start, calibrate))
+            return _announced(maximum_posterior(self._engine, density, start, calibrate))
 
     def sample(
         self,
@@ -325,15 +325,12 @@ class Model(Displayed):
 
         Rubin, D. B. (1981). The Bayesian bootstrap. Annals of Statistics 9, 130-134.
         """
-        predictor, rng, shows = self._predictor, np.random.default_rng(seed), self._shows(progress)
+        rng, shows = np.random.default_rng(seed), self._shows(progress)
         limits = {"max_draws": max_draws, "max_seconds": max_seconds}
         asked = Request.read(
             method, draws, chains, tune=tune, target_accept=target_accept, **limits
         )
-        run = draw_posterior(self._engine, asked, rng, threads, shows)
-        if calibrate and predictor.calibrations:
-            return _announced(Posterior(calibrated(predictor, run, rng, threads, shows), run))
-        return _announced(Posterior(Component(predictor, predictor.completed(run.flat)), run))
+        return _announced(draw_posterior(self._engine, asked, rng, calibrate, threads, shows))
 
     def average_vines(
         self,

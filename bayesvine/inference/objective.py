@@ -17,7 +17,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.traversal import ancestors, graph_inputs
 
 from ..numerics.arrays import Floats
 from ..ops.program import INTERPRETED, NATIVE
@@ -137,9 +137,16 @@ class Density:
 
     The one function serves the search for the MAP, which leaves out the Jacobian of the
     transforms, and NUTS, which needs it.
+
+    Attributes
+    ----------
+    logits, parametric
+        Which variables are logits; and which the parameters rest on, as no hidden cell does.
     """
 
-    def __init__(self, model: pm.Model, parameters: Sequence[Any], start: Start) -> None:
+    def __init__(
+        self, model: pm.Model, parameters: Sequence[Any], start: Start, native: bool = True
+    ) -> None:
         self.model, variables = model, model.value_vars
         self._guided = list(start)
         self._initial = _initial_point(model, self._guided)
@@ -148,14 +155,16 @@ class Density:
         self.slices = [slice(*pair) for pair in pairwise(ends)]
         sizes = [span.stop - span.start for span in self.slices]
         self.logits = np.repeat([_is_logit(model, rv) for rv in model.free_RVs], sizes)
+        behind = set(ancestors(parameters))
+        self.parametric = np.repeat([rv in behind for rv in model.free_RVs], sizes)
 
         weight, logp = pt.dscalar("jacobian"), model.logp(jacobian=False)
         logp = rewrite_graph(logp + weight * self._log_jacobian(), ("canonicalize", "stabilize"))
-        self._logp = Function([*variables, weight], [logp, *pt.grad(logp, variables)], native=True)
+        self._logp = Function([*variables, weight], [logp, *pt.grad(logp, variables)], native)
         named = [*model.free_RVs, *model.deterministics]
         self.names = [variable.name for variable in named]
         outputs = model.replace_rvs_by_values([joined(parameters), *named])
-        self._expand = Function(variables, outputs, native=True)
+        self._expand = Function(variables, outputs, native)
 
     def _log_jacobian(self) -> Any:
         model = self.model

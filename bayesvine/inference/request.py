@@ -55,6 +55,8 @@ class Request:
                 unused(name, "with a fixed number of draws")
         if not (given["max_seconds"] is None or given["max_seconds"] > 0):
             raise ValueError(f"max_seconds is {given['max_seconds']}. Pass a positive number.")
+        if draws is not None:
+            given["max_seconds"] = None
         most = MOST_DRAWS if given["max_draws"] is None else given["max_draws"]
         given["max_draws"] = check_count(most, "max_draws", 10)
         free = method is NUTS and draws is None and not tuned

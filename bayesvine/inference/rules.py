@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..averaging.beliefs import Beliefs
 from ..averaging.growing import Rules
 from ..likelihood.predictor import Predictor
-from ..priors.edgewise import beliefs_of
+from ..priors.reading import edge_priors, prior_options
 from ..tables.frames import listed
 from ..vines.selection import chooser
 from ..vines.structure import Structure, tree_count
@@ -33,6 +34,11 @@ def averaging_rules(predictor: Predictor, selection: Mapping[str, Any] | None, p
             f"average_vines needs priors on tau, which the family {listed(others)} does not have. "
             "Use the built-in parametric families."
         )
+    if (options := prior_options(prior)) is None:
+        raise ValueError(
+            "A function gives the prior of one vine, so average_vines cannot use it. State the "
+            "prior as a mapping, such as {'tau': (0, 0.3)}, or use sample()."
+        )
     own, shape = vine_form(predictor.copula).structure, selection.get("structure", "rvine")
     truncation, first = selection.get("truncation"), selection.get("first", ())
     trees = max(own.truncation, 1) if truncation == "auto" else tree_count(own.dim, truncation)
@@ -49,5 +55,5 @@ def averaging_rules(predictor: Predictor, selection: Mapping[str, Any] | None, p
         frozenset(leading),
         series,
         bool(getattr(predictor.copula, "stationary", False)),
-        beliefs_of(prior, own),
+        Beliefs(edge_priors(own, **options)),
     )

@@ -26,8 +26,9 @@ _BATCH = 50  # draws of a chain between looks at the clock and at Ctrl-C
 
 
 class Draws(NamedTuple):
-    """The parameters, every variable of the model, and the sampler's statistics."""
+    """The sampler's points, the parameters, every variable of the model, and the statistics."""
 
+    points: Floats
     raw: Floats
     variables: dict[str, Floats]
     stats: xr.Dataset
@@ -93,7 +94,7 @@ class Approximation(_AtMode):
     def draw(self, count: int) -> Draws:
         job, count = self.job, count * self.job.request.chains
         points, stats = sampling.approximate(self.laplace, job.rng, count, job.threads)
-        return Draws(*sampling.expanded(job.density, points), stats)
+        return Draws(points, *sampling.expanded(job.density, points), stats)
 
 
 class Nuts(_AtMode):
@@ -107,7 +108,7 @@ class Nuts(_AtMode):
         points, stats = sampling.nuts(
             self.laplace, job.rng, job.advance, job.threads, count, asked.chains, tuning
         )
-        return Draws(*sampling.expanded(job.density, points), stats)
+        return Draws(points, *sampling.expanded(job.density, points), stats)
 
 
 class Guided(Sampler):
@@ -121,7 +122,7 @@ class Guided(Sampler):
         density, coordinates = job.density, Coordinates.of(job.density)
         threads = sampling.useful_threads(lambda: density(job.start), job.threads)
         own, *rngs = np.random.default_rng(draw_seed(job.rng)).spawn(1 + job.request.chains)
-        jumps = Jumps.of(job.engine, density, job.start, coordinates, own, threads)
+        jumps = Jumps.of(job.engine, density, job.start, own, threads)
         self.chains = Chains(density, job.start, coordinates, jumps, rngs, job.advance, threads)
         self.tuned = self.chains.warm_up(lambda: job.overdue)
         self.batches: list[list[Floats]] = []
@@ -137,12 +138,13 @@ class Guided(Sampler):
             for _ in range(len(self.batches[0]))
         ]
         self.batches = [merged.copy()]
-        numbers, raw, *variables = merged
+        numbers, points, raw, *variables = merged
         stats = sampling.no_divergences(*raw.shape[:2])
         for name, values in zip(STATISTICS, np.moveaxis(numbers, -1, 0), strict=True):
             stats[name] = stats["diverging"].copy(data=values)
         stats["diverging"] = stats["energy_error"] > DIVERGENT
-        return Draws(raw, dict(zip(self.job.density.names, variables, strict=True)), stats)
+        named = dict(zip(self.job.density.names, variables, strict=True))
+        return Draws(points, raw, named, stats)
 
     def _extend(self, count: int) -> bool:
         """Run up to ``count`` draws, or until time is up. Tell whether a path has diverged."""
@@ -151,7 +153,7 @@ class Guided(Sampler):
             states, numbers = self.chains.run(size := min(count - done, _BATCH))
             points = np.array([[state.x for state in own] for own in states])
             raw, variables = sampling.expanded(self.job.density, points, self.chains.threads)
-            self.batches.append([numbers, raw, *variables.values()])
+            self.batches.append([numbers, points, raw, *variables.values()])
             diverged |= bool(numbers[..., STATISTICS.index("energy_error")].max() > DIVERGENT)
             done += size
         return diverged

@@ -107,6 +107,7 @@ class _Reader:
             covariance,
             boundary > 0,
             own["converged"],
+            self.array(own["limits"]) if "limits" in own else None,
         )
 
     def average(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:

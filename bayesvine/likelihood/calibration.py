@@ -30,11 +30,9 @@ def bootstrap_weights(predictor: Predictor, seed: int, draw: int) -> Floats:
     return block_weights(rng, len(predictor.data.values), predictor.block_length)
 
 
-def _in_pieces(
-    function: Callable[[Floats], Floats], rows: Floats, out: Floats | None = None
-) -> Floats:
+def in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
     """Map rows a few at a time, as a change of coordinates makes many copies of them."""
-    found = np.empty_like(rows) if out is None else out
+    found = np.empty_like(rows)
     for start in range(0, len(rows), 1000):
         found[start : start + 1000] = function(rows[start : start + 1000])
     return found
@@ -133,10 +131,16 @@ class Calibration:
         middle = np.median(working, axis=0, overwrite_input=True)
         return [part @ response for part in self._rough_scores(middle)]
 
-    def widen(self, draws: Floats, seed: int) -> Floats:
-        """Return the calibrated draws, each followed by its own parameters of the margins."""
-        predictor, x = self.predictor, _in_pieces(self.space.unbounded, draws)
-        own, moves = self._responses(_in_pieces(self.space.working, draws), x)
+    def widen(
+        self, draws: Floats, x: Floats, from_free: Callable[[Floats], Floats], seed: int
+    ) -> Floats:
+        """Return the calibrated draws, each followed by its own parameters of the margins.
+
+        The moves are made in ``x``, which is overwritten. It holds the draws on a scale without
+        bounds, which ``from_free`` maps to parameters that the prior allows.
+        """
+        predictor = self.predictor
+        own, moves = self._responses(in_pieces(self.space.working, draws), x)
         narrow = x.var(axis=0)
         values = predictor.completed(draws)
         for k in range(len(x)):
@@ -146,5 +150,5 @@ class Calibration:
         if self.correlated:
             middle = x.mean(axis=0)
             x = middle + (x - middle) * self.stretch(own, moves, narrow, x.var(axis=0))
-        _in_pieces(self.space.bounded, x, values[:, : predictor.size])
+        values[:, : predictor.size] = from_free(x)
         return values

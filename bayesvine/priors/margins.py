@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
-from ..distributions.notes import described, notes_of
-from ..families.parameter import NU_PRIOR, Parameter
+from ..beliefs.laws import NU_PRIOR, Beta, Gamma, LogNormal, Normal, Uniform
+from ..beliefs.prior import Prior, Variable
+from ..families.parameter import Parameter
 from ..margins.base import Marginal
 from ..margins.garch import GarchMarginal
 from ..margins.garch_recursion import from_partial, to_partial
 from ..ops.program import Tensor, as_tensor
+from .translation import to_pymc
 
 
 def margin_parameters(margin: Marginal, prefix: str, label: Any) -> Tensor:
@@ -35,10 +36,10 @@ class _Priors:
     def add(
         self, name: str, kind: Any, *arguments: float, start: float, meaning: str = ""
     ) -> Tensor:
-        variable = kind(f"{self.prefix}_{name}", *map(np.float64, arguments))
-        notes_of().starts.append(lambda theta: {variable.name: np.array(start)})
-        shown = ", ".join(f"{value:.4g}" for value in arguments)
-        return described(variable, f"{kind.__name__}({shown}), for column {self.label!r}{meaning}")
+        name, shown = f"{self.prefix}_{name}", ", ".join(f"{value:.4g}" for value in arguments)
+        text = f"{kind.__name__}({shown}), for column {self.label!r}{meaning}"
+        variable = Variable(name, kind(*map(np.float64, arguments)), text)
+        return to_pymc(Prior((variable,), lambda v, _: v[name], lambda _: {name: np.array(start)}))
 
     def single(self, parameter: Parameter, value: float) -> Tensor:
         match name := parameter.name:
@@ -46,35 +47,34 @@ class _Priors:
                 width = np.float64(5 * parameter.unit if name == "loc" else 0.5 * parameter.unit)
                 meaning = f"; {name} is {value:.4g} + {width:.4g} times it"
                 return value + width * self.add(
-                    f"{name}_unit", pm.Normal, 0, 1, start=0.0, meaning=meaning
+                    f"{name}_unit", Normal, 0, 1, start=0.0, meaning=meaning
                 )
             case "nu":
                 start, least = float(np.clip(value - parameter.lower, 0.5, 40)), parameter.lower
                 meaning = f"; nu is {least:g} more" if least else ""
-                return least + self.add(name, pm.Gamma, *NU_PRIOR, start=start, meaning=meaning)
+                usual = NU_PRIOR.shape, NU_PRIOR.rate
+                return least + self.add(name, Gamma, *usual, start=start, meaning=meaning)
             case "skew" | "ar" | "ma":
-                return self.add(name, pm.Uniform, -1, 1, start=float(np.clip(value, -0.9, 0.9)))
+                return self.add(name, Uniform, -1, 1, start=float(np.clip(value, -0.9, 0.9)))
             case "zero":
-                return self.add(name, pm.Uniform, 0, 1, start=float(np.clip(value, 0.01, 0.99)))
+                return self.add(name, Uniform, 0, 1, start=float(np.clip(value, 0.01, 0.99)))
             case "tilt":
-                return self.add(name, pm.Normal, 0, 2, start=float(np.clip(value, -4, 4)))
+                return self.add(name, Normal, 0, 2, start=float(np.clip(value, -4, 4)))
             case "xi":
-                return self.add(name, pm.Normal, 0, 0.5, start=value)
+                return self.add(name, Normal, 0, 0.5, start=value)
         centre = {"alpha": min(value, 20.0), "omega": parameter.unit}.get(name, value)
-        return self.add(name, pm.LogNormal, np.log(centre), 1.5, start=centre)
+        return self.add(name, LogNormal, np.log(centre), 1.5, start=centre)
 
     def garch(self, margin: GarchMarginal, values: dict[str, float]) -> dict[str, Tensor]:
         """Keep it stationary, by priors on the variance's persistence and on how that is shared."""
         news = values["alpha"] + 0.5 * values.get("gamma", 0.0)
         total = float(np.clip(news + values["beta"], 0.3, 0.98))
-        persistence = self.add("persistence", pm.Beta, 5, 1, start=total)
+        persistence = self.add("persistence", Beta, 5, 1, start=total)
         start, meaning = float(np.clip(news / total, 0.02, 0.9)), "; the share of it that is news"
-        share = self.add("news", pm.Beta, 1.5, 5, start=start, meaning=meaning)
+        share = self.add("news", Beta, 1.5, 5, start=start, meaning=meaning)
         found = {"alpha": persistence * share, "beta": persistence * (1 - share)}
         if margin.kind.asymmetric:
-            falls = self.add(
-                "falls", pm.Beta, 1, 1, start=0.5, meaning="; the share of falls in that"
-            )
+            falls = self.add("falls", Beta, 1, 1, start=0.5, meaning="; the share of falls in that")
             found |= {
                 "alpha": found["alpha"] * 2 * (1 - falls),
                 "gamma": found["alpha"] * (4 * falls - 2),
@@ -84,7 +84,7 @@ class _Priors:
             partials = [
                 self.add(
                     f"partial{k}",
-                    pm.Uniform,
+                    Uniform,
                     -1,
                     1,
                     start=r,

@@ -39,6 +39,11 @@ def counted(count: Any, noun: str) -> str:
     return f"{count:.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def some(names: list[str]) -> str:
+    """List the first few labels."""
+    return "; ".join(names[:4]) + (f" and {len(names) - 4} more" if names[4:] else "")
+
+
 class Displayed(ABC):
     """Something that shows itself as lines of text and tables."""
 

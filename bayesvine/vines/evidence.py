@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..beliefs.laws import SHAPE_LAWS, tau_law
 from ..families.rotation import Rotated
 from ..families.sample import Sample
 from ..multivariate.copula import BaseCopula
@@ -60,13 +61,14 @@ def _log_evidence(form: Rotated, sample: Sample, points: Floats, floor: float) -
     family, best = form.family, fit_pair(form, sample, floor)
     if best.loglik < floor:
         return -math.inf
-    low, centre = -1.0 if family.signed else 0.0, form.direction * best.pair.tau
+    prior, centre = tau_law(*Rotated(family).tau_range), form.direction * best.pair.tau
     width = 0.6 * (1.02 - centre**2) / math.sqrt(sample.size)  # of a logistic proposal
-    start, stop = special.expit((np.array([low, 1]) - centre) / width)
+    start, stop = special.expit((np.array([prior.lower, prior.upper]) - centre) / width)
     level = start + (stop - start) * points[:, 0]
-    log_weights = -np.log(level * (1 - level) / (width * (stop - start))) - math.log(1 - low)
-    shapes = [shape.quantile(w) for shape, w in zip(family.shapes, points.T[1:], strict=False)]
+    taus, laws = centre + width * special.logit(level), [SHAPE_LAWS[s.prior] for s in family.shapes]
+    log_weights = prior.logpdf(taus) - np.log(level * (1 - level) / (width * (stop - start)))
+    shapes = [law.quantile(w) for law, w in zip(laws, points.T[1:], strict=False)]
     program, data = sample.merged.likelihood(form)
-    draws = family.parameters_at(centre + width * special.logit(level), *shapes)
+    draws = family.parameters_at(taus, *shapes)
     loglik = np.array([program(data, theta)[:, 0] @ sample.merged.weights for theta in draws])
     return float(special.logsumexp(loglik + log_weights, b=1 / len(points)))

@@ -3,13 +3,13 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from bayesvine.priors.coordinates import TauCoordinates
+from bayesvine.priors.shrinking import shrunk_taus
 from scipy import integrate, stats
 
 import bayesvine as bv
 from bayesvine.ops.program import INTERPRETED
 from bayesvine.pairs.pair import rotated_of
-from bayesvine.priors.coordinates import TauCoordinates
-from bayesvine.priors.shrinking import shrunk_taus
 from tests.helpers import DEPENDENT, differences, random_pair, random_vine, short_run
 
 STUDENT = bv.Vine(bv.Structure.dvine(4), "student")

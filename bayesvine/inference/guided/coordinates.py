@@ -1,13 +1,13 @@
-"""What can be told about each unconstrained variable of a PyMC model from its graph."""
+"""What a surrogate knows about each unconstrained variable of a PyMC model."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pymc.pytensorf import constant_fold
 from scipy import special
 
+from ...distributions.notes import notes_of
 from ...numerics.arrays import Floats
 from ..objective import Density
 
@@ -22,8 +22,6 @@ class Coordinates:
     ----------
     rise, fall, rate
         As far as it is known, the log-prior of x is rise * x - fall * softplus(x) - rate * exp(x).
-    known
-        Whether that is all of it.
     knee
         The likelihood is nearly quadratic in sigmoid(x - knee), which is a tau or 1 - 2 / nu. NaN
         stands for x itself.
@@ -34,7 +32,6 @@ class Coordinates:
     rise: Floats
     fall: Floats
     rate: Floats
-    known: np.ndarray
     knee: Floats
     blocks: dict[Any, list[int]]
 
@@ -43,13 +40,13 @@ class Coordinates:
         """Read a model's free variables."""
         model, size = density.model, len(density.logits)
         terms = np.outer([1.0, 2.0, 0.0], density.logits)  # the Jacobian alone
-        known, knee = np.zeros(size, bool), np.where(density.logits, 0.0, np.nan)
+        laws, knee = notes_of(model).laws, np.where(density.logits, 0.0, np.nan)
         labels: list[Any] = list(range(size))
         for rv, span in zip(model.free_RVs, density.slices, strict=True):
-            if (found := _prior_terms(rv, bool(density.logits[span].all()))) is not None:
+            if rv.name in laws and (found := laws[rv.name].terms) is not None:
                 for row, term in zip(terms, found, strict=True):
                     row[span] = np.ravel(term)
-                known[span], knee[span] = True, np.log(2) * np.any(found[2])
+                knee[span] = np.log(2) * np.any(found[2])
             dims = model.named_vars_to_dims.get(rv.name, ())
             if len(dims) == 1 and len(own := model.coords.get(dims[0]) or ()) == len(labels[span]):
                 labels[span] = own
@@ -58,26 +55,14 @@ class Coordinates:
             owner = str(label).rpartition(":")[0]
             owner = owner if owner in seen else label
             blocks[owner if len(blocks[owner]) < _LARGEST_BLOCK else k].append(k)
-        return cls(terms[0], terms[1], terms[2], known, knee, dict(blocks))
+        return cls(terms[0], terms[1], terms[2], knee, dict(blocks))
 
-    def log_prior(self, x: Floats, at: Any = slice(None)) -> tuple[Floats, Floats]:
-        """Return the known terms of some variables, and their slopes."""
-        pull = self.rate[at] * np.exp(np.minimum(x, 50))
-        values = self.rise[at] * x - self.fall[at] * np.logaddexp(0, x) - pull
-        return values, self.rise[at] - self.fall[at] * special.expit(x) - pull
+    def prior_slopes(self, x: Floats) -> Floats:
+        """Return the slopes of the known terms."""
+        pull = self.rate * np.exp(np.minimum(x, 50))
+        return self.rise - self.fall * special.expit(x) - pull
 
     def features(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the variables on the scales on which they act, and the slopes of those."""
         s, plain = special.expit(x - self.knee), np.isnan(self.knee)
         return np.where(plain, x, s), np.where(plain, 1.0, s * (1 - s))
-
-
-def _prior_terms(rv: Any, logit: bool) -> tuple[Any, Any, Any] | None:
-    op = rv.owner.op
-    kind = getattr(op, "name", None)
-    if kind not in (("uniform", "beta") if logit else ("gamma",)):
-        return None
-    a, b = constant_fold(op.dist_params(rv.owner), raise_not_constant=False)
-    if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)) or rv.ndim > 1:
-        return None
-    return (1, 2, 0) if kind == "uniform" else (a, a + b, 0) if kind == "beta" else (a, 0, 1 / b)

@@ -26,7 +26,6 @@ from ...numerics.threads import thread_map
 from ...vines.form import VineForm
 from ..graph import Engine
 from ..objective import Density
-from .coordinates import Coordinates
 from .proposals import JumpingEdge
 
 _TRIES = 15  # proposals in a jump; with the present point they fill a vector of rows
@@ -95,7 +94,6 @@ class Jumps:
         engine: Engine,
         density: Density,
         first: Floats,
-        coordinates: Coordinates,
         rng: np.random.Generator,
         threads: int | None,
     ) -> Jumps | None:
@@ -107,17 +105,18 @@ class Jumps:
         )
         # A jump bypasses the model's graph, so it must know all that the graph holds.
         exact = predictor.margins.cells.exact.all() and not predictor.margins.sampled
-        plain = dependence.static and not dependence.specification and not callable(engine.prior)
-        if not (type(form) is VineForm and exact and plain):
+        plain = dependence.static and not dependence.specification
+        if (prior := engine.stated) is None or not (type(form) is VineForm and exact and plain):
             return None
         edges = []
         for k, edge in enumerate(form.wiring.structure.edges):
-            own, places = form.wiring.forms[k], coordinates.blocks.get(str(edge), [])
-            if len(places) == 3 and coordinates.known[places].all():
-                indices = list(form.wiring.parameters[k])
-                found = JumpingEdge(k, own, places, indices, coordinates, predictor.case_weights)
-                theta = density.expand(first)[0][indices]
-                edges += [found] * np.allclose(found.parameters(first[None, places]), theta, 1e-9)
+            own = [c for c in prior.coordinates if c.edge == edge]
+            # A proposal is one of logits, and pools have no laws that an edge could weigh alone.
+            laws = {c.place: c.law for c in own if c.law and c.law.domain.ends == 2}
+            if len(laws) == 3 and form.wiring.forms[k].family.by_tau:
+                places, indices = cast(list[int], list(laws)), list(own[0].parameters)
+                rest = places, list(laws.values()), indices, predictor.case_weights
+                edges.append(JumpingEdge(k, form.wiring.forms[k], *rest))
         if not edges:
             return None
         every = cls(predictor, density, edges)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ...beliefs.laws import Law
 from ...families.programs import pair_program
 from ...families.rotation import Rotated
 from ...numerics.arrays import Floats
 from ...numerics.totals import totals
-from .coordinates import Coordinates
 
 _POINTS, _ROUNDS, _KERNELS = 1500, 3, 120  # for fitting a proposal
 _FREEDOM = 5.0  # of its Student kernels
@@ -36,29 +36,27 @@ class _Mixture:
 
 @dataclass
 class JumpingEdge:
-    """An edge: its number, its variables in the model, and its parameters in the vine."""
+    """An edge: its number, its variables in the model with their laws, and its parameters."""
 
     number: int
     form: Rotated
     places: list[int]
+    laws: list[Law]
     indices: list[int]
-    coordinates: Coordinates
     weights: Floats
 
     def parameters(self, x: Floats) -> Floats:
         """Return the parameters at points of the logits of tau and the shapes."""
-        low, high = self.form.tau_range
-        tau, *shapes = special.expit(x).T
-        return self.form.family.parameters_at(
-            self.form.direction * (low + (high - low) * tau), *shapes
-        )
+        tau, *shapes = (law.from_free(own) for law, own in zip(self.laws, x.T, strict=True))
+        return self.form.family.parameters_at(self.form.direction * tau, *shapes)
 
     def target(self, x: Floats, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the parameters at some points, the edge's log-likelihood, and its posterior."""
         parameters, scale = self.parameters(x), self.form.family.scale
         own = totals(pair_program(self.form, "logpdf", scale), inputs, self.weights, parameters)
         own = np.nan_to_num(own, nan=-np.inf, neginf=-np.inf)
-        return parameters, own, own + self.coordinates.log_prior(x, self.places)[0].sum(axis=1)
+        prior = sum(law.free_logpdf(column) for law, column in zip(self.laws, x.T, strict=True))
+        return parameters, own, own + prior
 
     def adapt(self, first: Floats, inputs: Floats, blur: float, rng: np.random.Generator) -> bool:
         """Fit the proposal by importance sampling, and tell whether the edge needs one."""

@@ -58,7 +58,7 @@ def fit_surrogate(
     centre, scale = features.mean(axis=0), features.std(axis=0)
     scale = np.where(scale > 1e-12, scale, 1.0)
     t, slopes = (features - centre) / scale, np.maximum(slopes / scale, 1e-100)
-    target = (gradients - coordinates.log_prior(x)[1]) / slopes
+    target = (gradients - coordinates.prior_slopes(x)) / slopes
     # Where a feature has levelled off, an error in its slope moves the variable little.
     base = np.minimum(slopes * x.std(axis=0), 1) ** 2 * np.isin(range(len(mode)), moving)
     by_size = defaultdict(list)

@@ -1,17 +1,19 @@
 """A vine's parameters as each edge's Kendall's tau and shapes, on which priors are put."""
 
 from collections import defaultdict
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..beliefs.prior import NUMPY, Algebra
 from ..families.rotation import Rotated
 from ..numerics.arrays import Floats
 from ..numerics.jit.circuit import Circuit
 from ..numerics.jit.emitter import LANES
 from ..numerics.jit.program import ANY, Program
-from ..ops.program import Tensor, apply
-from ..vines.edge import Edge
-from ..vines.vine import Vine, vine_form
+from .edge import Edge
+from .form import VineForm
 
 
 class TauCoordinates:
@@ -29,8 +31,8 @@ class TauCoordinates:
         for one row as for a whole vector of them.
     """
 
-    def __init__(self, vine: Vine) -> None:
-        self._edges = [item for item in vine_form(vine).wiring.owned() if item[1].family.parameters]
+    def __init__(self, vine: VineForm) -> None:
+        self._edges = [item for item in vine.wiring.owned() if item[1].family.parameters]
         self.labels: dict[str, list[tuple[Edge, str]]]
         self.labels = {"tau": [], "nu": [], "share": [], "uniform": []}
         ranges = []
@@ -83,20 +85,29 @@ class TauCoordinates:
             [row * self.program.outputs + j for _, (row, j) in sorted(found.items())]
         )
 
-    def parameters(self, coordinates: Tensor) -> Tensor:
-        """Return the vector of parameters for a vector of coordinates."""
-        rows = coordinates[self.sources.ravel()].reshape(self.sources.shape) * self.signs
-        return apply(self.program, rows, np.empty(0)).ravel()[self.places]
+    def parameters(self, coordinates: Any, algebra: Algebra = NUMPY) -> Any:
+        """Return the parameters for a vector of coordinates, or for each row of an array."""
+        lead = coordinates.shape[:-1] if coordinates.ndim > 1 else ()
+        rows = coordinates[..., self.sources.ravel()].reshape((*lead, *self.sources.shape))
+        found = algebra.run(self.program, rows * self.signs)
+        return found.reshape((*lead, -1))[..., self.places]
 
-    def of(self, parameters: Floats) -> dict[str, Floats]:
-        """Return the coordinates of each kind; the last axis holds parameters, then coordinates."""
-        circuit, wires = Circuit([ANY] * parameters.shape[-1]), {}
+    @cached_property
+    def _inverse(self) -> Program:
+        circuit, wires = Circuit([ANY] * len(self.places)), {}
         for edge, form, indices in self._edges:
             names = ["tau", *(f"shape {shape.name}" for shape in form.family.shapes)]
             for name, wire in zip(names, form.to_tau(circuit, indices), strict=True):
                 wires[edge, name] = wire
         for label in self._columns:
             circuit.output(wires[label])
-        values = Program(circuit)(np.atleast_2d(parameters)).reshape(parameters.shape)
+        return Program(circuit)
+
+    def coordinates(self, parameters: Floats) -> Floats:
+        """Invert `parameters`."""
+        return NUMPY.run(self._inverse, parameters)
+
+    def of(self, parameters: Floats) -> dict[str, Floats]:
+        """Return the `coordinates` of each kind."""
         ends = np.cumsum([len(group) for group in self.labels.values()])[:-1]
-        return dict(zip(self.labels, np.split(values, ends, axis=-1), strict=True))
+        return dict(zip(self.labels, np.split(self.coordinates(parameters), ends, -1), strict=True))

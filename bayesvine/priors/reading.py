@@ -1,0 +1,153 @@
+"""Read what a user says about a prior, once, into the statement that everything else reads."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
+from pymc.pytensorf import constant_fold
+from pymc.util import check_dist_not_registered
+from pytensor.graph.basic import Variable
+
+from ..beliefs.laws import Beta, Gamma, Law, Normal, Numeric, Uniform
+from ..beliefs.prior import NO_PRIOR, ParameterPrior
+from ..beliefs.support import Support
+from ..copulas.prior import default_prior
+from ..distributions.precision import double_precision
+from ..multivariate.copula import BaseCopula, form_of
+from ..numerics.arrays import Floats
+from ..numerics.checks import as_floats, check_choice
+from ..ops.program import INTERPRETED
+from ..vines.edge import edge_key
+from ..vines.prior import RANGES, EdgePriors, Stated
+from ..vines.structure import Structure, skeleton_of
+from ..vines.vine import Vine, vine_form
+
+
+def prior_options(prior: Any) -> dict[str, Any] | None:
+    """Return the arguments of `default` that `Model`'s ``prior`` stands for, if it does."""
+    if isinstance(prior, str):
+        return {"shrink": check_choice(prior, "prior", ["default", "shrinkage"]) == "shrinkage"}
+    if prior is not None and not isinstance(prior, Mapping):
+        return None
+    for key in prior or ():
+        check_choice(key, "key of prior", ["tau", "nu", "shrink"])
+    return dict(prior or {})
+
+
+def parameter_prior(
+    copula: BaseCopula, name: str = "theta", tau: Any = None, nu: Any = None, shrink: bool = False
+) -> ParameterPrior:
+    """Return the prior that the arguments of `default` state for a copula."""
+    if not len(copula.parameters):
+        return NO_PRIOR
+    if isinstance(copula, Vine):
+        return edge_priors(copula.structure, tau, nu, shrink).bind(vine_form(copula), name)
+    if tau is None and nu is None and not shrink:
+        form: Any = form_of(copula)
+        return default_prior(form, form.laws, name)
+    raise ValueError(
+        "Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior."
+    )
+
+
+def edge_priors(
+    structure: Structure, tau: Any = None, nu: Any = None, shrink: bool = False
+) -> EdgePriors:
+    """Read the arguments of `default`. Edges that they name are those of this structure."""
+    pooled = isinstance(nu, str) and nu == "pooled"
+    taus, nus = _entries("tau", tau, structure), _entries("nu", None if pooled else nu, structure)
+    return EdgePriors(taus, nus, bool(shrink), pooled)
+
+
+def _entries(kind: str, choice: Any, structure: Structure) -> dict[Any, Stated]:
+    if not isinstance(choice, Mapping):
+        return {} if choice is None else {None: _stated(kind, choice, None)}
+
+    def key(name: Any) -> Any:
+        return name if isinstance(name, int) else edge_key(structure.edges[position(name)])
+
+    position = skeleton_of(structure).position
+    return {key(name): _stated(kind, prior, name) for name, prior in choice.items()}
+
+
+def _stated(kind: str, prior: Any, key: Any) -> Stated:
+    if isinstance(prior, Variable):
+        check_dist_not_registered(prior)
+        with double_precision():
+            draws = pm.draw(change_dist_size(prior, (4000,)), random_seed=0, mode=INTERPRETED)
+            return Stated(_law(prior, RANGES[kind], draws), draws, prior, key)
+    pair = as_floats(prior, f"The prior of {kind}") if not isinstance(prior, str) else None
+    if pair is None or pair.shape != (2,) or not (np.isfinite(pair).all() and pair[1] > 0):
+        raise ValueError(
+            f"The prior of {kind} is {prior!r}. Pass (mean, sd) with a positive sd, "
+            "or a PyMC distribution made with .dist()."
+        )
+    return Stated(Normal(*pair), pair[0] + pair[1] * np.linspace(-8, 8, 321), None, key)
+
+
+def _numbers(tensors: Any) -> list[float] | None:
+    """Return the values of some scalars, unless they are random themselves."""
+    found = constant_fold(list(map(pt.as_tensor, tensors)), raise_not_constant=False)
+    return None if any(isinstance(x, Variable) for x in found) else [x.item() for x in found]
+
+
+def _law(prior: Any, allowed: Support, draws: Floats) -> Law:
+    """Return a distribution as a law: one of the library's own, if it is that."""
+    op = prior.owner.op
+    kind = getattr(op, "name", None)
+    if kind in ("uniform", "beta", "gamma") and (own := _numbers(op.dist_params(prior.owner))):
+        a, b = own
+        return {"uniform": Uniform(a, b), "beta": Beta(a, b)}.get(kind) or Gamma(a, 1 / b)
+    logpdf, domain = _evaluator(prior, slope=False), _domain(prior)
+    support = _probed(logpdf, domain.within(allowed), draws)
+    return Numeric(logpdf, _evaluator(prior, slope=True), support, domain)
+
+
+def _evaluator(prior: Any, slope: bool) -> Callable[[Floats], Floats]:
+    @cache
+    def function() -> Any:
+        with double_precision():
+            logp = pm.logp(prior, x := pt.dvector(), warn_rvs=False)
+            result = pt.grad(logp.sum(), x) if slope else logp
+            return pm.compile([x], result, mode=INTERPRETED, on_unused_input="ignore")
+
+    def evaluate(values: Floats) -> Floats:
+        with np.errstate(all="ignore"):  # outside its support
+            return function()(np.ravel(values)).reshape(np.shape(values))
+
+    return evaluate
+
+
+def _domain(prior: Any) -> Support:
+    """Return the range of the transform through which PyMC samples a distribution."""
+    transform = _default_transform(prior.owner.op, prior)
+    if isinstance(transform, IntervalTransform):
+        lower, upper = transform.args_fn(*prior.owner.inputs)
+        ends = _numbers([-np.inf if lower is None else lower, np.inf if upper is None else upper])
+        return Support(*ends or ())
+    if isinstance(transform, LogOddsTransform):
+        return Support(0.0, 1.0)
+    return Support(0.0) if isinstance(transform, LogTransform) else Support()
+
+
+def _probed(logpdf: Callable[[Floats], Floats], outer: Support, draws: Floats) -> Support:
+    """Find where a density is positive. A transform may reach further, as for a mixture."""
+    if not outer.lower < outer.upper:
+        return outer
+    x = np.unique(np.r_[outer.from_free(np.linspace(-20, 20, 2001)), draws[outer.contains(draws)]])
+    positive = np.isfinite(logpdf(x))
+    if not positive.any():  # it lies outside the range, which is refused where that matters
+        return outer
+    steps = np.flatnonzero(np.diff(positive))
+    inside, outside = x[steps + ~positive[steps]], x[steps + positive[steps]]
+    for _ in range(50 * bool(len(steps))):
+        good = np.isfinite(logpdf(middle := 0.5 * (inside + outside)))
+        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+    ends = [outer.lower] * int(positive[0]) + inside.tolist() + [outer.upper] * int(positive[-1])
+    return Support(ends[0], ends[-1], tuple(zip(ends[1:-1:2], ends[2:-1:2], strict=True)))
