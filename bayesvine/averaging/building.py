@@ -82,7 +82,14 @@ def averaged(
                     first[edge].append((posterior, counts[k] / effort.members))
     mixture = Mixture([one for one, _ in components], [n / effort.members for _, n in components])
     rough = [str(edge) for edge, ((posterior, _), *_) in first.items() if not _settled(posterior)]
-    fit = VineAverage(mixture, _first_trees(first, grower, rng), rules, not rough)
+    used = (grown for grown, copies in zip(structures, counts, strict=True) if copies)
+    torn = sorted({str(e) for grown in used for e, own in grown.edges.items() if own.missed_mode})
+    fit = VineAverage(mixture, _first_trees(first, grower, rng), rules, not (rough or torn))
+    if torn:
+        fit.warnings.append(
+            f"The draws miss another mode, where the edge {listed(torn)} has the opposite sign. "
+            "Check the margins, try other families, or state a prior that allows only one sign."
+        )
     if rough:
         fit.warnings.append(
             f"Importance sampling did not converge on the edge {listed(rough)}, so its families "

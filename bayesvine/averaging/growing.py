@@ -81,6 +81,7 @@ class EdgeFit(NamedTuple):
 
     particles: Particles
     centre: Fitted
+    missed_mode: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +197,8 @@ class Grower:
 
     def _fitted(self, edge: Edge, sample: Sample) -> EdgeFit:
         rng = np.random.default_rng([self.seed, *map(self.u.columns.index, edge)])
-        particles = self.sampler(sample, self.rules.beliefs.of(edge), edge.tree == 1, rng)
+        prior = self.rules.beliefs.of(edge)
+        particles = self.sampler(sample, prior, edge.tree == 1, rng)
         shares = particles.probabilities
         by_form = np.bincount(particles.forms, shares)
         if by_form[particles.forms[particles.coordinates[:, 0] == 0]].sum() > 0.5:
@@ -210,4 +212,5 @@ class Grower:
         form = self.rules.forms[particles.forms[k]]
         values = parameters_at(form.family, particles.coordinates[[k]])[0]
         pair = PairCopula(form.family, values, form.rotation)
-        return EdgeFit(particles, Fitted(pair, particles.loglik[k]))
+        missed = self.sampler.misses_mode(particles, sample, prior)
+        return EdgeFit(particles, Fitted(pair, particles.loglik[k]), missed)

@@ -20,6 +20,7 @@ from scipy import special
 
 from ..families.rotation import Rotated
 from ..families.sample import Sample
+from ..fits.run import MODE_SHARE
 from ..numerics.arrays import Floats
 from ..numerics.random import uniforms
 from ..numerics.totals import totals
@@ -114,6 +115,28 @@ class EdgeSampler:
             found = self._refined(found, sample, prior, self._fine if fine else _COARSE, rng)
         found = found[found.probabilities > 1e-7]
         return found[np.lexsort([found.coordinates[:, 0], found.forms])]
+
+    def misses_mode(self, found: Particles, sample: Sample, prior: EdgePrior) -> bool:
+        """Tell whether the mirror image of the draws has weight, and none of them lies there.
+
+        A family of both signs gets one proposal, which follows one of its peaks.
+        """
+        odds = 0.0
+        for k in np.unique(found.forms).tolist():
+            share, family = found.probabilities[found.forms == k].sum(), self.forms[k].family
+            if not (family.signed and family.parameters and share > MODE_SHARE):
+                continue
+            own = found[found.forms == k]
+            tau, cdf = own.coordinates[:, 0], own.probabilities.cumsum()
+            if 0.002 < own.probabilities[tau > 0].sum() < 0.998:
+                continue
+            some = own[np.searchsorted(cdf, (np.arange(_SURVEY) + 0.5) / _SURVEY)]
+            tau, x = some.coordinates[:, 0], some.coordinates * [-1, 1, 1]
+            loglik = self._loglik(_Points(k, x, parameters_at(family, x), np.empty(0)), sample)
+            gain = loglik - some.loglik + prior.tau.logpdf(-tau) - prior.tau.logpdf(tau)
+            # The median, since the draws nearest to 0 are like their images even under one mode.
+            odds += share * np.exp(min(np.median(gain), 50))
+        return bool(odds > MODE_SHARE)
 
     def _survey(self, sample: Sample, prior: EdgePrior, rng: np.random.Generator) -> Particles:
         # Edges of a similar tau and size share their points.

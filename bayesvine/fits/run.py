@@ -14,6 +14,7 @@ from ..support.display import counted
 from .diagnostics import diagnose
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
+MODE_SHARE = 0.02  # of the posterior, from which a missed mode counts
 
 
 @dataclass(frozen=True, eq=False)

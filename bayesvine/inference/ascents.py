@@ -48,12 +48,15 @@ class Landscape:
         About how wide its modes are in each coordinate.
     blocks
         The coordinates that belong together, such as those of an edge.
+    mirrors
+        Sets of coordinates whose signs, all changed at once, may lead to another mode.
     """
 
     objective: Objective
     box: tuple[Floats, Floats]
     scale: Floats
     blocks: Sequence[Sequence[int]]
+    mirrors: Sequence[Sequence[int]]
 
     def ascend(self, start: Floats, done: Callable[[Floats], bool] = lambda x: False) -> Summit:
         """Climb until the best point so far is ``done``, or is the top."""
@@ -87,15 +90,16 @@ class Landscape:
         def done(x: Floats) -> bool:
             return bool(known(x).all())
 
+        def graft(places: Sequence[int], donor: Floats) -> Summit:
+            x = np.where(np.isin(range(len(donor)), places), np.clip(donor, *self.box), home.point)
+            return Summit(-np.inf if done(x) else self.objective(x)[0], x)
+
         ends = [self.ascend(self._possible(start, home.point), done) for start in starts]
+        grafts = [graft(places, -home.point) for places in self.mirrors]
         # Among many edges a climb may find a better mode in one, and a worse in another.
-        grafts = []
         for end in ends:
-            strange = [block for block in self.blocks if not known(end.point)[block].all()]
-            for block in strange if len(strange) > 1 else ():
-                x = home.point.copy()
-                x[block] = end.point[block]
-                grafts.append(Summit(self.objective(x)[0], x))
+            strange = ~known(end.point)
+            grafts += [graft(own, end.point) for own in self.blocks if strange[list(own)].any()]
         grafts = self._distinct(grafts, home.value - depth)[:_MOST_GRAFTS]
         ends += [self.ascend(graft.point, done) for graft in grafts]
         return self._distinct([end for end in ends if not done(end.point)], home.value - depth)

@@ -51,7 +51,8 @@ def draw_posterior(
             points = points.reshape(-1, len(start))
             if stats.attrs.get("stopped", "converged") == "converged":
                 # With hidden cells among the variables, a mode says little about the mass.
-                stats.attrs |= missed_mode(engine.interpreted() if used.latent else density, points)
+                plain = engine.interpreted() if used.latent else density
+                stats.attrs |= missed_mode(predictor.form, plain, points)
     else:
         method, raw = request.method or "nuts", np.empty((request.chains, request.draws or 1000, 0))
         variables, stats = {"theta": raw}, sampling.no_divergences(*raw.shape[:2])

@@ -5,69 +5,96 @@ on to a higher mode. Draws cannot be moved, so a run says what share of the post
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from ..fits.run import MODE_SHARE
 from ..likelihood.predictor import Predictor
+from ..multivariate.form import Form
 from ..numerics.arrays import Floats
 from ..numerics.optimise import Objective, Peak, curvature, find_peak, unbounded
+from ..vines.edge import Edge
 from ..vines.form import VineForm
 from .ascents import Landscape, Summit, dispersed
 from .guided.coordinates import Coordinates
 from .objective import Density
 
-_SHARE = 0.02  # of the posterior, from which a missed mode counts
 _DEPTH = 10.0  # a mode whose log-density is this far below the best would have to be vast
+_FEW = 15  # coordinates that one start disperses fully
 _GAIN = 0.1  # by which a mode must be higher for an optimiser to move
 _MOST_WEIGHED, _WIDEST, _POINTS = 4, 24, 64  # modes, coordinates of one, and its random points
 
 
 def highest_likelihood(predictor: Predictor, loglik: Objective, start: Floats) -> Peak:
-    """Maximise a function of the search box. Margins keep their start."""
+    """Maximise a function of the search box."""
     space, blocks = predictor.space, defaultdict(list)
     for k, label in enumerate(predictor.specification):
         blocks[label.rpartition(":")[0] or label].append(k)
-    low, high = np.clip([space.lower, space.upper], -2.5, 2.5)
-    starts = 0.5 * (low + high + (high - low) * dispersed(4, len(start)))
-    starts[:, predictor.slices["coefficients"].stop :] = np.nan
-    box = space.lower, space.upper
-    return _highest(
-        loglik, start, box, starts, [*blocks.values()], _sound(predictor, space.natural)
-    )
+    land = _landscape(predictor.form, loglik, (space.lower, space.upper), blocks)
+    low, high = np.clip(land.box, -2.5, 2.5)
+    margins = np.arange(len(start)) >= predictor.slices["coefficients"].stop
+
+    def starts(home: Floats) -> Floats:
+        wide = 0.5 * (low + high + (high - low) * dispersed(4, len(home)))
+        return np.where(margins, home, _tempered(wide, home))
+
+    return _highest(land, start, starts, _sound(predictor, space.natural))
 
 
 def highest_posterior(
     predictor: Predictor, density: Density, start: Floats, box: tuple[Floats, Floats]
 ) -> Peak:
     """Maximise a posterior density without the Jacobian of its transforms."""
-    starts, sound = _starts(density, start, 4), _sound(predictor, lambda x: density.expand(x)[0])
-    blocks = list(Coordinates.of(density).blocks.values())
-    return _highest(lambda x: density(x, jacobian=False), start, box, starts, blocks, sound)
+    objective, blocks = partial(density, jacobian=False), Coordinates.of(density).blocks
+    land = _landscape(predictor.form, objective, box, blocks)
+    sound = _sound(predictor, lambda x: density.expand(x)[0])
+    return _highest(land, start, partial(_starts, density, 4), sound)
+
+
+def _landscape(
+    form: Form, objective: Objective, box: tuple[Floats, Floats], blocks: Mapping[Any, list[int]]
+) -> Landscape:
+    """Describe a function whose ``blocks`` are labelled by edge, and begin with its strength.
+
+    Data that leave the sign of a dependence open have a mode for each. The other differs in that
+    edge alone, or in all those of one variable.
+    """
+    if isinstance(form, VineForm):
+        edges = [edge for edge, own, _ in form.wiring.owned() if own.family.signed]
+    else:
+        edges = list(map(Edge, combinations(form.variables, 2)))
+    labelled = ((e, blocks.get(str(e)) or blocks.get(f"{e}:rho")) for e in edges)
+    signs = {edge: block[0] for edge, block in labelled if block}
+    mirrors = [(k,) for k in signs.values()]
+    mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in form.variables]
+    return Landscape(objective, box, np.ones(len(box[0])), [*blocks.values()], sorted({*mirrors}))
 
 
 def _highest(
-    objective: Objective,
+    land: Landscape,
     start: Floats,
-    box: tuple[Floats, Floats],
-    starts: Floats,
-    blocks: Sequence[Sequence[int]],
+    starts: Callable[[Floats], Floats],
     sound: Callable[[Floats, Peak], bool],
 ) -> Peak:
-    """Go from the peak above ``start`` to any higher one. NaN in ``starts`` stays at the peak."""
+    """Go from the peak above ``start`` to any higher one."""
+    objective, box = land.objective, land.box
     peak = find_peak(objective, start, *box)
     for _ in range(3 * bool(len(start))):
-        sd = np.where(peak.flat, np.inf, np.sqrt(np.abs(np.diag(peak.covariance))))
-        sd = np.where(peak.free, sd, 0.05)
+        # A flat direction may be that of a saddle between two modes.
+        sd = np.where(peak.flat, 0.25, np.where(peak.free, np.diag(peak.covariance) ** 0.5, 0.05))
 
         def known(x: Floats, centre: Floats = peak.point, sd: Floats = sd) -> Any:
             return np.abs(x - centre) <= 2 * sd
 
-        land = Landscape(objective, box, np.clip(sd, 1e-6, 1), blocks)
-        home, own = Summit(peak.value, peak.point), np.where(np.isnan(starts), peak.point, starts)
-        rivals = [r for r in land.rivals(home, own, known, _DEPTH) if r.value > peak.value + _GAIN]
+        land, home = replace(land, scale=np.clip(sd, 1e-6, 1)), Summit(peak.value, peak.point)
+        found = land.rivals(home, starts(peak.point), known, _DEPTH)
+        rivals = [rival for rival in found if rival.value > peak.value + _GAIN]
         peaks = (find_peak(objective, r.point, *box) for r in rivals if sound(r.point, peak))
         # A likelihood may rise without limit, and that is no mode.
         if not (better := next((p for p in peaks if p.converged and sound(p.point, peak)), None)):
@@ -90,13 +117,25 @@ def _sound(
     return lambda x, peak: spikes(x) <= spikes(peak.point)
 
 
-def _starts(density: Density, centre: Floats, count: int) -> Floats:
-    """Spread logits over their ranges, and other variables about 0 and about ``centre`` in turn."""
-    u, around = dispersed(count, len(centre)), (np.arange(count) // 2 % 2)[:, None]
-    return np.where(density.logits, 3 * u, 2 * u + around * centre * (1 + u))
+def _starts(density: Density, count: int, home: Floats) -> Floats:
+    """Spread logits over their ranges, and other variables about 0 and about ``home`` in turn."""
+    u, around = dispersed(count, len(home)), (np.arange(count) // 2 % 2)[:, None]
+    return _tempered(np.where(density.logits, 3 * u, 2 * u + around * home * (1 + u)), home)
 
 
-def missed_mode(density: Density, points: Floats) -> dict[str, Any]:
+def _tempered(starts: Floats, home: Floats) -> Floats:
+    """Keep each pair of starts near ``home`` in all but a few coordinates, the lowest trees' first.
+
+    A start that is far off in every edge of a large vine gives the higher trees nonsense for data,
+    and a climb from there gets nowhere.
+    """
+    k, pair = np.arange(len(home)), np.arange(len(starts))[:, None] // 2
+    groups = min(-(-len(home) // _FEW), len(starts) // 2)
+    far = (k % groups == pair % groups) & (k < _FEW * groups)
+    return np.where(far, starts, home + 0.1 * (starts - home))
+
+
+def missed_mode(form: Form, density: Density, points: Floats) -> dict[str, Any]:
     """Describe the heaviest mode that lies outside some draws, if it has weight enough to matter.
 
     ``points`` may end with hidden cells, which the density has integrated out.
@@ -104,7 +143,8 @@ def missed_mode(density: Density, points: Floats) -> dict[str, Any]:
     points = points[:, : len(density.logits)]
     size, sd = points.shape[1], np.maximum(points.std(axis=0), 1e-9)
     least, low, high, most = np.quantile(points, [0.002, 0.05, 0.95, 0.998], axis=0)
-    land = Landscape(density, unbounded(sd), sd, list(Coordinates.of(density).blocks.values()))
+    land = _landscape(form, density, unbounded(sd), Coordinates.of(density).blocks)
+    land = replace(land, scale=sd)
     some = points[:: -(-len(points) // 8)]
     home = land.ascend(max(some, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf)))
 
@@ -114,7 +154,7 @@ def missed_mode(density: Density, points: Floats) -> dict[str, Any]:
     def undrawn(x: Floats) -> Any:
         return (x < least) | (x > most)
 
-    starts = _starts(density, home.point, 8 if size <= 30 else 4)
+    starts = _starts(density, 8 if size <= 30 else 4, home.point)
     rivals = [
         rival.point
         for rival in land.rivals(home, starts, known, _DEPTH)
@@ -127,12 +167,13 @@ def missed_mode(density: Density, points: Floats) -> dict[str, Any]:
         # In the other coordinates the two modes are taken to be equally wide.
         theirs = _log_mass(density, x, apart, points, lambda y: undrawn(y).any(axis=1))
         odds.append(theirs - _log_mass(density, home.point, apart, points, lambda y: True))
-    if not odds or not (share := special.softmax([0, *odds])[1:]).sum() > _SHARE:
+    if not odds or not (share := special.softmax([0, *odds])[1:]).sum() > MODE_SHARE:
         return {}
     drawn = np.array([density.expand(x)[0] for x in points[:: -(-len(points) // 50)]])
     values = density.expand(rivals[share.argmax()])[0]
     k = int(np.argmax(np.abs(values - np.median(drawn, axis=0)) / (drawn.std(axis=0) + 1e-300)))
-    return {"missed_parameter": k, "missed_value": values[k], "missed_share": share.sum()}
+    value, total = float(values[k]), float(share.sum())  # which a file holds as numbers
+    return {"missed_parameter": k, "missed_value": value, "missed_share": total}
 
 
 def _log_mass(

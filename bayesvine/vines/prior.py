@@ -174,7 +174,12 @@ class _Binding:
                     f"The prior of {kind} on edge {edge} reaches outside [{own.lower:g}, "
                     f"{own.upper:g}]. Cut it with pm.Truncated.dist, or pass (mean, sd)."
                 )
-        return self._own(Variable(name, law, None, (axis,), source=entry.source), kind, which)
+        # PyMC's own start may miss a support that its transform does not know, such as a mixture's.
+        middle = np.full(len(which), np.quantile(entry.typical, 0.5, method="lower"))
+        guide = None if law.domain == law.support else lambda _: middle
+        return self._own(
+            Variable(name, law, None, (axis,), source=entry.source), kind, which, guide
+        )
 
     def _flat(self, name: str, which: Any) -> Piece:
         axis, ends = self._dimension(name, "tau", which), self._range("tau", which)

@@ -79,6 +79,13 @@ def test_arguments_that_cannot_hold(model):
         model.sample(500, seed=1, method="hmc", max_draws=100)
 
 
+@short_run
+def test_a_limit_that_has_no_effect_does_not_cut_a_fixed_run(model):
+    with pytest.warns(bv.DataWarning, match="max_seconds has no effect"):
+        fit = model.sample(120, seed=1, method="hmc", max_seconds=1e-6)
+    assert fit.draws.equals(model.sample(120, seed=1, method="hmc").draws)
+
+
 def agree(fit, values, weights):
     """Check a posterior's medians and tails against weighted draws from the prior."""
     for (_, own), column in zip(fit.draws.items(), values.T, strict=True):

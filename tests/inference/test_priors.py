@@ -3,13 +3,17 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from bayesvine.priors.coordinates import TauCoordinates
-from bayesvine.priors.shrinking import shrunk_taus
 from scipy import integrate, stats
 
 import bayesvine as bv
+from bayesvine.beliefs.laws import Uniform
+from bayesvine.beliefs.pools import Depth
+from bayesvine.beliefs.prior import Prior, Variable
 from bayesvine.ops.program import INTERPRETED
 from bayesvine.pairs.pair import rotated_of
+from bayesvine.priors.translation import TENSORS, to_pymc
+from bayesvine.vines.coordinates import TauCoordinates
+from bayesvine.vines.vine import vine_form
 from tests.helpers import DEPENDENT, differences, random_pair, random_vine, short_run
 
 STUDENT = bv.Vine(bv.Structure.dvine(4), "student")
@@ -25,10 +29,10 @@ def test_the_default_prior_is_uniform_on_tau_and_differentiable(family):
     low, high = rotated_of(pair).tau_range
     taus = [pair.with_parameters(row).tau for row in prior_draws(pair, draws=300).to_numpy()]
     assert stats.kstest(taus, "uniform", (low, high - low)).pvalue > 1e-4
-    coordinates = TauCoordinates(bv.Vine(bv.Structure.dvine(2), pair))
+    coordinates = TauCoordinates(vine_form(bv.Vine(bv.Structure.dvine(2), pair)))
     point = np.concatenate(list(coordinates.of(pair.parameters).values()))
     x = pt.dvector()
-    theta = coordinates.parameters(x)
+    theta = coordinates.parameters(x, TENSORS)
     both = pytensor.function([x], [theta, pt.grad(theta.sum(), x)], mode=INTERPRETED)
     assert both(point)[0] == pytest.approx(pair.parameters)
     assert both(point)[1] == pytest.approx(
@@ -40,9 +44,10 @@ def test_the_map_from_taus_keeps_many_edges_of_a_family_apart():
     rng, structure = np.random.default_rng(0), bv.Structure.random(9, seed=0)
     families = ["clayton"] * 5 + ["tawn", "student"]
     vine = bv.Vine(structure, [random_pair(rng, families) for _ in structure.edges])
-    coordinates = TauCoordinates(vine)
+    coordinates = TauCoordinates(vine_form(vine))
     point = pt.constant(np.concatenate(list(coordinates.of(vine.parameters).values())))
-    assert coordinates.parameters(point).eval(mode=INTERPRETED) == pytest.approx(vine.parameters)
+    found = coordinates.parameters(point, TENSORS).eval(mode=INTERPRETED)
+    assert found == pytest.approx(vine.parameters)
 
 
 def test_priors_by_edge_and_by_tree():
@@ -76,8 +81,12 @@ def test_shrunk_taus_are_cauchy_by_their_density_and_by_their_draws(ends, scale)
         np.linspace(-30, 150, 9001) * (ends[1] or -1) if sum(ends) else np.linspace(-150, 150, 9001)
     )
     grid, ones = np.sort(grid), np.ones(len(grid))
-    with pm.Model(coords={"edge": range(len(grid))}):
-        depth, tau = shrunk_taus("depth", scale * ones, ends[0] * ones, ends[1] * ones, "edge")
+    law = Depth(2 * ones, ends[0] * ones, ends[1] * ones, ("scale", "scale"))
+    variables = Variable("scale", Uniform(0, 1), ""), Variable("depth", law, "", (len(grid),))
+    with pm.Model() as model:
+        to_pymc(Prior(variables, lambda values, algebra: None))
+    depth = pytensor.graph_replace(model["depth"], {model["scale"]: pt.constant(np.float64(scale))})
+    tau = law.taus(depth, scale, 1.0, TENSORS)
     low, high = stats.cauchy.cdf(ends, scale=scale)
 
     def cdf(tau):
