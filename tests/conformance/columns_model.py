@@ -10,6 +10,7 @@ from bayesvine.inference.model import engine_of
 from bayesvine.support.arviz_compat import pointwise_elpd
 from tests.conformance.rows import quickly
 from tests.helpers import differences
+from tests.priors.agreement import check_prior_agrees
 
 
 def prior_support(case):
@@ -52,6 +53,11 @@ def likelihood(case):
     (value, gradient), (moved, _) = map(space.objective(loglik), (point, other))
     assert moved - value == pytest.approx(by_numpy(other) - by_numpy(point), abs=1e-9)
     np.testing.assert_allclose(gradient, differences(by_numpy, point, 1e-5), 1e-4, 1e-4)
+
+
+def prior(case):
+    """The NumPy and the PyMC prior agree, with their gradients."""
+    assert check_prior_agrees(case.model)
 
 
 def criteria(case):

@@ -37,6 +37,7 @@ COLUMNS = {
         reading.units,
         model.prior_support,
         model.likelihood,
+        model.prior,
         model.criteria,
     )
 }
