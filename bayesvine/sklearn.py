@@ -16,8 +16,9 @@ from .numerics.arrays import Floats
 from .numerics.checks import check_choice, check_fraction
 from .support.filters import keeping_filters
 from .support.messages import DataWarning, rewording, warn
-from .tables.frames import Table, listed
+from .tables.frames import listed
 from .tables.observations import FEWEST_ROWS, heavily_tied
+from .tables.schema import Schema
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin, RegressorMixin
@@ -70,7 +71,7 @@ def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
     method = check_choice(own.method, "method", ["mle", "map", "posterior", "average"])
     selection = {"families": own.families, "criterion": own.criterion, "truncation": own.truncation}
     with _in_own_terms(own, response):
-        margins = dict(zip(table, column_kinds(own.margins, Table.read(table)), strict=True))
+        margins = dict(zip(table, column_kinds(own.margins, Schema(tuple(table))), strict=True))
         discrete = [
             name
             for name, kind in margins.items()

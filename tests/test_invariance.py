@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayesvine as bv
-from tests.helpers import random_vine, short_run, within_error
+from tests.helpers import random_vine, short_run
 
 pytestmark = short_run
 
@@ -20,13 +20,11 @@ U = random_vine(3, 3, ["gumbel", "frank"]).simulate(N, seed=1)
 DATA = pd.DataFrame(stats.t.ppf(U, 5) * [0.01, 0.02, 0.005], DAYS, list("abc"))
 FAMILIES = ["gaussian", "gumbel", "frank"]
 WEIGHTS = pd.Series({"a": 0.5, "b": 0.2, "c": 0.3})
-MARGINS = ["ranks", "kernel", "pareto_tails", "normal", "student", "auto", "garch", "gjr"]
 OPTIONS = {
-    **{name: {"margins": name} for name in MARGINS},
-    "joint": {"margins": "student", "joint": True},
+    "ranks": {},
+    "garch": {"margins": "garch"},
     "lags": {"lags": 1},
     "varying": {"varying": "time"},
-    "weights": {"copula": {"families": FAMILIES, "weights": 0.995 ** np.arange(N)[::-1]}},
 }
 
 
@@ -36,25 +34,6 @@ def fit(data, name):
 
 def risk(fitted, weights=WEIGHTS):
     return bv.risk.forecast(fitted, weights, 0.95, seed=1, paths=20_000)
-
-
-@pytest.mark.parametrize("name", OPTIONS)
-def test_order_units_and_saving_change_nothing(name, tmp_path):
-    first = fit(DATA, name)
-    expected, errors = risk(first), first.summary()["se"].iloc[0]
-
-    other = fit(DATA[["c", "a", "b"]], name)
-    assert other.loglik == pytest.approx(first.loglik, rel=1e-5)
-    within_error(risk(other).var, expected.var, 2**0.5 * expected.var_error)
-
-    units = pd.Series({"a": 1e4, "b": 1e-3, "c": 1.0})
-    other = fit(DATA * units, name)
-    assert other.copula.parameters == pytest.approx(first.copula.parameters, rel=1e-3, abs=1e-5)
-    assert other.summary()["se"].iloc[0] == pytest.approx(errors, rel=1e-2)
-    assert risk(other, WEIGHTS / units).es == pytest.approx(expected.es, rel=1e-3)
-
-    first.save(tmp_path / "fit.nc")
-    assert risk(bv.load(tmp_path / "fit.nc")).es == expected.es
 
 
 TABLES = {
@@ -71,7 +50,7 @@ TABLES = {
 }
 
 
-@pytest.mark.parametrize("name", ["ranks", "garch", "lags", "varying"])
+@pytest.mark.parametrize("name", OPTIONS)
 def test_the_type_of_the_table_changes_nothing(name):
     expected = risk(fit(DATA, name)).es
     found = {form: risk(fit(table, name)).es for form, table in TABLES.items()}

@@ -17,9 +17,14 @@ def one_copula(copula: Any) -> BaseCopula:
     return copula.copula if isinstance(copula, Fit) else as_copula(copula)
 
 
+def named_as(source: Any, u: TableLike) -> Any:
+    """Return copula data in the names of a fit's copula, which may only number the columns."""
+    return ensemble_of(source).leader.predictor.in_variables(u) if isinstance(source, Fit) else u
+
+
 def copula_and_data(copula: Any, u: TableLike) -> tuple[BaseCopula, Floats]:
     """Return the copula, and the data in the order of its variables."""
-    copula = one_copula(copula)
+    copula, u = one_copula(copula), named_as(copula, u)
     table = Table.read(u).matched(form_of(copula).variables).uniform()
     check_size(table)
     return copula, table.values

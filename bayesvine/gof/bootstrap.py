@@ -21,7 +21,7 @@ from ..tables.frames import Table, TableLike, Variables, labelled, listed
 from ..tables.observations import check_size
 from ..tables.schema import Schema
 from ..vines.vine import Vine, vine_form
-from .arguments import one_copula
+from .arguments import named_as, one_copula
 from .replicas import Replicas
 from .rosenblatt import STATISTICS, reduced
 
@@ -159,7 +159,7 @@ def bootstrap_test(
     measure, names = _METHODS[check_choice(method, "method", _METHODS)]
     check_choice(statistic, f"statistic of the {method} method", names)
     count, rng = check_count(replicates, "replicates", 1), np.random.default_rng(seed)
-    table = Table.read(u)
+    table = Table.read(u if margins is not None else named_as(copula, u))
     kinds = column_kinds("ranks" if margins is None else margins, Schema.of(table))
     if not callable(copula):
         copula = _testable(one_copula(copula), method)

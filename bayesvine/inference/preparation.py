@@ -216,7 +216,12 @@ class Recipe:
             if self.stationary and not copula.stationary:
                 unused("stationary=True", "on a MarkovVine that is not stationary")
             return copula.lags
-        if (lags and isinstance(copula, BaseCopula | Structure)) or (self.stationary and not lags):
+        if lags and isinstance(copula, BaseCopula | Structure):
+            raise ValueError(
+                "A fixed copula or structure takes no lags. Pass lags of 1 or more with families "
+                "to choose from, or a MarkovVine."
+            )
+        if self.stationary and not lags:
             raise ValueError(
                 "Pass lags of 1 or more with families to choose from, or a MarkovVine."
             )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..storage.documents import write_name
 from ..storage.labels import write_labels
 from ..storage.records import Record
 from ..tables.cells import copula_table
-from ..tables.frames import Table, Variables
+from ..tables.frames import Table, TableLike, Variables
 from ..tables.schema import Schema
 from ..vines.markov import lagged_names
 from .labels import relabelled
@@ -112,11 +112,19 @@ class Predictor:
             for name in names
         )
 
+    def in_variables(self, u: TableLike) -> Any:
+        """Return copula data that are named by columns under the copula's own names."""
+        table, own = Table.read(u, flat="row"), self.form.variables
+        named = table.by_name and set(self.column_variables) <= set(table.columns)
+        if not named or self.column_variables == own:
+            return u
+        return replace(table.matched(self.column_variables), columns=own)
+
     def edge_for(self, edge: Any) -> Any:
         """Return an edge that is named by columns, as a tuple or as text, in the copula's names."""
         own, columns = self.form.variables, self.column_variables
         if isinstance(edge, str):
-            edges = self.dependence.moving_edges()
+            edges = [*getattr(self.copula, "pairs", ()), *self.dependence.moving_edges()]
             return next((e for e in edges if self.label(str(e)) == edge), edge)
         by_column = np.iterable(edge) and all(name in columns for name in edge)
         return tuple(own[columns.index(name)] for name in edge) if by_column else edge

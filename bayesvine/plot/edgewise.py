@@ -66,8 +66,10 @@ def _of_edge(model: Any, u: TableLike | None, edge: Any) -> _Shown:
     if isinstance(model, Fit):
         one = ensemble_of(model).only("A picture of one edge")
         one.predictor.dependence.require_one_copula()
-        model = model.copula
-        if u is None:
+        model, edge = model.copula, one.predictor.edge_for(edge)
+        if u is not None:
+            u = one.predictor.in_variables(u)
+        else:
             if isinstance(own := one.predictor.copula_data(one.centre, Scale.LOGIT), CellTable):
                 raise ValueError(
                     "A picture of one edge needs exact values, but this fit has discrete, censored "

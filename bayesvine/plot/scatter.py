@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ..fits.fit import Fit, ensemble_of
+from ..gof.arguments import named_as
 from ..multivariate.copula import form_of
 from ..numerics.random import Seed
 from ..numerics.scales import Scale
@@ -46,7 +47,7 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     """
     copula, z = as_copula(getattr(model, "copula", model)), None
     if u is not None:
-        z = special.ndtri(form_of(copula).read(u).values)
+        z = special.ndtri(form_of(copula).read(named_as(model, u)).values)
     elif isinstance(model, Fit):
         leader = ensemble_of(model).leader
         z = leader.predictor.scores(Scale.NORMAL, leader.centre)

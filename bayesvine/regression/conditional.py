@@ -126,27 +126,30 @@ class Conditional:
         ends, theta = self._filled(walk, cells)
         if ends.exact.all():
             terms = self._form.logpdf_program(Scale.LOGIT)(ends.upper, theta, threads=None)[:, 0]
-        elif (
-            importance is None or (terms := self._by_kept(ends, theta, importance.ravel())) is None
-        ):
-            final = importance is not None and walk is self._centre
-            weights = None if importance is None else importance.ravel()
-            fineness = 1 if final else _ROUGH if importance is None else _DRAWN
-            integral = Integral(walk.integrand(ends, theta), theta.ndim == 1, fineness, weights)
-            terms, effective = integral.checked(ends, theta)
-            self._integrated = True
-            self._kept = (integral, effective) if final else self._kept
+        else:
+            terms = self._integrated_terms(walk, ends, theta, importance)
         return np.maximum(np.nan_to_num(terms, nan=_NOTHING), _NOTHING).reshape(self._n, -1)
 
-    def _by_kept(self, ends: Intervals, theta: Floats, importance: Floats) -> Floats | None:
-        if self._kept is None:
-            return None
-        terms, effective = self._kept[0].checked(ends, theta)
-        losses = np.nan_to_num(np.log(self._kept[1] / effective)) * importance
-        worst = losses.reshape(self._n, -1).sum(axis=1) / importance.reshape(self._n, -1).sum(
-            axis=1
+    def _integrated_terms(
+        self, walk: Walk, ends: Intervals, theta: Floats, importance: Floats | None
+    ) -> Floats:
+        integrand, shared, self._integrated = (
+            partial(walk.integrand, ends, theta),
+            theta.ndim == 1,
+            True,
         )
-        return terms if worst.max() < _UNSUITED else None
+        if importance is None:
+            return Integral(integrand(), shared, _ROUGH).pointwise(ends, theta)
+        if self._kept is not None:
+            terms, effective = self._kept[0].checked(ends, theta)
+            losses = np.nan_to_num(np.log(self._kept[1] / effective)).reshape(importance.shape)
+            if np.average(losses, 1, importance).max() < _UNSUITED:
+                return terms
+        central = walk is self._centre
+        integral = Integral(integrand(), shared, 1 if central else _DRAWN, importance.ravel())
+        terms, effective = integral.checked(ends, theta)
+        self._kept = (integral, effective) if central else self._kept
+        return terms
 
     def _log_density(self, walk: Walk, nodes: Floats, importance: Floats | None = None) -> Floats:
         z = tilts_of(nodes)

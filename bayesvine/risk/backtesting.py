@@ -29,6 +29,7 @@ from .weights import read_portfolios
 from .windows import BASELINES, METHODS, run_window
 
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic")
+_REFUSED = ("varying", "covariates", "missing", "censored", "discrete", "response")
 _USUAL = BASELINES[:3]
 _BAYES = ("map", "posterior", "average")
 _SAMPLER = "draws", "chains", "tune", "method", "calibrate", "target_accept", "max_draws"
@@ -211,6 +212,12 @@ def _plan(
     sampler: Mapping[str, Any] | None,
     seed: Seed,
 ) -> Plan:
+    for name in options:
+        if name in _REFUSED:
+            raise ValueError(
+                f"A backtest does not take {name}=. Leave it out, or fit each window with Model."
+            )
+        check_choice(name, "argument of the model", _OPTIONS)
     table = Table.read(data).finite()
     # One layout in memory, here and in every worker, makes sums run in one order.
     table = replace(table, values=np.ascontiguousarray(table.values))
@@ -219,8 +226,6 @@ def _plan(
         raise ValueError(
             f"The window is {window}, but there are {len(table.values)} rows. Use a shorter one."
         )
-    for name in options:
-        check_choice(name, "argument of the model", _OPTIONS)
     for name in sampler or ():
         check_choice(name, "key of sampler", _SAMPLER)
     methods = tuple(check_choice(name, "method", METHODS) for name in _several(method))

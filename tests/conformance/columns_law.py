@@ -120,7 +120,7 @@ def means(case):
 
 
 def density(case):
-    """The integral of exp(`log_score`) over a box is its `probability`, also with a cell left out."""
+    """The integral of exp(`log_score`) over a box is its `probability`, also with a gap."""
     rng, fit = np.random.default_rng(3), case.fit
     full = fit.log_score(case.later[:1], **case.asked).name == "full"
     alone = case.in_time or case.name == "in_time"  # or else a row would follow the last
@@ -179,7 +179,7 @@ def symmetry(case):
 
 
 def kendall(case):
-    """The tau from `dependence` is that of simulated rows; from a posterior, of two with one draw."""
+    """The tau from `dependence` is that of simulated rows; in a posterior, of two of one draw."""
     a, b, c = case.names
     first, second = np.split(case.rows.to_numpy(), 2)
     if isinstance(case.fit, bv.Posterior | bv.VineAverage):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import bayesvine as bv
 from tests.conformance.rows import arguments, build, quickly, table_of
@@ -159,6 +160,46 @@ def families(case):
     assert len(table) == len(case.fit.copula.pairs)
     assert all(str(edge) in table.index for edge in case.fit.copula.pairs)
     np.testing.assert_allclose(table.sum(axis=1), 1)
+
+
+def _copula_data(case):
+    """Return copula data, under the columns' names in another order, and as the copula's array."""
+    u = np.asarray(case.fit.copula.simulate(60, seed=1))
+    names = list(case.predictors[0].column_variables)
+    return pd.DataFrame(u, columns=names).iloc[:, ::-1], u
+
+
+def tests_of_fit(case):
+    """A test of a fit is that of its copula, and matches copula data by the columns' names."""
+    frame, u = _copula_data(case)
+    found = bv.gof.distances(case.fit, frame)
+    pd.testing.assert_series_equal(found, bv.gof.distances(case.fit.copula, u))
+
+
+def edge_pictures(case):
+    """Likewise for the picture of an edge."""
+    (frame, u), names = _copula_data(case), case.predictors[0].column_variables
+    own = next(iter(getattr(case.fit.copula, "pairs", [names[:2]])))
+    edge = tuple(names[case.fit.copula.variables.index(name)] for name in own)
+    bv.plot.k_plot(case.fit, edge=edge, ax=Figure().subplots())
+    found, expected = (
+        bv.plot.chi_plot(model, rows, edge=name, ax=Figure().subplots())
+        .collections[-1]
+        .get_offsets()
+        for model, rows, name in ((case.fit, frame, edge), (case.fit.copula, u, own))
+    )
+    np.testing.assert_array_equal(found, expected)
+
+
+def predictive_check(case):
+    """`predictive_check` observes the tau of each pair of the data's columns."""
+    table = bv.gof.predictive_check(case.fit, replicates=3, seed=1, progress=False)
+    pairs = len(names := case.predictors[0].column_variables) * (len(names) - 1) // 2
+    assert len(table) == 3 * pairs
+    if case.name in ("mle", "numbered", "reordered", "array"):
+        tau = case.table[: case.row.rows].corr("kendall").loc[names[0], names[1]]
+        assert table["observed"].iloc[0] == pytest.approx(tau)
+    assert table["pvalue"].between(0, 1).all()
 
 
 def _answers(case, fit, threads=None):

@@ -174,7 +174,9 @@ ROWS = {
     "joint": Row(each("student", "normal", "gev", joint=True)),
     "ar": Row(having(margins=bv.margins.Garch(mean="ar", lags=2))),
     "lags": Row(having(lags=1, margins="kernel", copula="gaussian")),
-    "lags_posterior": Row(having(lags=1, margins="normal", copula="gaussian"), laplace),
+    "stationary": Row(
+        having(lags=1, stationary=True, margins="normal", copula="gaussian"), laplace
+    ),
     "varying": Row(varying, asked=(("covariates", {"x": 0.8}),)),
     "in_time": Row(lambda a, b, c: {"copula": vine(a, b, c), "varying": {(a, b): "time"}}),
     "given_variables": Row(

@@ -33,6 +33,9 @@ COLUMNS = {
         law.imputation,
         law.averages,
         reading.families,
+        reading.tests_of_fit,
+        reading.edge_pictures,
+        reading.predictive_check,
         reading.saving,
         reading.units,
         model.prior_support,
@@ -42,62 +45,54 @@ COLUMNS = {
     )
 }
 
-POSTERIORS = [
-    "lags_posterior",
-    "posterior",
-    "auto",
-    "laplace",
-    "gaps",
-    "censored",
-    "dynamic",
-    "stale_posterior",
-    "prior",
-    "bounded_prior",
-    "few_rows",
-]
-MIXTURES = ["average", "vines", "average_of_vines"]
-MOVING = ["varying", "in_time", "given_variables", "dynamic", "dcc"]
+POSTERIORS = (
+    "stationary posterior auto laplace gaps censored dynamic stale_posterior prior bounded_prior "
+    "few_rows"
+)
+MIXTURES = "average vines average_of_vines"
+VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc"
 
 
 def _cells(rows, columns, text):
-    rows = rows.split() if isinstance(rows, str) else rows
-    return {(row, column): text for row in rows for column in columns.split()}
+    return {(row, column): text for row in rows.split() for column in columns.split()}
 
 
-def _others(*kept):
-    return [row for row in ROWS if row not in kept]
+def _all_but(rows):
+    return " ".join(row for row in ROWS if row not in rows.split())
 
 
 REFUSED = {
     **_cells(
         "given_variables",
-        "one_row names probability unions support scenarios rejection quantiles means density averages",
+        "one_row names probability unions support scenarios rejection quantiles means density "
+        "averages",
         "edges depend on their given variables takes no events, ranges or predictions",
     ),
-    **_cells(
-        "average_of_vines",
-        "criteria",
-        "averaged fits have likelihoods on different scales",
-    ),
+    **_cells("average_of_vines", "criteria", "averaged fits have likelihoods on different scales"),
     **_cells("in_time", "in_turn", "update does not take a fit with a term in time in varying="),
-    **_cells(_others(*MOVING), "edge_tau", "does not vary. Pass dynamic=True to Model"),
-    **_cells("dynamic dcc", "families", "dependence moves with time"),
+    **_cells(_all_but(f"{VARYING} {DYNAMIC}"), "edge_tau", "does not vary. Pass dynamic=True"),
+    **_cells(DYNAMIC, "families tests_of_fit edge_pictures", "dependence moves with time"),
+    **_cells(VARYING, "tests_of_fit edge_pictures", "dependence varies by row"),
+    **_cells(MIXTURES, "tests_of_fit edge_pictures predictive_check", "one model, not an average"),
     **_cells("student nested", "families", "Family probabilities need a vine"),
-    **_cells("varying in_time given_variables", "backtest", "argument of the model 'varying'"),
-    **_cells("response", "backtest", "argument of the model 'response'"),
-    **_cells("discrete", "backtest", "argument of the model 'discrete'"),
-    **_cells("gaps censored", "backtest", "NaN \\(missing\\).*Values must be finite"),
+    **_cells("student nested", "edge_pictures", "copula has no edges"),
+    **_cells("gaps censored mixed discrete", "edge_pictures", "has discrete, censored or missing"),
+    **_cells("gaps censored", "predictive_check", "cannot take missing or censored cells"),
+    **_cells(VARYING, "backtest", "A backtest does not take varying="),
+    **_cells("response", "backtest", "A backtest does not take response="),
+    **_cells("discrete", "backtest", "A backtest does not take discrete="),
+    **_cells("gaps censored", "backtest", "A backtest does not take missing="),
 }
 
 EXCUSED = {
     **_cells(
-        POSTERIORS + MIXTURES,
+        f"{POSTERIORS} {MIXTURES}",
         "rejection",
         "A scenario does not update the draws, or an average's shares.",
     ),
-    **_cells(_others("gaps", "censored"), "imputation", "It is no posterior with hidden cells."),
+    **_cells(_all_but("gaps censored"), "imputation", "It is no posterior with hidden cells."),
     **_cells(
-        MOVING + ["lags", "lags_posterior"],
+        f"{VARYING} {DYNAMIC} lags stationary",
         "kendall",
         "The next row's tau is not the long-run one.",
     ),
@@ -108,11 +103,7 @@ EXCUSED = {
     ),
     **_cells("posterior", "kendall", "Two steps of a GARCH path are not alike."),
     **_cells("map", "units", "Copula data have no units."),
-    **_cells(
-        MIXTURES,
-        "prior_support",
-        "Its members' draws are tested in their own rows and in tests/averaging.",
-    ),
+    **_cells(MIXTURES, "prior_support", "It has no one table of draws; see tests/priors."),
 }
 
 CELLS = [(row, column) for row in ROWS for column in COLUMNS if (row, column) not in EXCUSED]

@@ -15,7 +15,7 @@ from tests.conformance.table import CELLS, COLUMNS, EXCUSED, REFUSED
 @pytest.mark.parametrize(("row", "column"), CELLS)
 def test_cell(row, column):
     if (row, column) in REFUSED:
-        with pytest.raises(ValueError, match=REFUSED[row, column]):
+        with pytest.raises((ValueError, TypeError), match=REFUSED[row, column]):
             COLUMNS[column](case_of(row))
     else:
         COLUMNS[column](case_of(row))

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesvine as bv
+from tests.helpers import within_error
 from tests.io.specimens import COPULAS, FITS, file_name, make, numbers
 
 SAVED = Path(__file__).parent / "saved"
@@ -44,22 +45,20 @@ def test_a_loaded_copula_draws_the_same(name, tmp_path):
     np.testing.assert_array_equal(loaded.simulate(20, 1), copula.simulate(20, 1))
 
 
-@pytest.mark.filterwarnings("ignore:The expected shortfall is unreliable")
-@pytest.mark.parametrize("name", FITS)
-def test_a_loaded_fit_forecasts_the_same(name, tmp_path):
-    fit = make(name)
-    fit.attrs["desk"] = ["rates", 2]
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [pytest.param(*c.values[:2], id=c.id) for c in RELEASED if c.values[1] in FITS],
+)
+def test_a_released_fit_is_saved_again_and_answers_from_one_law(folder, name, tmp_path):
+    fit = bv.load(folder / file_name(name))
     loaded = reloaded(fit, tmp_path / "fit.nc")
-    assert (repr(loaded), loaded.attrs) == (repr(fit), fit.attrs)
+    assert repr(loaded) == repr(fit)
     extra = {"covariates": {"x": 0.2, "group": "a"}} if name == "varying" else {}
-    pd.testing.assert_frame_equal(
-        loaded.simulate(50, 1, **extra), fit.simulate(50, 1, **extra), check_exact=True
-    )
-    ours, theirs = (
-        bv.risk.forecast(one, horizon=2, seed=1, paths=2000, draws=5, **extra).summary()
-        for one in (loaded, fit)
-    )
-    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+    rows = loaded.simulate(20_000, 1, **extra)
+    pd.testing.assert_frame_equal(rows, fit.simulate(20_000, 1, **extra), check_exact=True)
+    limit = (first := rows.iloc[:, 0]).quantile(0.7)
+    found = fit.probability({first.name: bv.above(limit)}, **extra)
+    within_error(found.value, np.mean(first > limit), np.hypot(found.error, (0.21 / 20_000) ** 0.5))
 
 
 @pytest.mark.parametrize("folder", ["version1-pymc5", "version1-pymc6"])

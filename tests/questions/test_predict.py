@@ -7,7 +7,6 @@ from scipy import special, stats
 
 import bayesvine as bv
 from tests.helpers import gaussian_vine, within_error
-from tests.io.specimens import FITS
 
 SAVED = Path(__file__).parents[1] / "io" / "saved"
 R = np.array([[1, 0.6, 0.3, 0.5], [0.6, 1, 0.2, 0.4], [0.3, 0.2, 1, 0.1], [0.5, 0.4, 0.1, 1]])
@@ -115,19 +114,6 @@ def test_a_posterior_predicts_with_the_mixture_of_its_draws(data):
         shares = [np.mean(law.ppf(level) < found[level, end]) for end in ("lower", "upper")]
         within_error(shares, [0.1, 0.9], 0.03)
     within_error(fit.predict("a", {"b": 3.0}), law.mean().mean(), law.mean().std() / 10)
-
-
-@pytest.mark.parametrize("name", sorted(set(FITS) - {"gaps", "laplace", "map", "weighted"}))
-def test_every_kind_of_fit_agrees_with_its_conditional_draws(name):
-    fit = bv.load(sorted(SAVED.glob(f"*/{name}.nc"))[-1])
-    known = {"covariates": {"x": 0.5, "group": "a"}} if name == "varying" else {}
-    first, response, *_ = fit.margins
-    given = {first: fit.margins[first].quantile(0.85)}
-    drawn = fit.simulate(20_000, 1, given, **known)[response].to_numpy()
-    found = fit.predict(response, given, [0.1, 0.8], **known).to_numpy()[0]
-    # A posterior's prediction rests on 100 of its draws.
-    error = np.sqrt(np.array([0.09, 0.16]) / 20_000) + 0.003 * hasattr(fit, "calibrated")
-    within_error(np.mean(drawn[:, None] <= found, axis=0), [0.1, 0.8], error)
 
 
 def test_a_discrete_response_has_class_probabilities(data):

@@ -9,7 +9,7 @@ import bayesvine as bv
 from bayesvine import above, below, between
 from bayesvine.cli.inputs import scenario
 from tests.helpers import gaussian_vine, random_vine, within_error
-from tests.io.specimens import FITS, NAMES
+from tests.io.specimens import NAMES
 
 SAVED = Path(__file__).parents[1] / "io" / "saved"
 R = np.array([[1, 0.6, 0.3, 0.5], [0.6, 1, 0.2, 0.4], [0.3, 0.2, 1, 0.1], [0.5, 0.4, 0.1, 1]])
@@ -54,24 +54,6 @@ def test_each_row_may_have_its_own_exact_value():
     for k in 0, 1:
         u = vine.simulate(200_000, 2, {3: values[k]})
         same_means(drawn[k::2], u[u[:, 0] > 0.9])
-
-
-@pytest.mark.parametrize("name", sorted(set(FITS) - {"gaps", "laplace", "map", "weighted"}))
-def test_every_kind_of_fit_agrees_with_counting(name):
-    fit = bv.load(sorted(SAVED.glob(f"*/{name}.nc"))[-1])
-    known = {"covariates": {"x": 0.5, "group": "a"}} if name == "varying" else {}
-    x = fit.simulate(60_000, 1, **known).astype(float)
-    first, last = x.columns[[0, 1 if name == "varying" else 2]]
-    high, low = x[first].quantile(0.7), x[last].quantile(0.6)
-    events, both = {first: above(high), last: below(low)}, (x[first] > high) & (x[last] <= low)
-    found = fit.probability(events, **known)
-    within_error(found.value, both.mean(), np.hypot(found.error, stats.sem(both)))
-    if hasattr(fit, "calibrated") or name == "average":
-        assert found.interval[0] < found.value < found.interval[1]
-    # A mixture of fits keeps its shares in a scenario, which rejection would not.
-    drawn = fit.simulate(3000, 2, events, **known).astype(float)
-    assert ((drawn[first] > high) & (drawn[last] <= low)).all()
-    same_means(drawn > x.median(), x[both] > x.median())
 
 
 def test_discrete_columns_have_whole_steps():

@@ -137,8 +137,8 @@ def test_threads_and_the_horizon_change_neither_numbers_nor_memory(posterior):
     ("options", "message"),
     [
         ({"weights": [1, 2]}, "2 weights for 3 columns"),
-        ({"weights": {"a": 1, "b": 1, "z": 1}}, "weights name 'z'"),
-        ({"weights": {"a": 1}}, "leave out the column 'b', 'c'"),
+        ({"weights": {"a": 1, "b": 1, "z": 1}}, "weights names 'z'"),
+        ({"holdings": {"a": 1}, "prices": {"a": 2}}, "prices has no entry for 'b', 'c'"),
         ({"weights": [1, np.nan, 1]}, "column 'b' nan"),
         ({"level": 99}, "write 95% as 0.95"),
         ({"level": 0.01}, "worst 1% is 0.99"),
