@@ -105,7 +105,10 @@ def test_the_draws_of_an_average_stay_inside(family, sign):
 
 
 @short_run
-@pytest.mark.parametrize("prior", [lambda: uniform(0.3, 0.7), lambda: {"tau": (0.5, 0.1)}])
+@pytest.mark.parametrize(
+    "prior",
+    [lambda: uniform(0.3, 0.7), pytest.param(lambda: {"tau": (0.5, 0.1)}, marks=pytest.mark.study)],
+)
 def test_jumps_have_the_priors_target(prior, monkeypatch):
     pair = P("tawn", (0.5, 0.9, 4.0))
     model = bv.Model(u := pair.simulate(25, seed=1), pair, "uniform", prior())
