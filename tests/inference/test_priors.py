@@ -3,6 +3,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.graph.replace import graph_replace
 from scipy import integrate, stats
 
 import bayesvine as bv
@@ -85,7 +86,7 @@ def test_shrunk_taus_are_cauchy_by_their_density_and_by_their_draws(ends, scale)
     variables = Variable("scale", Uniform(0, 1), ""), Variable("depth", law, "", (len(grid),))
     with pm.Model() as model:
         to_pymc(Prior(variables, lambda values, algebra: None))
-    depth = pytensor.graph_replace(model["depth"], {model["scale"]: pt.constant(np.float64(scale))})
+    depth = graph_replace(model["depth"], {model["scale"]: pt.constant(np.float64(scale))})
     tau = law.taus(depth, scale, 1.0, TENSORS)
     low, high = stats.cauchy.cdf(ends, scale=scale)
 
