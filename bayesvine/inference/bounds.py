@@ -74,4 +74,4 @@ class PriorBounds:
         for j in np.flatnonzero(signs[self._suspects].any(axis=0)):
             values = [self._parameters(x + h * signs[:, j])[j] for h in (0, *_LADDER, *-_LADDER)]
             found[:, j] = np.nanmin(values), np.nanmax(values)
-        return found
+        return np.where(np.abs(found) > 1e30, np.copysign(np.inf, found), found)  # it ran off
