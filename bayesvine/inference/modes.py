@@ -71,7 +71,7 @@ def _landscape(
         edges = list(map(Edge, combinations(form.variables, 2)))
     labelled = ((e, blocks.get(str(e)) or blocks.get(f"{e}:rho")) for e in edges)
     signs = {edge: block[0] for edge, block in labelled if block}
-    mirrors = [(k,) for k in signs.values()]
+    mirrors: list[tuple[int, ...]] = [(k,) for k in signs.values()]
     mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in form.variables]
     return Landscape(objective, box, np.ones(len(box[0])), [*blocks.values()], sorted({*mirrors}))
 
