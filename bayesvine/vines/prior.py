@@ -174,12 +174,15 @@ class _Binding:
                     f"The prior of {kind} on edge {edge} reaches outside [{own.lower:g}, "
                     f"{own.upper:g}]. Cut it with pm.Truncated.dist, or pass (mean, sd)."
                 )
-        # PyMC's own start may miss a support that its transform does not know, such as a mixture's.
-        middle = np.full(len(which), np.quantile(entry.typical, 0.5, method="lower"))
-        guide = None if law.domain == law.support else lambda _: middle
-        return self._own(
-            Variable(name, law, None, (axis,), source=entry.source), kind, which, guide
-        )
+        # Start at the prior's draw nearest to the data. Its middle may lie in a gap of the support,
+        # or too far off for a jump's proposal to adapt.
+        inner = np.sort(entry.typical, axis=None)[20:-20]
+
+        def nearest(x: Floats) -> Floats:
+            return inner[np.abs(inner - x[:, None]).argmin(axis=1)]
+
+        variable = Variable(name, law, None, (axis,), source=entry.source)
+        return self._own(variable, kind, which, nearest)
 
     def _flat(self, name: str, which: Any) -> Piece:
         axis, ends = self._dimension(name, "tau", which), self._range("tau", which)
