@@ -170,11 +170,12 @@ class VineAverage(Fit):
         first, rules, base = self._first, self._rules, self._mixture.leader.predictor
         position: dict[Hashable, int] = {name: k for k, name in enumerate(base.form.variables)}
         kinds = {form: k for k, form in enumerate(rules.forms)}
-        structures, members = dict[tuple[Edge, ...], int](), []
+        structures, members = dict[Any, int](), []
         for member, share in self._mixture.weighted:
             form = vine_form(member.predictor.copula)
+            key = tuple(form.structure.edges), tuple(form.structure.order)
             own = {
-                "structure": structures.setdefault(tuple(form.structure.edges), len(structures)),
+                "structure": structures.setdefault(key, len(structures)),
                 "forms": [kinds[rotated] for rotated in form.wiring.forms],
             }
             members.append(own | {"weight": share, "values": member.values, "key": member.seed})
@@ -183,7 +184,8 @@ class VineAverage(Fit):
             "shape": None if isinstance(rules.structure, Structure) else rules.structure,
             "measure": rules.measure,
             "leading": sorted(position[name] for name in rules.leading),
-            "structures": [[[position[v] for v in edge] for edge in s] for s in structures],
+            "structures": [[[position[v] for v in edge] for edge in s] for s, _ in structures],
+            "orders": [[position[v] for v in order] for _, order in structures],
             "members": members,
             "first": vars(first) | {"edges": [[position[v] for v in e] for e in first.edges]},
             "converged": self.converged,

@@ -22,7 +22,7 @@ from ..vines.edge import Edge
 from ..vines.form import VineForm
 from ..vines.growth import Growth, Guide
 from ..vines.markov import MarkovForm, repeated_structure
-from ..vines.structure import Structure
+from ..vines.structure import Structure, starting_with
 from ..vines.trees import SHAPES
 from .beliefs import Beliefs, parameters_at
 from .particles import EdgeSampler, Particles
@@ -52,6 +52,11 @@ class Rules:
     series: Variables
     stationary: bool
     beliefs: Beliefs
+
+    def ordered(self, structure: Structure) -> Structure:
+        """Return the same trees, drawn with the leading variables first."""
+        first = [name for name in structure.variables if name in self.leading]
+        return starting_with(structure, first) if first else structure
 
     def form(self, structure: Structure, forms: Sequence[Rotated] = ()) -> VineForm:
         """Return a vine of the model's kind; by default all its edges are independent."""
@@ -154,7 +159,7 @@ class Grower:
             structure = repeated_structure(self.growth(), within, d).truncate(rules.trees)
         else:
             chosen, strengths = self._free(self.u, plan, fit, rules.trees)
-            return Grown(Structure(chosen, names), edges, scores, strengths)
+            return Grown(rules.ordered(Structure(chosen, names)), edges, scores, strengths)
         rules.form(structure).grow(self.growth(), fit)
         return Grown(structure, edges, scores, [])
 

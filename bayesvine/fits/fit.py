@@ -36,6 +36,7 @@ from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
 from ..storage.records import Record
 from ..support.display import Displayed
+from ..support.filters import keeping_filters
 from ..support.messages import working
 from ..tables.categories import restored
 from ..tables.conditions import Given
@@ -125,6 +126,7 @@ class Fit(Displayed):
         """Write the fit, with its margins and data, to a netCDF file that `load` and ArviZ read."""
         write_fit(path, *record_of(self))
 
+    @keeping_filters
     def simulate(
         self,
         n: int,
@@ -169,6 +171,7 @@ class Fit(Displayed):
         ranked = {name: own for name, own in categories if margins[name].name == "ranks"}
         return restored(labelled(x, ensemble.columns), ranked)
 
+    @keeping_filters
     def simulate_paths(
         self,
         n: int,
@@ -216,6 +219,7 @@ class Fit(Displayed):
                 check_count(n, "The number of paths"), scenario, rng, threads, not total
             )
 
+    @keeping_filters
     def probability(
         self,
         events: Mapping[Any, Range],
@@ -251,6 +255,7 @@ class Fit(Displayed):
         rng = np.random.default_rng(seed)
         return probability(self._ensemble, events, how, given, covariates, prob, rng)
 
+    @keeping_filters
     def predict(
         self,
         response: Hashable,
@@ -287,6 +292,7 @@ class Fit(Displayed):
         """
         return predict(self._ensemble, response, new_rows, quantiles, covariates, prob)
 
+    @keeping_filters
     def log_score(
         self,
         new_rows: TableLike,
@@ -321,6 +327,7 @@ class Fit(Displayed):
         """
         return log_scores(self._ensemble, new_rows, part, censored, covariates)
 
+    @keeping_filters
     def update(self, new_rows: TableLike) -> Self:
         """Return the fit with its states moved past some later rows, without refitting.
 
@@ -345,6 +352,7 @@ class Fit(Displayed):
         other.attrs, other.warnings = copy.deepcopy(self.attrs), list(self.warnings)
         return other
 
+    @keeping_filters
     def margin_checks(self) -> pd.DataFrame:
         """Return p-values of checks on each margin's residuals, a row for each column.
 
@@ -360,6 +368,7 @@ class Fit(Displayed):
         leader = self._ensemble.leader
         return margin_checks(leader.marginals, leader.predictor.margins.cells, leader.columns)
 
+    @keeping_filters
     def dependence(
         self,
         first: Hashable,
@@ -406,6 +415,7 @@ class Fit(Displayed):
         table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)
         return table
 
+    @keeping_filters
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:
         """Return an edge's Kendall's tau in each row, where dependence varies or is dynamic.
 
@@ -435,6 +445,7 @@ class Fit(Displayed):
             found, None if covariates is not None or index is None else index[:rows]
         )
 
+    @keeping_filters
     def family_probabilities(self, families: Families = None, seed: Seed = 0) -> pd.DataFrame:
         """Return each edge's approximate posterior probability over families.
 

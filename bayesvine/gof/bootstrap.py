@@ -14,6 +14,7 @@ from ..numerics.checks import check_choice, check_count
 from ..numerics.jit.sources import cached_jit
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import Ranks, count_below, dense_ranks
+from ..support.filters import keeping_filters
 from ..support.messages import collecting
 from ..support.results import HypothesisTest
 from ..support.tasks import map_tasks
@@ -97,6 +98,7 @@ _METHODS: dict[str, tuple[Callable[[BaseCopula, Floats, Rng], dict[str, float]],
 }
 
 
+@keeping_filters
 def bootstrap_test(
     copula: Any,
     u: TableLike,

@@ -15,6 +15,7 @@ from ..numerics.random import Seed, draw_seed
 from ..numerics.scales import Scale
 from ..pairs.pair import PairCopula
 from ..support.arviz_compat import pointwise_elpd
+from ..support.filters import keeping_filters
 from ..support.messages import collecting, unused
 from ..support.tasks import map_tasks
 from ..tables.frames import Table, TableLike
@@ -25,6 +26,7 @@ from .rosenblatt import distances
 _COLUMNS = ["loglik", "parameters", "bic", "ks", "aks", "l2"]
 
 
+@keeping_filters
 def contest(
     data: TableLike,
     candidates: Mapping[Any, Any] | Iterable[Any] | None = None,

@@ -17,6 +17,7 @@ from ..numerics.arrays import Floats
 from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed, draw_seed
 from ..predictive.scores import PARTS, without_density
+from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, collecting, warn
 from ..support.tasks import run_tasks
 from ..tables.foreign import with_row_labels
@@ -26,6 +27,7 @@ from ..tables.observations import check_time_order
 METHODS = ("mle", "map", "posterior", "average")
 
 
+@keeping_filters
 def cross_validate(
     models: Mapping[Any, Any],
     data: TableLike,

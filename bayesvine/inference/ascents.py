@@ -50,6 +50,8 @@ class Landscape:
         The coordinates that belong together, such as those of an edge.
     mirrors
         Sets of coordinates whose signs, all changed at once, may lead to another mode.
+    rugged
+        Whether such functions often have several modes, and so need many starts.
     """
 
     objective: Objective
@@ -57,6 +59,7 @@ class Landscape:
     scale: Floats
     blocks: Sequence[Sequence[int]]
     mirrors: Sequence[Sequence[int]]
+    rugged: bool = False
 
     def ascend(self, start: Floats, done: Callable[[Floats], bool] = lambda x: False) -> Summit:
         """Climb until the best point so far is ``done``, or is the top."""

@@ -28,6 +28,7 @@ from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed
 from ..predictive.component import Component
 from ..support.display import Block, Displayed, blocks_of
+from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
 from ..tables.frames import Table, TableLike, listed
 from ..vines.vine import vine_form
@@ -227,6 +228,7 @@ class Model(Displayed):
         data_warnings_of(fit).extend(text for text, kind in self._heard if kind is DataWarning)
         return fit
 
+    @keeping_filters
     def mle(self, *, se: str = "auto", progress: bool | None = None) -> Estimate:
         """Maximise the likelihood over all parameters at once.
 
@@ -254,6 +256,7 @@ class Model(Displayed):
             fit = maximum_likelihood(self._predictor, self._engine.likelihood(), se)
             return self._announced(_checked(fit))
 
+    @keeping_filters
     def map(self, *, calibrate: bool = True, progress: bool | None = None) -> Estimate:
         """Maximise the posterior density, on the scale on which the priors are stated.
 
@@ -277,6 +280,7 @@ class Model(Displayed):
             fit = maximum_posterior(self._engine, density, start, calibrate)
             return self._announced(_checked(fit))
 
+    @keeping_filters
     def sample(
         self,
         draws: int | str = 1000,
@@ -351,6 +355,7 @@ class Model(Displayed):
         fit = draw_posterior(self._engine, asked, rng, calibrate, threads, shows)
         return self._announced(_checked(fit))
 
+    @keeping_filters
     def average_vines(
         self,
         seed: Seed = None,
@@ -410,6 +415,7 @@ class Model(Displayed):
         rng = np.random.default_rng(seed)
         return self._announced(averaged(self._predictor, rules_for(self), effort, rng))
 
+    @keeping_filters
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
         """Draw from the prior, for a prior predictive check.
 

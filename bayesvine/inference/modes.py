@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..fits.run import MODE_SHARE
+from ..likelihood.labels import alias_of
 from ..likelihood.predictor import Predictor
 from ..multivariate.form import Form
 from ..numerics.arrays import Floats
@@ -27,6 +28,7 @@ from .objective import Density
 
 _DEPTH = 10.0  # a mode whose log-density is this far below the best would have to be vast
 _FEW = 15  # coordinates that one start disperses fully
+_STARTS, _MORE_STARTS = 4, 24
 _GAIN = 0.1  # by which a mode must be higher for an optimiser to move
 _MOST_WEIGHED, _WIDEST, _POINTS = 4, 24, 64  # modes, coordinates of one, and its random points
 
@@ -34,14 +36,14 @@ _MOST_WEIGHED, _WIDEST, _POINTS = 4, 24, 64  # modes, coordinates of one, and it
 def highest_likelihood(predictor: Predictor, loglik: Objective, start: Floats) -> Peak:
     """Maximise a function of the search box."""
     space, blocks = predictor.space, defaultdict(list)
-    for k, label in enumerate(predictor.specification):
+    for k, label in enumerate(map(alias_of, predictor.specification)):
         blocks[label.rpartition(":")[0] or label].append(k)
     land = _landscape(predictor.form, loglik, (space.lower, space.upper), blocks)
     low, high = np.clip(land.box, -2.5, 2.5)
     margins = np.arange(len(start)) >= predictor.slices["coefficients"].stop
 
-    def starts(home: Floats) -> Floats:
-        wide = 0.5 * (low + high + (high - low) * dispersed(4, len(home)))
+    def starts(count: int, home: Floats) -> Floats:
+        wide = 0.5 * (low + high + (high - low) * dispersed(count, len(home)))
         return np.where(margins, home, _tempered(wide, home))
 
     return _highest(land, start, starts, _sound(predictor, space.natural))
@@ -54,7 +56,7 @@ def highest_posterior(
     objective, blocks = partial(density, jacobian=False), Coordinates.of(density).blocks
     land = _landscape(predictor.form, objective, box, blocks)
     sound = _sound(predictor, lambda x: density.expand(x)[0])
-    return _highest(land, start, partial(_starts, density, 4), sound)
+    return _highest(land, start, partial(_starts, density), sound)
 
 
 def _landscape(
@@ -73,13 +75,16 @@ def _landscape(
     signs = {edge: block[0] for edge, block in labelled if block}
     mirrors: list[tuple[int, ...]] = [(k,) for k in signs.values()]
     mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in form.variables]
-    return Landscape(objective, box, np.ones(len(box[0])), [*blocks.values()], sorted({*mirrors}))
+    size = len(box[0])
+    # Without edges, many parameters can stand in for each other.
+    rugged = not (isinstance(form, VineForm) or signs) and 2 < size <= 2 * _FEW
+    return Landscape(objective, box, np.ones(size), [*blocks.values()], sorted({*mirrors}), rugged)
 
 
 def _highest(
     land: Landscape,
     start: Floats,
-    starts: Callable[[Floats], Floats],
+    starts: Callable[[int, Floats], Floats],
     sound: Callable[[Floats, Peak], bool],
 ) -> Peak:
     """Go from the peak above ``start`` to any higher one."""
@@ -93,7 +98,11 @@ def _highest(
             return np.abs(x - centre) <= 2 * sd
 
         land, home = replace(land, scale=np.clip(sd, 1e-6, 1)), Summit(peak.value, peak.point)
-        found = land.rivals(home, starts(peak.point), known, _DEPTH)
+        found = land.rivals(home, starts(_STARTS, peak.point), known, _DEPTH)
+        # Where there are two modes, there are often more.
+        if land.rugged or (found and len(start) <= _FEW):
+            found += land.rivals(home, starts(_MORE_STARTS, peak.point), known, _DEPTH)
+            found.sort(key=lambda rival: -rival.value)
         rivals = [rival for rival in found if rival.value > peak.value + _GAIN]
         peaks = (find_peak(objective, r.point, *box) for r in rivals if sound(r.point, peak))
         # A likelihood may rise without limit, and that is no mode.
@@ -154,7 +163,7 @@ def missed_mode(form: Form, density: Density, points: Floats) -> dict[str, Any]:
     def undrawn(x: Floats) -> Any:
         return (x < least) | (x > most)
 
-    starts = _starts(density, 8 if size <= 30 else 4, home.point)
+    starts = _starts(density, _MORE_STARTS if land.rugged else 8 if size <= 30 else 4, home.point)
     rivals = [
         rival.point
         for rival in land.rivals(home, starts, known, _DEPTH)

@@ -141,7 +141,14 @@ class _Reader:
             bool(getattr(base.copula, "stationary", False)),
             Beliefs(),
         )
-        structures, members = [Structure(edges(s), names) for s in own["structures"]], []
+        orders = own.get("orders", [None] * len(own["structures"]))
+        structures, members = (
+            [
+                Structure(edges(s), names, order and [names[k] for k in order])
+                for s, order in zip(own["structures"], orders, strict=True)
+            ],
+            [],
+        )
         for member in own["members"]:
             form = rules.form(
                 structures[member["structure"]], [rules.forms[k] for k in member["forms"]]

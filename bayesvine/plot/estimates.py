@@ -227,7 +227,9 @@ def edge_tau(fit: Fit, edges: Any = None, *, prob: float = 0.9) -> Figure:
     Figure
     """
     if edges is None:
-        edges = ensemble_of(fit).leader.predictor.dependence.moving_edges()[:8]
+        predictor = ensemble_of(fit).leader.predictor
+        names = dict(zip(predictor.form.variables, predictor.column_variables, strict=True))
+        edges = [Edge(map(names.get, edge)) for edge in predictor.dependence.moving_edges()[:8]]
     if not (edges := [edges] if isinstance(edges, str | tuple) else list(edges)):
         raise ValueError("There is no path to draw. Pass dynamic=True or varying= to Model.")
     paths = [fit.edge_tau(edge, prob=prob) for edge in edges]

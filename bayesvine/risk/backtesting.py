@@ -14,6 +14,7 @@ from ..likelihood.labels import alias_of, label_index
 from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed, draw_seed
 from ..storage.files import PathLike
+from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, unused, warn
 from ..support.tasks import run_tasks
 from ..tables.frames import Table, TableLike, row_label
@@ -35,6 +36,7 @@ _BAYES = ("map", "posterior", "average")
 _SAMPLER = "draws", "chains", "tune", "method", "calibrate", "target_accept", "max_draws"
 
 
+@keeping_filters
 def backtest(
     data: TableLike,
     weights: Any = "equal",
@@ -160,6 +162,7 @@ def _records(plan: Plan, results: dict[int, dict[str, Any]]) -> list[Backtest]:
     ]
 
 
+@keeping_filters
 def rolling_fits(
     data: TableLike,
     window: int,

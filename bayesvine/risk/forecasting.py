@@ -16,6 +16,7 @@ from ..numerics.threads import thread_map
 from ..predictive.ensemble import FEW, equal_tails
 from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed, counted
+from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.conditions import Given
 from ..tables.dates import time_ranks
@@ -100,6 +101,7 @@ class Forecast(Displayed):
         ]
 
 
+@keeping_filters
 def forecast(
     fit: Fit,
     weights: Any = None,

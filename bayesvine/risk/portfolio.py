@@ -16,6 +16,7 @@ from ..numerics.random import Seed
 from ..predictive.ensemble import equal_tails
 from ..predictive.paths import Paths, Scenario
 from ..support.display import Block, Displayed
+from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
 from ..support.tasks import map_tasks
 from ..tables.conditions import Given
@@ -65,6 +66,7 @@ class Portfolio(Displayed):
         return [f"Minimum-shortfall portfolio at level {self.level:g}: {measures}", self.summary()]
 
 
+@keeping_filters
 def min_es_portfolio(
     fit: Any,
     level: float = 0.95,

@@ -150,8 +150,8 @@ class Schema:
         if not (is_unnamed(columns) or is_unnamed(self.names)):
             unknown = [name for name in columns if name not in self.names]
             raise ValueError(
-                f"The new rows have no column {listed(n for n in needed if n not in columns)}"
-                + f", but have the unknown {listed(unknown)}" * bool(unknown)
+                f"The table has no column {listed(n for n in needed if n not in columns)}"
+                + f", but has the unknown {listed(unknown)}" * bool(unknown)
                 + ". Correct the names, or pass a column of NaN for what is not known."
             )
         if len(columns) not in (len(needed), len(self.names)):

@@ -104,7 +104,7 @@ def test_dependence_knows_the_columns_of_a_numbered_copula():
     fit = bv.Model(u, truth, "uniform").mle()
     for pair in ("a", "b"), (1, 2):
         assert fit.dependence(*pair).loc["tau", "estimate"] == fit.copula.pairs[1, 2].tau
-    with pytest.raises(ValueError, match="not two of the variables"):
+    with pytest.raises(ValueError, match="dependence names 'z', but the columns are"):
         fit.dependence("a", "z")
 
 

@@ -163,16 +163,16 @@ def test_a_response_vine_keeps_the_covariates_that_help(data):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: fit.predict("x", NEW), "'x' is not among"),
+        (lambda fit: fit.predict("x", NEW), "response names 'x', but"),
         (
             lambda fit: fit.predict("a", NEW.rename(columns={"b": "B"})),
-            "lack 'b', but have the unknown 'B'",
+            "no column 'b', but has the unknown 'B'",
         ),
         (lambda fit: fit.predict("a", NEW, [5, 95]), "A quantile"),
         (lambda fit: fit.predict("a", NEW, []), "distinct probabilities"),
         (lambda fit: fit.predict("a", NEW, prob=0.9), "no intervals"),
         (lambda fit: fit.predict("a", NEW * np.inf), "must be finite"),
-        (lambda fit: fit.predict("a", np.zeros((2, 2))), "have shape"),
+        (lambda fit: fit.predict("a", np.zeros((2, 2))), "have 2 columns"),
         (lambda fit: fit.predict("a", NEW[:0]), "no rows"),
     ],
 )
@@ -184,7 +184,7 @@ def test_bad_predictions_are_refused(data, call, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"response": "y"}, "'y' is not among"),
+        ({"response": "y"}, "response names 'y', but"),
         ({"response": "a", "lags": 1}, "with lags"),
         ({"response": "a", "copula": gaussian_vine(bv.Structure.dvine(4), R)}, "a fixed copula"),
         ({"response": "a", "copula": {"structure": "cvine"}}, "Leave 'structure' out"),

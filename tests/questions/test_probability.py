@@ -124,7 +124,7 @@ def test_the_cdf_keeps_its_relative_accuracy_at_both_ends():
     [
         (lambda: {}, None, "no event"),
         (lambda: {0: 0.5}, None, "not a range"),
-        (lambda: {"x": above(0.5)}, None, "'x' is not among"),
+        (lambda: {"x": above(0.5)}, None, "events names 'x', but"),
         (lambda: {0: above(3.0)}, None, "outside a copula's scale"),
         (lambda: {0: between(0.6, 0.4)}, None, "is empty"),
         (lambda: {0: above(0.9)}, {0: below(0.5)}, "impossible"),

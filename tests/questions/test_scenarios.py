@@ -8,6 +8,7 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine import above, below, between
 from bayesvine.cli.inputs import scenario
+from bayesvine.tables.schema import Schema
 from tests.helpers import gaussian_vine, random_vine, within_error
 from tests.io.specimens import NAMES
 
@@ -124,11 +125,13 @@ def test_covar_has_its_normal_closed_form(normal_fit):
 
 
 def test_the_command_line_reads_ranges():
-    found = scenario(["=USD<-2%", "£ $x$ > q99%", "<b>>-1", "<b><0.5"], NAMES)
+    found = scenario(
+        ["=USD<-2%", "£ $x$ > q99%", "<b>>-1", "<b><0.5"], schema := Schema(tuple(NAMES))
+    )
     assert found == dict(
         zip(NAMES, [below(-0.02), above(quantile=0.99), between(-1, 0.5)], strict=True)
     )
-    assert scenario(["=USD=1%"], NAMES) == {"=USD": 0.01}
+    assert scenario(["=USD=1%"], schema) == {"=USD": 0.01}
     for bad in (
         ["x<1"],
         ["=USD<1", "=USD=0"],
@@ -136,12 +139,12 @@ def test_the_command_line_reads_ranges():
         ["=USD<1", "=USD>q0.1"],
         ["=USD"],
     ):
-        with pytest.raises(ValueError, match="--given has"):
-            scenario(bad, NAMES)
+        with pytest.raises(ValueError, match="--given (has|names 'x')"):
+            scenario(bad, schema)
 
 
-def test_a_hurdle_column_is_given_one_kind_of_value_at_a_time():
-    fit = bv.load(SAVED / "version2-mixed" / "mixed.nc")
-    given = {NAMES[2]: [0.0, 0.002], NAMES[0]: above(0.001), "flag": True}
-    with pytest.raises(ValueError, match="each kind in its own call"):
-        fit.simulate(2, 1, given)
+def test_a_hurdle_column_is_given_zeros_and_amounts_in_one_call():
+    fit, rest = bv.load(SAVED / "version2-mixed" / "mixed.nc"), {NAMES[0]: above(0.001)}
+    drawn = fit.simulate(2000, 1, {NAMES[2]: np.tile([0.0, 0.002], 1000)} | rest)[NAMES[:2]]
+    for k, x in enumerate([0.0, 0.002]):
+        same_means(drawn[k::2], fit.simulate(1000, 2, {NAMES[2]: x} | rest)[NAMES[:2]])

@@ -59,7 +59,7 @@ def test_poor_chains_warn(monkeypatch):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({9: 0.5}, "9 is not among"),
+        ({9: 0.5}, "given names 9, but"),
         ({0: 1.0}, "strictly inside"),
         ({0: [0.1, 0.2]}, "2 given values of 0 for 5 draws"),
     ],
