@@ -74,7 +74,7 @@ def scenario(values: list[str] | None, schema: Schema) -> dict[Any, Any]:
     """Read --given: NAME=VALUE, NAME<VALUE or NAME>VALUE. Both limits make a range."""
     found: dict[int, dict[str, str]] = {}
     for text in several(values):
-        match = re.fullmatch(r"(.*?)\s*([<>=])\s*([^<>=]*)", text)
+        match = re.fullmatch(r"(.+?)\s*([<>=])\s*([^<>=]*)", text)
         own = found.setdefault(schema.spelt(match[1], "--given"), {}) if match else {}
         if not match or (own and sorted([*own, match[2]]) != ["<", ">"]):
             raise ValueError(

@@ -59,9 +59,8 @@ class Run:
     @property
     def pareto_k(self) -> float | None:
         """The tail shape of the Laplace approximation's importance weights."""
-        return (
-            self.groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
-        )
+        k = self.groups["sample_stats"].attrs.get("pareto_k") if self.method == "laplace" else None
+        return None if k is None else float(k)  # it is text in some files that were saved twice
 
     @property
     def missed(self) -> list[str]:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..copulas.elliptical_forms import GaussianForm
 from ..fits.run import MODE_SHARE
 from ..likelihood.labels import alias_of
 from ..likelihood.predictor import Predictor
@@ -76,8 +77,8 @@ def _landscape(
     mirrors: list[tuple[int, ...]] = [(k,) for k in signs.values()]
     mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in form.variables]
     size = len(box[0])
-    # Without edges, many parameters can stand in for each other.
-    rugged = not (isinstance(form, VineForm) or signs) and 2 < size <= 2 * _FEW
+    # In the other copulas, many parameters can stand in for each other.
+    rugged = not isinstance(form, VineForm | GaussianForm) and 2 < size <= 2 * _FEW
     return Landscape(objective, box, np.ones(size), [*blocks.values()], sorted({*mirrors}), rugged)
 
 
@@ -89,13 +90,13 @@ def _highest(
 ) -> Peak:
     """Go from the peak above ``start`` to any higher one."""
     objective, box = land.objective, land.box
-    peak = find_peak(objective, start, *box)
+    peak, reach = find_peak(objective, start, *box), 0.5 if land.rugged else 2
     for _ in range(3 * bool(len(start))):
         # A flat direction may be that of a saddle between two modes.
         sd = np.where(peak.flat, 0.25, np.where(peak.free, np.diag(peak.covariance) ** 0.5, 0.05))
 
         def known(x: Floats, centre: Floats = peak.point, sd: Floats = sd) -> Any:
-            return np.abs(x - centre) <= 2 * sd
+            return np.abs(x - centre) <= reach * sd
 
         land, home = replace(land, scale=np.clip(sd, 1e-6, 1)), Summit(peak.value, peak.point)
         found = land.rivals(home, starts(_STARTS, peak.point), known, _DEPTH)

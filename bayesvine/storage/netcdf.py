@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ..support.filters import keeping_filters
+from ..tables.frames import plain
 from .documents import check_version, stamped
 from .files import PathLike, write_bytes
 from .records import Packer, Record
@@ -67,7 +68,8 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
         for name, c in group.coords.items()
         if c.dtype.kind not in "biufM"
     }
-    attrs = {k: v if type(v) in (int, float) else text(v) for k, v in group.attrs.items()}
+    attrs = {k: plain(v) for k, v in group.attrs.items()}  # a loaded fit's are NumPy's numbers
+    attrs = {k: v if type(v) in (int, float) else text(v) for k, v in attrs.items()}
     return group.assign_coords(labels).drop_attrs().assign_attrs(attrs).drop_encoding()
 
 

@@ -34,6 +34,11 @@ class Case:
     def in_time(self):
         return self.predictors[0].in_time
 
+    @property
+    def variables(self):
+        """The names that a user has for the copula's variables."""
+        return self.fit.copula.variables if self.predictors[0].dependence.lags else self.order
+
     def labels(self, name):
         column = self.table[name]
         return column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else None

@@ -165,7 +165,7 @@ def families(case):
 def _copula_data(case):
     """Return copula data, under the columns' names in another order, and as the copula's array."""
     u = np.asarray(case.fit.copula.simulate(60, seed=1))
-    names = list(case.predictors[0].column_variables)
+    names = list(case.variables)
     return pd.DataFrame(u, columns=names).iloc[:, ::-1], u
 
 
@@ -178,7 +178,7 @@ def tests_of_fit(case):
 
 def edge_pictures(case):
     """Likewise for the picture of an edge."""
-    (frame, u), names = _copula_data(case), case.predictors[0].column_variables
+    (frame, u), names = _copula_data(case), case.variables
     own = next(iter(getattr(case.fit.copula, "pairs", [names[:2]])))
     edge = tuple(names[case.fit.copula.variables.index(name)] for name in own)
     bv.plot.k_plot(case.fit, edge=edge, ax=Figure().subplots())
@@ -194,7 +194,7 @@ def edge_pictures(case):
 def predictive_check(case):
     """`predictive_check` observes the tau of each pair of the data's columns."""
     table = bv.gof.predictive_check(case.fit, replicates=3, seed=1, progress=False)
-    pairs = len(names := case.predictors[0].column_variables) * (len(names) - 1) // 2
+    pairs = len(names := case.variables) * (len(names) - 1) // 2
     assert len(table) == 3 * pairs
     if case.name in ("mle", "numbered", "reordered", "array"):
         tau = case.table[: case.row.rows].corr("kendall").loc[names[0], names[1]]

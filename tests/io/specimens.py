@@ -96,6 +96,7 @@ FITS = {
     "bounded": lambda: model(
         data().abs() + 1e-5, margins=["kernel", "pareto_tails", "ranks"]
     ).mle(),
+    "soft": lambda: model(data().rank() + 100, margins=["kernel", "pareto_tails", "ranks"]).mle(),
 }
 
 
@@ -119,6 +120,8 @@ def numbers(name, saved):
     if name in FITS:
         found += [saved.loglik, *saved.summary().iloc[:, :4].to_numpy(float).ravel()]
         found += [margin.quantile(0.3) for margin in saved.margins.values()]
+    if name == "soft":
+        found += [margin.logpdf([90, 260]) for margin in list(saved.margins.values())[:2]]
     if name in ("dynamic", "dcc"):
         found += [*saved.edge_tau(tuple(NAMES[:2])).iloc[-1]]
     return np.nan_to_num(np.hstack(found)).tolist()

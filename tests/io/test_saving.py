@@ -138,7 +138,15 @@ def test_a_copula_has_the_oldest_version_that_holds_it(name, version, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "version"),
-    [("map", 1), ("weighted", 2), ("stale", 2), ("bounded", 2), ("mixed", 2), ("ar", 2)],
+    [
+        ("map", 1),
+        ("weighted", 2),
+        ("stale", 2),
+        ("bounded", 2),
+        ("mixed", 2),
+        ("ar", 2),
+        ("soft", 3),
+    ],
 )
 def test_a_file_has_the_oldest_version_that_holds_it(name, version, tmp_path):
     make(name).save(path := tmp_path / "fit.nc")

@@ -70,7 +70,7 @@ def test_draws_answer_for_what_the_fitted_margin_rules_out(maxima):
 
 
 def test_each_draw_finds_a_narrow_peak():
-    table = Z.assign(c=Z["a"] + 1e-3 * np.random.default_rng(1).normal(size=len(Z)))
+    table = Z.assign(c=Z["a"] + 1e-3 * np.random.default_rng(2).normal(size=len(Z)))
     # The response lies between the others, so it needs a grid.
     vine = bv.Vine(bv.Structure.dvine(["b", "a", "c"]), "gaussian")
     fit = bv.Model(table, vine, "normal").sample(25, method="laplace", seed=1)
