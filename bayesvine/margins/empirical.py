@@ -133,9 +133,6 @@ class Ranks(Empirical):
         """Return where a rank lies once the rows have weights."""
         return rank
 
-    def _unweighted(self, place: Floats) -> Floats:
-        return place
-
     @property
     def levels(self) -> Floats:
         return np.unique(self.sorted_values)
@@ -161,8 +158,8 @@ class Ranks(Empirical):
     def quantile(self, u: Floats) -> Floats:
         ordered, n = self.sorted_values, len(self.sorted_values)
         if self.discrete:
-            return ordered[np.clip(np.ceil(self._unweighted(u * n)).astype(np.intp) - 1, 0, n - 1)]
-        place = np.clip(self._unweighted(u * (n + 1)) - 1, 0, n - 1)
+            return ordered[np.clip(np.ceil(u * n).astype(np.intp) - 1, 0, n - 1)]
+        place = np.clip(u * (n + 1) - 1, 0, n - 1)
         below = np.minimum(place.astype(np.intp), n - 2)
         return ordered[below] + (place - below) * np.diff(ordered)[below]
 
@@ -199,16 +196,16 @@ class WeightedRanks(Ranks):
         middles = 0.5 * (through[:-1] + through[1:] + 1)
         self._places = through if self.discrete else np.r_[0.5, middles, n + 0.5]
 
-    @property
-    def _ranks(self) -> Floats:
-        ranks = np.arange(len(self._places), dtype=float)
-        return ranks if self.discrete else ranks.clip(0.5, len(ranks) - 1.5)
-
     def _weighted(self, rank: Any) -> Floats:
-        return np.interp(rank, self._ranks, self._places)
+        ranks = np.arange(len(self._places), dtype=float)
+        ranks = ranks if self.discrete else ranks.clip(0.5, len(ranks) - 1.5)
+        return np.interp(rank, ranks, self._places)
 
-    def _unweighted(self, place: Floats) -> Floats:
-        return np.interp(place, self._places, self._ranks)
+    def quantile(self, u: Floats) -> Floats:
+        ordered, n = self.sorted_values, len(self.sorted_values)
+        if self.discrete:
+            return ordered[np.searchsorted(self._places[1:-1], u * n)]
+        return np.interp(u * (n + 1), self._places[1:-1], ordered)
 
 
 def broken_line(x: Floats, knots: Floats, heights: Floats) -> tuple[Floats, Floats]:
