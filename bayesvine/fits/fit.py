@@ -25,11 +25,10 @@ from ..numerics.random import Seed
 from ..numerics.scales import Scale
 from ..predictive.chances import probability
 from ..predictive.component import Component
-from ..predictive.ensemble import FEW, Ensemble
-from ..predictive.measures import pair_measures
+from ..predictive.ensemble import Ensemble
 from ..predictive.moves import mover, restarter
 from ..predictive.paths import Scenario
-from ..predictive.pooled import pooling_effect
+from ..predictive.pooled import dependence_table
 from ..predictive.scores import log_scores
 from ..regression.prediction import predict
 from ..storage.files import PathLike
@@ -382,8 +381,7 @@ class Fit(Displayed):
 
         They are exact for an edge of a vine's first tree, and otherwise simulated. Where dependence
         varies, they are those of an average row; where it is dynamic, of its long-run level. For
-        an `average` the first column is that of the rows that it simulates, and an interval holds
-        the values that its fits find likely.
+        an `average` they are those of the rows that it simulates.
 
         Parameters
         ----------
@@ -403,17 +401,7 @@ class Fit(Displayed):
             Rows ``tau``, ``lower_tail`` and ``upper_tail``; the column ``estimate``, or from a
             posterior ``mean``, ``lower`` and ``upper``.
         """
-
-        def measure(one: Component, draws: np.ndarray) -> Floats:
-            theta, precise = one.part("theta", draws), len(self._ensemble.components) <= FEW
-            pair = one.predictor.variables_for((first, second), "dependence")
-            return pair_measures(one.copula, theta, (pair[0], pair[1]), level, seed, precise)
-
-        index = pd.Index(["tau", "lower_tail", "upper_tail"])
-        table = pd.DataFrame(self._ensemble.describe(measure, 400, prob), index)
-        effect = pooling_effect(self._ensemble, (first, second), level, seed)
-        table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)
-        return table
+        return dependence_table(self._ensemble, (first, second), level, prob, seed)
 
     @keeping_filters
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:

@@ -1,8 +1,9 @@
-"""What a pair's measures under a mixture of fits have beyond the mean of the fits' own."""
+"""A pair's measures under a fit, or under a mixture, where they are not the mean of the fits'."""
 
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 
 from ..numerics.arrays import Floats
 from ..numerics.random import Seed, apportioned, uniforms
@@ -11,16 +12,33 @@ from ..support.messages import ConvergenceWarning, warn
 from ..tables.frames import listed
 from .component import Component
 from .ensemble import FEW, Ensemble
+from .measures import pair_measures
 
 _POINTS = 2**17  # for each member
 _SHALLOWEST = 1e-3  # the least level that those reach
 _PROBES = np.linspace([0.01, 0.01], 0.99, 25)
 
 
-def pooling_effect(
+def dependence_table(
+    ensemble: Ensemble, pair: tuple[Hashable, Hashable], level: float, prob: float, seed: Seed
+) -> pd.DataFrame:
+    """Return tau and both tails; see `Fit.dependence`."""
+
+    def measure(one: Component, draws: np.ndarray) -> Floats:
+        theta, precise = one.part("theta", draws), len(ensemble.components) <= FEW
+        first, second = one.predictor.variables_for(pair, "dependence")
+        return pair_measures(one.copula, theta, (first, second), level, seed, precise)
+
+    table = pd.DataFrame(ensemble.describe(measure, 400, prob), ["tau", "lower_tail", "upper_tail"])
+    # An interval moves with its mean.
+    pooled = table.add(_pooling_effect(ensemble, pair, level, seed), axis=0)
+    return pooled.clip([-1, 0, 0], 1, axis=0)
+
+
+def _pooling_effect(
     ensemble: Ensemble, pair: tuple[Hashable, Hashable], level: float, seed: Seed
 ) -> Floats:
-    """Return that for tau and both tails, from rows of each member, alone and pooled.
+    """Return what pooling adds to the mean of the members' measures, from rows of each.
 
     Under equal margins a tail is linear in the mixture, but tau is not.
     """
