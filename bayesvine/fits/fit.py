@@ -381,7 +381,9 @@ class Fit(Displayed):
 
         They are exact for an edge of a vine's first tree, and otherwise simulated. Where dependence
         varies, they are those of an average row; where it is dynamic, of its long-run level. For
-        an `average` they are those of the rows that it simulates.
+        an `average` the first column is that of the rows that it simulates, and an interval holds
+        the values that its fits find likely. If their margins lie far apart, the first column can
+        be outside it.
 
         Parameters
         ----------

@@ -30,9 +30,10 @@ def dependence_table(
         return pair_measures(one.copula, theta, (first, second), level, seed, precise)
 
     table = pd.DataFrame(ensemble.describe(measure, 400, prob), ["tau", "lower_tail", "upper_tail"])
-    # An interval moves with its mean.
-    pooled = table.add(_pooling_effect(ensemble, pair, level, seed), axis=0)
-    return pooled.clip([-1, 0, 0], 1, axis=0)
+    # The interval stays that of the members' own values: it says which of them are likely.
+    effect = _pooling_effect(ensemble, pair, level, seed)
+    table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)
+    return table
 
 
 def _pooling_effect(

@@ -113,13 +113,6 @@ def test_the_tau_of_an_average_is_that_of_its_mixture():
     within_error(found, [0.5, 0.2, 0.2], [0.5 / 2**8, 0.4 / 2**7, 0.4 / 2**7])
 
 
-def test_the_interval_of_an_averages_tau_is_that_of_its_mixture():
-    models = {k: bv.Model(Z + 20 * k, "gaussian", "normal") for k in (0, 1)}
-    fits = {k: model.sample(25, method="laplace", seed=1) for k, model in models.items()}
-    tau = bv.average(fits, {0: 0.5, 1: 0.5}).dependence("a", "b").loc["tau"]
-    assert tau["lower"] < 0.5 + 0.5 * 2 / np.pi * np.arcsin(Z.corr().iloc[0, 1]) < tau["upper"]
-
-
 def test_an_average_needs_fits_on_the_same_step(returns):
     rows = returns.iloc[-200:, :2]
     old = bv.Model(rows[:-10], "gaussian", "garch").mle()
