@@ -75,8 +75,8 @@ class Recipe:
     ) -> Predictor:
         """Check everything, fit the margins, and then the copula."""
         copula = as_copula(copula) if _is_copula(copula) else copula
-        table, kinds = _matched(Table.read(data), self.margins, copula)
         lags = self._lags(copula)
+        table, kinds = _matched(Table.read(data), self.margins, copula, lags)
         if covariates is not None and self.varying is None:
             raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
         known = None if self.varying is None else _aligned(covariates, table)
@@ -290,9 +290,10 @@ def _is_copula(copula: Any) -> bool:
     return isinstance(copula, BaseCopula | PairCopula)
 
 
-def _matched(table: Table, margins: Any, copula: Any) -> tuple[Table, list[Kind]]:
+def _matched(table: Table, margins: Any, copula: Any, lags: int) -> tuple[Table, list[Kind]]:
     """Put the columns in the order of any variables that are fixed, each with its margin."""
-    fixed = copula.get("structure") if isinstance(copula, Mapping) else copula
+    # With lags, a structure names a window's variables, which selection matches.
+    fixed = copula.get("structure") if isinstance(copula, Mapping) and not lags else copula
     if not isinstance(fixed, Structure | BaseCopula):
         return table, column_kinds(margins, Schema.of(table))
     variables = tuple(getattr(fixed, "series", fixed.variables))

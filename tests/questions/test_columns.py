@@ -41,6 +41,13 @@ def test_a_structure_in_a_mapping_is_matched_by_name():
     assert found.to_numpy() == pytest.approx(DATA.corr().loc["c", ["a", "b"]], abs=0.005)
 
 
+def test_a_structure_over_lags_names_the_windows_variables():
+    structure = path("a[t-1]", "b[t-1]", "a[t]", "b[t]").structure
+    options = {"structure": structure, "families": "gaussian"}
+    found = bv.Model(DATA[["a", "b"]], options, "normal", lags=1).mle().parameters
+    assert found["a[t],b[t]:rho"] == pytest.approx(DATA.corr().loc["a", "b"], abs=0.005)
+
+
 def test_rows_without_names_are_warned_of_after_a_reordering(tmp_path):
     bv.Model(DATA, path(*"cab"), "normal").mle().save(tmp_path / "fit.nc")
     with pytest.warns(bv.DataWarning, match="copula's order, 'c', 'a', 'b'.*passed, 'a', 'b', 'c'"):
