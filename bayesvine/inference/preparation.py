@@ -239,6 +239,8 @@ class Recipe:
             return select_markov(u, lags, self.stationary, **options)
         if self.response is not None:
             return select_response(u, self.response, options)
+        if isinstance(structure := options.get("structure"), Structure):  # matched already
+            u = replace(u, columns=tuple(structure.variables))
         return select(u, **options, _guide=guide)
 
 
@@ -297,6 +299,9 @@ def _matched(table: Table, margins: Any, copula: Any, lags: int) -> tuple[Table,
     if not isinstance(fixed, Structure | BaseCopula):
         return table, column_kinds(margins, Schema.of(table))
     variables = tuple(getattr(fixed, "series", fixed.variables))
+    if isinstance(copula, Mapping) and not set(variables) & set(table.columns):
+        # Such a structure has always gone by position if it shares no name with the table.
+        variables = variables if is_unnamed(table.columns) else tuple(range(len(variables)))
     order, matched = table.bind(variables), table.matched(variables)
     if extra := [name for j, name in enumerate(table.columns) if j not in order]:
         raise ValueError(

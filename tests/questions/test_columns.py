@@ -41,6 +41,14 @@ def test_a_structure_in_a_mapping_is_matched_by_name():
     assert found.to_numpy() == pytest.approx(DATA.corr().loc["c", ["a", "b"]], abs=0.005)
 
 
+def test_a_structure_in_a_mapping_that_shares_no_name_goes_by_position():
+    options = {"structure": path(*"xyz").structure, "families": "gaussian"}
+    fit = bv.Model(DATA, options, "normal").mle()
+    assert fit.parameters["x,y:rho"] == pytest.approx(DATA.corr().loc["a", "b"], abs=0.005)
+    tau = fit.dependence("c", "b").loc["tau", "estimate"]
+    assert np.sin(np.pi / 2 * tau) == pytest.approx(fit.parameters["y,z:rho"])
+
+
 def test_a_structure_over_lags_names_the_windows_variables():
     structure = path("a[t-1]", "b[t-1]", "a[t]", "b[t]").structure
     options = {"structure": structure, "families": "gaussian"}
