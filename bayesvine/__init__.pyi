@@ -8,21 +8,21 @@ from . import priors as priors
 from . import risk as risk
 from . import sklearn as sklearn
 from . import varying as varying
-from .averaging.fit import VineAverage as VineAverage
+from .bivariate.nonparametric.kernel import KernelFamily as KernelFamily
+from .bivariate.pair import PairCopula as PairCopula
 from .distributions.copula import Copula as Copula
 from .distributions.joint import Joint as Joint
-from .families.nonparametric.kernel import KernelFamily as KernelFamily
 from .fits.average import average as average
 from .fits.comparison import compare as compare
 from .fits.comparison import compare_estimates as compare_estimates
 from .fits.estimate import Estimate as Estimate
 from .fits.posterior import Posterior as Posterior
+from .fits.vine_average import VineAverage as VineAverage
 from .gof.validation import cross_validate as cross_validate
 from .inference.model import Model as Model
-from .io.loading import load as load
 from .io.reading.tables import read_table as read_table
+from .io.saved.loading import load as load
 from .ops.custom import CustomFamily as CustomFamily
-from .pairs.pair import PairCopula as PairCopula
 from .report.writing import write_report as write_report
 from .support.messages import ConvergenceWarning as ConvergenceWarning
 from .support.messages import DataWarning as DataWarning
@@ -33,7 +33,7 @@ from .tables.observations import log_returns as log_returns
 from .tables.observations import pseudo_obs as pseudo_obs
 from .vines.markov import MarkovVine as MarkovVine
 from .vines.markov import select_markov as select_markov
-from .vines.selection import select as select
+from .vines.selection.select import select as select
 from .vines.structure import Structure as Structure
 from .vines.vine import Vine as Vine
 

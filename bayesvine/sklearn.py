@@ -12,8 +12,8 @@ from scipy import stats
 
 from .inference.model import Model
 from .margins.fitting import Kind, column_kinds, is_count
-from .numerics.arrays import Floats
-from .numerics.checks import check_choice, check_fraction
+from .support.arrays import Floats
+from .support.checks import check_choice, check_fraction
 from .support.filters import keeping_filters
 from .support.messages import DataWarning, rewording, warn
 from .tables.frames import listed

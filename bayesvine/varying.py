@@ -4,7 +4,7 @@ The terms are centred and added to atanh(tau), or to logit(|tau|) in a family th
 The edge's own parameters are those of an average row.
 """
 
-from .dependence.dynamic.settings import Dynamic
-from .dependence.terms import Groups, Linear, Smooth
+from .likelihood.processes.dynamic.settings import Dynamic
+from .likelihood.processes.terms import Groups, Linear, Smooth
 
 __all__ = ["Dynamic", "Groups", "Linear", "Smooth"]

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import special, stats
 
 import bayesvine as bv
-from bayesvine.dependence.dynamic.edges import MovingVine
-from bayesvine.multivariate.copula import form_of
+from bayesvine.likelihood.processes.dynamic.edges import RecursiveVine
+from bayesvine.multivariate.copula import spec_of
 
 from .common import dax, shared, timed
 from .risk import TRUTH
@@ -125,15 +125,15 @@ def dynamic_portfolios() -> pd.DataFrame:
 def band_hits(design: str, seed: int, n: int = 1500) -> tuple[float, float]:
     """Return the share of true taus that lie in their bands, and whether the run converged."""
     rng, edges = np.random.default_rng([seed, 15]), TRUTH.structure.edges
-    form = MovingVine(form_of(TRUTH), [2] * 3, "all", (0.04, 0.92), 0.6)
+    spec = RecursiveVine(spec_of(TRUTH), [2] * 3, "all", (0.04, 0.92), 0.6)
     if design == "a sine wave":
         rho = 0.5 + 0.3 * np.sin(np.arange(n) / 80)
         rows = np.tile(TRUTH.parameters, (n, 1))
         rows[:, 0], edges = rho, edges[:1]
         u = TRUTH.inverse_rosenblatt(rng.random((n, 3)), parameters=rows)
     else:
-        u = form.inverse_program()(rng.random((n, 3)), TRUTH.parameters)
-        rows = form.along(range(len(TRUTH.parameters)))(special.logit(u), TRUTH.parameters)
+        u = spec.inverse_program()(rng.random((n, 3)), TRUTH.parameters)
+        rows = spec.along(range(len(TRUTH.parameters)))(special.logit(u), TRUTH.parameters)
     margins, copula = "ranks", TRUTH
     if design == "GARCH margins":
         margins, u, variance = "garch", stats.t.ppf(u, 7) * (5 / 7) ** 0.5, np.ones(3)
@@ -149,7 +149,7 @@ def band_hits(design: str, seed: int, n: int = 1500) -> tuple[float, float]:
     )
     hits = []
     for edge in edges:
-        columns, tau = form.tau_of(edge)
+        columns, tau = spec.tau_of(edge)
         true, band = tau(rows[:, list(columns)]), fit.edge_tau(edge)
         hits.append(np.mean((band["lower"] <= true) & (true <= band["upper"])))
     return float(np.mean(hits)), float(fit.converged)

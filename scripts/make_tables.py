@@ -1,4 +1,4 @@
-"""Write ``bayesvine/numerics/formulas/tables.json``: python scripts/make_tables.py.
+"""Write ``bayesvine/compiler/formulas/tables.json``: python scripts/make_tables.py.
 
 Each function is interpolated at Chebyshev points in 40-digit arithmetic. The series converge fast
 enough to be stored in powers of their variable on [-1, 1] with no loss from cancellation.
@@ -14,7 +14,7 @@ from typing import Any
 import mpmath as mp
 
 mp.mp.dps = 40
-TARGET = Path(__file__).parents[1] / "bayesvine" / "numerics" / "formulas" / "tables.json"
+TARGET = Path(__file__).parents[1] / "bayesvine" / "compiler" / "formulas" / "tables.json"
 
 
 def points(size: int) -> list[Any]:

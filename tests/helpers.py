@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesvine as bv
-from bayesvine.pairs.registry import FAMILIES, PARAMETRIC
+from bayesvine.bivariate.registry import FAMILIES, PARAMETRIC
 
 BASIC = ["independence", "gaussian", "student", "clayton", "gumbel", "frank"]
 DEPENDENT = PARAMETRIC[1:]

@@ -11,8 +11,8 @@ import typer
 import bayesvine as bv
 from bayesvine.cli.main import app
 from bayesvine.fits.average import Average
-from bayesvine.multivariate.chains import Quality
-from bayesvine.multivariate.probability import Probability
+from bayesvine.multivariate.conditional.hmc import Quality
+from bayesvine.multivariate.conditional.probability import Probability
 from bayesvine.support.results import HypothesisTest
 from bayesvine.vines.edge import Edge
 

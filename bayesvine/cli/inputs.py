@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import typer
 
-from ..io.loading import load
 from ..io.reading.files import Options
 from ..io.reading.portfolios import read_portfolio
 from ..io.reading.tables import Reading, read_files
-from ..numerics.checks import check_choice
+from ..io.saved.loading import load
+from ..support.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
 from ..tables.categories import Categories

@@ -16,15 +16,15 @@ import pandas as pd
 
 import bayesvine as bv
 
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import run_of
 from ..io.reading.tables import files_label
 from ..io.spreadsheet import to_csv
-from ..numerics.checks import check_choice
 from ..report.wording import Amounts, check_value
 from ..risk.tails import read_levels
 from ..risk.weights import read_weights
 from ..storage.files import write_text
+from ..support.checks import check_choice
 from ..support.display import Block, as_text, blocks_of
 from ..tables.schema import Schema
 from . import inputs
@@ -155,7 +155,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     blocks = [
         title,
         *blocks_of(model.copula),
-        *ensemble_of(main).leader.predictor.dependence.notes(),
+        *mixture_of(main).top_component.model.dependence.notes(),
         "Estimates, with 90% intervals",
         _side_by_side(estimates),
     ]
@@ -186,7 +186,7 @@ def simulate(a: Any) -> None:
     source = inputs.saved(a.saved)
     source = bv.Vine(bv.Structure.dvine(2), source) if isinstance(source, bv.PairCopula) else source
     fitted = isinstance(source, Fit)
-    schema = ensemble_of(source).schema if fitted else Schema(tuple(source.variables))
+    schema = mixture_of(source).schema if fitted else Schema(tuple(source.variables))
     draws = pd.DataFrame(source.simulate(a.rows, a.seed, inputs.scenario(a.given, schema)))
     if a.out:
         with publishing(a.out.parent, a.force) as drafts:
@@ -211,7 +211,7 @@ def risk(a: Any) -> None:
     if a.save and not a.update:
         raise ValueError("--save keeps an update, but there is none. Pass --update FILE too.")
     fitted = updated(_fit(a.saved), a) if a.update else _fit(a.saved)
-    schema = ensemble_of(fitted).schema
+    schema = mixture_of(fitted).schema
     own = fitted.attrs.get("weights", "equal")
     weights = inputs.weights(a.weights, schema, own, latest_prices(fitted))
     scenario = {

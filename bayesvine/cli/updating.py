@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fits.fit import ensemble_of
+from ..fits.fit import mixture_of
 from ..io.reading.tables import files_label
 from ..support.display import counted
 from ..tables.frames import Table, row_label
@@ -17,7 +17,7 @@ from .console import say
 def updated(fit: Any, a: Any) -> Any:
     """Return the fit, moved past them. The files hold prices if the fit's own did."""
     prices, path = fit.attrs.get("returns") == "log", files_label(a.update)
-    seen = ensemble_of(fit).components[0].predictor.seen
+    seen = mixture_of(fit).components[0].model.seen
     a.field = a.field or fit.attrs.get("field")
     rows, unmatched = inputs.read(a.update, a, list(map(str, seen.columns)), prices)
     rows = rows.set_axis(list(seen.columns), axis=1)
@@ -59,7 +59,7 @@ def updated(fit: Any, a: Any) -> Any:
 
 def latest_prices(fit: Any) -> Any:
     """Return the prices on the last row that a fit has seen, if it has kept them."""
-    kept, seen = fit.attrs.get("prices", {}), ensemble_of(fit).components[0].predictor.seen
+    kept, seen = fit.attrs.get("prices", {}), mixture_of(fit).components[0].model.seen
     return kept["last"] if kept.get("rows") == len(seen.values) else None
 
 

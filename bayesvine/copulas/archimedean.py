@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from ..families.parameter import Parameter
-from ..families.rotation import Rotated
-from ..multivariate.chains import Quality
-from ..multivariate.form import Columns
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_choice
-from ..numerics.jit.circuit import Circuit, Wire
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
-from ..numerics.links import Link
+from ..bivariate.pair import PairCopula
+from ..bivariate.registry import get_family
+from ..bivariate.rotation import Rotated
+from ..compiler.circuit import Circuit, Wire
+from ..compiler.expression import Expr
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..compiler.scales import Signal
+from ..multivariate.conditional.hmc import Quality
+from ..multivariate.spec import Columns
+from ..numerics.parameter import Parameter
 from ..numerics.random import Seed, inside
-from ..numerics.scales import Signal
-from ..pairs.pair import PairCopula
-from ..pairs.registry import get_family
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_choice
 from ..tables.conditions import Known
 from ..tables.frames import Variables
-from ..vines.form import VineForm
+from ..vines.spec import VineSpec
 from ..vines.structure import Structure
 from . import frailty
-from .base import CompetitorForm, Names, read_variables
+from .base import Names, ParametricSpec, read_variables
 from .generators import GENERATORS, Polynomial, log_sum, through_power
-from .implicit import Depths, Implicit, ImplicitForm
+from .implicit import Depths, Implicit, ImplicitSpec
 from .negative_clayton import NegativeClayton
 from .prior import FLAT, ByTau
 
@@ -90,7 +90,7 @@ def nested_partial(
     return generator.outer(net, t, first, polynomial)
 
 
-class TreeForm(ImplicitForm):
+class TreeSpec(ImplicitSpec):
     """Generators of one family, one inside another. A lone one is the exchangeable copula."""
 
     name = "Archimedean"
@@ -138,7 +138,7 @@ class TreeForm(ImplicitForm):
         return Quality()
 
 
-class _FrankPair(CompetitorForm):
+class _FrankPair(ParametricSpec):
     """Frank's generator needs a positive theta for its logarithms. The pair family does not."""
 
     name, closed_cdf = "Archimedean", True
@@ -146,7 +146,7 @@ class _FrankPair(CompetitorForm):
     def __init__(self, names: Variables, survival: bool) -> None:
         self.settings = {"family": "frank", "survival": survival}
         self.laws = [ByTau("frank", signed=True)]
-        self._pair = VineForm(Structure.dvine(2), [Rotated(get_family("frank"))])
+        self._pair = VineSpec(Structure.dvine(2), [Rotated(get_family("frank"))])
         super().__init__(names, {"theta": get_family("frank").parameters[0]})
 
     def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
@@ -200,13 +200,13 @@ class Archimedean(Implicit):
         names = read_variables(dim, variables, MOST_VARIABLES, REASON)
         values = PairCopula.from_tau(family, 0.3).parameters if theta is None else theta
         self.family, self.survival = family, bool(survival)
-        form: CompetitorForm
+        spec: ParametricSpec
         if family == "frank" and len(names) == 2:
-            form = _FrankPair(names, self.survival)
+            spec = _FrankPair(names, self.survival)
         elif family == "clayton" and np.any(as_floats(values, "theta") < 0):
-            form = NegativeClayton(names, self.survival)
+            spec = NegativeClayton(names, self.survival)
         else:
-            form = TreeForm(
+            spec = TreeSpec(
                 family, Node(0, tuple(range(len(names)))), names, ["theta"], self.survival
             )
-        super().__init__(form, values)
+        super().__init__(spec, values)

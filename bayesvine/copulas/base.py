@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..multivariate.copula import BaseCopula
-from ..multivariate.form import Form
-from ..multivariate.space import Space
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count
-from ..numerics.optimise import climb
+from ..multivariate.spec import CopulaSpec
+from ..numerics.optimise import maximise
+from ..numerics.parameter_space import ParameterSpace
+from ..support.arrays import Floats
+from ..support.checks import check_count
 from ..support.display import Block
 from ..tables.frames import Variables, check_variables
 from .prior import Default
@@ -21,7 +21,7 @@ from .prior import Default
 Names = Iterable[Hashable] | None
 
 
-class CompetitorForm(Form):
+class ParametricSpec(CopulaSpec):
     """The form of a copula that a few arguments describe.
 
     Attributes
@@ -49,8 +49,8 @@ class CompetitorForm(Form):
     def description(self, theta: Floats) -> dict[str, Any]:
         return {"type": self.name, "arguments": self.settings, "parameters": theta.tolist()}
 
-    def estimated(self, u: Floats, theta: Floats) -> tuple[Form, Floats]:
-        space = Space(list(self.specification.values()), {0: self.chart})
+    def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
+        space = ParameterSpace(list(self.specification.values()), {0: self.bijector})
         program = self.logpdf_program()
 
         def loglik(values: Floats) -> tuple[float, Floats]:
@@ -58,28 +58,28 @@ class CompetitorForm(Form):
             return float(logpdf.sum()), gradient
 
         start = space.working(theta)
-        point = climb(space.objective(loglik), start, space.lower, space.upper, tolerance=1e-9)
+        point = maximise(space.objective(loglik), start, space.lower, space.upper, tolerance=1e-9)
         return self, space.natural(point)
 
 
-class Competitor(BaseCopula):
+class ParametricCopula(BaseCopula):
     """A copula that is not a vine."""
 
-    _form: CompetitorForm
+    _spec: ParametricSpec
 
     def _blocks(self) -> list[Block]:
         index = pd.Index(self.parameter_names, name="parameter")
         return [
-            f"{self._form.title} copula: {self.dim} variables",
+            f"{self._spec.title} copula: {self.dim} variables",
             pd.DataFrame({"value": self._parameters}, index),
         ]
 
     def _identity(self) -> tuple[Any, ...]:
-        arguments = repr(self._form.arguments(self._parameters))
-        return type(self), self._form.variables, arguments, tuple(self._parameters.tolist())
+        arguments = repr(self._spec.arguments(self._parameters))
+        return type(self), self._spec.variables, arguments, tuple(self._parameters.tolist())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Competitor) and self._identity() == other._identity()
+        return isinstance(other, ParametricCopula) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
         return hash(self._identity())
@@ -102,6 +102,6 @@ def read_variables(dim: int | None, variables: Names, most: int, reason: str) ->
     return names or tuple(np.arange(count).tolist())
 
 
-def title_of(copula: Competitor) -> str:
+def title_of(copula: ParametricCopula) -> str:
     """Return a copula's kind, with the arguments that describe it."""
-    return copula._form.title
+    return copula._spec.title

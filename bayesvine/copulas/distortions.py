@@ -4,22 +4,22 @@ import math
 
 from numpy.typing import ArrayLike
 
-from ..beliefs.laws import Gamma
-from ..families.parameter import Parameter
-from ..multivariate.form import Columns
-from ..numerics.checks import check_choice
-from ..numerics.formulas.elementary import exp, log, log1p
-from ..numerics.formulas.positive import Logged, Positive
-from ..numerics.jit.circuit import Wire
-from ..numerics.jit.expression import Expr, maximum, where
-from ..numerics.jit.net import Net
-from ..numerics.links import Link
-from ..pairs.pair import PairCopula
+from ..bivariate.pair import PairCopula
+from ..compiler.circuit import Wire
+from ..compiler.expression import Expr, maximum, where
+from ..compiler.formulas.elementary import exp, log, log1p
+from ..compiler.formulas.positive import Logged, Positive
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..multivariate.priors.laws import Gamma
+from ..multivariate.spec import Columns
+from ..numerics.parameter import Parameter
+from ..support.checks import check_choice
 from ..tables.frames import Variables
 from . import jets
 from .archimedean import THETAS
 from .base import Names, read_variables
-from .implicit import Depths, Implicit, ImplicitForm
+from .implicit import Depths, Implicit, ImplicitSpec
 from .prior import ByTau
 
 STRENGTH = Parameter("strength", 0.0, math.inf, "()", Link.EXPM1, (1e-6, 200.0))
@@ -104,7 +104,7 @@ def strength_of(delta: Expr) -> Expr:
     return log1p(1 / (delta - 1))
 
 
-class _MorillasForm(ImplicitForm):
+class _MorillasSpec(ImplicitSpec):
     name = "Morillas"
 
     def __init__(self, family: str, distortion: str, names: Variables) -> None:
@@ -163,4 +163,4 @@ class Morillas(Implicit):
             if parameters is None
             else parameters
         )
-        super().__init__(_MorillasForm(family, distortion, names), values)
+        super().__init__(_MorillasSpec(family, distortion, names), values)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..numerics.checks import as_floats
+from ..support.checks import as_floats
 from ..tables.foreign import as_pandas
 from ..tables.frames import Variables, check_variables, is_unnamed, labelled, listed
-from .base import Competitor, Names, read_variables
-from .elliptical_forms import GaussianForm, StudentForm
+from .base import Names, ParametricCopula, read_variables
+from .elliptical_specs import GaussianSpec, StudentSpec
 
 
 def _by_name(frame: pd.DataFrame, variables: Names) -> tuple[pd.DataFrame, Variables]:
@@ -33,12 +33,12 @@ def _by_name(frame: pd.DataFrame, variables: Names) -> tuple[pd.DataFrame, Varia
     return frame.loc[list(names), list(names)], names
 
 
-class _Elliptical(Competitor):
-    _form: GaussianForm
+class _Elliptical(ParametricCopula):
+    _spec: GaussianSpec
 
     def __init__(
         self,
-        form: type[GaussianForm],
+        spec: type[GaussianSpec],
         correlation: Any,
         nu: Sequence[Any],
         dim: int | None,
@@ -60,12 +60,12 @@ class _Elliptical(Competitor):
                 f"The correlation must be one number, or a symmetric {d} by {d} matrix with "
                 "ones on its diagonal."
             )
-        super().__init__(form(names), [*matrix[upper], *nu])
+        super().__init__(spec(names), [*matrix[upper], *nu])
 
     @property
     def correlation(self) -> Any:
         """The correlation matrix; a DataFrame if the variables have names."""
-        matrix = labelled(self._form.matrices(self._parameters), self.variables)
+        matrix = labelled(self._spec.matrices(self._parameters), self.variables)
         return matrix.set_axis(matrix.columns) if isinstance(matrix, pd.DataFrame) else matrix
 
 
@@ -94,7 +94,7 @@ class Gaussian(_Elliptical):
         dim: int | None = None,
         variables: Names = None,
     ) -> None:
-        super().__init__(GaussianForm, correlation, [], dim, variables)
+        super().__init__(GaussianSpec, correlation, [], dim, variables)
 
 
 class Student(_Elliptical):
@@ -123,4 +123,4 @@ class Student(_Elliptical):
         dim: int | None = None,
         variables: Names = None,
     ) -> None:
-        super().__init__(StudentForm, correlation, [nu], dim, variables)
+        super().__init__(StudentSpec, correlation, [nu], dim, variables)

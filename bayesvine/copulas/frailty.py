@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ..numerics.arrays import Floats
-from ..numerics.jit.circuit import Circuit
-from ..numerics.jit.net import Net
-from ..numerics.jit.program import ANY, Program
+from ..compiler.circuit import Circuit
+from ..compiler.net import Net
+from ..compiler.program import ANY, Program
+from ..support.arrays import Floats
 from .generators import GENERATORS
 
 Rng = np.random.Generator

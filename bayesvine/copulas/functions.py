@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats
 from ..numerics.ranks import count_below
+from ..support.arrays import Floats
+from ..support.checks import as_floats
 from ..tables.frames import Table, TableLike
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, reduce
 from itertools import product
 
-from ..numerics.formulas.elementary import exp, log, logaddexp, softplus
-from ..numerics.formulas.positive import Logged, Positive
-from ..numerics.jit.circuit import Wire
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
+from ..compiler.circuit import Wire
+from ..compiler.expression import Expr
+from ..compiler.formulas.elementary import exp, log, logaddexp, softplus
+from ..compiler.formulas.positive import Logged, Positive
+from ..compiler.net import Net
 from .implicit import log_dot, log_dots
 
 Polynomial = dict[int, Wire]  # the log of the weight of each order of derivative
@@ -108,7 +108,7 @@ class Generator:
         raise TypeError("A generator must define outer().")
 
 
-class Clayton(Generator):
+class ClaytonGenerator(Generator):
     """psi(t) = (1 + t)**(-1 / theta)."""
 
     @staticmethod
@@ -130,13 +130,13 @@ class Clayton(Generator):
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         def derivative(k: int) -> Wire:
-            factors = net.sum(net(Clayton._factor, theta, constants=[i]) for i in range(k))
-            return net.sum([factors, net(Clayton._height, t, theta, constants=[k])])
+            factors = net.sum(net(ClaytonGenerator._factor, theta, constants=[i]) for i in range(k))
+            return net.sum([factors, net(ClaytonGenerator._height, t, theta, constants=[k])])
 
         return log_dot(net, ((weight, derivative(k)) for k, weight in polynomial.items()))
 
 
-class Gumbel(Generator):
+class GumbelGenerator(Generator):
     """psi(t) = exp(-t**(1 / theta))."""
 
     @staticmethod
@@ -155,7 +155,7 @@ class Gumbel(Generator):
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         power = net(_reciprocal, theta)
         weights = through_power(net, polynomial, power, t, net(_product, power, t))
-        return net.sum([log_sum(net, weights.values()), net(Gumbel._height, t, theta)])
+        return net.sum([log_sum(net, weights.values()), net(GumbelGenerator._height, t, theta)])
 
 
 @cache
@@ -202,11 +202,11 @@ def _in_odds(
 
 def frank_leaf(a: Positive, theta: Expr) -> tuple[Positive, Positive]:
     """Return -log((1 - exp(-theta u)) / (1 - exp(-theta))) and its slope's size, at a = -log(u)."""
-    growth = a.exp(-a.value).expm1(theta)
-    return (a.decay().decay(theta) / growth).log1p(), 1 / growth
+    sequential = a.exp(-a.value).expm1(theta)
+    return (a.decay().decay(theta) / sequential).log1p(), 1 / sequential
 
 
-class Frank(_OfCounts):
+class FrankGenerator(_OfCounts):
     """psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta."""
 
     @staticmethod
@@ -218,9 +218,9 @@ class Frank(_OfCounts):
     def lift(t: Expr, theta: Expr, power: Expr) -> tuple[Expr, Expr, Expr]:
         whole = Logged.of(theta)
         shifted = Logged(t) + whole.complement()
-        growth = (shifted.complement() * power).expm1()
+        sequential = (shifted.complement() * power).expm1()
         rest = (Logged(t).decay() * whole.expm1()).log1p() * power
-        return (rest.decay() / growth).log1p().log, shifted.expm1().log, -growth.log
+        return (rest.decay() / sequential).log1p().log, shifted.expm1().log, -sequential.log
 
     @staticmethod
     def _parts(t: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
@@ -229,10 +229,12 @@ class Frank(_OfCounts):
 
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
-        return _in_odds(net, polynomial, net.constant(0), *net.several(Frank._parts, 3, t, theta))
+        return _in_odds(
+            net, polynomial, net.constant(0), *net.several(FrankGenerator._parts, 3, t, theta)
+        )
 
 
-class Joe(_OfCounts):
+class JoeGenerator(_OfCounts):
     """psi(t) = 1 - (1 - exp(-t))**(1 / theta)."""
 
     @staticmethod
@@ -254,8 +256,13 @@ class Joe(_OfCounts):
     @staticmethod
     def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         return _in_odds(
-            net, polynomial, net(_reciprocal, theta), *net.several(Joe._parts, 3, t, theta)
+            net, polynomial, net(_reciprocal, theta), *net.several(JoeGenerator._parts, 3, t, theta)
         )
 
 
-GENERATORS = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe}
+GENERATORS = {
+    "clayton": ClaytonGenerator,
+    "gumbel": GumbelGenerator,
+    "frank": FrankGenerator,
+    "joe": JoeGenerator,
+}

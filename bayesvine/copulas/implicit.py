@@ -16,18 +16,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..multivariate.form import Columns
-from ..numerics.arrays import Floats
-from ..numerics.formulas.elementary import exp, log_expm1, log_softplus, logaddexp
-from ..numerics.jit.circuit import Circuit, Wire
-from ..numerics.jit.expression import Expr, maximum
-from ..numerics.jit.net import Net
-from ..numerics.jit.program import Runnable
+from ..compiler.circuit import Circuit, Wire
+from ..compiler.expression import Expr, maximum
+from ..compiler.formulas.elementary import exp, log_expm1, log_softplus, logaddexp
+from ..compiler.net import Net
+from ..compiler.program import Runnable
+from ..compiler.scales import Scale, Signal, convert
+from ..multivariate.spec import Columns
 from ..numerics.newton import solve_rows
 from ..numerics.random import Seed, uniforms
-from ..numerics.scales import Scale, Signal, convert
-from ..numerics.threads import thread_map
-from .base import Competitor, CompetitorForm
+from ..support.arrays import Floats
+from ..support.threads import thread_map
+from .base import ParametricCopula, ParametricSpec
 
 # For each column that is not held at 1, the wire of log(-log u).
 Depths = dict[int, Wire]
@@ -70,13 +70,13 @@ def log_dots(net: Net, terms: Iterable[tuple[Key, Wire, Wire]]) -> dict[Key, Wir
     return {key: log_dot(net, pairs) for key, pairs in found.items()}
 
 
-class Implicit(Competitor):
+class Implicit(ParametricCopula):
     """A copula that is defined by its CDF."""
 
     survival = False
 
 
-class ImplicitForm(CompetitorForm):
+class ImplicitSpec(ParametricSpec):
     """A copula, or its survival form, that is given by the mixed derivatives of its CDF."""
 
     survival = False
@@ -149,7 +149,7 @@ class ImplicitForm(CompetitorForm):
 class Inverse:
     """The inverse Rosenblatt transform, by Newton's method on log-odds inside a bracket."""
 
-    def __init__(self, copula: ImplicitForm, target: Scale, known: Columns) -> None:
+    def __init__(self, copula: ImplicitSpec, target: Scale, known: Columns) -> None:
         self.copula, self.target, self.outputs = copula, target, copula.dim
         order = [*sorted(known), *(j for j in range(copula.dim) if j not in known)]
         self.steps = [

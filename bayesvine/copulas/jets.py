@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import chain, combinations, product
 
-from ..multivariate.form import Columns
-from ..numerics.formulas.elementary import exp, log
-from ..numerics.jit.circuit import Wire
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
+from ..compiler.circuit import Wire
+from ..compiler.expression import Expr
+from ..compiler.formulas.elementary import exp, log
+from ..compiler.net import Net
+from ..multivariate.spec import Columns
 from .archimedean import Node, nested_partial
 from .implicit import log_dot, log_dots, log_of
 

@@ -5,19 +5,19 @@ from functools import partial, reduce
 
 from numpy.typing import ArrayLike
 
-from ..beliefs.laws import Gamma
-from ..families.parameter import Parameter
-from ..multivariate.form import Columns
-from ..numerics.checks import check_choice
-from ..numerics.jit.circuit import Wire
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
-from ..numerics.links import Link
+from ..compiler.circuit import Wire
+from ..compiler.expression import Expr
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..multivariate.priors.laws import Gamma
+from ..multivariate.spec import Columns
+from ..numerics.parameter import Parameter
+from ..support.checks import check_choice
 from ..tables.frames import Variables
 from ..vines.edge import Edge
 from . import jets
 from .base import Names, read_variables
-from .implicit import Depths, Implicit, ImplicitForm
+from .implicit import Depths, Implicit, ImplicitSpec
 
 _ALPHA = Parameter("alpha", 0.0, math.inf, "()", Link.EXPM1, (1e-5, 1e3), unit=0.05)
 
@@ -30,7 +30,7 @@ def _theta(alpha: Expr) -> Expr:
     return 1 / alpha
 
 
-class _KoehlerSymanowskiForm(ImplicitForm):
+class _KoehlerSymanowskiSpec(ImplicitSpec):
     name = "KoehlerSymanowski"
 
     def __init__(self, kind: str, names: Variables) -> None:
@@ -93,5 +93,5 @@ class KoehlerSymanowski(Implicit):
     ) -> None:
         self.kind = check_choice(kind, "kind", ["pairs", "augmented", "full"])
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
-        form = _KoehlerSymanowskiForm(kind, names)
-        super().__init__(form, [0.1] * len(form.laws) if parameters is None else parameters)
+        spec = _KoehlerSymanowskiSpec(kind, names)
+        super().__init__(spec, [0.1] * len(spec.laws) if parameters is None else parameters)

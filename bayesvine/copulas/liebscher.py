@@ -4,23 +4,23 @@ import math
 
 from numpy.typing import ArrayLike
 
-from ..beliefs.laws import Gamma
-from ..families.parameter import Parameter
-from ..multivariate.form import Columns
-from ..numerics.checks import check_choice
-from ..numerics.formulas.elementary import exp, expm1, log, log1p
-from ..numerics.formulas.positive import Logged
-from ..numerics.jit.circuit import Wire
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
-from ..numerics.links import Link
+from ..compiler.circuit import Wire
+from ..compiler.expression import Expr
+from ..compiler.formulas.elementary import exp, expm1, log, log1p
+from ..compiler.formulas.positive import Logged
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..multivariate.priors.laws import Gamma
+from ..multivariate.spec import Columns
+from ..numerics.parameter import Parameter
+from ..support.checks import check_choice
 from ..tables.frames import Variables
 from . import jets
 from .archimedean import POSITIVE
 from .base import Names, read_variables
 from .distortions import STRENGTH, Distortion, strength_of
 from .generators import frank_leaf, log_sum
-from .implicit import Depths, Implicit, ImplicitForm
+from .implicit import Depths, Implicit, ImplicitSpec
 from .prior import FLAT, ByTau, Default
 
 _SHARE = Parameter("share", 0.0, 1.0, "()", Link.IDENTITY, (1e-6, 1 - 1e-6))
@@ -50,7 +50,7 @@ def _mirrored_powers(depth: Expr, slope: Expr, power: Expr) -> tuple[Expr, ...]:
     return -power * b, slope + log(power) + (1 - power) * b, log1p(fall) - b, slope + second_slope
 
 
-class _LiebscherForm(ImplicitForm):
+class _LiebscherSpec(ImplicitSpec):
     name = "Liebscher"
 
     def __init__(self, kind: str, names: Variables) -> None:
@@ -161,5 +161,5 @@ class Liebscher(Implicit):
     ) -> None:
         self.kind = check_choice(kind, "kind", ["L1", "L2", "L3", "L4", "GMLF", "GML2"])
         names = read_variables(dim, variables, jets.MOST_VARIABLES, jets.REASON)
-        form = _LiebscherForm(kind, names)
-        super().__init__(form, form.defaults if parameters is None else parameters)
+        spec = _LiebscherSpec(kind, names)
+        super().__init__(spec, spec.defaults if parameters is None else parameters)

@@ -15,24 +15,30 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..families.parameter import Parameter
-from ..multivariate import boxes
-from ..multivariate.chains import Quality
-from ..multivariate.form import Columns, Form
-from ..multivariate.routes import InTurn, Narrow, Pattern, Route, wire_in_turn
-from ..numerics.arrays import Floats
-from ..numerics.formulas.elementary import exp, expm1, log, log1p, log_expm1, softplus
-from ..numerics.jit.circuit import Circuit, Wire
-from ..numerics.jit.expression import Expr, maximum, minimum, where
-from ..numerics.jit.net import Net
-from ..numerics.jit.program import Program
-from ..numerics.links import Link
+from ..compiler.circuit import Circuit, Wire
+from ..compiler.expression import Expr, maximum, minimum, where
+from ..compiler.formulas.elementary import exp, expm1, log, log1p, log_expm1, softplus
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..compiler.program import Program
+from ..compiler.scales import Scale, Signal
+from ..multivariate.conditional import boxes
+from ..multivariate.conditional.box_samplers import (
+    BoxSampler,
+    InTurn,
+    Narrow,
+    Pattern,
+    wire_in_turn,
+)
+from ..multivariate.conditional.hmc import Quality
+from ..multivariate.spec import Columns, CopulaSpec
+from ..numerics.parameter import Parameter
 from ..numerics.random import Seed
-from ..numerics.scales import Scale, Signal
+from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.conditions import Known
 from ..tables.frames import Variables
-from .base import CompetitorForm
+from .base import ParametricSpec
 from .prior import FLAT
 
 _NEVER = -1e6  # the log-odds of what cannot happen
@@ -79,11 +85,11 @@ def _inverse(p: Expr, room: Expr, theta: Expr, sign: Expr, earlier: Expr) -> tup
     return sign * _odds(log_u), room + shrinkage
 
 
-class NegativeClayton(CompetitorForm):
+class NegativeClayton(ParametricSpec):
     """The form of `Archimedean` for a negative theta. Fits keep that sign."""
 
     name, version = "Archimedean", 2
-    cautions = (
+    warnings = (
         "A negative Clayton theta decides which rows are possible, so its likelihood is irregular "
         "and intervals are too short: the MLE's at 90% cover about 80%. A vine of rotated Clayton "
         "copulas has no such trouble.",
@@ -146,7 +152,7 @@ class NegativeClayton(CompetitorForm):
     def wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
         return self._walk(circuit, self._order(sorted(known)), known, w)[0]
 
-    def route(self, pattern: Pattern) -> Route:
+    def box_sampler(self, pattern: Pattern) -> BoxSampler:
         order = self._order(pattern.exact + pattern.bounded)
 
         def wire(points: bool, circuit: Circuit, columns: list[Signal]) -> float:
@@ -159,7 +165,7 @@ class NegativeClayton(CompetitorForm):
             return wire_in_turn(circuit, columns, pattern, points, draw)
 
         def program(points: bool) -> Program:
-            return self.program(("route", pattern, points), Scale.LOGIT, partial(wire, points), 3)
+            return self.program(("box", pattern, points), Scale.LOGIT, partial(wire, points), 3)
 
         return InTurn(program, pattern.drawn(order))
 
@@ -192,12 +198,12 @@ class NegativeClayton(CompetitorForm):
 
     def cdf(self, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
         if not self.closed_cdf:
-            return boxes.cdf(self.route, u, theta, draws, seed, threads)
+            return boxes.cdf(self.box_sampler, u, theta, draws, seed, threads)
         ordered = np.sort(u, axis=1)  # the least value keeps its digits
         room = ordered[:, 0] ** -theta - self._used(ordered[:, 1:], theta).sum(axis=1)
         return np.maximum(room, 0) ** (-1 / theta)
 
-    def estimated(self, u: Floats, theta: Floats) -> tuple[Form, Floats]:
+    def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
         low, high = self.specification["theta"].search
 
         def excess(value: float) -> float:

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ..families.parameter import Parameter
-from ..families.rotation import Rotated
-from ..families.sample import Column, Sample
-from ..multivariate.space import Chart
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice
-from ..numerics.jit.circuit import Circuit
-from ..numerics.jit.expression import Expr
-from ..numerics.jit.net import Net
-from ..numerics.jit.program import Program
-from ..numerics.links import Link
+from ..bivariate.fitting import fit_pair
+from ..bivariate.pair import PairCopula
+from ..bivariate.registry import get_family
+from ..bivariate.rotation import Rotated
+from ..bivariate.sample import Column, Sample
+from ..compiler.circuit import Circuit
+from ..compiler.expression import Expr
+from ..compiler.links import Link
+from ..compiler.net import Net
+from ..compiler.program import Program
+from ..compiler.scales import Scale
+from ..numerics.parameter import Parameter
+from ..numerics.parameter_space import ProgramBijector
 from ..numerics.random import inside
-from ..numerics.scales import Scale
-from ..pairs.fitting import fit_pair
-from ..pairs.pair import PairCopula
-from ..pairs.registry import get_family
+from ..support.arrays import Floats
+from ..support.checks import check_choice
 from ..tables.frames import Table, TableLike, check_variables, listed, plain
 from ..tables.observations import check_distinct, check_size
 from ..vines.edge import Edge
-from .archimedean import MOST_VARIABLES, REASON, THETAS, Node, TreeForm
+from .archimedean import MOST_VARIABLES, REASON, THETAS, Node, TreeSpec
 from .base import Names, read_variables
 from .implicit import Implicit
 
@@ -40,7 +40,7 @@ def _ratio(parent: Expr, child: Expr) -> Expr:
     return 1 - (child - parent) / child  # exactly 1 if they are equal
 
 
-class _NestedForm(TreeForm):
+class _NestedSpec(TreeSpec):
     name = "Nested"
 
     @property
@@ -48,7 +48,7 @@ class _NestedForm(TreeForm):
         return 1 if self.family in ("clayton", "gumbel") else 2
 
     @cached_property
-    def chart(self) -> Chart:
+    def bijector(self) -> ProgramBijector:
         pairs = [(node.index, parent.index) for node, parent in self.root.walk() if parent]
         free = (THETAS[self.family], *[_RATIO] * len(pairs))
         to_free = Net(Circuit(self.bounds.T.tolist()))
@@ -60,11 +60,11 @@ class _NestedForm(TreeForm):
             to_free.circuit.output(to_free(_ratio, parent, child))
             thetas[child] = from_free(_at_least, thetas[parent], child)
             from_free.circuit.output(thetas[child])
-        return Chart(free, Program(to_free.circuit), Program(from_free.circuit))
+        return ProgramBijector(free, Program(to_free.circuit), Program(from_free.circuit))
 
     @property
     def prologue(self) -> tuple[Program, list[Any]]:
-        return self.chart.to_free, [parameter.bounds for parameter in self.chart.free]
+        return self.bijector.to_free, [parameter.bounds for parameter in self.bijector.free]
 
     @property
     def title(self) -> str:
@@ -138,7 +138,7 @@ class Nested(Implicit):
             for node, _ in root.walk()
         ]
         self.family, self.survival = family, bool(survival)
-        super().__init__(_NestedForm(family, root, names, labels, self.survival), values)
+        super().__init__(_NestedSpec(family, root, names, labels, self.survival), values)
 
     @classmethod
     def from_data(
@@ -171,7 +171,7 @@ class Nested(Implicit):
         table = Table.read(u).uniform()
         check_size(table)
         check_distinct(table)
-        form = Rotated(get_family(check_choice(family, "nested family", THETAS)))
+        rotated = Rotated(get_family(check_choice(family, "nested family", THETAS)))
         x = 1 - table.values if survival else table.values
         ones = np.ones(len(table.values))
         groups: dict[int, tuple[Any, Floats]] = {j: (j, column) for j, column in enumerate(x.T)}
@@ -180,7 +180,9 @@ class Nested(Implicit):
         def estimate(pair: tuple[int, int]) -> float:
             first, second = (Column(groups[k][1], Scale.UNIFORM) for k in pair)
             sample = Sample(first, second, ones)
-            return float(np.clip(fit_pair(form, sample).pair.parameters[0], *THETAS[family].search))
+            return float(
+                np.clip(fit_pair(rotated, sample).pair.parameters[0], *THETAS[family].search)
+            )
 
         while len(groups) > 1:
             theta = estimate(pair := max(combinations(groups, 2), key=estimate))
@@ -209,7 +211,7 @@ class Nested(Implicit):
     @property
     def tree(self) -> tuple[float, list[Any]]:
         """The tree with its parameters, as the constructor takes it."""
-        return self._form.arguments(self._parameters)["tree"]
+        return self._spec.arguments(self._parameters)["tree"]
 
 
 def _at_least(parent: Expr, ratio: Expr) -> Expr:

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..beliefs.laws import Beta, Gamma, Law, tau_law
-from ..beliefs.prior import Algebra, Dimension, ParameterPrior, Values, Variable
-from ..families.rotation import Rotated
-from ..multivariate.form import Form
-from ..numerics.arrays import Floats
-from ..pairs.registry import get_family
+from ..bivariate.registry import get_family
+from ..bivariate.rotation import Rotated
+from ..multivariate.priors.laws import Beta, Gamma, PriorLaw, tau_law
+from ..multivariate.priors.prior import Algebra, Dimension, ParameterPrior, Values, Variable
+from ..multivariate.spec import CopulaSpec
+from ..support.arrays import Floats
 from ..support.display import some
 from ..vines.coordinates import TauCoordinates
-from ..vines.form import VineForm
+from ..vines.spec import VineSpec
 from ..vines.structure import Structure
 
 
@@ -33,16 +33,16 @@ Default: TypeAlias = Beta | Gamma | ByTau
 FLAT = Beta(1.0, 1.0)
 
 
-def default_prior(form: Form, laws: Sequence[Default], name: str) -> ParameterPrior:
+def default_prior(spec: CopulaSpec, laws: Sequence[Default], name: str) -> ParameterPrior:
     """Return the prior under which each free parameter has its law: a variable for each kind."""
-    chart, names = form.chart, list(form.specification)
-    free = chart.free if chart else list(form.specification.values())
+    bijector, names = spec.bijector, list(spec.specification)
+    free = bijector.free if bijector else list(spec.specification.values())
     groups = []
     for kind in dict.fromkeys(kinds := list(map(_kind, laws))):
         which = [k for k, own in enumerate(kinds) if own == kind]
         lower, upper = np.array([(free[k].lower, free[k].upper) for k in which]).T
         axis = Dimension(f"{name}_{kind}_label", [names[k] for k in which])
-        suffix, law, text = _together([laws[k] for k in which], lower, upper, chart is not None)
+        suffix, law, text = _together([laws[k] for k in which], lower, upper, bijector is not None)
         variable = Variable(f"{name}_{suffix}", law, f"{text}, for {some(axis.labels)}", (axis,))
         first = laws[which[0]]
         groups.append((variable, which, _pair(first) if isinstance(first, ByTau) else None))
@@ -54,10 +54,10 @@ def default_prior(form: Form, laws: Sequence[Default], name: str) -> ParameterPr
         ]
         order = np.argsort([k for _, which, _ in groups for k in which])
         whole = algebra.xp.concatenate(parts)[order]
-        return algebra.run(chart.from_free, whole) if chart else whole
+        return algebra.run(bijector.from_free, whole) if bijector else whole
 
     def start(parameters: Floats) -> dict[str, Floats]:
-        at = chart.to_free(parameters[None])[0] if chart else parameters
+        at = bijector.to_free(parameters[None])[0] if bijector else parameters
         return {v.name: _near(v.law, at[which], pair) for v, which, pair in groups}
 
     return ParameterPrior(tuple(variable for variable, *_ in groups), vector, start)
@@ -69,7 +69,9 @@ def _kind(law: Default) -> str:
     return type(law).__name__.lower()
 
 
-def _together(laws: list[Any], lower: Floats, upper: Floats, charted: bool) -> tuple[str, Law, str]:
+def _together(
+    laws: list[Any], lower: Floats, upper: Floats, charted: bool
+) -> tuple[str, PriorLaw, str]:
     """Return the end of the name, the law and the words of one variable for laws of one kind."""
 
     def each(field: str) -> Floats:
@@ -91,10 +93,10 @@ def _together(laws: list[Any], lower: Floats, upper: Floats, charted: bool) -> t
 
 
 def _pair(law: ByTau) -> TauCoordinates:
-    return TauCoordinates(VineForm(Structure.dvine(2), [Rotated(get_family(law.family))]))
+    return TauCoordinates(VineSpec(Structure.dvine(2), [Rotated(get_family(law.family))]))
 
 
-def _near(law: Law, values: Floats, pair: TauCoordinates | None) -> Floats:
+def _near(law: PriorLaw, values: Floats, pair: TauCoordinates | None) -> Floats:
     """Return a start for a variable, clear of the ends."""
     lower, upper = law.support.lower, law.support.upper
     if pair:

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from ..numerics.checks import check_choice
+from ..support.checks import check_choice
 
 __all__ = ["load"]
 

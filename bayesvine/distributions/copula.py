@@ -12,9 +12,9 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..multivariate.copula import form_of
-from ..multivariate.form import Form
-from ..numerics.scales import Scale
+from ..compiler.scales import Scale
+from ..multivariate.copula import spec_of
+from ..multivariate.spec import CopulaSpec
 from ..ops.program import Tensor, apply
 from ..ops.vine import parameter_tensor
 from ..tables.frames import Table
@@ -31,8 +31,8 @@ class CopulaRV(SymbolicRandomVariable):
     extended_signature = "[rng],[size],(p)->[rng],(d)"
     _print_name = ("Copula", "\\operatorname{Copula}")
 
-    def __init__(self, *args: Any, form: Form, order: Any = None, **kwargs: Any) -> None:
-        self.form, self.order = form, order
+    def __init__(self, *args: Any, spec: CopulaSpec, order: Any = None, **kwargs: Any) -> None:
+        self.spec, self.order = spec, order
         super().__init__(*args, **kwargs)
 
     @classmethod
@@ -40,7 +40,7 @@ class CopulaRV(SymbolicRandomVariable):
         cls,
         theta: Any,
         *,
-        form: Form,
+        spec: CopulaSpec,
         order: Any = None,
         size: Any = None,
         rng: Any = None,
@@ -48,15 +48,15 @@ class CopulaRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         inner = theta.type()  # or constants would be folded into the inner graph
         batch = tuple(inner.shape)[:-1] if rv_size_is_none(size) else tuple(size)
-        next_rng, w = draw_uniform((*batch, form.dim), rng)
+        next_rng, w = draw_uniform((*batch, spec.dim), rng)
         low, high = Scale.UNIFORM.bounds
-        draws = pt.clip(apply(form.inverse_program(), pt.maximum(w, low), inner), low, high)
+        draws = pt.clip(apply(spec.inverse_program(), pt.maximum(w, low), inner), low, high)
         outputs = [next_rng, to_columns(draws, order)]
-        op = cls(inputs=[rng, size, inner], outputs=outputs, form=form, order=order)
+        op = cls(inputs=[rng, size, inner], outputs=outputs, spec=spec, order=order)
         return op(rng, size, theta)
 
     def rebuild_rv(self, *args: Any, **kwargs: Any) -> Any:
-        return self.rv_op(*args, form=self.form, order=self.order, **kwargs)
+        return self.rv_op(*args, spec=self.spec, order=self.order, **kwargs)
 
 
 class Copula(Continuous):
@@ -97,12 +97,12 @@ class Copula(Continuous):
     def dist(cls, copula: Any, theta: Any = None, **kwargs: Any) -> Any:
         """Make the distribution without adding it to a model."""
         copula = as_copula(copula)
-        return super().dist([parameter_tensor(copula, theta)], form=form_of(copula), **kwargs)
+        return super().dist([parameter_tensor(copula, theta)], spec=spec_of(copula), **kwargs)
 
 
 @_logprob.register(CopulaRV)
 def _logp(op: CopulaRV, values: Any, rng: Any, size: Any, theta: Any, **_: Any) -> Tensor:
-    return apply(op.form.logpdf_program(), to_variables(values[0], op.order), theta).squeeze(-1)
+    return apply(op.spec.logpdf_program(), to_variables(values[0], op.order), theta).squeeze(-1)
 
 
 @_support_point.register(CopulaRV)
@@ -115,17 +115,17 @@ def _transform(op: CopulaRV, rv: Any) -> Any:
     return logodds
 
 
-def copula_rows(name: str | None, form: Form, theta: Tensor, **kwargs: Any) -> Any:
+def copula_rows(name: str | None, spec: CopulaSpec, theta: Tensor, **kwargs: Any) -> Any:
     """Make the distribution of a form; with a name, add it to the current model."""
     if name is None:
-        return _OfForm.dist(form, theta)
-    return _OfForm(name, form, theta, **kwargs)
+        return _OfSpec.dist(spec, theta)
+    return _OfSpec(name, spec, theta, **kwargs)
 
 
-class _OfForm(Continuous):
+class _OfSpec(Continuous):
     rv_type = CopulaRV
     rv_op = CopulaRV.rv_op
 
     @classmethod
-    def dist(cls, form: Form, theta: Tensor, **kwargs: Any) -> Any:
-        return super().dist([theta], form=form, **kwargs)
+    def dist(cls, spec: CopulaSpec, theta: Tensor, **kwargs: Any) -> Any:
+        return super().dist([theta], spec=spec, **kwargs)

@@ -17,21 +17,21 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..multivariate.copula import BaseCopula, form_of
-from ..numerics.checks import check_choice
+from ..compiler.scales import Scale
+from ..multivariate.copula import BaseCopula, spec_of
 from ..numerics.intervals import Intervals
-from ..numerics.scales import Scale
 from ..ops.program import INTERPRETED, Tensor
 from ..ops.vine import parameter_tensor
+from ..support.checks import check_choice
 from ..support.messages import unused
 from ..tables.cells import read_cells, refuse_missing
+from ..tables.discretisation import Discretisation
 from ..tables.frames import Table, Variables, listed
-from ..tables.grains import Grain
 from ..tables.schema import Schema
 from ..vines.vine import as_copula
-from .cell_layouts import LatentLayout
+from .cell_specs import LatentSpec
 from .compat import draw_uniform
-from .layout import Layout
+from .joint_spec import JointSpec
 from .notes import described, dimension
 from .observed import column_order, known_value
 from .precision import double_precision
@@ -49,24 +49,22 @@ class JointRV(SymbolicRandomVariable):
     default_output = 1
     _print_name = ("Joint", "\\operatorname{Joint}")
 
-    def __init__(self, *args: Any, layout: Layout, **kwargs: Any) -> None:
-        self.layout = layout
+    def __init__(self, *args: Any, joint: JointSpec, **kwargs: Any) -> None:
+        self.joint = joint
         super().__init__(*args, **kwargs)
 
     @classmethod
-    def rv_op(cls, *tensors: Any, layout: Layout, size: Any = None, rng: Any = None) -> Any:
+    def rv_op(cls, *tensors: Any, joint: JointSpec, size: Any = None, rng: Any = None) -> Any:
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         theta, _, *inputs = inner = [tensor.type() for tensor in tensors]
         if rv_size_is_none(size):
-            middles = layout.values(pt.zeros(layout.form.dim), inputs)
+            middles = joint.values(pt.zeros(joint.spec.dim), inputs)
             batch = tuple((middles.sum(axis=-1) + theta.sum(axis=-1)).shape)
         else:
             batch = tuple(size)
-        next_rng, w = draw_uniform((*batch, layout.form.dim), rng)
-        outputs = [next_rng, layout.draws(pt.maximum(w, Scale.UNIFORM.bounds[0]), theta, inputs)]
-        op = cls(
-            inputs=[rng, size, *inner], outputs=outputs, layout=layout, on_unused_input="ignore"
-        )
+        next_rng, w = draw_uniform((*batch, joint.spec.dim), rng)
+        outputs = [next_rng, joint.draws(pt.maximum(w, Scale.UNIFORM.bounds[0]), theta, inputs)]
+        op = cls(inputs=[rng, size, *inner], outputs=outputs, joint=joint, on_unused_input="ignore")
         return op(rng, size, *tensors)
 
     def update(self, node: Any) -> dict[Any, Any]:
@@ -132,7 +130,7 @@ class Joint(Distribution):
         **kwargs: Any,
     ) -> Any:
         copula = as_copula(copula)
-        layout, inputs = _layout(
+        joint, inputs = _joint(
             copula, margins, column_order(tuple(copula.variables), observed, kwargs)
         )
         theta = parameter_tensor(copula, theta)
@@ -140,24 +138,24 @@ class Joint(Distribution):
         if (known := known_value(observed)) is None or np.ndim(known) > 2:
             if censored is not None or missing != "error":
                 unused("censored= or missing=", "without a table of observed values")
-            return joint_rows(name, layout, theta, inputs, observed=observed, **kwargs)
-        table = Table.read(known, flat="row").matched(layout.names)
-        layout = _observed_layout(layout, inputs, table, censored, missing, observed)
+            return joint_rows(name, joint, theta, inputs, observed=observed, **kwargs)
+        table = Table.read(known, flat="row").matched(joint.names)
+        joint = _observed_spec(joint, inputs, table, censored, missing, observed)
         if not isinstance(observed, Variable):
-            flat = table.flat and not isinstance(layout, LatentLayout)
+            flat = table.flat and not isinstance(joint, LatentSpec)
             observed = pt.constant(table.values[0] if flat else table.values.copy())
-        variable = joint_rows(name, layout, theta, inputs, observed=observed, **kwargs)
-        if isinstance(layout, LatentLayout) and not layout.cells.exact.all():
-            fractions, wide = variable.owner.inputs[3], np.nonzero(~layout.cells.exact)
-            values = layout.values(layout.terms(observed, fractions, inputs)[1], inputs)
+        variable = joint_rows(name, joint, theta, inputs, observed=observed, **kwargs)
+        if isinstance(joint, LatentSpec) and not joint.cells.exact.all():
+            fractions, wide = variable.owner.inputs[3], np.nonzero(~joint.cells.exact)
+            values = joint.values(joint.terms(observed, fractions, inputs)[1], inputs)
             pm.Deterministic(f"{name}_imputed", values[wide], dims=f"{name}_cell")
         return variable
 
     @classmethod
     def dist(cls, copula: Any, theta: Any = None, margins: Any = None, **kwargs: Any) -> Any:
         """Make the distribution without adding it to a model."""
-        layout, inputs = _layout(copula := as_copula(copula), margins)
-        return joint_rows(None, layout, parameter_tensor(copula, theta), inputs, **kwargs)
+        joint, inputs = _joint(copula := as_copula(copula), margins)
+        return joint_rows(None, joint, parameter_tensor(copula, theta), inputs, **kwargs)
 
 
 class _Observed(Distribution):
@@ -165,46 +163,51 @@ class _Observed(Distribution):
     rv_op = JointRV.rv_op
 
     @classmethod
-    def dist(cls, layout: Layout, theta: Any, fractions: Any, inputs: Any, **kwargs: Any) -> Any:
+    def dist(cls, joint: JointSpec, theta: Any, fractions: Any, inputs: Any, **kwargs: Any) -> Any:
         tensors = [theta, pt.as_tensor(fractions), *inputs]
-        return super().dist(tensors, layout=layout, **kwargs)
+        return super().dist(tensors, joint=joint, **kwargs)
 
 
 def joint_rows(
-    name: str | None, layout: Layout, theta: Any, inputs: Sequence[Any], **kwargs: Any
+    name: str | None, joint: JointSpec, theta: Any, inputs: Sequence[Any], **kwargs: Any
 ) -> Any:
     """Make the distribution. With a name, add it to the model, with the cells' latent fractions."""
     if name is None:
-        return _Observed.dist(layout, theta, _NONE, inputs, **kwargs)
+        return _Observed.dist(joint, theta, _NONE, inputs, **kwargs)
     fractions = _NONE
-    if isinstance(layout, LatentLayout) and not layout.cells.exact.all():
-        names = layout.names
-        labels = [f"{row},{names[j]}" for row, j in np.argwhere(~layout.cells.exact)]
+    if isinstance(joint, LatentSpec) and not joint.cells.exact.all():
+        names = joint.names
+        labels = [f"{row},{names[j]}" for row, j in np.argwhere(~joint.cells.exact)]
         fractions = pm.Uniform(f"{name}_place", dims=dimension(f"{name}_cell", labels))
         described(
             fractions, f"uniform, the place of each of {len(labels)} cells inside its interval"
         )
     with double_precision():
-        return _Observed(name, layout, theta, fractions, inputs, **kwargs)
+        return _Observed(name, joint, theta, fractions, inputs, **kwargs)
 
 
-def _observed_layout(
-    layout: Layout, inputs: Sequence[Any], table: Table, censored: Any, missing: str, observed: Any
-) -> Layout:
+def _observed_spec(
+    joint: JointSpec,
+    inputs: Sequence[Any],
+    table: Table,
+    censored: Any,
+    missing: str,
+    observed: Any,
+) -> JointSpec:
     """Check the data, and return the layout that serves their cells."""
     limits, above = read_cells(table, censored)
     if missing == "error":
         refuse_missing(table, limits, "missing='impute'")
-    broken = np.array([m.discrete for m in layout.margins]) & (table.values % 1 > 0)
+    broken = np.array([m.discrete for m in joint.margins]) & (table.values % 1 > 0)
     table.refuse(broken, "A discrete margin takes whole numbers. Use a continuous one.")
     if limits.missing.all(axis=0).any():
         empty = table.columns[limits.missing.all(axis=0).argmax()]
         raise ValueError(f"Column {empty!r} has no values. Leave it out of the copula.")
-    if limits.exact.all() and layout.by_differences:
-        return layout
+    if limits.exact.all() and joint.by_differences:
+        return joint
     columns, replaceable = [], isinstance(observed, SharedVariable)
-    for j, (margin, own) in enumerate(layout.split(inputs)):
-        cells = Grain("counts" if margin.discrete else "continuous").widened(
+    for j, (margin, own) in enumerate(joint.split(inputs)):
+        cells = Discretisation("counts" if margin.discrete else "continuous").widened(
             limits.column(j), above[:, j]
         )
         for atom in () if margin.discrete else margin.atoms(own):
@@ -218,16 +221,18 @@ def _observed_layout(
         columns.append(cells)
     cells = Intervals.side_by_side(columns)
     recorded = table.values if replaceable else None
-    return LatentLayout(layout.form, layout.margins, layout.columns, cells=cells, recorded=recorded)
+    return LatentSpec(joint.spec, joint.margins, joint.columns, cells=cells, recorded=recorded)
 
 
-def _layout(copula: BaseCopula, margins: Any, columns: Variables = ()) -> tuple[Layout, list[Any]]:
+def _joint(
+    copula: BaseCopula, margins: Any, columns: Variables = ()
+) -> tuple[JointSpec, list[Any]]:
     names = copula.variables
     if not isinstance(margins, Mapping | Sequence) or len(margins) != len(names):
         raise ValueError(f"margins must hold one distribution for each of {listed(names)}.")
     each = dict(zip(names, Schema(tuple(names)).per_column(margins, "margins"), strict=True))
     made = [tensor_margin(each[name], name) for name in columns or names]
-    return Layout(form_of(copula), tuple(m for m, _ in made), columns=columns), [
+    return JointSpec(spec_of(copula), tuple(m for m, _ in made), columns=columns), [
         t for _, inputs in made for t in inputs
     ]
 
@@ -236,15 +241,15 @@ def _layout(copula: BaseCopula, margins: Any, columns: Variables = ()) -> tuple[
 def _logp(
     op: JointRV, values: Any, rng: Any, size: Any, theta: Any, *rest: Any, **_: Any
 ) -> Tensor:
-    return op.layout.logp(values[0], theta, rest[0], rest[1:])
+    return op.joint.logp(values[0], theta, rest[0], rest[1:])
 
 
 @_support_point.register(JointRV)
 def _medians(op: JointRV, rv: Any, *inputs: Any) -> Tensor:
-    return op.layout.values(pt.zeros_like(rv), inputs[4:])
+    return op.joint.values(pt.zeros_like(rv), inputs[4:])
 
 
 @_change_dist_size.register(JointRV)
 def _resized(op: JointRV, rv: Any, new_size: Any, expand: bool) -> Any:
     size = (*new_size, *tuple(rv.shape)[:-1]) if expand else new_size
-    return op.rv_op(*rv.owner.inputs[2:], layout=op.layout, size=size)
+    return op.rv_op(*rv.owner.inputs[2:], joint=op.joint, size=size)

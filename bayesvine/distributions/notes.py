@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import pymc as pm
 
-from ..beliefs.laws import Law
-from ..numerics.arrays import Floats
+from ..multivariate.priors.laws import PriorLaw
+from ..support.arrays import Floats
 
 _notes: WeakKeyDictionary[pm.Model, "Notes"] = WeakKeyDictionary()
 
@@ -32,7 +32,7 @@ class Notes:
     """
 
     lines: dict[str, str] = field(default_factory=dict)
-    laws: dict[str, Law] = field(default_factory=dict)
+    laws: dict[str, PriorLaw] = field(default_factory=dict)
     starts: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
     hierarchical: bool = False
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..margins.base import Marginal
-from ..margins.garch import GarchMarginal, standardised
+from ..margins.garch.marginal import GarchMarginal, standardised
 from ..margins.parametric import Parametric
 from ..margins.zeros import LAWS
 from ..ops.program import Tensor, as_tensor

@@ -32,22 +32,22 @@ from .tensor_margins import (
 # PyMC's own CDFs of these lose a tail, or lack a gradient in a shape. By the name of the op:
 # the law, and its parameters from the op's.
 _KERNELS: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
-    "NormalRV": (laws.Normal(), lambda mu, sigma: (mu, sigma)),
-    "LogNormalRV": (laws.LogNormal(), lambda mu, sigma: (mu, sigma)),
-    "StudentTRV": (laws.Student(), lambda nu, mu, sigma: (mu, sigma, nu)),
-    "CauchyRV": (laws.Student(), lambda alpha, beta: (alpha, beta, 1.0)),
-    "GammaRV": (laws.Gamma(), lambda shape, scale: (shape, scale)),
-    "BetaRV": (laws.Beta(), lambda alpha, beta: (alpha, beta)),
-    "BetaClippedRV": (laws.Beta(), lambda alpha, beta: (alpha, beta)),
-    "GumbelRV": (laws.ExtremeValue(), lambda mu, beta: (mu, beta, 0.0)),
-    "ExponentialRV": (laws.Pareto(), lambda scale: (scale, 0.0)),
-    "PoissonRV": (laws.Poisson(), lambda mu: (mu,)),
-    "NegBinomialRV": (laws.NegativeBinomial(), lambda n, p: (n * (1 - p) / p, n)),
+    "NormalRV": (laws.NormalLaw(), lambda mu, sigma: (mu, sigma)),
+    "LogNormalRV": (laws.LogNormalLaw(), lambda mu, sigma: (mu, sigma)),
+    "StudentTRV": (laws.StudentLaw(), lambda nu, mu, sigma: (mu, sigma, nu)),
+    "CauchyRV": (laws.StudentLaw(), lambda alpha, beta: (alpha, beta, 1.0)),
+    "GammaRV": (laws.GammaLaw(), lambda shape, scale: (shape, scale)),
+    "BetaRV": (laws.BetaLaw(), lambda alpha, beta: (alpha, beta)),
+    "BetaClippedRV": (laws.BetaLaw(), lambda alpha, beta: (alpha, beta)),
+    "GumbelRV": (laws.ExtremeValueLaw(), lambda mu, beta: (mu, beta, 0.0)),
+    "ExponentialRV": (laws.ParetoLaw(), lambda scale: (scale, 0.0)),
+    "PoissonRV": (laws.PoissonLaw(), lambda mu: (mu,)),
+    "NegBinomialRV": (laws.NegativeBinomialLaw(), lambda n, p: (n * (1 - p) / p, n)),
 }
 # Halves of those: the law, and its parameters.
 _HALVES: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
-    "HalfCauchyRV": (laws.Student(), lambda beta: (0.0, beta, 1.0)),
-    "HalfStudentTRV": (laws.Student(), lambda nu, sigma: (0.0, sigma, nu)),
+    "HalfCauchyRV": (laws.StudentLaw(), lambda beta: (0.0, beta, 1.0)),
+    "HalfStudentTRV": (laws.StudentLaw(), lambda nu, sigma: (0.0, sigma, nu)),
 }
 _NODES, _WEIGHTS = special.roots_laguerre(8)
 _FAR = -20.0  # the log of a tail below which a CDF that was rounded near 1 may have lost it
@@ -156,7 +156,7 @@ def _from_parts(node: Any, name: Hashable) -> tuple[TensorMargin, list[Any]] | N
         return whole if kind in _KERNELS else truncated(whole, 0.0, np.inf)
     if kind == "TruncatedNormalRV":
         mu, sigma, *ends = op.dist_params(node)
-        return truncated(kernel(laws.Normal(), (mu, sigma)), *ends)
+        return truncated(kernel(laws.NormalLaw(), (mu, sigma)), *ends)
     if kind == "TruncatedRV":
         base = op.base_rv_op.make_node(*node.inputs[:-2]).default_output()
         return truncated(tensor_margin(base, name), *node.inputs[-2:])

@@ -10,10 +10,10 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from ..families.cells import Extent
+from ..bivariate.cells import Extent
+from ..compiler.scales import Scale
 from ..margins import laws
 from ..numerics.intervals import OPEN
-from ..numerics.scales import Scale
 from ..ops.program import Tensor, apply, as_tensor, stacked
 
 
@@ -81,7 +81,7 @@ class LawMargin(TensorMargin):
     count = 1
 
     def __init__(self, law: laws.Law) -> None:
-        self.law, self.discrete, self.atomic = law, law.discrete, law.grain == "atom"
+        self.law, self.discrete, self.atomic = law, law.discrete, law.discretisation == "atom"
 
     def atoms(self, inputs: Sequence[Any]) -> list[Tensor]:
         return [as_tensor(0.0)] * self.atomic

@@ -10,15 +10,15 @@ import xarray as xr
 from scipy import special
 
 from ..likelihood.labels import LabelList, label_index, prefixed
-from ..numerics.checks import as_floats
-from ..predictive.blend import Blend
-from ..predictive.component import Component
+from ..prediction.average_mixture import AverageMixture
+from ..prediction.model_draws import ModelDraws
 from ..storage.documents import write_name
 from ..storage.records import Record
+from ..support.checks import as_floats
 from ..support.display import Block
 from ..tables.frames import listed
 from .comparison import check_fits, compare
-from .fit import Fit, ensemble_of, record_of
+from .fit import Fit, mixture_of, record_of
 
 
 class Average(Fit):
@@ -38,7 +38,7 @@ class Average(Fit):
 
     def __init__(self, fits: Mapping[Any, Fit], weights: pd.Series) -> None:
         self._fits, self.weights, self.method = dict(fits), weights, "average"
-        super().__init__(Blend(list(map(ensemble_of, fits.values())), weights))
+        super().__init__(AverageMixture(list(map(mixture_of, fits.values())), weights))
         self.warnings += [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
 
     @property
@@ -75,7 +75,7 @@ class Average(Fit):
         index = label_index(self.parameter_names, "parameter")
         return pd.DataFrame(np.concatenate(rows), index, ["estimate", "lower", "upper", "weight"])
 
-    def _moved(self, move: Callable[[Component], Component]) -> Self:
+    def _moved(self, move: Callable[[ModelDraws], ModelDraws]) -> Self:
         other = super()._moved(move)
         other._fits = {name: fit._moved(move) for name, fit in self._fits.items()}
         return other
@@ -117,7 +117,7 @@ def average(fits: Mapping[Any, Fit], weights: Mapping[Any, float] | None = None)
     predictive distributions. Bayesian Analysis 13, 917-1007.
     """
     check_fits(fits)
-    if len({frozenset(ensemble_of(fit).columns) for fit in fits.values()}) > 1:
+    if len({frozenset(mixture_of(fit).columns) for fit in fits.values()}) > 1:
         raise ValueError("The fits have different columns. Average fits of the same variables.")
     _check_same_step(fits)
     if weights is None:
@@ -140,10 +140,10 @@ def average(fits: Mapping[Any, Fit], weights: Mapping[Any, float] | None = None)
 
 def _check_same_step(fits: Mapping[Any, Fit]) -> None:
     """Refuse fits in time whose next rows are not the same row."""
-    columns, last = ensemble_of(next(iter(fits.values()))).columns, {}
+    columns, last = mixture_of(next(iter(fits.values()))).columns, {}
     for name, fit in fits.items():
-        if (predictor := ensemble_of(fit).leader.predictor).in_time:
-            last[name] = predictor.seen.matched(columns).values[-1]
+        if (model := mixture_of(fit).top_component.model).in_time:
+            last[name] = model.seen.matched(columns).values[-1]
     for (name, row), (other, own) in pairwise(last.items()):
         if not np.allclose(row, own, rtol=1e-9, atol=0, equal_nan=True):
             raise ValueError(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..numerics.arrays import Floats
-from ..predictive.ensemble import check_comparable
-from .fit import Fit, elpd_of, ensemble_of
+from ..prediction.fit_mixture import check_comparable
+from ..support.arrays import Floats
+from .fit import Fit, elpd_of, mixture_of
 
 _TIE = 0.5  # in log predictive density, both for a difference and for its standard error
 
@@ -77,7 +77,10 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     (first, reference), *others = fits.items()
     for name, fit in others:
         check_same_scale(f"The fits {first!r} and {name!r}", reference, fit)
-    rows = [(fit.loglik, ensemble_of(fit).freedom, fit.aic, fit.bic) for fit in fits.values()]
+    rows = [
+        (fit.loglik, mixture_of(fit).effective_parameters, fit.aic, fit.bic)
+        for fit in fits.values()
+    ]
     table = pd.DataFrame(rows, pd.Index(fits, name="model"), ["loglik", "parameters", "aic", "bic"])
     sampled = {name: own for name, fit in fits.items() if (own := elpd_of(fit)) is not None}
     if not sampled:
@@ -92,7 +95,7 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
 
 def check_same_scale(which: str, a: Fit, b: Fit) -> None:
     """Refuse fits whose likelihoods cannot be compared."""
-    check_comparable(which, *(ensemble_of(fit).leader.predictor for fit in (a, b)))
+    check_comparable(which, *(mixture_of(fit).top_component.model for fit in (a, b)))
 
 
 def check_fits(fits: Any) -> None:

@@ -7,7 +7,7 @@ slow to be asked again and again while the chains run.
 import numpy as np
 from scipy import fft, special
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 
 _NUMBERS = 2**18  # that are worked on at once
 

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from ..families.parameter import SearchSpace
 from ..likelihood.labels import label_index
-from ..likelihood.predictor import Predictor
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_fraction
-from ..predictive.component import Component
+from ..likelihood.model_spec import ModelSpec
+from ..numerics.parameter import SearchSpace
+from ..prediction.model_draws import ModelDraws
+from ..support.arrays import Floats
+from ..support.checks import check_fraction
 from ..support.display import Block
 from ..tables.frames import listed
 from .single import SingleFit
@@ -40,7 +40,7 @@ class Estimate(SingleFit):
 
     def __init__(
         self,
-        predictor: Predictor,
+        model: ModelSpec,
         method: str,
         se: str,
         values: Floats,
@@ -49,11 +49,11 @@ class Estimate(SingleFit):
         converged: bool,
         limits: Floats | None = None,
     ) -> None:
-        super().__init__(Component(predictor, predictor.completed(values)[None]))
+        super().__init__(ModelDraws(model, model.completed(values)[None]))
         self.method, self.se_method, self.converged = method, se, converged
         self._estimates, self._covariance, self._boundary = values, covariance, boundary
         self._limits = limits  # the least and the greatest values that a prior allows
-        self.warnings += self._complaints()
+        self.warnings += self._warnings()
 
     @property
     def parameters(self) -> pd.Series:
@@ -83,7 +83,7 @@ class Estimate(SingleFit):
             boundary has no standard error and no interval.
         """
         z = special.ndtri(0.5 + 0.5 * check_fraction(prob, "prob"))
-        parameters = list(self._predictor.specification.values())
+        parameters = list(self._model.specification.values())
         space, se = SearchSpace(parameters), np.sqrt(np.diag(self._covariance))
         centre = space.working(self._estimates)
         reach = z * se / space.natural(centre)[1]
@@ -108,10 +108,10 @@ class Estimate(SingleFit):
         estimate = arrays | {"se": self.se_method, "converged": self.converged}
         coords = {"chain": [0], "draw": [0], "parameter": self.parameter_names}
         group = xr.Dataset({"estimate": (tuple(coords), self._estimates[None, None])}, coords)
-        content = {"model": self._predictor.record(), "method": self.method, "estimate": estimate}
+        content = {"model": self._model.record(), "method": self.method, "estimate": estimate}
         return content, {"posterior": group}
 
-    def _complaints(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         names, found = np.array(self.parameter_names, dtype=object), []
         if not self.converged:
             found.append(

@@ -14,26 +14,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..compiler.scales import Scale
 from ..likelihood.labels import LabelList, label_index
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
+from ..multivariate.conditional.probability import Probability
 from ..multivariate.copula import BaseCopula
-from ..multivariate.probability import Probability
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count
 from ..numerics.random import Seed
-from ..numerics.scales import Scale
-from ..predictive.chances import probability
-from ..predictive.component import Component
-from ..predictive.ensemble import Ensemble
-from ..predictive.moves import mover, restarter
-from ..predictive.paths import Scenario
-from ..predictive.pooled import dependence_table
-from ..predictive.scores import log_scores
-from ..regression.prediction import predict
+from ..prediction.fit_mixture import FitMixture
+from ..prediction.model_draws import ModelDraws
+from ..prediction.moves import mover, restarter
+from ..prediction.pooled import dependence_table
+from ..prediction.probabilities import probability
+from ..prediction.regression import predict
+from ..prediction.scenario_paths import Scenario
+from ..prediction.scores import log_scores
 from ..storage.files import PathLike
 from ..storage.netcdf import write_fit
 from ..storage.records import Record
+from ..support.arrays import Floats
+from ..support.checks import check_count
 from ..support.display import Displayed
 from ..support.filters import keeping_filters
 from ..support.messages import working
@@ -41,8 +41,8 @@ from ..tables.categories import restored
 from ..tables.conditions import Given
 from ..tables.events import Range
 from ..tables.frames import TableLike, labelled
-from ..vines.evidence import family_probabilities
-from ..vines.selection import Families
+from ..vines.family_probabilities import family_probabilities
+from ..vines.selection.select import Families
 
 
 class Fit(Displayed):
@@ -56,8 +56,8 @@ class Fit(Displayed):
         Your own notes, which are saved with the fit.
     """
 
-    def __init__(self, ensemble: Ensemble) -> None:
-        self._ensemble = ensemble
+    def __init__(self, mixture: FitMixture) -> None:
+        self._mixture = mixture
         self.attrs: dict[str, Any] = {}
         self.warnings: list[str] = []
         self._data_warnings: list[str] = []  # those of them that are about the table
@@ -75,23 +75,25 @@ class Fit(Displayed):
 
         The centre is the mean; or a central draw, where the mean would be unlike any draw.
         """
-        return self._ensemble.leader.copula
+        return self._mixture.top_component.copula
 
     @property
     def margins(self) -> dict[Hashable, Margin]:
         """The margin of each column, likewise."""
-        leader = self._ensemble.leader
-        return dict(zip(leader.columns, map(as_margin, leader.marginals), strict=True))
+        top_component = self._mixture.top_component
+        return dict(
+            zip(top_component.columns, map(as_margin, top_component.marginals), strict=True)
+        )
 
     @property
     def parameter_names(self) -> list[str]:
         """A label for each parameter: the copula's, and in a joint model the margins'."""
-        return LabelList(self._ensemble.leader.predictor.specification)
+        return LabelList(self._mixture.top_component.model.specification)
 
     @property
     def nobs(self) -> int:
         """The number of rows fitted."""
-        return self._ensemble.leader.predictor.nobs
+        return self._mixture.top_component.model.nobs
 
     @cached_property
     def loglik(self) -> float:
@@ -99,23 +101,23 @@ class Fit(Displayed):
 
         It is the copula's alone, unless the margins were fitted with it.
         """
-        return float(self._ensemble.affordable.pointwise().sum())
+        return float(self._mixture.affordable.pointwise().sum())
 
     @property
     def integration_error(self) -> float:
         """The estimated error of `loglik`, where interval cells need a numerical integral; or 0."""
-        return max(one.integration_error for one, _ in self._ensemble.affordable.weighted)
+        return max(one.integration_error for one, _ in self._mixture.affordable.weighted)
 
     @property
     def aic(self) -> float:
         """Akaike's information criterion. A kernel edge counts its effective parameters."""
-        return 2 * self._ensemble.freedom - 2 * self.loglik
+        return 2 * self._mixture.effective_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        rows = self._ensemble.leader.predictor.case_weights.sum()
-        return math.log(rows) * self._ensemble.freedom - 2 * self.loglik
+        rows = self._mixture.top_component.model.case_weights.sum()
+        return math.log(rows) * self._mixture.effective_parameters - 2 * self.loglik
 
     @abstractmethod
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
@@ -163,12 +165,12 @@ class Fit(Displayed):
             Rows by variables; a DataFrame if the data had column names. Booleans and ordered
             categories come back as such.
         """
-        ensemble, rng = self._ensemble, np.random.default_rng(seed)
-        held = ensemble.schema.conditions(given, n := check_count(n, "The number of draws"))
-        x, margins = ensemble.simulate(n, rng, held, covariates, sobol, threads), self.margins
-        categories = ensemble.data.labelled_columns.items()
+        mixture, rng = self._mixture, np.random.default_rng(seed)
+        held = mixture.schema.conditions(given, n := check_count(n, "The number of draws"))
+        x, margins = mixture.simulate(n, rng, held, covariates, sobol, threads), self.margins
+        categories = mixture.data.labelled_columns.items()
         ranked = {name: own for name, own in categories if margins[name].name == "ranks"}
-        return restored(labelled(x, ensemble.columns), ranked)
+        return restored(labelled(x, mixture.columns), ranked)
 
     @keeping_filters
     def simulate_paths(
@@ -210,11 +212,11 @@ class Fit(Displayed):
         numpy.ndarray
             Paths by steps by columns, or with ``total`` paths by columns.
         """
-        scenario = Scenario.read(self._ensemble.schema, horizon, given, covariates)
+        scenario = Scenario.read(self._mixture.schema, horizon, given, covariates)
         rng = np.random.default_rng(seed)
-        start = self if history is None else self._moved(restarter(self._ensemble, history))
+        start = self if history is None else self._moved(restarter(self._mixture, history))
         with working("Simulating paths", None):
-            return start._ensemble.paths(
+            return start._mixture.paths(
                 check_count(n, "The number of paths"), scenario, rng, threads, not total
             )
 
@@ -252,7 +254,7 @@ class Fit(Displayed):
             With ``value``, ``interval``, the Monte Carlo ``error``, and the ``return_period``.
         """
         rng = np.random.default_rng(seed)
-        return probability(self._ensemble, events, how, given, covariates, prob, rng)
+        return probability(self._mixture, events, how, given, covariates, prob, rng)
 
     @keeping_filters
     def predict(
@@ -289,7 +291,7 @@ class Fit(Displayed):
             A column for each quantile, labelled by its level. Without quantiles, a Series of means;
             or for a discrete response with up to 500 values, a column for each one's probability.
         """
-        return predict(self._ensemble, response, new_rows, quantiles, covariates, prob)
+        return predict(self._mixture, response, new_rows, quantiles, covariates, prob)
 
     @keeping_filters
     def log_score(
@@ -324,7 +326,7 @@ class Fit(Displayed):
         Series or array
             A value for each row. The Series has their index, and the part as its name.
         """
-        return log_scores(self._ensemble, new_rows, part, censored, covariates)
+        return log_scores(self._mixture, new_rows, part, censored, covariates)
 
     @keeping_filters
     def update(self, new_rows: TableLike) -> Self:
@@ -343,11 +345,11 @@ class Fit(Displayed):
         Fit
             Of the same class.
         """
-        return self._moved(mover(self._ensemble, new_rows))
+        return self._moved(mover(self._mixture, new_rows))
 
-    def _moved(self, move: Callable[[Component], Component]) -> Self:
+    def _moved(self, move: Callable[[ModelDraws], ModelDraws]) -> Self:
         other = copy.copy(self)
-        other._ensemble = self._ensemble.moved(move)
+        other._mixture = self._mixture.moved(move)
         other.attrs, other.warnings = copy.deepcopy(self.attrs), list(self.warnings)
         return other
 
@@ -364,8 +366,10 @@ class Fit(Displayed):
         Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
         Biometrika 65, 297-303.
         """
-        leader = self._ensemble.leader
-        return margin_checks(leader.marginals, leader.predictor.margins.cells, leader.columns)
+        top_component = self._mixture.top_component
+        return margin_checks(
+            top_component.marginals, top_component.model.margins.cells, top_component.columns
+        )
 
     @keeping_filters
     def dependence(
@@ -403,7 +407,7 @@ class Fit(Displayed):
             Rows ``tau``, ``lower_tail`` and ``upper_tail``; the column ``estimate``, or from a
             posterior ``mean``, ``lower`` and ``upper``.
         """
-        return dependence_table(self._ensemble, (first, second), level, prob, seed)
+        return dependence_table(self._mixture, (first, second), level, prob, seed)
 
     @keeping_filters
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:
@@ -426,10 +430,10 @@ class Fit(Displayed):
         DataFrame
             The column ``estimate``, or from a posterior ``mean``, ``lower`` and ``upper``.
         """
-        found = self._ensemble.describe(
+        found = self._mixture.describe(
             lambda one, k: one.edge_taus(edge, covariates, k), 1000, prob
         )
-        index = self._ensemble.components[0].predictor.seen.index
+        index = self._mixture.components[0].model.seen.index
         rows = len(next(iter(found.values())))
         return pd.DataFrame(
             found, None if covariates is not None or index is None else index[:rows]
@@ -454,13 +458,13 @@ class Fit(Displayed):
         DataFrame
             A row for each edge and a column for each family, with its rotations added up.
         """
-        leader = self._ensemble.leader
-        if leader.predictor.dependence.memory is None:
-            leader.predictor.dependence.require_one_copula()
-        u = leader.predictor.copula_data(leader.centre, Scale.LOGIT)
-        kept = (weights := leader.predictor.case_weights) > 0
+        top_component = self._mixture.top_component
+        if top_component.model.dependence.memory is None:
+            top_component.model.dependence.require_one_copula()
+        u = top_component.model.copula_data(top_component.centre, Scale.LOGIT)
+        kept = (weights := top_component.model.case_weights) > 0
         table = family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
-        return table.set_axis(label_index(map(leader.predictor.label, table.index), "edge"))
+        return table.set_axis(label_index(map(top_component.model.label, table.index), "edge"))
 
 
 def elpd_of(fit: Fit) -> Floats | None:
@@ -473,13 +477,13 @@ def data_warnings_of(fit: Fit) -> list[str]:
     return fit._data_warnings
 
 
-def ensemble_of(fit: Any) -> Ensemble:
+def mixture_of(fit: Any) -> FitMixture:
     """Return what a fit holds, and refuse anything else."""
     if not isinstance(fit, Fit):
         raise TypeError(
             f"Expected a fit, such as model.mle() or model.sample(), not {type(fit).__name__}."
         )
-    return fit._ensemble
+    return fit._mixture
 
 
 def record_of(fit: Fit) -> tuple[Record, dict[str, xr.Dataset]]:

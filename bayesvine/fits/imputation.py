@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..intervals.proposals import proposals_for
+from ..compiler.scales import Scale, convert
 from ..likelihood.rows import IntervalRows
-from ..multivariate.routes import FURTHEST
-from ..numerics.arrays import Floats
+from ..multivariate.cells.proposals import proposals_for
+from ..multivariate.conditional.box_samplers import FURTHEST
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
-from ..numerics.scales import Scale, convert
-from ..predictive.component import Component
-from ..predictive.margin import PredictiveMargin
+from ..prediction.margin import PredictiveMargin
+from ..prediction.model_draws import ModelDraws
+from ..support.arrays import Floats
 from ..support.messages import working
 from .run import Run
 
@@ -23,10 +23,10 @@ _STORED = "x_place"  # where NUTS leaves each cell's place in its interval, if i
 _CANDIDATES, _BURN_IN = 8, 20
 
 
-def imputed_cells(component: Component, run: Run) -> pd.DataFrame:
+def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
     """Return a row for each draw, and a column for each cell that is not exact."""
-    predictor, count = component.predictor, len(component.values)
-    cells = predictor.margins.cells
+    model, count = component.model, len(component.values)
+    cells = model.margins.cells
     rows, columns = np.nonzero(~cells.exact)
     x = np.empty((count, len(rows)))
     with working("Imputing", count) as advance:
@@ -36,19 +36,19 @@ def imputed_cells(component: Component, run: Run) -> pd.DataFrame:
             advance()
     for j in np.unique(columns):
         # A draw's margin may end before a cell, or rounding may step over one of its limits.
-        own, grain = cells[rows[columns == j], j], predictor.margins.grains[j]
-        x[:, columns == j] = np.clip(x[:, columns == j], *grain.extremes(own))
-    labels = rows if predictor.data.index is None else predictor.data.index[rows]
-    names = [predictor.data.columns[j] for j in columns]
+        own, discretisation = cells[rows[columns == j], j], model.margins.discretisations[j]
+        x[:, columns == j] = np.clip(x[:, columns == j], *discretisation.extremes(own))
+    labels = rows if model.data.index is None else model.data.index[rows]
+    names = [model.data.columns[j] for j in columns]
     return pd.DataFrame(
         x, columns=pd.MultiIndex.from_arrays([labels, names], names=["row", "column"])
     )
 
 
-def _under(component: Component, draw: int) -> tuple[list[PredictiveMargin], Intervals]:
+def _under(component: ModelDraws, draw: int) -> tuple[list[PredictiveMargin], Intervals]:
     """Return a draw's margins in the fitted rows, and the log-odds of the cells under them."""
-    predictor = component.predictor
-    cells, series = predictor.margins.cells, predictor.data.values
+    model = component.model
+    cells, series = model.margins.cells, model.data.values
     margins = component.margins_along(draw, series, np.arange(len(series)))
     columns = [
         margin.cell(series[:, j]) if (own := cells.column(j)).exact.all() else margin.ends(own)
@@ -57,7 +57,7 @@ def _under(component: Component, draw: int) -> tuple[list[PredictiveMargin], Int
     ends = Intervals.side_by_side(columns)
     # A cell that lies outside the draw's margin tells the copula what it did in the likelihood.
     lost = np.where(cells.exact, np.abs(ends.upper) >= FURTHEST, ends.exact)
-    fitted, middle = predictor.margins.log_odds, ends.at()
+    fitted, middle = model.margins.log_odds, ends.at()
     return margins, Intervals(
         *(
             np.select([lost, cells.exact], [usual, middle], own)
@@ -66,33 +66,35 @@ def _under(component: Component, draw: int) -> tuple[list[PredictiveMargin], Int
     )
 
 
-def _completions(component: Component, run: Run) -> Iterator[tuple[list[PredictiveMargin], Floats]]:
+def _completions(
+    component: ModelDraws, run: Run
+) -> Iterator[tuple[list[PredictiveMargin], Floats]]:
     """Yield each draw's margins, and the log-odds of a table in which it has filled every cell."""
-    predictor, values = component.predictor, component.values
-    wide, rng = ~predictor.margins.cells.exact, np.random.default_rng(component.seed or 0)
+    model, values = component.model, component.values
+    wide, rng = ~model.margins.cells.exact, np.random.default_rng(component.seed or 0)
     group = run.groups["prior" if run.method == "prior" else "posterior"]
     if _STORED in group:
-        places, tilts = group[_STORED].to_numpy().reshape(len(values), -1), np.zeros(wide.shape)
+        places, positions = group[_STORED].to_numpy().reshape(len(values), -1), np.zeros(wide.shape)
         for k, own in enumerate(special.logit(inside(places.copy()))):
-            (margins, ends), tilts[wide] = _under(component, k), own
-            yield margins, ends.at(tilts)
+            (margins, ends), positions[wide] = _under(component, k), own
+            yield margins, ends.at(positions)
         return
-    assert isinstance(predictor.rows, IntervalRows)
+    assert isinstance(model.rows, IntervalRows)
     centre = component.centre
-    ends = predictor.margins.at(predictor.by_column(centre))[1]
-    integrand = predictor.rows.integrand(component.marginals, ends, predictor.theta(centre))
-    hidden = predictor.margins.hidden if predictor.rows.whole_steps else wide
+    ends = model.margins.at(model.by_column(centre))[1]
+    integrand = model.rows.integrand(component.marginals, ends, model.theta(centre))
+    hidden = model.margins.hidden if model.rows.whole_steps else wide
     integrand = replace(integrand, open=hidden & (run.method != "prior"))
     groups = proposals_for(integrand, np.flatnonzero(integrand.open.any(axis=1)), rng)
     # Each row chooses by weight among its last value and fresh candidates. That leaves its law,
     # given the rest of the row, as it is.
     states = [own.draw(np.arange(len(own.rows)), 1)[0][:, 0] for own in groups]
     for k in range(-_BURN_IN, len(values)):
-        tilts = rng.logistic(size=wide.shape)
+        positions = rng.logistic(size=wide.shape)
         if k > 0 or k == -_BURN_IN:
             margins, ends = _under(component, max(k, 0))
             steps = {j: margins[j].steps for j in integrand.steps}
-            theta = predictor.theta(values[max(k, 0)])
+            theta = model.theta(values[max(k, 0)])
             integrand = replace(integrand, ends=ends, steps=steps, theta=theta)
         for own, state in zip(groups, states, strict=True):
             which = np.arange(len(own.rows))
@@ -100,6 +102,6 @@ def _completions(component: Component, run: Run) -> Iterator[tuple[list[Predicti
             nodes = own.nodes(integrand, which, y, log_weights)
             heights = integrand.terms(nodes).reshape(log_weights.shape) + log_weights
             state[:] = y[which, np.argmax(heights + rng.gumbel(size=heights.shape), axis=1)]
-            tilts[own.rows[:, None], own.columns] = convert(state, Scale.NORMAL, Scale.LOGIT)
+            positions[own.rows[:, None], own.columns] = convert(state, Scale.NORMAL, Scale.LOGIT)
         if k >= 0:
-            yield margins, ends.at(tilts)
+            yield margins, ends.at(positions)

@@ -9,16 +9,16 @@ import xarray as xr
 
 from ..likelihood.crossfit import optimism
 from ..likelihood.labels import label_index
-from ..likelihood.predictor import Predictor
-from ..numerics.arrays import Floats
-from ..numerics.threads import thread_map
-from ..predictive.component import Component
-from ..predictive.ensemble import equal_tails
+from ..likelihood.model_spec import ModelSpec
+from ..prediction.fit_mixture import equal_tails
+from ..prediction.model_draws import ModelDraws
 from ..storage.records import Record
+from ..support.arrays import Floats
 from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
 from ..support.display import Block, counted
 from ..support.filters import ignoring, keeping_filters
 from ..support.messages import ConvergenceWarning, warn
+from ..support.threads import thread_map
 from .diagnostics import efficiency
 from .imputation import imputed_cells
 from .run import Run, by_draw
@@ -34,10 +34,10 @@ class Posterior(SingleFit):
         Where the draws come from.
     """
 
-    def __init__(self, component: Component, run: Run) -> None:
+    def __init__(self, component: ModelDraws, run: Run) -> None:
         super().__init__(component)
         self.method, self._run = run.method, run
-        self.warnings += run.complaints()
+        self.warnings += run.warnings()
 
     @cached_property
     def idata(self) -> Any:
@@ -47,7 +47,7 @@ class Posterior(SingleFit):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each draw, chain after chain, and a column for each parameter."""
-        values = self._component.values[:, : self._predictor.size]
+        values = self._component.values[:, : self._model.size]
         return pd.DataFrame(values, columns=label_index(self.parameter_names), copy=True)
 
     @property
@@ -71,7 +71,7 @@ class Posterior(SingleFit):
 
         After ``sample("auto")`` the tail ESS must be as large.
         """
-        return not self._run.complaints()
+        return not self._run.warnings()
 
     @cached_property
     def imputed(self) -> pd.DataFrame:
@@ -96,7 +96,7 @@ class Posterior(SingleFit):
             Columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk`` and ``r_hat``; after
             ``sample("auto")``, ``ess_tail`` too.
         """
-        draws = self._component.values[:, : self._predictor.size]
+        draws = self._component.values[:, : self._model.size]
         lower, upper = equal_tails(draws, prob)
         mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=1)
         table = self._table(mean=mean, sd=sd, lower=lower, upper=upper, **self._run.diagnostics)
@@ -122,7 +122,7 @@ class Posterior(SingleFit):
 
     @cached_property
     def _loo(self) -> Any:
-        return _psis_loo(self._predictor, self._run)
+        return _psis_loo(self._model, self._run)
 
     def _elpd(self) -> Floats:
         return pointwise_elpd(self.loo())
@@ -133,13 +133,13 @@ class Posterior(SingleFit):
             "values": self._component.values,
             "key": self._component.seed,
         }
-        content = {"model": self._predictor.record(), "method": self.method}
+        content = {"model": self._model.record(), "method": self.method}
         # Version 1 knows only NUTS among chains, and only runs of a fixed length.
         content["posterior"] = Record(draws, 2 if self.method == "hmc" or self._run.stopped else 1)
         return content, dict(self._run.groups)
 
     def _notes(self) -> list[Block]:
-        causes = " and for ".join(self._predictor.calibrations)
+        causes = " and for ".join(self._model.calibrations)
         widened = f"Calibrated: widened for {causes}. Raw draws: idata."
         return [*([widened] if self.calibrated else []), *super()._notes()]
 
@@ -165,14 +165,14 @@ def run_of(posterior: Posterior) -> Run:
 
 
 @keeping_filters
-def _psis_loo(predictor: Predictor, run: Run) -> Any:
+def _psis_loo(model: ModelSpec, run: Run) -> Any:
     """Cross-validate by Pareto-smoothed importance sampling; return ArviZ's result."""
     chains, draws, size = run.chains.shape
     if run.method == "prior":
         raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
     check_smoothable(chains * draws)
-    values = predictor.completed(run.flat)
-    pointwise = np.array(thread_map(predictor.pointwise, values, None)) - optimism(predictor)
+    values = model.completed(run.flat)
+    pointwise = np.array(thread_map(model.pointwise, values, None)) - optimism(model)
     # ArviZ cannot fit a tail to a row whose likelihood is constant.
     pointwise += 1e-9 * np.random.default_rng(0).standard_normal((len(values), 1))
     pointwise = pointwise.reshape(chains, draws, -1)

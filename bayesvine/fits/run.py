@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 from ..support.arviz_compat import PARETO_LIMIT
 from ..support.display import counted
 from .diagnostics import diagnose
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
-MODE_SHARE = 0.02  # of the posterior, from which a missed mode counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,7 @@ class Run:
         found = diagnose(chains)
         return found if self.stopped else {name: found[name] for name in ("ess_bulk", "r_hat")}
 
-    def complaints(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Say why the draws cannot be trusted, if they cannot."""
         names, found, r_hat = self.names, self.missed, self.diagnostics["r_hat"]
         if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..fits.fit import Fit, ensemble_of
-from ..multivariate.copula import BaseCopula, form_of
-from ..numerics.arrays import Floats
+from ..fits.fit import Fit, mixture_of
+from ..multivariate.copula import BaseCopula, spec_of
+from ..support.arrays import Floats
 from ..tables.frames import Table, TableLike
 from ..tables.observations import check_size
 from ..vines.vine import as_copula
@@ -13,18 +13,18 @@ from ..vines.vine import as_copula
 def one_copula(copula: Any) -> BaseCopula:
     """Return a copula, or that of a fit whose rows all have the same."""
     if isinstance(copula, Fit):
-        ensemble_of(copula).only("This test").predictor.dependence.require_one_copula()
+        mixture_of(copula).only("This test").model.dependence.require_one_copula()
     return copula.copula if isinstance(copula, Fit) else as_copula(copula)
 
 
 def named_as(source: Any, u: TableLike) -> Any:
     """Return copula data in the names of a fit's copula, which may only number the columns."""
-    return ensemble_of(source).leader.predictor.in_variables(u) if isinstance(source, Fit) else u
+    return mixture_of(source).top_component.model.in_variables(u) if isinstance(source, Fit) else u
 
 
 def copula_and_data(copula: Any, u: TableLike) -> tuple[BaseCopula, Floats]:
     """Return the copula, and the data in the order of its variables."""
     copula, u = one_copula(copula), named_as(copula, u)
-    table = Table.read(u).matched(form_of(copula).variables).uniform()
+    table = Table.read(u).matched(spec_of(copula).variables).uniform()
     check_size(table)
     return copula, table.values

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.sources import cached_jit
 from ..margins.fitting import column_kinds
-from ..multivariate.copula import BaseCopula, estimated, form_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count
-from ..numerics.jit.sources import cached_jit
+from ..multivariate.copula import BaseCopula, estimated, spec_of
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import Ranks, count_below, dense_ranks
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count
 from ..support.filters import keeping_filters
 from ..support.messages import collecting
 from ..support.results import HypothesisTest
@@ -21,7 +21,7 @@ from ..support.tasks import map_tasks
 from ..tables.frames import Table, TableLike, Variables, labelled, listed
 from ..tables.observations import check_size
 from ..tables.schema import Schema
-from ..vines.vine import Vine, vine_form
+from ..vines.vine import Vine, vine_spec
 from .arguments import named_as, one_copula
 from .replicas import Replicas
 from .rosenblatt import STATISTICS, reduced
@@ -34,7 +34,7 @@ _CHUNK = 25  # replicates to a task
 def _reference(copula: BaseCopula, n: int, rng: Rng) -> Floats:
     """Draw the inner sample of a double bootstrap. Sobol points make a modest one enough."""
     w = uniforms(2 ** max(int(np.ceil(np.log2(2 * n))), 11), copula.dim, rng, sobol=True)
-    return form_of(copula).inverse_program()(w, copula.parameters)
+    return spec_of(copula).inverse_program()(w, copula.parameters)
 
 
 def _gaps(gaps: Floats, n: int) -> dict[str, float]:
@@ -42,8 +42,8 @@ def _gaps(gaps: Floats, n: int) -> dict[str, float]:
 
 
 def _empirical(copula: BaseCopula, u: Floats, rng: Rng) -> dict[str, float]:
-    if form_of(copula).closed_cdf:
-        expected = form_of(copula).cdf(u, copula.parameters, 0, None, 1)
+    if spec_of(copula).closed_cdf:
+        expected = spec_of(copula).cdf(u, copula.parameters, 0, None, 1)
     else:
         expected = count_below(reference := _reference(copula, len(u), rng), u) / len(reference)
     return _gaps(count_below(u, u) / len(u) - expected, len(u))
@@ -84,7 +84,7 @@ def _clayton(copula: BaseCopula, u: Floats, rng: Rng) -> dict[str, float]:
     """Compare two estimates of the odds of concordance, which is 1 + theta (Shih's test)."""
     assert isinstance(copula, Vine)
     in_order = copula.structure.edges[0].first == copula.variables[0]
-    signs = vine_form(copula).wiring.forms[0].signs[:: 1 if in_order else -1]
+    signs = vine_spec(copula).wiring.rotated_families[0].signs[:: 1 if in_order else -1]
     totals = _concordances(*(dense_ranks(sign * x) for sign, x in zip(signs, u.T, strict=True)))
     plain, weighted = totals[:, 1] / np.maximum(totals[:, 0], 1e-9)
     return {"cvm": (plain - weighted) ** 2}
@@ -165,8 +165,8 @@ def bootstrap_test(
     kinds = column_kinds("ranks" if margins is None else margins, Schema.of(table))
     if not callable(copula):
         copula = _testable(one_copula(copula), method)
-        kinds = [kinds[j] for j in table.bind(form_of(copula).variables)]
-        table = table.matched(form_of(copula).variables)
+        kinds = [kinds[j] for j in table.bind(spec_of(copula).variables)]
+        table = table.matched(spec_of(copula).variables)
     check_size(table.uniform() if margins is None else table)
     replicas = Replicas(table, kinds)
     estimator = partial(_estimate, copula, table.columns)
@@ -192,7 +192,7 @@ def _testable(copula: BaseCopula, method: str) -> BaseCopula:
     families = [pair.family for pair in copula.pairs.values()] if isinstance(copula, Vine) else []
     if method == "clayton" and families != ["clayton"]:
         raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
-    if form_of(copula).kernel_edges:
+    if spec_of(copula).kernel_edges:
         raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
     return copula
 
@@ -202,7 +202,7 @@ def _estimate(source: Any, columns: Variables, u: Floats) -> tuple[BaseCopula, l
     if not callable(source):
         return estimated(source, u), list(range(len(columns)))
     copula = one_copula(source(labelled(u.copy(), columns)))
-    names = form_of(copula).variables
+    names = spec_of(copula).variables
     if len(names) != len(columns):
         raise ValueError(
             f"The estimator returned a copula of {listed(names)}, but the data have the columns "
@@ -224,7 +224,7 @@ def _replicates(
     for number in numbers:
         rng = np.random.default_rng([root_seed, number])
         draws = uniforms(len(replicas.u), copula.dim, rng)
-        form_of(copula).draw(draws, copula.parameters, {}, rng, 1)
+        spec_of(copula).draw(draws, copula.parameters, {}, rng, 1)
         with collecting():  # doubts about simulated data are not the user's
             fitted, own = estimator(u := replicas.observed(draws[:, np.argsort(order)]))
         found.append(list(_METHODS[method][0](_testable(fitted, method), u[:, own], rng).values()))

@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 
 from .. import copulas
-from ..copulas.base import Competitor, title_of
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.checks import check_choice
+from ..bivariate.pair import PairCopula
+from ..compiler.scales import Scale
+from ..copulas.base import ParametricCopula, title_of
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed, draw_seed
-from ..numerics.scales import Scale
-from ..pairs.pair import PairCopula
 from ..support.arviz_compat import pointwise_elpd
+from ..support.checks import check_choice
 from ..support.filters import keeping_filters
 from ..support.messages import collecting, unused
 from ..support.tasks import map_tasks
 from ..tables.frames import Table, TableLike
-from ..vines.selection import select
+from ..vines.selection.select import select
 from ..vines.vine import Vine
 from .rosenblatt import distances
 
@@ -72,13 +72,13 @@ def contest(
     fits : dict
         If ``return_fits``. They are fits to the copula data, unless a column is discrete.
     """
-    from ..inference.model import Model, engine_of
+    from ..inference.model import Model, compiled_of
 
     check_choice(method, "method", ["mle", "map", "posterior"])
     if sampler and method != "posterior":
         unused("sampler", "unless method='posterior'")
-    predictor = engine_of(Model(data, "independence", margins, progress=progress)).predictor
-    u = Table(predictor.scores(Scale.UNIFORM), predictor.data.columns)
+    model = compiled_of(Model(data, "independence", margins, progress=progress)).model
+    u = Table(model.scores(Scale.UNIFORM), model.data.columns)
     if candidates is None:
         families = "clayton", "gumbel", "frank", "joe"
         candidates = {
@@ -96,7 +96,7 @@ def contest(
         raise ValueError("There are no candidates. Pass some, or leave the argument out.")
     root_seed = draw_seed(seed)
     # Interval cells have no copula data of their own, so each candidate then takes the table.
-    source = (u, "uniform") if predictor.margins.cells.exact.all() else (Table.read(data), margins)
+    source = (u, "uniform") if model.margins.cells.exact.all() else (Table.read(data), margins)
     task = partial(_enter, u, source, method, dict(sampler or {}), root_seed)
     results = map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress)
     rows, fits = zip(*results, strict=True)
@@ -114,7 +114,7 @@ def _title(candidate: Any) -> str:
     plain = str(candidate) if isinstance(candidate, str | list | dict) else "vine"
     return (
         title_of(candidate)
-        if isinstance(candidate, Competitor)
+        if isinstance(candidate, ParametricCopula)
         else getattr(candidate, "__name__", plain)
     )
 
@@ -143,8 +143,12 @@ def _enter(
                 row = {"elpd_loo": elpd.sum(), "elpd_se": elpd.std() * len(elpd) ** 0.5}
             else:
                 fit, row = getattr(model, method)(), {}
-            row |= {"loglik": fit.loglik, "parameters": ensemble_of(fit).freedom, "bic": fit.bic}
-            if ensemble_of(fit).leader.predictor.margins.cells.exact.all():
+            row |= {
+                "loglik": fit.loglik,
+                "parameters": mixture_of(fit).effective_parameters,
+                "bic": fit.bic,
+            }
+            if mixture_of(fit).top_component.model.margins.cells.exact.all():
                 row |= distances(fit, frame).to_dict()
             return row | {"note": " ".join(warnings)}, fit
     except Exception as error:  # whatever one candidate does, the others are still wanted

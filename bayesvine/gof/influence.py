@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ..dependence.lagged import dependence_of
-from ..dependence.serial import long_run_root
-from ..fits.fit import Fit, ensemble_of
+from ..compiler.scales import Scale
+from ..fits.fit import Fit, mixture_of
+from ..likelihood.processes.lagged import dependence_of
 from ..margins.base import Sensitivity
 from ..margins.empirical import Ranks
 from ..multivariate.copula import BaseCopula
-from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
-from ..numerics.scales import Scale
+from ..numerics.serial import long_run_root
+from ..support.arrays import Floats
 
 
 def ranked_columns(copula: BaseCopula, u: Floats) -> np.ndarray:
@@ -36,7 +36,7 @@ def sensitivities(
             Intervals(u[:, j], u[:, j])
         )
     if ranks is None and isinstance(source, Fit):
-        margins = ensemble_of(source).leader.predictor.margins
+        margins = mixture_of(source).top_component.model.margins
         if margins.cells.upper.shape == u.shape and np.allclose(margins.scores(Scale.UNIFORM), u):
             own = zip(copula.variables, margins.marginals, strict=True)
             found = {

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..dependence.lagged import dependence_of
+from ..compiler.assembler import Gradient
+from ..compiler.scales import Scale
 from ..fits.comparison import check_same_scale
-from ..fits.fit import ensemble_of
-from ..multivariate.copula import form_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count
-from ..numerics.jit.assembler import Gradient
-from ..numerics.scales import Scale
+from ..fits.fit import mixture_of
+from ..likelihood.processes.lagged import dependence_of
+from ..multivariate.copula import spec_of
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count
 from ..support.results import HypothesisTest
 from ..tables.frames import TableLike
 from .arguments import copula_and_data
@@ -68,9 +68,7 @@ def likelihood_ratio(
         check_same_scale("The two fits", small, large)
         logliks = [small.loglik, large.loglik]
         sizes = [len(f.parameter_names) for f in (small, large)]
-        rough = [ensemble_of(fit).only("This test").predictor for fit in (small, large)][
-            1
-        ].calibrations
+        rough = [mixture_of(fit).only("This test").model for fit in (small, large)][1].calibrations
         details = {"note": _KNOWN} if rough else {}
     elif df is not None and all(isinstance(side, int | float) for side in (small, large)):
         logliks, sizes, details = [small, large], [0, df], {}
@@ -103,7 +101,9 @@ def _ratios(a: Any, b: Any, u: TableLike, correction: str | None) -> Floats:
     return (
         first.logpdf(x)
         - second.logpdf(y)
-        - cost * (form_of(first).freedom - form_of(second).freedom) / len(x)
+        - cost
+        * (spec_of(first).effective_parameters - spec_of(second).effective_parameters)
+        / len(x)
     )
 
 
@@ -141,7 +141,7 @@ def vuong(
     ratios, (first, x) = _ratios(a, b, u, correction), copula_and_data(a, u)
     second, y = copula_and_data(b, u)
     ours, theirs = (
-        form_of(c)
+        spec_of(c)
         .logpdf_program(Scale.LOGIT)
         .pullback(special.logit(v), c.parameters, 1, Gradient.ALL)[1]
         for c, v in ((first, x), (second, y))
@@ -211,7 +211,7 @@ def white(copula: Any, u: TableLike, *, rescale: bool = False) -> HypothesisTest
     White, H. (1982). Maximum likelihood estimation of misspecified models. Econometrica 50, 1-25.
     """
     copula, x = copula_and_data(copula, u)
-    n, theta, program = len(x), copula.parameters, form_of(copula).logpdf_program()
+    n, theta, program = len(x), copula.parameters, spec_of(copula).logpdf_program()
     lower = np.tril_indices(len(theta))
     if not 0 < len(lower[0]) < n:
         raise ValueError(

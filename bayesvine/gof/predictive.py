@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count, check_fraction
+from ..compiler.scales import Scale
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
-from ..numerics.scales import Scale
-from ..numerics.threads import thread_map
-from ..predictive.ensemble import equal_tails
+from ..prediction.fit_mixture import equal_tails
+from ..support.arrays import Floats
+from ..support.checks import check_count, check_fraction
 from ..support.messages import working
+from ..support.threads import thread_map
 from ..vines.edge import Edge
 
 _STATISTICS = ["tau", "lower_tail", "upper_tail"]
@@ -58,31 +58,33 @@ def predictive_check(
     Gelman, A., Meng, X.-L. and Stern, H. (1996). Posterior predictive assessment of model fitness
     via realized discrepancies. Statistica Sinica 6, 733-807.
     """
-    component = ensemble_of(fit).only("predictive_check")
-    predictor, count = component.predictor, check_count(replicates, "replicates", 2)
-    if predictor.margins.hidden.any():
+    component = mixture_of(fit).only("predictive_check")
+    model, count = component.model, check_count(replicates, "replicates", 2)
+    if model.margins.hidden.any():
         raise ValueError(
             "This check cannot take missing or censored cells, whose ranks are not known. "
             "Use compare, or fit the complete rows."
         )
-    z, root_seed = predictor.scores(Scale.LOGIT), draw_seed(seed)
-    observed = _statistics(z, predictor.case_weights, check_fraction(level, "level"))
+    z, root_seed = model.scores(Scale.LOGIT), draw_seed(seed)
+    observed = _statistics(z, model.case_weights, check_fraction(level, "level"))
     with working("Replicating the data", count, progress) as advance:
 
         def replicate(number: int) -> Floats:
             rng = np.random.default_rng([root_seed, number])
-            walk = component.walk_under(int(rng.integers(len(component.values))), rng, 1, False)
-            u = predictor.dependence.replicate(walk.sampler, uniforms(len(z), z.shape[1], rng))
-            for j in predictor.margins.stepped:  # tied as the data are
-                u[:, j] = special.expit(walk.margins[j].snap(special.logit(u[:, j])).at())
+            simulator = component.simulator_under(
+                int(rng.integers(len(component.values))), rng, 1, False
+            )
+            u = model.dependence.replicate(simulator.sampler, uniforms(len(z), z.shape[1], rng))
+            for j in model.margins.stepped:  # tied as the data are
+                u[:, j] = special.expit(simulator.margins[j].snap(special.logit(u[:, j])).at())
             advance()
-            return _statistics(u, predictor.case_weights, level)
+            return _statistics(u, model.case_weights, level)
 
         null = np.array(thread_map(replicate, range(count), None))
     fewer = np.minimum(np.sum(null >= observed, axis=0), np.sum(null <= observed, axis=0))
     columns = {"observed": observed, "mean": null.mean(axis=0)}
     columns["lower"], columns["upper"] = equal_tails(null, prob)
-    pairs = [str(Edge(pair)) for pair in combinations(predictor.copula.variables, 2)]
+    pairs = [str(Edge(pair)) for pair in combinations(model.copula.variables, 2)]
     index = pd.MultiIndex.from_product([pairs, _STATISTICS], names=["pair", "statistic"])
     return pd.DataFrame(columns | {"pvalue": np.minimum(2 * (fewer + 1) / (count + 1), 1)}, index)
 

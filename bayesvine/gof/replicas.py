@@ -8,9 +8,9 @@ from scipy import special
 from ..margins.base import Marginal
 from ..margins.fitting import Kind, fit_column
 from ..margins.stale import Stale
-from ..numerics.arrays import Floats
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import inside
+from ..support.arrays import Floats
 from ..tables.frames import Table
 from ..tables.observations import pseudo_obs
 
@@ -48,7 +48,7 @@ class Replicas:
 def _continuous(kind: Kind, x: Floats, name: Hashable) -> Marginal:
     """Fit a margin under which the rows are independent and have no ties."""
     try:
-        margin, grain, _ = fit_column(kind, Intervals(x, x))
+        margin, discretisation, _ = fit_column(kind, Intervals(x, x))
     except ValueError as error:
         raise ValueError(f"Column {name!r}: {error}") from None
     if margin.name == "garch":
@@ -56,7 +56,7 @@ def _continuous(kind: Kind, x: Floats, name: Hashable) -> Marginal:
             f"The bootstrap takes no GARCH margin, which column {name!r} has. Pass that margin's "
             "residuals as the column, with a margin such as 'ranks' or 'student'."
         )
-    if grain.stepped or isinstance(margin, Stale):
+    if discretisation.stepped or isinstance(margin, Stale):
         raise ValueError(
             f"The bootstrap needs continuous margins, but the {margin.name} margin of {name!r} "
             "gives single values a probability. Use 'ranks' for that column, which keeps its ties."

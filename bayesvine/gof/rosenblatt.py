@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..multivariate.copula import BaseCopula, form_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice
+from ..multivariate.copula import BaseCopula, spec_of
 from ..numerics.random import inside
+from ..support.arrays import Floats
+from ..support.checks import check_choice
 from ..support.messages import working
 from ..tables.frames import Table, TableLike
 from ..tables.observations import check_distinct, check_size
-from ..vines.exhaustive import all_vines
-from ..vines.growth import Growth, Guide
-from ..vines.selection import Families, chooser
+from ..vines.selection.exhaustive import all_vines
+from ..vines.selection.select import Families, chooser
+from ..vines.sequential_fit import EdgeScorer, SequentialFit
 from ..vines.vine import Vine
 from .arguments import copula_and_data
 
@@ -30,7 +30,7 @@ _BINS = 512
 
 def reduced(copula: BaseCopula, u: Floats) -> Floats:
     """Return the rows' chi-square probabilities, sorted."""
-    z = special.ndtri(inside(form_of(copula).rosenblatt_program()(u, copula.parameters)))
+    z = special.ndtri(inside(spec_of(copula).rosenblatt_program()(u, copula.parameters)))
     return inside(np.sort(special.chdtr(copula.dim, np.sum(z * z, axis=1))))
 
 
@@ -131,9 +131,9 @@ def search_vines(
     measure = STATISTICS[check_choice(statistic, "statistic", STATISTICS)]
     check_size(table)
     check_distinct(table)
-    growth = Growth(table, np.ones(len(table.values)), threads)
-    fit = partial(Guide().fit, choose=chooser(families, criterion))
-    fits = list(all_vines(growth, fit, len(table.columns), progress))
+    sequential = SequentialFit(table, np.ones(len(table.values)), threads)
+    fit = partial(EdgeScorer().fit, choose=chooser(families, criterion))
+    fits = list(all_vines(sequential, fit, len(table.columns), progress))
     with working("Scoring every vine", len(fits), progress) as advance:
 
         def score(vine: Vine) -> float:

@@ -3,8 +3,8 @@
 from numpy.typing import ArrayLike
 
 from ..margins.diagnostics import engle_test, ljung_box_test
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count
+from ..support.arrays import Floats
+from ..support.checks import check_count
 from ..support.results import HypothesisTest
 from ..tables.frames import Table
 from ..tables.observations import check_time_order

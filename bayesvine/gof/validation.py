@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..dependence.serial import mean_errors
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed, draw_seed
-from ..predictive.scores import PARTS, without_density
+from ..numerics.serial import mean_errors
+from ..prediction.scores import PARTS, without_density
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, collecting, warn
 from ..support.tasks import run_tasks
@@ -167,11 +167,11 @@ class _Run:
         with collecting() as warnings:
             try:
                 fit, by_row = self._fitted(model, train, np.random.default_rng([self.seed, fold]))
-                ensemble = ensemble_of(fit)
-                predictors = (one.predictor for one in ensemble.components)
-                if not self.rolling and any(p.in_time or p.dependence.timed for p in predictors):
+                mixture = mixture_of(fit)
+                models = (one.model for one in mixture.components)
+                if not self.rolling and any(p.in_time or p.dependence.timed for p in models):
                     return None
-                part = self.part or PARTS[bool(without_density(ensemble))]
+                part = self.part or PARTS[bool(without_density(mixture))]
                 scores = fit.log_score(
                     self._rows(self.data, test), part, **self._rows(by_row, test)
                 )

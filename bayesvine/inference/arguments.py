@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..dependence.terms import Term
+from ..bivariate.pair import PairCopula
+from ..likelihood.processes.terms import Term
 from ..margins.fitting import Kind
 from ..multivariate.copula import BaseCopula
-from ..pairs.pair import PairCopula
-from ..vines.selection import Families
+from ..vines.selection.select import Families
 from ..vines.structure import Structure
 
 CopulaChoice: TypeAlias = BaseCopula | PairCopula | Structure | Mapping[str, Any] | Families

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats
-from ..numerics.optimise import Objective, climb
+from ..numerics.optimise import Objective, maximise
+from ..support.arrays import Floats
 
 _MOST_STEPS = 150  # evaluations in one climb
 _MOST_GRAFTS = 6
@@ -61,7 +61,9 @@ class Landscape:
     mirrors: Sequence[Sequence[int]]
     rugged: bool = False
 
-    def ascend(self, start: Floats, done: Callable[[Floats], bool] = lambda x: False) -> Summit:
+    def maximise_compiled(
+        self, start: Floats, done: Callable[[Floats], bool] = lambda x: False
+    ) -> Summit:
         """Climb until the best point so far is ``done``, or is the top."""
         unit = np.clip(self.scale / np.median(self.scale), 0.2, 5)
         best, steps = Summit(-np.inf, start), 0
@@ -75,7 +77,7 @@ class Landscape:
             return value, gradient * unit
 
         with suppress(_Stop), np.errstate(all="ignore"):
-            climb(scaled, start / unit, self.box[0] / unit, self.box[1] / unit, 1e-6)
+            maximise(scaled, start / unit, self.box[0] / unit, self.box[1] / unit, 1e-6)
         return best
 
     def rivals(
@@ -97,14 +99,14 @@ class Landscape:
             x = np.where(np.isin(range(len(donor)), places), np.clip(donor, *self.box), home.point)
             return Summit(-np.inf if done(x) else self.objective(x)[0], x)
 
-        ends = [self.ascend(self._possible(start, home.point), done) for start in starts]
+        ends = [self.maximise_compiled(self._possible(start, home.point), done) for start in starts]
         grafts = [graft(places, -home.point) for places in self.mirrors]
         # Among many edges a climb may find a better mode in one, and a worse in another.
         for end in ends:
             strange = ~known(end.point)
             grafts += [graft(own, end.point) for own in self.blocks if strange[list(own)].any()]
         grafts = self._distinct(grafts, home.value - depth)[:_MOST_GRAFTS]
-        ends += [self.ascend(graft.point, done) for graft in grafts]
+        ends += [self.maximise_compiled(graft.point, done) for graft in grafts]
         return self._distinct([end for end in ends if not done(end.point)], home.value - depth)
 
     def _possible(self, start: Floats, home: Floats) -> Floats:

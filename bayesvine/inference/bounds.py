@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats
-from ..numerics.optimise import Peak, unbounded
-from .graph import Engine
-from .objective import Density
+from ..numerics.optimise import Optimum, unbounded
+from ..support.arrays import Floats
+from .graph.compiled_model import CompiledModel
+from .graph.objective import Density
 
 _LADDER = 4.0 ** np.arange(-1, 11)  # moves of a variable, the last of which reaches any end
 _FAR = 3.0  # a logit or a logarithm beyond this may be on its way to an end
@@ -25,8 +25,8 @@ class PriorBounds:
         For the optimiser: the ends of the support, where a variable's transform reaches past them.
     """
 
-    def __init__(self, engine: Engine, density: Density) -> None:
-        self._density, prior = density, engine.stated
+    def __init__(self, compiled: CompiledModel, density: Density) -> None:
+        self._density, prior = density, compiled.stated
         self.box = lower, upper = unbounded(density.parametric)
         self._suspects = np.full(len(lower), prior is None)
         for c in prior.narrowed if prior else ():
@@ -48,17 +48,17 @@ class PriorBounds:
         change = self._parameters(x + step * (np.arange(len(x)) == k)) - here
         return np.sign(change) * (np.abs(change) > 1e-12 * np.abs(here))
 
-    def reached(self, peak: Peak) -> NDArray[np.bool_]:
+    def reached(self, optimum: Optimum) -> NDArray[np.bool_]:
         """Tell which parameters rest on a variable that lies at an end of the support."""
-        x, found = peak.point, np.zeros(len(self._parameters(peak.point)), bool)
+        x, found = optimum.point, np.zeros(len(self._parameters(optimum.point)), bool)
         for k in np.flatnonzero(self._suspects).tolist():
             axis = np.arange(len(x)) == k
             near = [self._density(x + step * axis, False)[0] for step in (-_WALL, _WALL)]
             # A transform puts the end at infinity, and the density still rises toward it.
             rising = abs(x[k]) > _FAR and (
-                self._density(x + 2 * np.sign(x[k]) * axis, False)[0] > peak.value - _SLACK
+                self._density(x + 2 * np.sign(x[k]) * axis, False)[0] > optimum.value - _SLACK
             )
-            if rising or not (peak.free[k] and np.isfinite(near).all()):
+            if rising or not (optimum.free[k] and np.isfinite(near).all()):
                 for step in (-x[k],) if rising else (-_WALL, _WALL):
                     found |= np.abs(self._moves(x, k, step)) > 0
         return found

@@ -12,33 +12,33 @@ import pymc as pm
 from numpy.typing import ArrayLike
 from pymc.printing import str_for_dist
 
-from ..averaging.building import Effort, averaged
-from ..averaging.fit import VineAverage
-from ..averaging.growing import Rules
-from ..dependence.dynamic.settings import Dynamic, read_dynamic
 from ..distributions.notes import notes_of
 from ..fits.estimate import Estimate
-from ..fits.fit import Fit, data_warnings_of, ensemble_of
+from ..fits.fit import Fit, data_warnings_of, mixture_of
 from ..fits.posterior import Posterior
-from ..likelihood.predictor import Predictor
+from ..fits.vine_average import VineAverage
+from ..likelihood.model_spec import ModelSpec
+from ..likelihood.processes.dynamic.settings import Dynamic, read_dynamic
 from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
-from ..numerics.checks import check_choice, check_count
 from ..numerics.random import Seed
-from ..predictive.component import Component
+from ..prediction.model_draws import ModelDraws
+from ..support.checks import check_choice, check_count
 from ..support.display import Block, Displayed, blocks_of
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
 from ..tables.frames import Table, TableLike, listed
-from ..vines.vine import vine_form
+from ..vines.selection.options import Rules
+from ..vines.vine import vine_spec
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
-from .drawing import compiled, draw_posterior, draw_prior
+from .averaging.building import AveragingOptions, averaged
+from .averaging.rules import averaging_rules
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
-from .graph import Engine, Prior
-from .preparation import Recipe, selection_of
-from .request import NUTS, Request
-from .rules import averaging_rules
+from .graph.compiled_model import CompiledModel, Prior
+from .mcmc.drawing import draw_posterior, draw_prior, sampling_model
+from .mcmc.options import NUTS, SamplerOptions
+from .preparation import ModelOptions, selection_of
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
@@ -127,7 +127,7 @@ class Model(Displayed):
         progress: bool = True,
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
-        self._recipe = Recipe(
+        self._options = ModelOptions(
             margins,
             bool(joint),
             missing,
@@ -139,31 +139,31 @@ class Model(Displayed):
             read_dynamic(dynamic),
             response,
         )
-        self._recipe.check_response(copula)
+        self._options.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         with recording() as self._heard:
-            predictor = self._recipe.prepare(data, copula, censored, covariates, weights)
-        self._engine = Engine(predictor, prior)
+            model = self._options.prepare(data, copula, censored, covariates, weights)
+        self._compiled = CompiledModel(model, prior)
         self._given = {"copula": copula, "censored": censored, "covariates": covariates}
         if prior is not None:
             self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
 
     @property
-    def _predictor(self) -> Predictor:
-        return self._engine.predictor
+    def _model(self) -> ModelSpec:
+        return self._compiled.model
 
     @property
     def copula(self) -> BaseCopula:
         """The copula, with the first estimates from which every fit starts."""
-        return self._predictor.copula
+        return self._model.copula
 
     @property
     def margins(self) -> dict[Hashable, Margin]:
         """The margin of each column, as it was fitted on its own."""
         return dict(
             zip(
-                self._predictor.data.columns,
-                map(as_margin, self._predictor.margins.marginals),
+                self._model.data.columns,
+                map(as_margin, self._model.margins.marginals),
                 strict=True,
             )
         )
@@ -171,7 +171,7 @@ class Model(Displayed):
     @property
     def pymc(self) -> pm.Model:
         """The PyMC model."""
-        return self._engine.own.graph.model
+        return self._compiled.own.graph.pymc
 
     def with_data(
         self,
@@ -197,18 +197,18 @@ class Model(Displayed):
         -------
         Model
         """
-        other, (table, recipe) = copy.copy(self), self._recipe.for_other(self._predictor.data, data)
+        other, (table, options) = copy.copy(self), self._options.for_other(self._model.data, data)
         with recording() as other._heard:
             weights = self._weights_for(table) if weights is None else weights
-            predictor = recipe.prepare(table, self.copula, censored, covariates, weights)
-        other._recipe = recipe
-        other._engine = Engine(predictor, self._engine.prior, self._engine.functions)
+            model = options.prepare(table, self.copula, censored, covariates, weights)
+        other._options = options
+        other._compiled = CompiledModel(model, self._compiled.prior, self._compiled.functions)
         other._given = self._given | {"censored": censored, "covariates": covariates}
         return other
 
     def _weights_for(self, table: Table) -> ArrayLike | None:
-        own = self._predictor.given_weights
-        if own is None or len(table.values) == len(self._predictor.data.values):
+        own = self._model.given_weights
+        if own is None or len(table.values) == len(self._model.data.values):
             return own
         warn(
             f"The model's weights are for {len(own)} rows, so these {len(table.values)} rows count "
@@ -253,7 +253,7 @@ class Model(Displayed):
         """
         check_choice(se, "se", ERRORS)
         with working("Maximising the likelihood", None, self._shows(progress)):
-            fit = maximum_likelihood(self._predictor, self._engine.likelihood(), se)
+            fit = maximum_likelihood(self._model, self._compiled.likelihood(), se)
             return self._announced(_checked(fit))
 
     @keeping_filters
@@ -271,13 +271,13 @@ class Model(Displayed):
         -------
         Estimate
         """
-        if not self._predictor.size:
+        if not self._model.size:
             estimate = self.mle()
             estimate.method = "map"
             return estimate
-        density, start = compiled(self._engine, self._shows(progress))
+        density, start = sampling_model(self._compiled, self._shows(progress))
         with working("Maximising the posterior", None, self._shows(progress)):
-            fit = maximum_posterior(self._engine, density, start, calibrate)
+            fit = maximum_posterior(self._compiled, density, start, calibrate)
             return self._announced(_checked(fit))
 
     @keeping_filters
@@ -349,10 +349,10 @@ class Model(Displayed):
         """
         rng, shows = np.random.default_rng(seed), self._shows(progress)
         limits = {"max_draws": max_draws, "max_seconds": max_seconds}
-        asked = Request.read(
+        asked = SamplerOptions.read(
             method, draws, chains, tune=tune, target_accept=target_accept, **limits
         )
-        fit = draw_posterior(self._engine, asked, rng, calibrate, threads, shows)
+        fit = draw_posterior(self._compiled, asked, rng, calibrate, threads, shows)
         return self._announced(_checked(fit))
 
     @keeping_filters
@@ -361,8 +361,8 @@ class Model(Displayed):
         seed: Seed = None,
         *,
         structures: int | None = None,
-        members: int = Effort.members,
-        draws: int = Effort.draws,
+        members: int = AveragingOptions.members,
+        draws: int = AveragingOptions.draws,
         calibrate: bool = True,
         executor: Executor | None = None,
         threads: int | None = None,
@@ -409,11 +409,11 @@ class Model(Displayed):
         Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average Bayesian
         predictive distributions. Bayesian Analysis 13, 917-1007.
         """
-        effort = Effort(
+        options = AveragingOptions(
             structures, members, draws, calibrate, executor, threads, self._shows(progress)
         )
         rng = np.random.default_rng(seed)
-        return self._announced(averaged(self._predictor, rules_for(self), effort, rng))
+        return self._announced(averaged(self._model, rules_for(self), options, rng))
 
     @keeping_filters
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
@@ -432,19 +432,21 @@ class Model(Displayed):
             Its `~Posterior.simulate`, `~Posterior.dependence` and forecasts show what the prior
             implies. Margins that are fitted first are those of the data.
         """
-        run = draw_prior(self._engine, check_count(draws, "draws", 10), np.random.default_rng(seed))
-        component = Component(self._predictor, self._predictor.completed(run.flat))
+        run = draw_prior(
+            self._compiled, check_count(draws, "draws", 10), np.random.default_rng(seed)
+        )
+        component = ModelDraws(self._model, self._model.completed(run.flat))
         return self._noted(Posterior(component, run))
 
     def _shows(self, progress: bool | None) -> bool:
-        return self._recipe.progress if progress is None else progress
+        return self._options.progress if progress is None else progress
 
     def _blocks(self) -> list[Block]:
         notes = notes_of(self.pymc).lines
-        data, margins, checks = self._predictor.data, self._predictor.margins, None
+        data, margins, checks = self._model.data, self._model.margins, None
         if any(marginal.name == "garch" for marginal in margins.marginals):
             checks = margin_checks(margins.marginals, margins.cells, data.columns)
-        numbered = self._predictor.column_variables != self._predictor.form.variables
+        numbered = self._model.column_variables != self._model.copula_spec.variables
         priors = [
             f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
             for rv in self.pymc.free_RVs
@@ -455,31 +457,31 @@ class Model(Displayed):
             *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
             *blocks_of(self.copula),
             *[f"Its variables, in order, are the columns {listed(data.columns)}."] * numbered,
-            *self._predictor.dependence.notes(),
+            *self._model.dependence.notes(),
             "Priors:",
             *(priors or ["  none, as there are no parameters"]),
         ]
 
 
 def _checked(fit: AnyFit) -> AnyFit:
-    fit.warnings += ensemble_of(fit).leader.predictor.rows.complaints(fit.integration_error)
+    fit.warnings += mixture_of(fit).top_component.model.rows.warnings(fit.integration_error)
     return fit
 
 
-def engine_of(model: Model) -> Engine:
+def compiled_of(model: Model) -> CompiledModel:
     """Return a model's predictor and its compiled functions."""
-    return model._engine
+    return model._compiled
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
     """Return the arguments that make a model, but for its data."""
-    return vars(model._recipe) | model._given | {"prior": model._engine.prior}
+    return vars(model._options) | model._given | {"prior": model._compiled.prior}
 
 
 def rules_for(model: Model) -> Rules:
     """Return what a model allows the vines of an average."""
-    engine = engine_of(model)
+    compiled = compiled_of(model)
     selection = selection_of(model._given["copula"])
-    if model._recipe.response is not None:  # its trees stay
-        selection = {**(selection or {}), "structure": vine_form(model.copula).structure}
-    return averaging_rules(engine.predictor, selection, engine.prior)
+    if model._options.response is not None:  # its trees stay
+        selection = {**(selection or {}), "structure": vine_spec(model.copula).structure}
+    return averaging_rules(compiled.model, selection, compiled.prior)

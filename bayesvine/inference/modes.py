@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..copulas.elliptical_forms import GaussianForm
-from ..fits.run import MODE_SHARE
+from ..copulas.elliptical_specs import GaussianSpec
 from ..likelihood.labels import alias_of
-from ..likelihood.predictor import Predictor
-from ..multivariate.form import Form
-from ..numerics.arrays import Floats
-from ..numerics.optimise import Objective, Peak, curvature, find_peak, unbounded
+from ..likelihood.model_spec import ModelSpec
+from ..multivariate.spec import CopulaSpec
+from ..numerics.optimise import Objective, Optimum, curvature, find_optimum, unbounded
+from ..support.arrays import Floats
 from ..vines.edge import Edge
-from ..vines.form import VineForm
+from ..vines.edge_posterior import MODE_SHARE
+from ..vines.spec import VineSpec
 from .ascents import Landscape, Summit, dispersed
-from .guided.coordinates import Coordinates
-from .objective import Density
+from .graph.coordinates import VariableRoles
+from .graph.objective import Density
 
 _DEPTH = 10.0  # a mode whose log-density is this far below the best would have to be vast
 _FEW = 15  # coordinates that one start disperses fully
@@ -34,51 +34,54 @@ _GAIN = 0.1  # by which a mode must be higher for an optimiser to move
 _MOST_WEIGHED, _WIDEST, _POINTS = 4, 24, 64  # modes, coordinates of one, and its random points
 
 
-def highest_likelihood(predictor: Predictor, loglik: Objective, start: Floats) -> Peak:
+def highest_likelihood(model: ModelSpec, loglik: Objective, start: Floats) -> Optimum:
     """Maximise a function of the search box."""
-    space, blocks = predictor.space, defaultdict(list)
-    for k, label in enumerate(map(alias_of, predictor.specification)):
+    space, blocks = model.space, defaultdict(list)
+    for k, label in enumerate(map(alias_of, model.specification)):
         blocks[label.rpartition(":")[0] or label].append(k)
-    land = _landscape(predictor.form, loglik, (space.lower, space.upper), blocks)
+    land = _landscape(model.copula_spec, loglik, (space.lower, space.upper), blocks)
     low, high = np.clip(land.box, -2.5, 2.5)
-    margins = np.arange(len(start)) >= predictor.slices["coefficients"].stop
+    margins = np.arange(len(start)) >= model.slices["coefficients"].stop
 
     def starts(count: int, home: Floats) -> Floats:
         wide = 0.5 * (low + high + (high - low) * dispersed(count, len(home)))
         return np.where(margins, home, _tempered(wide, home))
 
-    return _highest(land, start, starts, _sound(predictor, space.natural))
+    return _highest(land, start, starts, _sound(model, space.natural))
 
 
 def highest_posterior(
-    predictor: Predictor, density: Density, start: Floats, box: tuple[Floats, Floats]
-) -> Peak:
+    model: ModelSpec, density: Density, start: Floats, box: tuple[Floats, Floats]
+) -> Optimum:
     """Maximise a posterior density without the Jacobian of its transforms."""
-    objective, blocks = partial(density, jacobian=False), Coordinates.of(density).blocks
-    land = _landscape(predictor.form, objective, box, blocks)
-    sound = _sound(predictor, lambda x: density.expand(x)[0])
+    objective, blocks = partial(density, jacobian=False), VariableRoles.of(density).blocks
+    land = _landscape(model.copula_spec, objective, box, blocks)
+    sound = _sound(model, lambda x: density.expand(x)[0])
     return _highest(land, start, partial(_starts, density), sound)
 
 
 def _landscape(
-    form: Form, objective: Objective, box: tuple[Floats, Floats], blocks: Mapping[Any, list[int]]
+    spec: CopulaSpec,
+    objective: Objective,
+    box: tuple[Floats, Floats],
+    blocks: Mapping[Any, list[int]],
 ) -> Landscape:
     """Describe a function whose ``blocks`` are labelled by edge, and begin with its strength.
 
     Data that leave the sign of a dependence open have a mode for each. The other differs in that
     edge alone, or in all those of one variable.
     """
-    if isinstance(form, VineForm):
-        edges = [edge for edge, own, _ in form.wiring.owned() if own.family.signed]
+    if isinstance(spec, VineSpec):
+        edges = [edge for edge, own, _ in spec.wiring.owned() if own.family.signed]
     else:
-        edges = list(map(Edge, combinations(form.variables, 2)))
+        edges = list(map(Edge, combinations(spec.variables, 2)))
     labelled = ((e, blocks.get(str(e)) or blocks.get(f"{e}:rho")) for e in edges)
     signs = {edge: block[0] for edge, block in labelled if block}
     mirrors: list[tuple[int, ...]] = [(k,) for k in signs.values()]
-    mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in form.variables]
+    mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in spec.variables]
     size = len(box[0])
     # In the other copulas, many parameters can stand in for each other.
-    rugged = not isinstance(form, VineForm | GaussianForm) and 2 < size <= 2 * _FEW
+    rugged = not isinstance(spec, VineSpec | GaussianSpec) and 2 < size <= 2 * _FEW
     return Landscape(objective, box, np.ones(size), [*blocks.values()], sorted({*mirrors}), rugged)
 
 
@@ -86,45 +89,49 @@ def _highest(
     land: Landscape,
     start: Floats,
     starts: Callable[[int, Floats], Floats],
-    sound: Callable[[Floats, Peak], bool],
-) -> Peak:
+    sound: Callable[[Floats, Optimum], bool],
+) -> Optimum:
     """Go from the peak above ``start`` to any higher one."""
     objective, box = land.objective, land.box
-    peak, reach = find_peak(objective, start, *box), 0.5 if land.rugged else 2
+    optimum, reach = find_optimum(objective, start, *box), 0.5 if land.rugged else 2
     for _ in range(3 * bool(len(start))):
         # A flat direction may be that of a saddle between two modes.
-        sd = np.where(peak.flat, 0.25, np.where(peak.free, np.diag(peak.covariance) ** 0.5, 0.05))
+        sd = np.where(
+            optimum.flat, 0.25, np.where(optimum.free, np.diag(optimum.covariance) ** 0.5, 0.05)
+        )
 
-        def known(x: Floats, centre: Floats = peak.point, sd: Floats = sd) -> Any:
+        def known(x: Floats, centre: Floats = optimum.point, sd: Floats = sd) -> Any:
             return np.abs(x - centre) <= reach * sd
 
-        land, home = replace(land, scale=np.clip(sd, 1e-6, 1)), Summit(peak.value, peak.point)
-        found = land.rivals(home, starts(_STARTS, peak.point), known, _DEPTH)
+        land, home = replace(land, scale=np.clip(sd, 1e-6, 1)), Summit(optimum.value, optimum.point)
+        found = land.rivals(home, starts(_STARTS, optimum.point), known, _DEPTH)
         # Where there are two modes, there are often more.
         if land.rugged or (found and len(start) <= _FEW):
-            found += land.rivals(home, starts(_MORE_STARTS, peak.point), known, _DEPTH)
+            found += land.rivals(home, starts(_MORE_STARTS, optimum.point), known, _DEPTH)
             found.sort(key=lambda rival: -rival.value)
-        rivals = [rival for rival in found if rival.value > peak.value + _GAIN]
-        peaks = (find_peak(objective, r.point, *box) for r in rivals if sound(r.point, peak))
+        rivals = [rival for rival in found if rival.value > optimum.value + _GAIN]
+        peaks = (find_optimum(objective, r.point, *box) for r in rivals if sound(r.point, optimum))
         # A likelihood may rise without limit, and that is no mode.
-        if not (better := next((p for p in peaks if p.converged and sound(p.point, peak)), None)):
+        if not (
+            better := next((p for p in peaks if p.converged and sound(p.point, optimum)), None)
+        ):
             break
-        peak = better
-    return peak
+        optimum = better
+    return optimum
 
 
 def _sound(
-    predictor: Predictor, parameters: Callable[[Floats], Floats]
-) -> Callable[[Floats, Peak], bool]:
+    model: ModelSpec, parameters: Callable[[Floats], Floats]
+) -> Callable[[Floats, Optimum], bool]:
     """Return a test that a point has no spike on a few rows that a peak has not."""
-    form, rows = predictor.form, float(predictor.case_weights.sum())
-    edges = form.wiring.owned() if isinstance(form, VineForm) else []
+    spec, rows = model.copula_spec, float(model.case_weights.sum())
+    edges = spec.wiring.owned() if isinstance(spec, VineSpec) else []
 
     def spikes(x: Floats) -> set[Any]:
         theta = parameters(x)
         return {edge for edge, own, at in edges if own.family.spurious(theta[list(at)], rows)}
 
-    return lambda x, peak: spikes(x) <= spikes(peak.point)
+    return lambda x, optimum: spikes(x) <= spikes(optimum.point)
 
 
 def _starts(density: Density, count: int, home: Floats) -> Floats:
@@ -145,7 +152,7 @@ def _tempered(starts: Floats, home: Floats) -> Floats:
     return np.where(far, starts, home + 0.1 * (starts - home))
 
 
-def missed_mode(form: Form, density: Density, points: Floats) -> dict[str, Any]:
+def missed_mode(spec: CopulaSpec, density: Density, points: Floats) -> dict[str, Any]:
     """Describe the heaviest mode that lies outside some draws, if it has weight enough to matter.
 
     ``points`` may end with hidden cells, which the density has integrated out.
@@ -153,10 +160,12 @@ def missed_mode(form: Form, density: Density, points: Floats) -> dict[str, Any]:
     points = points[:, : len(density.logits)]
     size, sd = points.shape[1], np.maximum(points.std(axis=0), 1e-9)
     least, low, high, most = np.quantile(points, [0.002, 0.05, 0.95, 0.998], axis=0)
-    land = _landscape(form, density, unbounded(sd), Coordinates.of(density).blocks)
+    land = _landscape(spec, density, unbounded(sd), VariableRoles.of(density).blocks)
     land = replace(land, scale=sd)
     some = points[:: -(-len(points) // 8)]
-    home = land.ascend(max(some, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf)))
+    home = land.maximise_compiled(
+        max(some, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
+    )
 
     def known(x: Floats) -> Any:
         return ((low <= x) & (x <= high)) | (np.abs(x - home.point) < sd)

@@ -8,27 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dependence.dynamic.preparation import moving_copula
-from ..dependence.dynamic.settings import Dynamic
-from ..dependence.lagged import dependence_of
-from ..dependence.selection import VaryingGuide
-from ..dependence.varying import Varying, read_covariates
-from ..intervals.completion import completed
-from ..likelihood.anchoring import anchored
+from ..bivariate.pair import PairCopula
+from ..compiler.scales import Scale
+from ..likelihood.intervals.missing import correct_for_missing
 from ..likelihood.margins import JointMargins, Margins
-from ..likelihood.predictor import Predictor
+from ..likelihood.model_spec import ModelSpec
+from ..likelihood.processes.dynamic.preparation import recursive_copula
+from ..likelihood.processes.dynamic.settings import Dynamic
+from ..likelihood.processes.lagged import dependence_of
+from ..likelihood.processes.selection import VaryingScorer
+from ..likelihood.processes.varying import Varying, read_covariates
+from ..likelihood.quadrature import recentre_quadrature
 from ..margins.base import Marginal
 from ..margins.fitting import Kind, column_kinds, fit_column, is_count
-from ..margins.garch import GarchMarginal
-from ..margins.garch_kind import EMPIRICAL, Garch
+from ..margins.garch.marginal import GarchMarginal
+from ..margins.garch.settings import EMPIRICAL, Garch
 from ..margins.parametric import Estimated
 from ..margins.stale import Stale
 from ..multivariate.copula import BaseCopula, estimated, rebuilt
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count
 from ..numerics.intervals import OPEN, Intervals
-from ..numerics.scales import Scale
-from ..pairs.pair import PairCopula
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count
 from ..support.display import counted
 from ..support.filters import keeping_filters
 from ..support.messages import DataWarning, unused, warn
@@ -45,17 +45,17 @@ from ..tables.observations import (
 )
 from ..tables.schema import Schema
 from ..tables.weights import read_row_weights
-from ..vines.growth import Guide
 from ..vines.markov import MarkovVine, select_markov
-from ..vines.response import select_response
-from ..vines.selection import select
+from ..vines.selection.response import select_response
+from ..vines.selection.select import select
+from ..vines.sequential_fit import EdgeScorer
 from ..vines.structure import Structure
-from ..vines.vine import Vine, as_copula, vine_form
+from ..vines.vine import Vine, as_copula, vine_spec
 from .arguments import MarginChoice, Variation
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ModelOptions:
     """`Model`'s arguments that say how to treat a table."""
 
     margins: MarginChoice
@@ -72,7 +72,7 @@ class Recipe:
     @keeping_filters
     def prepare(
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
-    ) -> Predictor:
+    ) -> ModelSpec:
         """Check everything, fit the margins, and then the copula."""
         copula = as_copula(copula) if _is_copula(copula) else copula
         lags = self._lags(copula)
@@ -83,8 +83,8 @@ class Recipe:
         given = table
         table, limits, above, kept = self._cells(table, censored)
         weights = None if weights is None else _row_weights(weights, given, kept, lags)
-        known_form = all(kind == "uniform" for kind in kinds) and _is_copula(copula)
-        check_size(table, lags + (2 if known_form else FEWEST_ROWS), columns=1 if lags else 2)
+        known_spec = all(kind == "uniform" for kind in kinds) and _is_copula(copula)
+        check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
         table, kinds = self._labelled(table, kinds, lags)
         margins = self._margins(table, limits, above, kinds, lags)
         cells = margins.cells
@@ -101,26 +101,28 @@ class Recipe:
             _check_dynamic(table, cells, lags, self.varying)
             each = np.ones(len(u.values)) if weights is None else weights
             choose = partial(self._copula, copula, u, 0, weights)
-            copula, moving = moving_copula(copula, self.dynamic, u, each, choose)
-            return Predictor(copula, table, margins, moving, weights)
-        guide = None
+            copula, moving = recursive_copula(copula, self.dynamic, u, each, choose)
+            return ModelSpec(copula, table, margins, moving, weights)
+        scorer = None
         if known is not None:
             known = known.iloc[kept].reset_index(drop=True)
             rows = slice(None) if weights is None else weights > 0
             z = margins.scores(Scale.NORMAL)
-            guide = VaryingGuide(self.varying, table.columns, known[rows], z[rows])
-        copula = self._copula(copula, u, lags, weights, guide)
+            scorer = VaryingScorer(self.varying, table.columns, known[rows], z[rows])
+        copula = self._copula(copula, u, lags, weights, scorer)
         if known is None:
-            return anchored(Predictor(copula, table, margins, dependence_of(copula), weights))
+            return recentre_quadrature(
+                ModelSpec(copula, table, margins, dependence_of(copula), weights)
+            )
         dependence = Varying(copula, self.varying, known, z)
         if not dependence.simplified and (self.joint or not cells.exact.all()):
             raise ValueError(
                 "An edge can depend on its given variables only if their scores are fixed. "
                 "Use joint=False, and data without missing, censored or discrete cells."
             )
-        return anchored(Predictor(copula, table, margins, dependence, weights))
+        return recentre_quadrature(ModelSpec(copula, table, margins, dependence, weights))
 
-    def for_other(self, own: Table, data: TableLike) -> tuple[Table, "Recipe"]:
+    def for_other(self, own: Table, data: TableLike) -> tuple[Table, "ModelOptions"]:
         """Return other rows with the columns in a model's order, and what gives each its margin."""
         table, margins = Table.read(data), self.margins
         if own.passed and isinstance(margins, Sequence) and not isinstance(margins, str):
@@ -200,15 +202,15 @@ class Recipe:
                 raise ValueError(f"Column {name!r}: {error}") from None
             if self.joint:
                 _check_joint(columns[-1].marginal, name)
-        marginals, grains, each = zip(*columns, strict=True)
+        marginals, discretisations, each = zip(*columns, strict=True)
         together, cells = JointMargins if self.joint else Margins, Intervals.side_by_side(each)
-        margins = together(marginals, cells, grains)
+        margins = together(marginals, cells, discretisations)
         ends = margins.log_odds
         impossible = (ends.lower >= ends.upper) & (~cells.exact | (np.abs(ends.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
         if lags or not cells.missing.any():
             return margins
-        return together(completed(columns, self.progress), cells, grains)
+        return together(correct_for_missing(columns, self.progress), cells, discretisations)
 
     def _lags(self, copula: Any) -> int:
         lags = check_count(self.lags, "lags")
@@ -228,10 +230,10 @@ class Recipe:
         return lags
 
     def _copula(
-        self, copula: Any, u: Table, lags: int, weights: Floats | None, guide: Guide | None
+        self, copula: Any, u: Table, lags: int, weights: Floats | None, scorer: EdgeScorer | None
     ) -> BaseCopula:
         if isinstance(copula, Vine) and isinstance(u, CellTable):
-            return rebuilt(copula, *vine_form(copula).refitted(u))
+            return rebuilt(copula, *vine_spec(copula).refitted(u))
         if isinstance(copula, BaseCopula):
             return estimated(copula, windows(u.values, lags))
         options = {"progress": self.progress, **(selection_of(copula) or {}), "weights": weights}
@@ -241,7 +243,7 @@ class Recipe:
             return select_response(u, self.response, options)
         if isinstance(structure := options.get("structure"), Structure):  # matched already
             u = replace(u, columns=tuple(structure.variables))
-        return select(u, **options, _guide=guide)
+        return select(u, **options, _scorer=scorer)
 
 
 def selection_of(copula: Any) -> Mapping[str, Any] | None:

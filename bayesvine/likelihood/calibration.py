@@ -14,20 +14,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..dependence.serial import block_weights, long_run_root
 from ..margins.base import Sensitivity
-from ..numerics.arrays import Floats
 from ..numerics.optimise import jacobian
-from ..numerics.threads import thread_map
-from .predictor import Predictor
+from ..numerics.serial import block_weights, long_run_root
+from ..support.arrays import Floats
+from ..support.threads import thread_map
+from .model_spec import ModelSpec
 
 _STEP = 1e-4
 
 
-def bootstrap_weights(predictor: Predictor, seed: int, draw: int) -> Floats:
+def bootstrap_weights(model: ModelSpec, seed: int, draw: int) -> Floats:
     """Return one draw's weights on the rows."""
     rng = np.random.default_rng([seed, draw])
-    return block_weights(rng, len(predictor.data.values), predictor.block_length)
+    return block_weights(rng, len(model.data.values), model.block_length)
 
 
 def in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
@@ -41,9 +41,9 @@ def in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
 class Calibration:
     """The influence of each row on a fit, through the margins."""
 
-    def __init__(self, predictor: Predictor, threads: int | None = None) -> None:
+    def __init__(self, model: ModelSpec, threads: int | None = None) -> None:
         self.threads = threads
-        self.predictor, self.space, self.n = predictor, predictor.space, len(predictor.data.values)
+        self.model, self.space, self.n = model, model.space, len(model.data.values)
 
     @property
     def correlated(self) -> bool:
@@ -51,30 +51,30 @@ class Calibration:
 
         A margin that is corrected for missing cells rests on the dependence, as the scores do.
         """
-        return self.predictor.block_length > 1 or bool(self.predictor.margins.cells.missing.any())
+        return self.model.block_length > 1 or bool(self.model.margins.cells.missing.any())
 
     @cached_property
     def _sensitivities(self) -> dict[int, Sensitivity]:
-        margins = self.predictor.margins
+        margins = self.model.margins
         marginals = margins.marginals if margins.calibrations else ()
         found = {j: m.sensitivity(margins.cells.column(j)) for j, m in enumerate(marginals)}
         return {j: function for j, function in found.items() if function is not None}
 
     def _rows(self, estimated: Floats) -> Floats:
         """Return each row's own log-likelihood, and then its tilt of the total."""
-        predictor, rows = self.predictor, np.zeros((2, self.n))
-        values, own = predictor.completed(estimated), rows[0, predictor.dependence.lags :]
-        if not predictor.margins.calibrations:
-            own[:] = predictor.pointwise(values)
+        model, rows = self.model, np.zeros((2, self.n))
+        values, own = model.completed(estimated), rows[0, model.dependence.lags :]
+        if not model.margins.calibrations:
+            own[:] = model.pointwise(values)
             return rows.ravel()
-        terms, lower, upper = predictor.rows.slopes(
-            predictor.margins.log_odds, predictor.theta(values), predictor.case_weights
+        terms, lower, upper = model.rows.slopes(
+            model.margins.log_odds, model.theta(values), model.case_weights
         )
-        own[:] = terms * predictor.case_weights
-        rows[1] = self.tilt(lower, upper)
+        own[:] = terms * model.case_weights
+        rows[1] = self.margin_influence(lower, upper)
         return rows.ravel()
 
-    def tilt(self, lower: Floats, upper: Floats) -> Floats:
+    def margin_influence(self, lower: Floats, upper: Floats) -> Floats:
         """Return each row's influence on a function that has these slopes in the cells' ends."""
         total = np.zeros(self.n)
         for j, sensitivity in self._sensitivities.items():
@@ -84,15 +84,15 @@ class Calibration:
 
     @cached_property
     def _perturbed(self) -> dict[int, Callable[[Floats], Floats]]:
-        margins = self.predictor.margins
+        margins = self.model.margins
         own = enumerate(margins.marginals)
         return {j: m.perturbed(margins.cells.column(j)) for j, m in own if len(m.values)}
 
     def margins_under(self, weights: Floats) -> Floats:
         """Return the first estimates, with the margins that these weights on the rows give."""
-        values = self.predictor.start.copy()
+        values = self.model.start.copy()
         for j, perturbed in self._perturbed.items():
-            values[self.predictor.slices[j]] = perturbed(weights)
+            values[self.model.slices[j]] = perturbed(weights)
         return values
 
     def scores(self, point: Floats) -> tuple[Floats, Floats]:
@@ -114,13 +114,17 @@ class Calibration:
         slopes = np.reshape(thread_map(slope, range(len(point)), self.threads), (-1, 2 * self.n))
         return np.split(slopes.T, 2)
 
-    def stretch(self, scores: Floats, tilts: Floats, narrow: Floats, found: Floats) -> Floats:
+    def stretch(
+        self, scores: Floats, margin_influences: Floats, narrow: Floats, found: Floats
+    ) -> Floats:
         """Return the factors that take variances from ``found`` to what `correlated` rows imply.
 
-        The rows' influences are ``scores`` and ``tilts``. The variances ``narrow`` allow for the
-        prior and for independent scores, and are never reduced.
+        The rows' influences are ``scores`` and ``margin_influences``. The variances ``narrow``
+        allow for the prior and for independent scores, and are never reduced.
         """
-        total = np.sum(long_run_root(scores + tilts, self.predictor.block_length) ** 2, axis=0)
+        total = np.sum(
+            long_run_root(scores + margin_influences, self.model.block_length) ** 2, axis=0
+        )
         target = narrow + np.maximum(total - np.sum(scores**2, axis=0), 0)
         return np.sqrt(target / np.maximum(found, 1e-300))
 
@@ -139,16 +143,16 @@ class Calibration:
         The moves are made in ``x``, which is overwritten. It holds the draws on a scale without
         bounds, which ``from_free`` maps to parameters that the prior allows.
         """
-        predictor = self.predictor
+        model = self.model
         own, moves = self._responses(in_pieces(self.space.working, draws), x)
         narrow = x.var(axis=0)
-        values = predictor.completed(draws)
+        values = model.completed(draws)
         for k in range(len(x)):
-            weights = bootstrap_weights(predictor, seed, k)
+            weights = bootstrap_weights(model, seed, k)
             x[k] += (weights - 1) @ moves
             values[k] = self.margins_under(weights)
         if self.correlated:
             middle = x.mean(axis=0)
             x = middle + (x - middle) * self.stretch(own, moves, narrow, x.var(axis=0))
-        values[:, : predictor.size] = from_free(x)
+        values[:, : model.size] = from_free(x)
         return values

@@ -4,41 +4,41 @@ from functools import partial
 
 import numpy as np
 
-from ..families.nonparametric.kernel import KernelFamily
-from ..families.rotation import Rotated
-from ..families.sample import Sample
-from ..numerics.arrays import Floats
-from ..numerics.scales import Scale
-from ..pairs.fitting import Fitted, fit_pair
+from ..bivariate.fitting import Fitted, fit_pair
+from ..bivariate.nonparametric.kernel import KernelFamily
+from ..bivariate.rotation import Rotated
+from ..bivariate.sample import Sample
+from ..compiler.scales import Scale
+from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.frames import Table
 from ..vines.edge import Edge
-from ..vines.form import VineForm
-from ..vines.growth import Growth
-from .predictor import Predictor
+from ..vines.sequential_fit import SequentialFit
+from ..vines.spec import VineSpec
+from .model_spec import ModelSpec
 from .rows import row_likelihood
 
 _FOLDS = 10
 
 
-def optimism(predictor: Predictor) -> Floats:
+def optimism(model: ModelSpec) -> Floats:
     """Return how much each row's log-likelihood owes to its own part in the kernel estimates."""
-    form, weights = predictor.form, predictor.case_weights
+    spec, weights = model.copula_spec, model.case_weights
     excess = np.zeros(len(weights))
-    if not (isinstance(form, VineForm) and form.kernel_edges):
+    if not (isinstance(spec, VineSpec) and spec.kernel_edges):
         return excess
-    u, theta = predictor.copula_data(scale=Scale.LOGIT), predictor.copula.parameters
-    refitted = partial(_refitted, form, theta, u)
+    u, theta = model.copula_data(scale=Scale.LOGIT), model.copula.parameters
+    refitted = partial(_refitted, spec, theta, u)
 
-    def logpdf(other: VineForm, rows: np.ndarray | slice) -> Floats:
-        own = row_likelihood(other, predictor.dependence, predictor.margins, by_row)
-        return own.pointwise(predictor.margins.log_odds, by_row)[rows]
+    def logpdf(other: VineSpec, rows: np.ndarray | slice) -> Floats:
+        own = row_likelihood(other, model.dependence, model.margins, by_row)
+        return own.pointwise(model.margins.log_odds, by_row)[rows]
 
-    by_row = predictor.theta(predictor.start)
-    own, afresh = (logpdf(v, slice(None)) for v in (form, refitted(weights)))
+    by_row = model.theta(model.start)
+    own, afresh = (logpdf(v, slice(None)) for v in (spec, refitted(weights)))
     if np.abs(own - afresh).mean() > 0.01:
         warn(
-            f"The kernel copula of {'; '.join(form.kernel_edges)} was estimated from other rows. "
+            f"The kernel copula of {'; '.join(spec.kernel_edges)} was estimated from other rows. "
             "If it has seen some of these, leave-one-out favours it. Compare it on new rows.",
             ConvergenceWarning,
         )
@@ -51,15 +51,15 @@ def optimism(predictor: Predictor) -> Floats:
     return excess * weights
 
 
-def _refitted(form: VineForm, theta: Floats, u: Table, weights: Floats) -> VineForm:
+def _refitted(spec: VineSpec, theta: Floats, u: Table, weights: Floats) -> VineSpec:
     """Estimate the kernel edges again, and keep the others."""
     kept = weights > 0
 
     def estimate(edge: Edge, sample: Sample) -> Fitted:
-        k = form.skeleton.position(edge)
-        if not isinstance(family := form.wiring.forms[k].family, KernelFamily):
-            return Fitted(form.pair(k, theta))
+        k = spec.skeleton.position(edge)
+        if not isinstance(family := spec.wiring.rotated_families[k].family, KernelFamily):
+            return Fitted(spec.pair(k, theta))
         return fit_pair(Rotated(KernelFamily(family.method, family.bandwidth)), sample)
 
-    growth = Growth(u.take(kept), weights[kept], None, Scale.LOGIT)
-    return form.with_pairs([fitted.pair for fitted in form.grow(growth, estimate).values()])[0]
+    sequential = SequentialFit(u.take(kept), weights[kept], None, Scale.LOGIT)
+    return spec.with_pairs([fitted.pair for fitted in spec.grow(sequential, estimate).values()])[0]

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from ..compiler.scales import Scale, convert
 from ..margins.base import Marginal
 from ..margins.parametric import Estimated
-from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
-from ..numerics.scales import Scale, convert
 from ..storage.records import Record
-from ..tables.grains import Grain
+from ..support.arrays import Floats
+from ..tables.discretisation import Discretisation
 
 
 class Margins:
@@ -26,7 +26,7 @@ class Margins:
 
     Attributes
     ----------
-    grains
+    discretisations
         Which values of each column are steps.
     latent
         Whether a step holds a latent value whatever the copula, as in posteriors of format 1.
@@ -37,20 +37,29 @@ class Margins:
     sampled: Sequence[int] = ()
 
     def __init__(
-        self, marginals: Sequence[Marginal], cells: Intervals, grains: Sequence[Grain] | None = None
+        self,
+        marginals: Sequence[Marginal],
+        cells: Intervals,
+        discretisations: Sequence[Discretisation] | None = None,
     ) -> None:
-        self.marginals, self.cells, self.latent = tuple(marginals), cells, grains is None
-        self.grains = tuple(grains or (marginal.grain for marginal in marginals))
+        self.marginals, self.cells, self.latent = tuple(marginals), cells, discretisations is None
+        self.discretisations = tuple(
+            discretisations or (marginal.discretisation for marginal in marginals)
+        )
 
     @property
     def stepped(self) -> list[int]:
         """The columns that have steps."""
-        return [j for j, grain in enumerate(self.grains) if grain.stepped]
+        return [
+            j for j, discretisation in enumerate(self.discretisations) if discretisation.stepped
+        ]
 
     @cached_property
     def hidden(self) -> NDArray[np.bool_]:
         """Which cells are missing or censored."""
-        return np.column_stack([g.hidden(self.cells.column(j)) for j, g in enumerate(self.grains)])
+        return np.column_stack(
+            [g.hidden(self.cells.column(j)) for j, g in enumerate(self.discretisations)]
+        )
 
     @property
     def calibrations(self) -> tuple[str, ...]:
@@ -77,7 +86,7 @@ class Margins:
 
     def with_cells(self, cells: Intervals, log_odds: Intervals) -> Margins:
         """Return the margins as known ones, on other cells that have these log-odds."""
-        other = _Known(self.marginals, cells, self.grains)
+        other = _Known(self.marginals, cells, self.discretisations)
         other.latent, other.log_odds = self.latent and bool(self.stepped), log_odds
         return other
 
@@ -92,8 +101,10 @@ class Margins:
         """Describe the margins and their cells for a saved file."""
         margins = [marginal.record() for marginal in self.marginals]
         plain = self.latent or (self.cells.exact.all() and not self.stepped)
-        grains = {"grains": Record({"columns": list(map(asdict, self.grains))}, version=2)}
-        return ({} if plain else grains) | {
+        discretisations = {
+            "grains": Record({"columns": list(map(asdict, self.discretisations))}, version=2)
+        }
+        return ({} if plain else discretisations) | {
             "margins": margins,
             "joint": False,
             "lower": self.cells.lower,

@@ -8,20 +8,20 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..dependence.base import Dependence
-from ..intervals.integral import TOLERANCE, Integral, open_cells
-from ..intervals.nodes import Integrand, steps_of
-from ..intervals.terms import takes_steps
+from ..compiler.assembler import Gradient
+from ..compiler.program import Program
+from ..compiler.scales import Scale
 from ..margins.base import Marginal
-from ..multivariate.form import Form
-from ..numerics.arrays import Floats
+from ..multivariate.cells.integral import TOLERANCE, Integral, open_cells
+from ..multivariate.cells.nodes import Integrand, steps_of
+from ..multivariate.cells.terms import takes_steps
+from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import Intervals
-from ..numerics.jit.assembler import Gradient
-from ..numerics.jit.program import Program
 from ..numerics.random import uniforms
-from ..numerics.scales import Scale
+from ..support.arrays import Floats
 from ..support.display import counted
 from .margins import Margins
+from .processes.base import Dependence
 
 _FINER = 4  # than the likelihood's own quadrature, for the one that checks it
 _POINTS = 64  # for each row, in format 1
@@ -39,14 +39,16 @@ class RowLikelihood:
         values inside them.
     """
 
-    def __init__(self, form: Form, dependence: Dependence, margins: Margins, theta: Floats) -> None:
-        self.form, self._dependence = dependence.joining(form.likelihood), dependence
+    def __init__(
+        self, spec: CopulaSpec, dependence: Dependence, margins: Margins, theta: Floats
+    ) -> None:
+        self.spec, self._dependence = dependence.joining(spec.likelihood), dependence
         self._margins, self._theta = margins, theta
-        self.whole_steps = takes_steps(form) and not margins.latent
+        self.whole_steps = takes_steps(spec) and not margins.latent
 
     @property
     def _program(self) -> Program:
-        return self.form.logpdf_program(Scale.LOGIT)
+        return self.spec.logpdf_program(Scale.LOGIT)
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
         """Return each row's term."""
@@ -76,7 +78,7 @@ class RowLikelihood:
         """Say which model the terms are of, if that is not plain."""
         return []
 
-    def complaints(self, error: float) -> list[str]:
+    def warnings(self, error: float) -> list[str]:
         """Say if an `error` is large enough to mislead."""
         return []
 
@@ -92,11 +94,11 @@ class IntervalRows(RowLikelihood):
         margins = self._margins
         hidden = margins.hidden if self.whole_steps else ~margins.cells.exact
         steps = {
-            j: steps_of(marginals[j], margins.grains[j])
+            j: steps_of(marginals[j], margins.discretisations[j])
             for j in margins.stepped
             if self.whole_steps and hidden[:, j].any()
         }
-        return Integrand(self.form, ends, open_cells(self.form, ends, hidden), steps, theta)
+        return Integrand(self.spec, ends, open_cells(self.spec, ends, hidden), steps, theta)
 
     @cached_property
     def integral(self) -> Integral:
@@ -130,7 +132,10 @@ class IntervalRows(RowLikelihood):
         if self.whole_steps and self._margins.stepped:
             return False  # a latent value that jumps from step to step has no gradient
         nodes = len(self.integral.nodes.rows)
-        return nodes > _LATENT_COST * len(self.integral.runs) and nodes * self.form.freedom > _SLOW
+        return (
+            nodes > _LATENT_COST * len(self.integral.runs)
+            and nodes * self.spec.effective_parameters > _SLOW
+        )
 
     @property
     def _sampled(self) -> int:
@@ -138,7 +143,7 @@ class IntervalRows(RowLikelihood):
 
     def notes(self, error: float) -> list[str]:
         notes = []
-        if self._margins.stepped and self.form.dim > 2:
+        if self._margins.stepped and self.spec.dim > 2:
             notes.append(
                 "Discrete values enter as whole steps, by the pair-copula construction."
                 if self.whole_steps
@@ -151,7 +156,7 @@ class IntervalRows(RowLikelihood):
             )
         return notes
 
-    def complaints(self, error: float) -> list[str]:
+    def warnings(self, error: float) -> list[str]:
         if error <= max(0.5, 10 * TOLERANCE * self._sampled**0.5):
             return []
         remedy = "Leave out the rows or columns with the most such cells"
@@ -168,10 +173,10 @@ class FormatOneRows(IntervalRows):
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
         terms = RowLikelihood.pointwise(self, log_odds, theta)
-        rows, d = np.flatnonzero(~self._margins.cells.exact.all(axis=1)), self.form.dim
-        tilts = special.logit(uniforms(_POINTS, d, seed=0, sobol=True))
+        rows, d = np.flatnonzero(~self._margins.cells.exact.all(axis=1)), self.spec.dim
+        positions = special.logit(uniforms(_POINTS, d, seed=0, sobol=True))
         rows = np.repeat(rows, _POINTS)
-        z = log_odds[rows].at(np.tile(tilts, (len(rows) // _POINTS, 1)))
+        z = log_odds[rows].at(np.tile(positions, (len(rows) // _POINTS, 1)))
         found = self._program(z, theta[rows] if theta.ndim == 2 else theta)
         terms[rows[::_POINTS]] = special.logsumexp(found.reshape(-1, _POINTS), 1, 1 / _POINTS)
         return terms
@@ -190,9 +195,9 @@ class FormatOneRows(IntervalRows):
 
 
 def row_likelihood(
-    form: Form, dependence: Dependence, margins: Margins, theta: Floats
+    spec: CopulaSpec, dependence: Dependence, margins: Margins, theta: Floats
 ) -> RowLikelihood:
     """Choose the likelihood that serves the margins' cells, near the parameters ``theta``."""
     if margins.cells.exact.all():
-        return RowLikelihood(form, dependence, margins, theta)
-    return (FormatOneRows if margins.latent else IntervalRows)(form, dependence, margins, theta)
+        return RowLikelihood(spec, dependence, margins, theta)
+    return (FormatOneRows if margins.latent else IntervalRows)(spec, dependence, margins, theta)

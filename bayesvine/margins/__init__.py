@@ -1,7 +1,7 @@
 """Models of one column at a time. `Model` takes their names, or margins made here."""
 
 from .fitting import fit, known
-from .garch_kind import Garch
+from .garch.settings import Garch
 from .margin import Margin
 
 __all__ = ["Garch", "Margin", "fit", "known"]

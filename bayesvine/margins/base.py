@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..families.parameter import Parameter
-from ..multivariate.space import Coordinates
-from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
 from ..numerics.optimise import jacobian
+from ..numerics.parameter import Parameter
+from ..numerics.parameter_space import Bijector
 from ..storage.records import Record
+from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn
-from ..tables.grains import Grain
+from ..tables.discretisation import Discretisation
 
 Index: TypeAlias = NDArray[np.intp] | None
 # From a function's slopes in the log-odds of the cells' two ends, to each row's influence on it.
@@ -133,14 +133,14 @@ class Marginal(ABC):
         return Tail(), Tail()
 
     @property
-    def grain(self) -> Grain:
+    def discretisation(self) -> Discretisation:
         """Which of its values have a probability of their own."""
-        return Grain()
+        return Discretisation()
 
     @property
-    def ties(self) -> Grain:
+    def ties(self) -> Discretisation:
         """Likewise, for any value whose step the likelihood does not see."""
-        return Grain()
+        return Discretisation()
 
     @property
     def levels(self) -> Floats:
@@ -152,12 +152,12 @@ class Marginal(ABC):
         """The values beyond which it says nothing."""
         return -np.inf, np.inf
 
-    def adjustment(self, cells: Intervals, grain: Grain) -> "Adjustment | None":
+    def adjustment(self, cells: Intervals, discretisation: Discretisation) -> "Adjustment | None":
         """Return the margins near this one, if it was fitted and missing cells could bias it."""
         return None
 
     @property
-    def chart(self) -> Coordinates | None:
+    def bijector(self) -> Bijector | None:
         """The map to free parameters, if the parameters constrain each other."""
         return None
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..numerics.arrays import Floats
 from ..numerics.intervals import Intervals
+from ..support.arrays import Floats
 from ..support.results import HypothesisTest
 from ..tables.frames import Variables, windows
 from .base import Marginal

@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import frozen
+from ..compiler.scales import Scale, convert
 from ..numerics.extrapolation import representatives
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import inside
-from ..numerics.scales import Scale, convert
 from ..numerics.turnbull import Turnbull, clipped_logit
-from ..tables.grains import Grain
+from ..support.arrays import Floats
+from ..support.checks import frozen
+from ..tables.discretisation import Discretisation
 from .base import Adjustment, Marginal, Sensitivity, Tail
-from .soft_tails import Side, SoftTails, chance_beyond
-from .support import Stretch, Support, bandwidth
+from .soft_tails import Side, SoftTails, probability_beyond
+from .support import NaturalBounds, Stretch, bandwidth
 from .warped import Warping
 
 
-class Uniform(Marginal):
+class UniformMarginal(Marginal):
     """The column is copula data already."""
 
     name = "uniform"
@@ -85,12 +85,12 @@ class Empirical(Marginal):
 
         return influence
 
-    def adjustment(self, cells: Intervals, grain: Grain) -> Adjustment | None:
+    def adjustment(self, cells: Intervals, discretisation: Discretisation) -> Adjustment | None:
         return None if self.known else Warping(self, cells)
 
     def at_most(self, x: Floats) -> Floats:
         # Equal values, and the ends, have a probability of their own.
-        through = self.logit_cdf(x if self.grain.stepped else np.nextafter(x, np.inf))
+        through = self.logit_cdf(x if self.discretisation.stepped else np.nextafter(x, np.inf))
         return np.where(x < self.reach[0], -OPEN, np.where(x >= self.reach[1], OPEN, through))
 
     @property
@@ -138,8 +138,8 @@ class Ranks(Empirical):
         return np.unique(self.sorted_values)
 
     @property
-    def grain(self) -> Grain:
-        return Grain("levels" if self.discrete else "continuous")
+    def discretisation(self) -> Discretisation:
+        return Discretisation("levels" if self.discrete else "continuous")
 
     @property
     def reach(self) -> tuple[float, float]:
@@ -165,7 +165,7 @@ class Ranks(Empirical):
 
     def logpdf(self, x: Floats) -> Floats:
         if not self.discrete:
-            return Kernel.fit(self.sorted_values).logpdf(x)
+            return KernelMarginal.fit(self.sorted_values).logpdf(x)
         below, through = (
             np.searchsorted(self.sorted_values, x, side) for side in ("left", "right")
         )
@@ -183,7 +183,7 @@ class WeightedRanks(Ranks):
         Marginal.__init__(self)
         self.sorted_values, self.discrete = ranks.sorted_values, ranks.discrete
         n, seen = len(self.sorted_values), ~cells.missing
-        if ranks.grain.hidden(cells)[seen].any():
+        if ranks.discretisation.hidden(cells)[seen].any():
             masses = Turnbull(cells).mass, Turnbull(cells, weights).mass
             before, after = (np.cumulative_sum(mass, include_initial=True) for mass in masses)
             through = np.interp(np.linspace(0, before[-1], n + 1), before, after)
@@ -232,12 +232,14 @@ class Smoothed(Empirical):
     ) -> None:
         super().__init__(ordered)
         self._ranked, self.soft = support is not None, bool(soft)
-        self._support = Support() if support is None else Support(*np.asarray(support).tolist())
+        self._support = (
+            NaturalBounds() if support is None else NaturalBounds(*np.asarray(support).tolist())
+        )
 
     @classmethod
     def fit(cls, ordered: Floats) -> Self:
         """Find the bounds, and estimate the margin inside them."""
-        return cls(ordered, support=Support.of(Empirical.checked(ordered))).softened()
+        return cls(ordered, support=NaturalBounds.of(Empirical.checked(ordered))).softened()
 
     def softened(self, always: bool = False) -> Self:
         """Return the margin with soft tails, if it has a guessed end."""
@@ -257,7 +259,7 @@ class Smoothed(Empirical):
         support, hard, ends = self._support, self._support.hard, []
         inner = np.nextafter([support.lower, support.upper], [np.inf, -np.inf])
         for k, sign in enumerate([-1, 1]):
-            mass = chance_beyond(support[k], len(self.sorted_values))
+            mass = probability_beyond(support[k], len(self.sorted_values))
             start = np.clip(self._quantile(np.array([1 - mass if k else mass])), *inner)
             if self._guessed()[k] and start[0] != hard[k]:
                 # It falls no faster than the estimate does there, nor than a kernel of the data.
@@ -308,7 +310,7 @@ class Smoothed(Empirical):
         return state | ({"soft": True} if self.soft else {})
 
 
-class Kernel(Smoothed):
+class KernelMarginal(Smoothed):
     """A Gaussian kernel estimate with Silverman's bandwidth, tabulated as normal scores.
 
     A column with a bound is smoothed on a scale that has none.
@@ -369,13 +371,13 @@ class Floored(Empirical):
         self.name, self.warnings = rest.name, list(rest.warnings)
         self._below, self._soft_tails = 0.0, SoftTails()
         if self._floor and getattr(rest, "soft", False):
-            self._below = chance_beyond(self._floor, len(self.sorted_values))
+            self._below = probability_beyond(self._floor, len(self.sorted_values))
             side = Side(-1, self._floor, self._below, np.inf)
             self._soft_tails = SoftTails([(side, bandwidth(rest.sorted_values))])
 
     @property
-    def grain(self) -> Grain:
-        return Grain("atom", self._floor)
+    def discretisation(self) -> Discretisation:
+        return Discretisation("atom", self._floor)
 
     def log_odds(self, cells: Intervals) -> Intervals:
         return super().log_odds(cells) if self.known else Turnbull(cells).log_odds()

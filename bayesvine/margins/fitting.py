@@ -9,21 +9,21 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice
 from ..numerics.extrapolation import beyond, representatives
 from ..numerics.intervals import Intervals
 from ..numerics.turnbull import Turnbull
+from ..support.arrays import Floats
+from ..support.checks import check_choice
 from ..support.filters import keeping_filters
+from ..tables.discretisation import Discretisation
 from ..tables.frames import Table
-from ..tables.grains import Grain
 from ..tables.observations import check_time_order, heavily_tied
 from ..tables.schema import Schema
 from .base import Marginal
 from .diagnostics import misfit
-from .empirical import Empirical, Floored, Kernel, Ranks, Smoothed, Uniform
-from .garch_fitting import fit_garch
-from .garch_kind import Garch
+from .empirical import Empirical, Floored, KernelMarginal, Ranks, Smoothed, UniformMarginal
+from .garch.fitting import fit_garch
+from .garch.settings import Garch
 from .margin import Margin, as_margin, marginal_of
 from .parametric import Parametric, outside
 from .pareto_tails import ParetoTails
@@ -35,7 +35,7 @@ AnyEmpirical = TypeVar("AnyEmpirical", bound=Empirical)
 KINDS = ("ranks", "uniform", "kernel", "pareto_tails", *LAWS, "auto", "garch", "gjr")
 _AUTOMATIC = ("normal", "student", "skewed_student", "gev", "lognormal", "gamma")
 _PEAKED = ("student", "skewed_student", "gev", "johnson_su", "normal_inverse_gaussian", "auto")
-_SMOOTH: dict[Any, type[Smoothed]] = {"kernel": Kernel, "pareto_tails": ParetoTails}
+_SMOOTH: dict[Any, type[Smoothed]] = {"kernel": KernelMarginal, "pareto_tails": ParetoTails}
 _FEW = 10  # distinct values, below which no density describes them
 _MANY = 30  # distinct whole numbers, from which a density may describe them
 Kind = str | Garch | Margin
@@ -45,7 +45,7 @@ class FittedColumn(NamedTuple):
     """A margin, and the cells that it was fitted to."""
 
     marginal: Marginal
-    grain: Grain
+    discretisation: Discretisation
     cells: Intervals
 
 
@@ -150,13 +150,13 @@ def _checked(
     atoms: bool = False,
 ) -> FittedColumn:
     """Warn of a margin that is far from its cells, or if ``free``, replace it."""
-    if not (doubt := misfit(found.marginal, found.cells)):
+    if not (warning := misfit(found.marginal, found.cells)):
         return found
     if not free:
-        found.marginal.warnings.append(doubt)
+        found.marginal.warnings.append(warning)
         return found
     counts = np.unique(limits.upper[limits.exact], return_counts=True)[1]
-    stepped = found.grain.kind in ("counts", "rounded")
+    stepped = found.discretisation.kind in ("counts", "rounded")
     for kind in () if stepped or (len(counts) < _FEW and heavily_tied(counts)) else _SMOOTH:
         with suppress(ValueError):  # Pareto tails need many rows, and few ties
             other = _unchecked(kind, limits, above, False, atoms)
@@ -167,7 +167,7 @@ def _checked(
 
 def _on_a_grid(limits: Intervals) -> bool:
     with suppress(ValueError):
-        return Grain.rounding(limits).stepped
+        return Discretisation.rounding(limits).stepped
     return False
 
 
@@ -179,22 +179,32 @@ def _unchecked(
     atoms: bool,
     free: bool = False,
 ) -> FittedColumn:
-    def column(grain: Grain, make: Callable[[Intervals], Marginal]) -> FittedColumn:
-        grain = Grain.rounding(limits) if discrete and not grain.stepped else grain
-        return FittedColumn(make(cells := grain.widened(limits, above)), grain, cells)
+    def column(
+        discretisation: Discretisation, make: Callable[[Intervals], Marginal]
+    ) -> FittedColumn:
+        discretisation = (
+            Discretisation.rounding(limits)
+            if discrete and not discretisation.stepped
+            else discretisation
+        )
+        return FittedColumn(
+            make(cells := discretisation.widened(limits, above)), discretisation, cells
+        )
 
     def by_law(name: str) -> FittedColumn:
-        return column(Grain(LAWS[name].grain), partial(Parametric.fit, name))
+        return column(Discretisation(LAWS[name].discretisation), partial(Parametric.fit, name))
 
     if isinstance(kind, Margin):
-        return column(marginal_of(kind).grain, marginal_of(kind).held)
+        return column(marginal_of(kind).discretisation, marginal_of(kind).held)
     in_time = isinstance(kind, Garch) or check_choice(kind, "margins", KINDS) in ("garch", "gjr")
-    seen, plain = limits.upper[limits.exact], Grain()
+    seen, plain = limits.upper[limits.exact], Discretisation()
     floor = _floor(seen) if atoms else None
     if not in_time and kind in _SMOOTH and floor is not None:
-        return column(Grain("atom", floor), partial(_floored, kind, floor))
+        return column(Discretisation("atom", floor), partial(_floored, kind, floor))
     if kind == "ranks":
-        return column(Grain("levels" if discrete else "continuous"), partial(_ranks, discrete))
+        return column(
+            Discretisation("levels" if discrete else "continuous"), partial(_ranks, discrete)
+        )
     zeros = kind == "auto" and atoms and np.sum(seen == 0) > 1 and limits.upper.min() == 0
 
     def densities(cells: Intervals) -> Marginal:
@@ -223,7 +233,7 @@ def _unchecked(
         return min(fitted, key=_rank) if fitted else by_law(names[0])
     if kind in _SMOOTH:
         return column(plain, partial(_smooth, kind))
-    return column(plain, lambda _: Uniform()) if kind == "uniform" else by_law(str(kind))
+    return column(plain, lambda _: UniformMarginal()) if kind == "uniform" else by_law(str(kind))
 
 
 def _garch(kind: str | Garch) -> Garch:
@@ -245,7 +255,7 @@ def _candidates(limits: Intervals, zeros: bool, discrete: bool) -> list[str]:
     counts = [name for name in possible if LAWS[name].discrete and (zeros or discrete)]
     counts = [name for name in counts if zeros or not isinstance(LAWS[name], WithZeros)]
     dense = not counts or len(np.unique(limits.upper)) >= _MANY
-    hurdles = [name for name in possible if LAWS[name].grain == "atom" and zeros and dense]
+    hurdles = [name for name in possible if LAWS[name].discretisation == "atom" and zeros and dense]
     others = [name for name in _AUTOMATIC if name in possible and (discrete or not zeros)]
     return counts + hurdles + others * (not hurdles)
 

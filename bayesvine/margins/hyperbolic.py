@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import k1e
 
-from ..numerics.arrays import Floats
-from ..numerics.formulas.elementary import exp, expm1, log, log1p
-from ..numerics.formulas.normal import logit_to_normal, normal_to_logit
-from ..numerics.formulas.roots import solve
-from ..numerics.jit.expression import Expr, minimum, polynomial, sqrt, weighted_sum, where
+from ..compiler.expression import Expr, minimum, polynomial, sqrt, weighted_sum, where
+from ..compiler.formulas.elementary import exp, expm1, log, log1p
+from ..compiler.formulas.normal import logit_to_normal, normal_to_logit
+from ..compiler.formulas.roots import solve
+from ..support.arrays import Floats
 from .base import Tail
-from .laws import LOC, SCALE, SKEW, Law, Student, positive, real
+from .laws import LOC, SCALE, SKEW, Law, StudentLaw, positive, real
 
 _NODES = legendre.leggauss(48)
 _DEPTH = 36.0  # how far the exponent falls before a tail's integral stops
@@ -53,7 +53,7 @@ class JohnsonSU(Law):
         return loc + scale * _sinh((logit_to_normal(p) - tilt) / shape)
 
     def start(self, x: Floats) -> list[float]:
-        middle, spread, _ = Student().start(x)
+        middle, spread, _ = StudentLaw().start(x)
         return [middle, 1.5 * spread, 0.0, 1.5]
 
     def tails(self, *theta: Floats) -> tuple[Tail, Tail]:
@@ -123,13 +123,13 @@ class NormalInverseGaussian(Law):
         return logpdf, self._log_odds(t, shape, skew)
 
     def invert(self, p: Expr, loc: Expr, scale: Expr, shape: Expr, skew: Expr) -> Expr:
-        z, peak = logit_to_normal(p), 0.5 * log((1 + skew) / (1 - skew))
-        start = peak + 2 * _asinh(0.5 * z / sqrt(shape + 0.5))
+        z, optimum = logit_to_normal(p), 0.5 * log((1 + skew) / (1 - skew))
+        start = optimum + 2 * _asinh(0.5 * z / sqrt(shape + 0.5))
         t = solve(lambda t: _asinh(self._log_odds(t, shape, skew)) - _asinh(p), start)
         return loc + scale * _sinh(t)
 
     def start(self, x: Floats) -> list[float]:
-        middle, spread, _ = Student().start(x)
+        middle, spread, _ = StudentLaw().start(x)
         return [middle, 1.5 * spread, 1.5, 0.0]
 
     def tails(self, loc: Floats, scale: Floats, shape: Floats, skew: Floats) -> tuple[Tail, Tail]:

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..families.parameter import FAR, Parameter
-from ..numerics.arrays import Floats
-from ..numerics.formulas import special
-from ..numerics.formulas.elementary import (
+from ..compiler.circuit import Circuit
+from ..compiler.expression import Expr, floor, maximum, minimum, sqrt, where
+from ..compiler.formulas import special
+from ..compiler.formulas.elementary import (
     exp,
     exprel,
     log,
@@ -20,16 +20,16 @@ from ..numerics.formulas.elementary import (
     log_softplus,
     softplus,
 )
-from ..numerics.formulas.normal import logit_to_normal, normal_to_logit
-from ..numerics.formulas.positive import Logged
-from ..numerics.formulas.roots import solve
+from ..compiler.formulas.normal import logit_to_normal, normal_to_logit
+from ..compiler.formulas.positive import Logged
+from ..compiler.formulas.roots import solve
+from ..compiler.kernel import Routine
+from ..compiler.links import Link
+from ..compiler.program import ANY, Program
+from ..compiler.scales import Scale, Signal
 from ..numerics.intervals import OPEN
-from ..numerics.jit.circuit import Circuit
-from ..numerics.jit.expression import Expr, floor, maximum, minimum, sqrt, where
-from ..numerics.jit.kernel import Routine
-from ..numerics.jit.program import ANY, Program
-from ..numerics.links import Link
-from ..numerics.scales import Scale, Signal
+from ..numerics.parameter import FAR, Parameter
+from ..support.arrays import Floats
 from .base import Tail
 
 
@@ -73,7 +73,7 @@ class Law(ABC):
         """Return the quantile."""
 
     @property
-    def grain(self) -> Literal["continuous", "atom", "counts"]:
+    def discretisation(self) -> Literal["continuous", "atom", "counts"]:
         """Which values have a probability of their own: none, 0, or every whole number."""
         return "counts" if self.discrete else "continuous"
 
@@ -94,7 +94,7 @@ class Law(ABC):
         log_odds = minimum(maximum(log_odds, -OPEN), OPEN)
         if self.least == -math.inf:
             return logpdf, log_odds
-        outside = x <= self.least if self.grain == "continuous" else x < self.least
+        outside = x <= self.least if self.discretisation == "continuous" else x < self.least
         return where(outside, -math.inf, logpdf), where(outside, -OPEN, log_odds)
 
     def __eq__(self, other: object) -> bool:
@@ -133,7 +133,7 @@ def inverse_program(law: Law, source: Scale) -> Program:
     return Program(circuit)
 
 
-class Normal(Law):
+class NormalLaw(Law):
     """The normal distribution."""
 
     name, parameters, closed_form = "normal", (LOC, SCALE), True
@@ -149,7 +149,7 @@ class Normal(Law):
         return [x.mean(), x.std()]
 
 
-class LogNormal(Normal):
+class LogNormalLaw(NormalLaw):
     """The exponential of a normal variable with this ``loc`` and ``scale``."""
 
     name, least = "lognormal", 0.0
@@ -168,7 +168,7 @@ class LogNormal(Normal):
         return Tail(), Tail(scale=math.inf)
 
 
-class Student(Law):
+class StudentLaw(Law):
     """Student's distribution, shifted and scaled."""
 
     name, parameters = "student", (LOC, SCALE, NU)
@@ -187,7 +187,7 @@ class Student(Law):
         return Tail.power(1 / nu), Tail.power(1 / nu)
 
 
-class SkewedStudent(Law):
+class SkewedStudentLaw(Law):
     """Student's distribution with its scale times 1 - skew left of the mode and 1 + skew right."""
 
     name, parameters = "skewed_student", (LOC, SCALE, NU, SKEW)
@@ -207,13 +207,13 @@ class SkewedStudent(Law):
         return loc - side * scale * stretch * special.student_quantile(log_odds, nu)
 
     def start(self, x: Floats) -> list[float]:
-        return [*Student().start(x), 0.0]
+        return [*StudentLaw().start(x), 0.0]
 
     def tails(self, loc: Floats, scale: Floats, nu: Floats, skew: Floats) -> tuple[Tail, Tail]:
-        return Student().tails(loc, scale, nu)
+        return StudentLaw().tails(loc, scale, nu)
 
 
-class Gamma(Law):
+class GammaLaw(Law):
     """The gamma distribution."""
 
     name, parameters, least = "gamma", (positive("shape", 1e-3, 1e7), SCALE), 0.0
@@ -234,7 +234,7 @@ class Gamma(Law):
         return Tail(), Tail(scale=scale)
 
 
-class Beta(Law):
+class BetaLaw(Law):
     """The beta distribution."""
 
     name, parameters, least = "beta", (positive("alpha"), positive("beta")), 0.0
@@ -248,7 +248,7 @@ class Beta(Law):
         return exp(-softplus(-solve(lambda s: special.beta_logit(s, a, b) - p, log(a / b))))
 
 
-class ExtremeValue(Law):
+class ExtremeValueLaw(Law):
     """The generalised extreme value distribution; a positive ``xi`` is a heavy upper tail."""
 
     name, parameters = "gev", (LOC, SCALE, XI)
@@ -268,10 +268,10 @@ class ExtremeValue(Law):
         return [np.median(x) - 0.37 * scale, scale, 0.02]
 
     def tails(self, loc: Floats, scale: Floats, xi: Floats) -> tuple[Tail, Tail]:
-        return Pareto().tails(scale, xi)
+        return ParetoLaw().tails(scale, xi)
 
 
-class Pareto(Law):
+class ParetoLaw(Law):
     """The generalised Pareto distribution from 0. Lomax has shape 1 / xi and scale scale / xi."""
 
     name, parameters, least = "pareto", (SCALE, XI), 0.0
@@ -298,7 +298,7 @@ def _count(log_odds: Callable[[Expr], Expr], p: Expr, mean: Expr, sd: Expr) -> E
     return floor(above * (1 - 1e-12))
 
 
-class Poisson(Law):
+class PoissonLaw(Law):
     """The Poisson distribution."""
 
     name, parameters, least, discrete = "poisson", (positive("mean"),), 0.0, True
@@ -314,7 +314,7 @@ class Poisson(Law):
         return [x.mean()]
 
 
-class NegativeBinomial(Law):
+class NegativeBinomialLaw(Law):
     """Counts whose variance is mean + mean**2 / alpha."""
 
     name, least, discrete = "negative_binomial", 0.0, True

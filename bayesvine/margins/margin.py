@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_probabilities
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_probabilities
 from ..support.display import Block, Displayed
 from .base import Marginal
-from .garch_kind import Garch
+from .garch.settings import Garch
 
 
 class Margin(Displayed):

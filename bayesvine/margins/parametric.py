@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..families.parameter import SearchSpace
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_choice, frozen
+from ..compiler.program import ANY
+from ..compiler.scales import Scale
 from ..numerics.intervals import OPEN, Intervals, within
-from ..numerics.jit.program import ANY
-from ..numerics.optimise import Objective, find_peak, jacobian, peak_at
-from ..numerics.scales import Scale
-from ..tables.grains import Grain
+from ..numerics.optimise import Objective, find_optimum, jacobian, optimum_at
+from ..numerics.parameter import SearchSpace
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_choice, frozen
+from ..tables.discretisation import Discretisation
 from .base import Adjustment, Index, Marginal, Sensitivity, Tail, Walker
 from .laws import LOC, Law, forward_program, inverse_program
 from .zeros import LAWS
@@ -67,7 +67,7 @@ class Estimated(Marginal):
         scores, lower, upper = np.split(np.nan_to_num(jacobian(stacked, point, *box)), 3)
         if self.influence is not None:
             return [self.influence, lower, upper]
-        covariance = peak_at(self.objective(cells), point, *box).covariance
+        covariance = optimum_at(self.objective(cells), point, *box).covariance
         return [(scores - scores.mean(axis=0)) @ covariance, lower, upper]
 
     def sensitivity(self, cells: Intervals) -> Sensitivity | None:
@@ -116,7 +116,7 @@ class Parametric(Estimated):
     def fit(cls, law: str, cells: Intervals) -> "Parametric":
         """Maximise the likelihood, in which a cell that is an interval counts its probability."""
         x, kind = cells.typical(), LAWS[law]
-        x = x[x > kind.least] if kind.grain == "continuous" else np.maximum(x, kind.least)
+        x = x[x > kind.least] if kind.discretisation == "continuous" else np.maximum(x, kind.least)
         if (bad := outside(kind, cells)).any():
             needs = "whole numbers from 0 up" if kind.discrete else "positive values"
             hurdle = f"hurdle_{law}" in LAWS and cells.upper.min() == 0 and not kind.discrete
@@ -125,17 +125,17 @@ class Parametric(Estimated):
             )
             raise ValueError(
                 f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but a {law} margin needs "
-                f"{needs}{' or zeros' * (kind.grain == 'atom')}. {remedy}"
+                f"{needs}{' or zeros' * (kind.discretisation == 'atom')}. {remedy}"
             )
         start = cls(law, kind.start(x))
         if kind.closed_form and cells.exact.all():
             return start
         space = start.space
-        peak = find_peak(
+        optimum = find_optimum(
             start.objective(cells), space.working(start.values), space.lower, space.upper
         )
-        margin = cls(law, space.natural(peak.point)[0])
-        if not peak.converged:
+        margin = cls(law, space.natural(optimum.point)[0])
+        if not optimum.converged:
             margin.warnings.append(f"The {law} margin did not converge. Try another margin.")
         margin.check_floor()
         return margin
@@ -169,15 +169,15 @@ class Parametric(Estimated):
         return Walker(self.with_values(values[0] if index is None else values[index]))
 
     @property
-    def grain(self) -> Grain:
-        return Grain(self.law.grain)
+    def discretisation(self) -> Discretisation:
+        return Discretisation(self.law.discretisation)
 
     @property
     def version(self) -> int:
         return self.law.version
 
-    def adjustment(self, cells: Intervals, grain: Grain) -> Adjustment | None:
-        return None if self.known else _OwnParameters(self, cells, grain)
+    def adjustment(self, cells: Intervals, discretisation: Discretisation) -> Adjustment | None:
+        return None if self.known else _OwnParameters(self, cells, discretisation)
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
         return self.law.tails(*values.T)
@@ -189,13 +189,20 @@ class Parametric(Estimated):
 def outside(law: Law, cells: Intervals) -> NDArray[np.bool_]:
     """Tell which cells a law can never give."""
     x = cells.upper
-    bad = x <= law.least if law.grain == "continuous" else x < law.least
+    bad = x <= law.least if law.discretisation == "continuous" else x < law.least
     return bad | (np.isfinite(x) & (x != np.floor(x))) if law.discrete else bad
 
 
 class _OwnParameters(Adjustment):
-    def __init__(self, margin: Parametric, cells: Intervals, grain: Grain) -> None:
-        self._margin, self._space, self._grain, self.cells = margin, margin.space, grain, cells
+    def __init__(
+        self, margin: Parametric, cells: Intervals, discretisation: Discretisation
+    ) -> None:
+        self._margin, self._space, self._discretisation, self.cells = (
+            margin,
+            margin.space,
+            discretisation,
+            cells,
+        )
         self.start = self._space.working(margin.values)
         self.box = self._space.lower, self._space.upper
 
@@ -205,7 +212,7 @@ class _OwnParameters(Adjustment):
     def cells_at(self, log_odds: Intervals, point: Floats) -> Intervals:
         program = inverse_program(self._margin.law, Scale.LOGIT)
         x = program(log_odds.at()[:, None], self._space.natural(point)[0])[:, 0]
-        return self._grain.cells(x)
+        return self._discretisation.cells(x)
 
     def marginal(self, point: Floats, influence: Floats | None = None) -> Marginal:
         margin = self._margin.with_values(frozen(self._space.natural(point)[0]))

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..numerics.arrays import Floats
 from ..numerics.extrapolation import XI_SPREAD
 from ..numerics.intervals import OPEN, Intervals
-from ..numerics.optimise import peak_at
+from ..numerics.optimise import optimum_at
 from ..numerics.random import inside
 from ..numerics.turnbull import clipped_logit
+from ..support.arrays import Floats
 from .base import Marginal, Tail
 from .empirical import Ranks, Smoothed, broken_line
 from .parametric import Parametric
@@ -125,8 +125,10 @@ class ParetoTails(Smoothed):
             if np.sum(excesses.exact) >= _FEWEST and not excesses.exact.all():
                 fitted = Parametric.fit("pareto", excesses)
                 space, objective = fitted.space, fitted.objective(excesses)
-                peak = peak_at(objective, space.working(fitted.values), space.lower, space.upper)
-                law = fitted if 0 < peak.covariance[1, 1] < XI_SPREAD**2 else law
+                optimum = optimum_at(
+                    objective, space.working(fitted.values), space.lower, space.upper
+                )
+                law = fitted if 0 < optimum.covariance[1, 1] < XI_SPREAD**2 else law
             tails.append(law)
         other = ParetoTails(**self.state() | {"tails": [law.values for law in tails]})
         other.warnings = [text for law in tails for text in law.warnings]

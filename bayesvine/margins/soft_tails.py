@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..numerics.arrays import Floats
 from ..numerics.intervals import OPEN
+from ..support.arrays import Floats
 from .base import Tail
-from .support import Support
+from .support import NaturalBounds
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Side:
         return self.sign * (x - self.threshold) > 0
 
 
-def chance_beyond(limit: float, rows: int) -> float:
+def probability_beyond(limit: float, rows: int) -> float:
     """Return the mass to leave at a guessed limit: half a row's, but next to none at a whole."""
     return 1e-8 if abs(limit) in (1, 100) else 0.5 / (rows + 1)
 
@@ -60,7 +60,7 @@ class SoftTails:
     """
 
     ends: Sequence[tuple[Side, float]] = ()
-    hard: Support = Support()  # noqa: RUF009 - it is a tuple
+    hard: NaturalBounds = NaturalBounds()  # noqa: RUF009 - it is a tuple
 
     def logit_cdf(self, x: Floats, plain: Floats) -> Floats:
         for side, scale in self.ends:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..families.parameter import Parameter
-from ..numerics.arrays import Floats
+from ..compiler.links import Link
 from ..numerics.intervals import OPEN, Intervals
-from ..numerics.links import Link
+from ..numerics.parameter import Parameter
 from ..numerics.random import inside
-from ..tables.grains import Grain
+from ..support.arrays import Floats
+from ..tables.discretisation import Discretisation
 from .base import Distribution, Index, Marginal, Sensitivity, Tail, Walker
 
 _SHARE = Parameter("stale", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1.0))
@@ -116,8 +116,8 @@ class Stale(Marginal):
         return self._next().logpdf(x)
 
     @property
-    def ties(self) -> Grain:
-        return Grain("atom", self._value)
+    def ties(self) -> Discretisation:
+        return Discretisation("atom", self._value)
 
     def _place(self, others: Intervals) -> float:
         """Return the log-odds of the repeated value among the rows that move."""

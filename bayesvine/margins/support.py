@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 
 _WALL = 5.0  # rows' worth of a kernel estimate beyond the last row, where a tail leaves about 1
 
@@ -17,7 +17,7 @@ def bandwidth(x: Floats) -> float:
     return float(0.9 * min(x.std(), spread) * len(x) ** -0.2)
 
 
-class Support(NamedTuple):
+class NaturalBounds(NamedTuple):
     """The limits of a column's values.
 
     Attributes
@@ -35,17 +35,17 @@ class Support(NamedTuple):
     upper: float = math.inf
 
     @classmethod
-    def of(cls, ordered: Floats) -> "Support":
+    def of(cls, ordered: Floats) -> "NaturalBounds":
         """Find where sorted values stop: at 0 if they keep one sign, or where they pile up."""
         (floor, lower), (ceiling, upper) = _limit(ordered), _limit(-ordered[::-1])
         return cls(floor, 0.0 - ceiling, lower, 0.0 - upper)
 
     @property
-    def hard(self) -> "Support":
+    def hard(self) -> "NaturalBounds":
         """The limits that are more than a guess: 0, for values of one sign."""
         floor, lower = (self.floor, self.lower) if self.floor == 0 else (-math.inf, -math.inf)
         ceiling, upper = (self.ceiling, self.upper) if self.ceiling == 0 else (math.inf, math.inf)
-        return Support(floor, ceiling, lower, upper)
+        return NaturalBounds(floor, ceiling, lower, upper)
 
     def confine(self, x: Floats) -> Floats:
         """Move what lies between an end and its limit onto the limit."""
@@ -96,7 +96,7 @@ class Stretch:
     from it, and the values choose where it turns.
     """
 
-    def __init__(self, support: Support, x: Floats) -> None:
+    def __init__(self, support: NaturalBounds, x: Floats) -> None:
         self._lower, self._upper = support.lower, support.upper
         self._ends = int(np.isfinite([self._lower, self._upper]).sum())
         self._sign, self._end = (1, self._lower) if self._lower > -math.inf else (-1, self._upper)

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..numerics.arrays import Floats
+from ..compiler.scales import Scale, convert
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.optimise import jacobian, unbounded
 from ..numerics.random import inside
-from ..numerics.scales import Scale, convert
-from ..tables.grains import Grain
+from ..support.arrays import Floats
+from ..tables.discretisation import Discretisation
 from .base import Adjustment, Marginal, Sensitivity, Tail
 
 _PIECES, _ROWS_PER_PIECE = 4, 25
@@ -96,8 +96,8 @@ class Warped(Marginal):
         self.name, self.discrete, self.warnings = base.name, base.discrete, list(base.warnings)
 
     @property
-    def grain(self) -> Grain:
-        return self._base.grain
+    def discretisation(self) -> Discretisation:
+        return self._base.discretisation
 
     @property
     def reach(self) -> tuple[float, float]:
@@ -117,7 +117,7 @@ class Warped(Marginal):
         return self._base.quantile(inside(special.expit(self._warp.inverse(special.logit(u)))))
 
     def logpdf(self, x: Floats) -> Floats:
-        cells = self.grain.cells(x)
+        cells = self.discretisation.cells(x)
         ends = Intervals(self.logit_cdf(cells.lower), self.logit_cdf(cells.upper))
         density = self._base.logpdf(x) + self._warp.log_ratio(self._base.logit_cdf(x))
         return np.where(cells.exact, density, ends.log_widths())

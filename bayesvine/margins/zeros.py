@@ -4,11 +4,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..families.parameter import Parameter
-from ..numerics.arrays import Floats
-from ..numerics.formulas.elementary import expm1, log, log1p, log_add, softplus
-from ..numerics.jit.expression import Expr, equal, lift, maximum, minimum, where
-from ..numerics.links import Link
+from ..compiler.expression import Expr, equal, lift, maximum, minimum, where
+from ..compiler.formulas.elementary import expm1, log, log1p, log_add, softplus
+from ..compiler.links import Link
+from ..numerics.parameter import Parameter
+from ..support.arrays import Floats
 from . import laws
 from .base import Tail
 from .hyperbolic import JohnsonSU, NormalInverseGaussian
@@ -38,7 +38,7 @@ class WithZeros(Law):
         self.parameters = (*base.parameters, _ALL_ZEROS if hurdle else _MORE_ZEROS)
 
     @property
-    def grain(self) -> Literal["continuous", "atom", "counts"]:
+    def discretisation(self) -> Literal["continuous", "atom", "counts"]:
         return "counts" if self.discrete else "atom"
 
     def _log_share(self, *theta: Expr) -> Expr:
@@ -69,15 +69,15 @@ class WithZeros(Law):
         return self.base.tails(*theta[:-1])
 
 
-_AMOUNTS = laws.LogNormal(), laws.Gamma(), laws.Pareto()
-_COUNTS = laws.Poisson(), laws.NegativeBinomial()
+_AMOUNTS = laws.LogNormalLaw(), laws.GammaLaw(), laws.ParetoLaw()
+_COUNTS = laws.PoissonLaw(), laws.NegativeBinomialLaw()
 LAWS: dict[str, Law] = {
     law.name: law
     for law in (
-        laws.Normal(),
-        laws.Student(),
-        laws.SkewedStudent(),
-        laws.ExtremeValue(),
+        laws.NormalLaw(),
+        laws.StudentLaw(),
+        laws.SkewedStudentLaw(),
+        laws.ExtremeValueLaw(),
         JohnsonSU(),
         NormalInverseGaussian(),
         *_AMOUNTS,

@@ -9,21 +9,21 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_count, check_probabilities, frozen
-from ..numerics.jit.program import Runnable
+from ..compiler.program import Runnable
 from ..numerics.random import Seed, inside, uniforms
 from ..storage.documents import write_copula
 from ..storage.files import PathLike
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count, check_probabilities, frozen
 from ..support.display import Displayed
 from ..tables.conditions import Conditions, Given
 from ..tables.events import Range
 from ..tables.frames import Table, TableLike, labelled
 from ..tables.schema import Schema
-from .boxes import Case, arrived, log_chances, place, warn_if_uncertain
-from .form import Form
-from .probability import Probability, check_possible, copula_limits
-from .routes import Box
+from .conditional.box_samplers import Box
+from .conditional.boxes import Case, arrived, log_probabilities, place, warn_if_uncertain
+from .conditional.probability import Probability, check_possible, copula_limits
+from .spec import CopulaSpec
 
 AnyCopula = TypeVar("AnyCopula", bound="BaseCopula")
 
@@ -37,19 +37,19 @@ class BaseCopula(Displayed):
     of cores, and never changes a result.
     """
 
-    def __init__(self, form: Form, values: ArrayLike) -> None:
+    def __init__(self, spec: CopulaSpec, values: ArrayLike) -> None:
         # Programs do not depend on the values, so copies with other parameters share the form.
-        self._form, self._parameters = form, frozen(form.checked(values))
+        self._spec, self._parameters = spec, frozen(spec.checked(values))
 
     @property
     def dim(self) -> int:
         """The number of variables."""
-        return self._form.dim
+        return self._spec.dim
 
     @property
     def variables(self) -> list[Hashable]:
         """The names of the variables, in the order of an array's columns."""
-        return list(self._form.variables)
+        return list(self._spec.variables)
 
     @property
     def parameters(self) -> Floats:
@@ -59,22 +59,22 @@ class BaseCopula(Displayed):
     @property
     def parameter_names(self) -> list[str]:
         """A label for each parameter."""
-        return list(self._form.specification)
+        return list(self._spec.specification)
 
     def with_parameters(self, vector: ArrayLike) -> Self:
         """Return the same copula with other parameters."""
-        return rebuilt(self, self._form, vector)
+        return rebuilt(self, self._spec, vector)
 
     def save(self, path: PathLike) -> None:
         """Write the copula to a JSON file that `load` reads."""
-        write_copula(path, self._form.record(self._parameters), self._form.version)
+        write_copula(path, self._spec.record(self._parameters), self._spec.version)
 
     def logpdf(
         self, u: TableLike, *, parameters: ArrayLike | None = None, threads: int | None = None
     ) -> Floats:
         """Return the log-density of each row."""
-        table = self._form.read(u)
-        values = self._form.logpdf_program()(
+        table = self._spec.read(u)
+        values = self._spec.logpdf_program()(
             table.values, self._or_own(parameters), threads=threads
         )
         return values[0, 0] if table.flat else values[:, 0]
@@ -89,7 +89,7 @@ class BaseCopula(Displayed):
 
     def loglik_and_grad(self, u: TableLike, *, threads: int | None = None) -> tuple[float, Floats]:
         """Return the log-likelihood and its exact gradient in `parameters`."""
-        program, values = self._form.logpdf_program(), self._form.read(u).values
+        program, values = self._spec.logpdf_program(), self._spec.read(u).values
         logpdf, _, gradient = program.pullback(values, self._parameters, threads=threads)
         return float(logpdf.sum()), gradient
 
@@ -106,13 +106,13 @@ class BaseCopula(Displayed):
         Rosenblatt, M. (1952). Remarks on a multivariate transformation. Annals of Mathematical
         Statistics 23, 470-472.
         """
-        return self._transform(self._form.rosenblatt_program(), u, parameters, threads)
+        return self._transform(self._spec.rosenblatt_program(), u, parameters, threads)
 
     def inverse_rosenblatt(
         self, w: TableLike, *, parameters: ArrayLike | None = None, threads: int | None = None
     ) -> Any:
         """Turn independent uniforms into draws from this copula: the inverse of `rosenblatt`."""
-        return self._transform(self._form.inverse_program(), w, parameters, threads)
+        return self._transform(self._spec.inverse_program(), w, parameters, threads)
 
     def cdf(
         self, u: TableLike, *, draws: int = 4096, seed: Seed = 0, threads: int | None = None
@@ -136,13 +136,13 @@ class BaseCopula(Displayed):
         -------
         numpy.ndarray
         """
-        table = Table.read(u, flat="row").matched(self._form.variables)
+        table = Table.read(u, flat="row").matched(self._spec.variables)
         table.refuse(
             ~((table.values >= 0) & (table.values <= 1)), "The CDF takes values in [0, 1]."
         )
         values, rows = np.zeros(len(table.values)), (table.values > 0).all(axis=1)
         if rows.any():
-            values[rows] = self._form.cdf(
+            values[rows] = self._spec.cdf(
                 table.values[rows], self._parameters, check_count(draws, "draws", 1), seed, threads
             )
         return values[0] if table.flat else values
@@ -189,27 +189,29 @@ class BaseCopula(Displayed):
         """
         rng = np.random.default_rng(seed)
         w = uniforms(n, self.dim, rng, sobol)
-        form, theta, held = self._form, self._or_own(parameters), self._given(given, n)
+        spec, theta, held = self._spec, self._or_own(parameters), self._given(given, n)
         known, ranges = held.values, held.ranges
         if ranges:
             box = Box(copula_limits(held), theta, threads)
-            route = form.route(box.pattern)
-        if sobol and (route.active if ranges else known and not form.starts_with(frozenset(known))):
+            box_sampler = spec.box_sampler(box.pattern)
+        if sobol and (
+            box_sampler.active if ranges else known and not spec.starts_with(frozenset(known))
+        ):
             raise ValueError(
                 "Sobol draws need a copula that can start with the given variables, and at most "
                 "one range. Leave sobol out, or select a vine with first=."
             )
         if ranges:
-            y, quality = place(route, box, w, rng)
-            w = arrived(route, box, y)[1]
+            y, quality = place(box_sampler, box, w, rng)
+            w = arrived(box_sampler, box, y)[1]
             for column, values in known.items():
                 w[:, column] = values
         else:
-            quality = form.draw(w, theta, known, rng, threads, sobol)
+            quality = spec.draw(w, theta, known, rng, threads, sobol)
         return (
-            (labelled(w, self._form.variables), quality)
+            (labelled(w, self._spec.variables), quality)
             if report
-            else labelled(w, self._form.variables)
+            else labelled(w, self._spec.variables)
         )
 
     def probability(
@@ -238,15 +240,15 @@ class BaseCopula(Displayed):
         Genz, A. (1992). Numerical computation of multivariate normal probabilities. Journal of
         Computational and Graphical Statistics 1, 141-149.
         """
-        names, held = self._form.variables, self._given(given, 1)
+        names, held = self._spec.variables, self._given(given, 1)
         union = check_choice(how, "how", ["all", "any"]) == "any"
         asked = Schema(names).events(events, held)
         limits, own = copula_limits(held), copula_limits(asked)
         check_possible(own, limits, union, names)
         if union and own.whole[0, list(asked.ranges)].any():
             return Probability(1.0, None, 0.0)
-        case = Case(self._form.route, self._parameters, limits, own)
-        (found,), error = log_chances(case, [case], union, np.random.default_rng(seed))
+        case = Case(self._spec.box_sampler, self._parameters, limits, own)
+        (found,), error = log_probabilities(case, [case], union, np.random.default_rng(seed))
         warn_if_uncertain(error)
         return Probability(value := float(np.exp(found)), None, value * error)
 
@@ -267,12 +269,12 @@ class BaseCopula(Displayed):
         DataFrame or Series
             A column for each quantile, labelled by its level; or without quantiles, the means.
         """
-        from ..regression.prediction import predict_bare
+        from ..prediction.regression import predict_bare
 
         return predict_bare(self, response, new_rows, quantiles)
 
     def _given(self, given: Given, n: int) -> Conditions:
-        held = Schema(self._form.variables).conditions(given, n)
+        held = Schema(self._spec.variables).conditions(given, n)
         for column, values in held.values.items():
             check_probabilities(values, f"The given value of {held.columns[column]!r}")
         return held
@@ -280,28 +282,28 @@ class BaseCopula(Displayed):
     def _transform(
         self, program: Runnable, u: TableLike, parameters: ArrayLike | None, threads: int | None
     ) -> Any:
-        table = self._form.read(u)
+        table = self._spec.read(u)
         return table.like(inside(program(table.values, self._or_own(parameters), threads=threads)))
 
     def _or_own(self, parameters: ArrayLike | None) -> Floats:
-        return self._parameters if parameters is None else self._form.checked(parameters, rows=True)
+        return self._parameters if parameters is None else self._spec.checked(parameters, rows=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _parameters=frozen(state["_parameters"]))
 
 
-def form_of(copula: BaseCopula) -> Form:
+def spec_of(copula: BaseCopula) -> CopulaSpec:
     """Return what a copula is without its parameter values."""
-    return copula._form
+    return copula._spec
 
 
-def rebuilt(copula: AnyCopula, form: Form, values: ArrayLike) -> AnyCopula:
+def rebuilt(copula: AnyCopula, spec: CopulaSpec, values: ArrayLike) -> AnyCopula:
     """Return a copula of the same class with this form and these parameters."""
     other = copy.copy(copula)
-    BaseCopula.__init__(other, form, values)
+    BaseCopula.__init__(other, spec, values)
     return other
 
 
 def estimated(copula: AnyCopula, u: Floats) -> AnyCopula:
     """Return the same copula with quick estimates, from which a fit can start."""
-    return rebuilt(copula, *form_of(copula).estimated(u, copula.parameters))
+    return rebuilt(copula, *spec_of(copula).estimated(u, copula.parameters))

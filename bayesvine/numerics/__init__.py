@@ -1,1 +1,1 @@
-"""Elementary and special functions, root finding and rank statistics."""
+"""Optimisers, parameters and their bijectors, random numbers, intervals and rank statistics."""

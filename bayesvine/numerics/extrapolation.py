@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from .arrays import Floats
+from ..support.arrays import Floats
 from .intervals import Intervals
 from .turnbull import Turnbull
 
@@ -44,7 +44,7 @@ def beyond(estimate: Turnbull) -> float:
     return float(estimate.mass[endless].sum() / estimate.mass.sum())
 
 
-def _tail(estimate: Turnbull, chances: Floats) -> Floats:
+def _tail(estimate: Turnbull, probabilities: Floats) -> Floats:
     """Return the values that are exceeded with these chances, given that the last limit is."""
     atoms, share = estimate.atoms, estimate.mass[-1] / estimate.mass.sum()
     span = min(max(share, 0.1 - share, 0.05, 5 / len(estimate.weights)), 0.6 * (1 - share))
@@ -61,7 +61,7 @@ def _tail(estimate: Turnbull, chances: Floats) -> Floats:
     ended = np.isfinite(cells.upper)
     y = (np.where(ended, 0.5 * (cells.lower + cells.upper), cells.lower) - start) / (limit - start)
     scale, xi = _pareto(y, ended, w)
-    depth = -np.log(chances)
+    depth = -np.log(probabilities)
     return limit + (limit - start) * (scale + xi) * depth * special.exprel(xi * depth)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .arrays import Floats
-from .formulas.elementary import expm1, log, logaddexp, softplus
-from .jit.circuit import Circuit
-from .jit.expression import Expr, maximum, minimum, where
-from .jit.kernel import Routine
-from .jit.program import Program
-from .scales import Scale, logit
+from ..compiler.circuit import Circuit
+from ..compiler.expression import Expr, maximum, minimum, where
+from ..compiler.formulas.elementary import expm1, log, logaddexp, softplus
+from ..compiler.kernel import Routine
+from ..compiler.program import Program
+from ..compiler.scales import Scale, logit
+from ..support.arrays import Floats
 
 # The log-odds of an end that is not there. PyTensor would try a Python float as a float32.
 OPEN = np.float64(Scale.LOGIT.bounds[1])
@@ -69,15 +69,15 @@ class Intervals:
             gap = np.log(-np.expm1(np.minimum(self.lower - self.upper, 0)))
         return gap + special.log_expit(self.upper) + special.log_expit(-self.lower)
 
-    def at(self, tilts: Floats | float = 0.0) -> Floats:
-        """Return a point in each cell of log-odds: by default its middle. See `at_tilt`."""
+    def at(self, positions: Floats | float = 0.0) -> Floats:
+        """Return a point in each cell of log-odds: by default its middle. See `at_position`."""
         z, wide = self.upper.copy(), ~self.exact
         if wide.any():
-            tilts = np.broadcast_to(tilts, z.shape)[wide]
-            z[wide] = placed()(np.column_stack([self.lower[wide], z[wide], tilts]))[:, 0]
+            positions = np.broadcast_to(positions, z.shape)[wide]
+            z[wide] = placed()(np.column_stack([self.lower[wide], z[wide], positions]))[:, 0]
         return z
 
-    def tilts_of(self, z: Floats) -> Floats:
+    def logit_positions(self, z: Floats) -> Floats:
         """Invert `at`, for wide cells."""
         below, above = Intervals(self.lower, z), Intervals(z, self.upper)
         return np.clip(below.log_widths() - above.log_widths(), -OPEN, OPEN)
@@ -88,25 +88,27 @@ def log_width(low: Expr, high: Expr) -> Expr:
     return log(maximum(-expm1(low - high), 1e-300)) - softplus(-high) - softplus(low)
 
 
-def at_tilt(low: Expr, high: Expr, tilt: Expr) -> Expr:
+def at_position(low: Expr, high: Expr, logit_position: Expr) -> Expr:
     """Return the log-odds of the point that splits an interval's probability at these log-odds."""
-    below = logaddexp(-softplus(-low), tilt - softplus(-high))
-    return below - logaddexp(-softplus(low), tilt - softplus(high))
+    below = logaddexp(-softplus(-low), logit_position - softplus(-high))
+    return below - logaddexp(-softplus(low), logit_position - softplus(high))
 
 
-def _placed(low: Expr, high: Expr, tilt: Expr) -> Expr:
-    inside = at_tilt(low, high, minimum(maximum(tilt, -700), 700))
-    return where(tilt <= -OPEN, low, where(tilt >= OPEN, high, inside))
+def _placed(low: Expr, high: Expr, logit_position: Expr) -> Expr:
+    inside = at_position(low, high, minimum(maximum(logit_position, -700), 700))
+    return where(logit_position <= -OPEN, low, where(logit_position >= OPEN, high, inside))
 
 
 def _within(low: Expr, high: Expr, place: Expr) -> tuple[Expr, Expr]:
     wide = low < high
-    return where(wide, at_tilt(low, high, logit(place)), high), where(wide, log_width(low, high), 0)
+    return where(wide, at_position(low, high, logit(place)), high), where(
+        wide, log_width(low, high), 0
+    )
 
 
 @cache
 def placed() -> Program:
-    """From the log-odds of an interval's ends and a tilt, to `at_tilt`."""
+    """From the log-odds of an interval's ends and a tilt, to `at_position`."""
     circuit = Circuit([Scale.LOGIT.bounds] * 3)
     circuit.output(*circuit.call(Routine("placed", _placed, arguments=3), range(3)))
     return Program(circuit)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
+from ..support.arrays import Floats
 
 # From log-odds and the rows that they belong to, to rising residuals and their log-slopes.
 Equations = Callable[[Floats, NDArray[np.intp]], tuple[Floats, Floats]]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from .arrays import Floats
-from .threads import thread_map
+from ..support.arrays import Floats
+from ..support.threads import thread_map
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -19,7 +19,7 @@ _SADDLE = 1e-3  # a negative curvature, relative to the coordinates' own, that i
 
 
 @dataclass(frozen=True)
-class Peak:
+class Optimum:
     """A maximum.
 
     Attributes
@@ -40,7 +40,7 @@ class Peak:
     converged: bool
 
 
-def climb(
+def maximise(
     objective: Objective, start: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-13
 ) -> Floats:
     """Maximise inside a box by L-BFGS-B."""
@@ -96,19 +96,23 @@ def curvature(objective: Objective, point: Floats, lower: Floats, upper: Floats)
     return np.nan_to_num(-0.5 * (hessian + hessian.T), posinf=0, neginf=0)
 
 
-def find_peak(objective: Objective, start: Floats, lower: Floats, upper: Floats) -> Peak:
+def find_optimum(objective: Objective, start: Floats, lower: Floats, upper: Floats) -> Optimum:
     """Maximise, then check by the curvature that nothing is left to gain."""
-    peak = peak_at(objective, climb(objective, start, lower, upper), lower, upper)
+    optimum = optimum_at(objective, maximise(objective, start, lower, upper), lower, upper)
     for _ in range(2):  # a search that a long, bent ridge has stalled goes on when restarted
-        if not peak.converged:
-            peak = peak_at(objective, climb(objective, peak.point, lower, upper), lower, upper)
-    if peak.converged and not peak.flat.any():
-        return peak
-    beside = _off_cliffs(objective, peak, lower, upper)
-    return peak if beside is None else peak_at(objective, beside, lower, upper)
+        if not optimum.converged:
+            optimum = optimum_at(
+                objective, maximise(objective, optimum.point, lower, upper), lower, upper
+            )
+    if optimum.converged and not optimum.flat.any():
+        return optimum
+    beside = _off_cliffs(objective, optimum, lower, upper)
+    return optimum if beside is None else optimum_at(objective, beside, lower, upper)
 
 
-def _off_cliffs(objective: Objective, peak: Peak, lower: Floats, upper: Floats) -> Floats | None:
+def _off_cliffs(
+    objective: Objective, optimum: Optimum, lower: Floats, upper: Floats
+) -> Floats | None:
     """Return a point next to a peak that is on the brink of cliffs, and almost as high.
 
     A spike in one edge makes such cliffs in the parameters of all the edges below it. On the
@@ -116,9 +120,9 @@ def _off_cliffs(objective: Objective, peak: Peak, lower: Floats, upper: Floats) 
     """
 
     def nudged(size: float, direction: Floats) -> Floats:
-        return np.clip(peak.point + size * direction * peak.free, lower, upper)
+        return np.clip(optimum.point + size * direction * optimum.free, lower, upper)
 
-    directions = np.random.default_rng(0).choice([-1.0, 1.0], (64, len(peak.point)))
+    directions = np.random.default_rng(0).choice([-1.0, 1.0], (64, len(optimum.point)))
     with np.errstate(invalid="ignore"):
         # Where the function is smooth, its slope halfway is the mean of those at the ends.
         left, here, right = (objective(nudged(s, directions[0]))[1] for s in (-_STEP, 0, _STEP))
@@ -126,10 +130,10 @@ def _off_cliffs(objective: Objective, peak: Peak, lower: Floats, upper: Floats) 
             return None
     points = [nudged(10 * _STEP, direction) for direction in directions]
     values = np.nan_to_num([objective(point)[0] for point in points], nan=-np.inf)
-    return points[values.argmax()] if values.max() > peak.value - 1 else None
+    return points[values.argmax()] if values.max() > optimum.value - 1 else None
 
 
-def peak_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Peak:
+def optimum_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Optimum:
     """Describe a point that is said to be a maximum."""
     value, slope = objective(point)
     free = (point > lower) & (point < upper)
@@ -147,7 +151,7 @@ def peak_at(objective: Objective, point: Floats, lower: Floats, upper: Floats) -
     inward = np.where(point <= lower, slope, -slope)[~free]
     settled = np.isfinite(slope).all() and 0.5 * slope @ covariance @ slope < _GAIN
     settled = settled and (np.abs(slope[flat]) < 1e-2).all()
-    return Peak(point, value, free, covariance, flat, bool(settled and (inward < 1e-2).all()))
+    return Optimum(point, value, free, covariance, flat, bool(settled and (inward < 1e-2).all()))
 
 
 def _concave(unit: Floats, free: NDArray[np.bool_]) -> NDArray[np.bool_]:

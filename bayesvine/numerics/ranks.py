@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .jit.sources import cached_jit
+from ..compiler.sources import cached_jit
+from ..support.arrays import Floats
 
 Ranks = NDArray[np.int64]
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .arrays import Floats
+from ..support.arrays import Floats
 from .intervals import OPEN, Intervals
 
 

@@ -18,18 +18,18 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from ..families.base import Family
-from ..families.parameter import FAR, Parameter, Shape
-from ..numerics.arrays import Floats
-from ..numerics.formulas.elementary import exp, log, sigmoid
-from ..numerics.formulas.roots import integrate, solve
-from ..numerics.jit.calculus import with_slopes
-from ..numerics.jit.emitter import LANES
-from ..numerics.jit.expression import Expr, foreign, maximum, minimum
-from ..numerics.links import Link
-from ..numerics.scales import logit
-from ..pairs.pair import PairCopula
-from ..pairs.registry import FAMILIES
+from ..bivariate.family import Family
+from ..bivariate.pair import PairCopula
+from ..bivariate.registry import FAMILIES
+from ..compiler.calculus import with_slopes
+from ..compiler.emitter import LANES
+from ..compiler.expression import Expr, foreign, maximum, minimum
+from ..compiler.formulas.elementary import exp, log, sigmoid
+from ..compiler.formulas.roots import integrate, solve
+from ..compiler.links import Link
+from ..compiler.scales import logit
+from ..numerics.parameter import FAR, Parameter, Shape
+from ..support.arrays import Floats
 
 Formula = Callable[..., Any]
 

@@ -10,8 +10,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
-from ..numerics.arrays import Floats
-from ..numerics.jit.program import Runnable
+from ..compiler.program import Runnable
+from ..support.arrays import Floats
 
 
 class Host(Op):

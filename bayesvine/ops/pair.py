@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Constant
 
-from ..families.programs import pair_program
-from ..families.rotation import Rotated
-from ..numerics.checks import check_probabilities
-from ..numerics.jit.program import Program
-from ..pairs.pair import check_parameter, check_parameter_count
-from ..pairs.registry import get_family
+from ..bivariate.pair import check_parameter, check_parameter_count
+from ..bivariate.programs import pair_program
+from ..bivariate.registry import get_family
+from ..bivariate.rotation import Rotated
+from ..compiler.program import Program
+from ..support.checks import check_probabilities
 from .program import Tensor, apply, as_tensor, stacked
 
 
@@ -65,17 +65,17 @@ def hinv2(family: str, p: Any, u2: Any, *parameters: Any, rotation: int = 0) -> 
 def _function(
     name: str, family: str, rotation: int, parameters: Sequence[Any], **arguments: Any
 ) -> Tensor:
-    form = Rotated(get_family(family), rotation)
-    check_parameter_count(form.family, len(parameters))
+    rotated = Rotated(get_family(family), rotation)
+    check_parameter_count(rotated.family, len(parameters))
     tensors, theta = [as_tensor(a) for a in arguments.values()], [as_tensor(p) for p in parameters]
     for label, tensor in zip(arguments, tensors, strict=True):
         if isinstance(tensor, Constant):
             check_probabilities(tensor.data, label)
-    for parameter, tensor in zip(form.family.parameters, theta, strict=True):
+    for parameter, tensor in zip(rotated.family.parameters, theta, strict=True):
         if isinstance(tensor, Constant) and tensor.data.size:
             for extreme in tensor.data.min(), tensor.data.max():
-                check_parameter(form.family, parameter, float(extreme))
-    return elementwise(pair_program(form, name), tensors, theta)
+                check_parameter(rotated.family, parameter, float(extreme))
+    return elementwise(pair_program(rotated, name), tensors, theta)
 
 
 def elementwise(

@@ -16,12 +16,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor.rewriting.basic import register_specialize
 from pytensor.tensor.variable import TensorVariable
 
-from ..numerics.checks import as_floats
-from ..numerics.jit import machine
-from ..numerics.jit.assembler import Gradient
-from ..numerics.jit.machine import execute
-from ..numerics.jit.program import Chained, Program, Runnable
-from ..numerics.jit.sources import source_digest
+from ..compiler import machine
+from ..compiler.assembler import Gradient
+from ..compiler.machine import execute
+from ..compiler.program import Chained, Program, Runnable
+from ..compiler.sources import source_digest
+from ..support.checks import as_floats
 from .host import Host
 
 Tensor: TypeAlias = TensorVariable
@@ -63,7 +63,7 @@ class _ProgramOp(Op):
         return f"Copula{type(self).__name__}"
 
 
-class Run(_ProgramOp):
+class RunProgram(_ProgramOp):
     """From columns and a matrix of parameters, with one row or one for each, to the outputs."""
 
     gufunc_signature = "(a),(b),(n,d),(r,p)->(n,k)"
@@ -84,7 +84,7 @@ class Run(_ProgramOp):
 
 
 class Pullback(_ProgramOp):
-    """`Run`'s outputs, and for given seeds the gradients in its columns and its parameters."""
+    """A program's outputs, and for given seeds the gradients in its columns and parameters."""
 
     gufunc_signature = "(a),(b),(n,d),(r,p),(n,k)->(n,k),(n,c),(r,p)"
 
@@ -102,8 +102,8 @@ class Pullback(_ProgramOp):
         outputs[2][0] = by_parameter.reshape(parameters.shape).copy()
 
 
-@register_funcify_and_cache_key(Run)
-def _run_in_numba(op: Run, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
+@register_funcify_and_cache_key(RunProgram)
+def _run_in_numba(op: RunProgram, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
     op.load()
     fill, count = op.program.fill, machine.RESULTS
 
@@ -141,7 +141,7 @@ def keyed(function: Callable[..., Any], *settings: object) -> tuple[Callable[...
 
 
 @register_specialize
-@node_rewriter([Run])
+@node_rewriter([RunProgram])
 def _share_one_pass(graph: Any, node: Apply) -> list[Any] | None:
     """Take the values from the gradient's pass, unless that pass needs them for its seeds."""
     for client, _ in graph.clients[node.inputs[2]]:
@@ -199,7 +199,11 @@ def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
         columns = pt.broadcast_to(columns, (*batch, columns.shape[-1]))
         parameters = pt.broadcast_to(parameters, (*batch, parameters.shape[-1]))
     rows = columns.shape[:-1].prod()
-    run = Run(program, per_row, Gradient.NONE).on if isinstance(program, Program) else Host(program)
+    run = (
+        RunProgram(program, per_row, Gradient.NONE).on
+        if isinstance(program, Program)
+        else Host(program)
+    )
     results = run(_matrix(columns, rows, width), _matrix(parameters, rows if per_row else 1, count))
     if columns.ndim <= 2:
         return results if columns.ndim == 2 else results[0]

@@ -6,10 +6,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 
-from ..families.programs import pair_program
-from ..multivariate.copula import BaseCopula, form_of
-from ..numerics.scales import Scale
-from ..vines.vine import Vine, vine_form
+from ..bivariate.programs import pair_program
+from ..compiler.scales import Scale
+from ..multivariate.copula import BaseCopula, spec_of
+from ..vines.vine import Vine, vine_spec
 from .pair import elementwise
 from .program import Tensor, apply, as_tensor
 
@@ -37,7 +37,7 @@ def vine_logpdf(vine: Vine, u: Any, parameters: Any = None, fuse: bool = True) -
     """
     u, parameters = data_tensor(vine, u), parameter_tensor(vine, parameters)
     if fuse or type(vine) is not Vine:
-        return apply(form_of(vine).logpdf_program(), u, parameters).squeeze(-1)
+        return apply(spec_of(vine).logpdf_program(), u, parameters).squeeze(-1)
     return _composed(vine, pt.log(u) - pt.log1p(-u), parameters)
 
 
@@ -45,15 +45,15 @@ def _composed(vine: Vine, x: Tensor, parameters: Tensor) -> Tensor:
     """Compose the pair ops on log-odds, which keep both tails from one tree to the next."""
     conditional = {(v, frozenset[Any]()): x[..., j] for j, v in enumerate(vine.variables)}
     total = pt.zeros_like(x.sum(axis=-1) + parameters.sum(axis=-1))
-    wiring = vine_form(vine).wiring
-    for edge, form, indices in zip(
-        vine.structure.edges, wiring.forms, wiring.parameters, strict=True
+    wiring = vine_spec(vine).wiring
+    for edge, rotated, indices in zip(
+        vine.structure.edges, wiring.rotated_families, wiring.parameters, strict=True
     ):
         given = frozenset(edge.given)
         pair = conditional[edge.first, given], conditional[edge.second, given]
         theta = [parameters[..., k] for k in indices]
         logpdf, h1, h2 = (
-            elementwise(pair_program(form, name, Scale.LOGIT, Scale.LOGIT), pair, theta)
+            elementwise(pair_program(rotated, name, Scale.LOGIT, Scale.LOGIT), pair, theta)
             for name in ("logpdf", "hfunc1", "hfunc2")
         )
         total += logpdf
@@ -65,7 +65,7 @@ def _composed(vine: Vine, x: Tensor, parameters: Tensor) -> Tensor:
 def data_tensor(copula: BaseCopula, u: Any) -> Tensor:
     """Check copula data as far as they are known, and put their columns in the copula's order."""
     if not isinstance(u, Variable) and np.ndim(u) <= 2:
-        table = form_of(copula).read(u)
+        table = spec_of(copula).read(u)
         u = table.values[0] if table.flat else table.values
     u = as_tensor(u)
     if u.ndim == 0 or u.type.shape[-1] not in (None, copula.dim):
@@ -86,5 +86,5 @@ def parameter_tensor(copula: BaseCopula, parameters: Any) -> Tensor:
             "Their last axis must hold one value for each of its parameter_names."
         )
     if isinstance(theta, Constant) and theta.ndim <= 2:
-        form_of(copula).checked(theta.data, rows=True)
+        spec_of(copula).checked(theta.data, rows=True)
     return pt.specify_shape(theta, (*[None] * (theta.ndim - 1), count))

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..averaging.fit import VineAverage
+from ..fits.vine_average import VineAverage
 from .style import axes, label, parameter_label
 from .threads import one_at_a_time
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 
 _EDGES = np.linspace(-7, 7, 176)  # in standard deviations along the principal axes
 _WIDTH = 0.42  # of the kernel

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..fits.fit import Fit, ensemble_of
+from ..bivariate.pair import PairCopula
+from ..compiler.scales import Scale
+from ..fits.fit import Fit, mixture_of
 from ..multivariate.copula import BaseCopula
-from ..numerics.arrays import Floats
 from ..numerics.random import inside
 from ..numerics.ranks import count_below
-from ..numerics.scales import Scale
-from ..pairs.pair import PairCopula
+from ..support.arrays import Floats
 from ..tables.cells import CellTable
 from ..tables.frames import Table, TableLike
 from ..vines.edge import Edge
@@ -64,13 +64,13 @@ def _shown(model: Any, u: TableLike | None, edge: Any) -> _Shown:
 
 def _of_edge(model: Any, u: TableLike | None, edge: Any) -> _Shown:
     if isinstance(model, Fit):
-        one = ensemble_of(model).only("A picture of one edge")
-        one.predictor.dependence.require_one_copula()
-        model, edge = model.copula, one.predictor.edge_for(edge)
+        one = mixture_of(model).only("A picture of one edge")
+        one.model.dependence.require_one_copula()
+        model, edge = model.copula, one.model.edge_for(edge)
         if u is not None:
-            u = one.predictor.in_variables(u)
+            u = one.model.in_variables(u)
         else:
-            if isinstance(own := one.predictor.copula_data(one.centre, Scale.LOGIT), CellTable):
+            if isinstance(own := one.model.copula_data(one.centre, Scale.LOGIT), CellTable):
                 raise ValueError(
                     "A picture of one edge needs exact values, but this fit has discrete, censored "
                     "or missing cells. Use gof.predictive_check, or pass complete copula data."

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from ..fits.comparison import compare_estimates
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import Posterior, run_of
 from ..support.arviz_compat import ARVIZ_1, inference_data
 from ..support.filters import ignoring
@@ -227,9 +227,9 @@ def edge_tau(fit: Fit, edges: Any = None, *, prob: float = 0.9) -> Figure:
     Figure
     """
     if edges is None:
-        predictor = ensemble_of(fit).leader.predictor
-        names = dict(zip(predictor.form.variables, predictor.column_variables, strict=True))
-        edges = [Edge(map(names.get, edge)) for edge in predictor.dependence.moving_edges()[:8]]
+        model = mixture_of(fit).top_component.model
+        names = dict(zip(model.copula_spec.variables, model.column_variables, strict=True))
+        edges = [Edge(map(names.get, edge)) for edge in model.dependence.moving_edges()[:8]]
     if not (edges := [edges] if isinstance(edges, str | tuple) else list(edges)):
         raise ValueError("There is no path to draw. Pass dynamic=True or varying= to Model.")
     paths = [fit.edge_tau(edge, prob=prob) for edge in edges]

@@ -7,10 +7,10 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..bivariate.pair import PairCopula, rotated_of
 from ..copulas import Nested
 from ..copulas.base import title_of
-from ..numerics.checks import check_count
-from ..pairs.pair import PairCopula, rotated_of
+from ..support.checks import check_count
 from ..vines.edge import Edge
 from ..vines.vine import Vine, as_copula
 from .style import BLUE, GREY, RED, axes, label

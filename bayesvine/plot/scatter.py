@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from ..fits.fit import Fit, ensemble_of
+from ..compiler.scales import Scale
+from ..fits.fit import Fit, mixture_of
 from ..gof.arguments import named_as
-from ..multivariate.copula import form_of
+from ..multivariate.copula import spec_of
 from ..numerics.random import Seed
-from ..numerics.scales import Scale
 from ..tables.frames import TableLike
 from ..tables.schema import Schema
 from ..vines.vine import as_copula
@@ -47,17 +47,17 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     """
     copula, z = as_copula(getattr(model, "copula", model)), None
     if u is not None:
-        z = special.ndtri(form_of(copula).read(named_as(model, u)).values)
+        z = special.ndtri(spec_of(copula).read(named_as(model, u)).values)
     elif isinstance(model, Fit):
-        leader = ensemble_of(model).leader
-        z = leader.predictor.scores(Scale.NORMAL, leader.centre)
+        top_component = mixture_of(model).top_component
+        z = top_component.model.scores(Scale.NORMAL, top_component.centre)
     known = own = tuple(copula.variables)
     if isinstance(model, Fit):
-        predictor = ensemble_of(model).leader.predictor
-        known = predictor.column_variables
+        model_spec = mixture_of(model).top_component.model
+        known = model_spec.column_variables
         if variables is not None:
             wanted = [variables] if isinstance(variables, str) else list(variables)
-            variables = predictor.variables_for(wanted, "variables")
+            variables = model_spec.variables_for(wanted, "variables")
     columns = Schema(own).positions(chosen(variables, list(own), 15, "variables"), "variables")
     names = [known[j] for j in columns]
     count = len(names) - 1

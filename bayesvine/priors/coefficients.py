@@ -5,8 +5,8 @@ from functools import singledispatch
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..dependence.base import Dependence
-from ..dependence.varying import Varying
+from ..likelihood.processes.base import Dependence
+from ..likelihood.processes.varying import Varying
 from ..ops.program import Tensor, apply
 
 

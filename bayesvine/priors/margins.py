@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from ..beliefs.laws import NU_PRIOR, Beta, Gamma, LogNormal, Normal, Uniform
-from ..beliefs.prior import Prior, Variable
-from ..families.parameter import Parameter
 from ..margins.base import Marginal
-from ..margins.garch import GarchMarginal
-from ..margins.garch_recursion import from_partial, to_partial
+from ..margins.garch.marginal import GarchMarginal
+from ..margins.garch.recursion import from_partial, to_partial
+from ..multivariate.priors.laws import NU_PRIOR, Beta, Gamma, LogNormal, Normal, Uniform
+from ..multivariate.priors.prior import Prior, Variable
+from ..numerics.parameter import Parameter
 from ..ops.program import Tensor, as_tensor
 from .translation import to_pymc
 

@@ -14,19 +14,19 @@ from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
-from ..beliefs.laws import Beta, Gamma, Law, Normal, Numeric, Uniform
-from ..beliefs.prior import NO_PRIOR, ParameterPrior
-from ..beliefs.support import Support
 from ..copulas.prior import default_prior
 from ..distributions.precision import double_precision
-from ..multivariate.copula import BaseCopula, form_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_choice
+from ..multivariate.copula import BaseCopula, spec_of
+from ..multivariate.priors.laws import Beta, Gamma, Normal, Numeric, PriorLaw, Uniform
+from ..multivariate.priors.prior import NO_PRIOR, ParameterPrior
+from ..multivariate.priors.support import Support
 from ..ops.program import INTERPRETED
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_choice
 from ..vines.edge import edge_key
-from ..vines.prior import RANGES, EdgePriors, Stated
+from ..vines.edge_priors import RANGES, EdgePriors, Stated
 from ..vines.structure import Structure, skeleton_of
-from ..vines.vine import Vine, vine_form
+from ..vines.vine import Vine, vine_spec
 
 
 def prior_options(prior: Any) -> dict[str, Any] | None:
@@ -47,10 +47,10 @@ def parameter_prior(
     if not len(copula.parameters):
         return NO_PRIOR
     if isinstance(copula, Vine):
-        return edge_priors(copula.structure, tau, nu, shrink).bind(vine_form(copula), name)
+        return edge_priors(copula.structure, tau, nu, shrink).bind(vine_spec(copula), name)
     if tau is None and nu is None and not shrink:
-        form: Any = form_of(copula)
-        return default_prior(form, form.laws, name)
+        spec: Any = spec_of(copula)
+        return default_prior(spec, spec.laws, name)
     raise ValueError(
         "Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior."
     )
@@ -97,7 +97,7 @@ def _numbers(tensors: Any) -> list[float] | None:
     return None if any(isinstance(x, Variable) for x in found) else [x.item() for x in found]
 
 
-def _law(prior: Any, allowed: Support, draws: Floats) -> Law:
+def _law(prior: Any, allowed: Support, draws: Floats) -> PriorLaw:
     """Return a distribution as a law: one of the library's own, if it is that."""
     op = prior.owner.op
     kind = getattr(op, "name", None)

@@ -7,13 +7,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
-from ..beliefs.laws import Beta, Gamma, LogNormal, Normal, Uniform, ZeroSum
-from ..beliefs.pools import Depth, depth_logpdf, depth_of, tree_scale
-from ..beliefs.prior import Algebra, Dimension, Prior, Values, Variable
+from ..compiler.program import Program
 from ..distributions.notes import notes_of
-from ..numerics.arrays import Floats
-from ..numerics.jit.program import Program
+from ..multivariate.priors.laws import Beta, Gamma, LogNormal, Normal, Uniform, ZeroSum
+from ..multivariate.priors.pools import Depth, depth_logpdf, depth_of, tree_scale
+from ..multivariate.priors.prior import Algebra, Dimension, Prior, Values, Variable
 from ..ops.program import Tensor, apply
+from ..support.arrays import Floats
 
 
 class _Tensors(Algebra):

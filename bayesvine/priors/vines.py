@@ -7,13 +7,13 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..beliefs.prior import Dimension, ParameterPrior
-from ..dependence.bases import GroupBasis
-from ..dependence.prior import group_shifts
-from ..dependence.varying import shift_program
+from ..likelihood.processes.bases import GroupBasis
+from ..likelihood.processes.prior import group_shifts
+from ..likelihood.processes.varying import shift_program
 from ..multivariate.copula import BaseCopula
+from ..multivariate.priors.prior import Dimension, ParameterPrior
 from ..ops.program import Tensor, apply
-from ..vines.vine import Vine, as_copula, vine_form
+from ..vines.vine import Vine, as_copula, vine_spec
 from .reading import parameter_prior
 from .translation import TENSORS, to_pymc
 
@@ -111,17 +111,19 @@ def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tens
         A row of parameters for each row of the data.
     """
     vine = as_copula(vine)
-    basis, form = (
+    basis, spec = (
         GroupBasis("groups", pd.DataFrame({"groups": np.asarray(groups)})),
-        vine_form(vine),
+        vine_spec(vine),
     )
-    edges = [k for k, rotated in enumerate(form.wiring.forms) if rotated.family.shiftable]
+    edges = [
+        k for k, rotated in enumerate(spec.wiring.rotated_families) if rotated.family.shiftable
+    ]
     theta = default(vine, name, **options)
     levels = [str(level) for level in basis.levels]
     labels = [str(vine.structure.edges[k]) for k in edges]
     axes = Dimension(f"{name}_shifted_edge", labels), Dimension(f"{name}_group", levels)
     shifts = to_pymc(group_shifts(f"{name}_shift", *axes)).T
-    by_group = apply(shift_program(form, edges), shifts, theta)
+    by_group = apply(shift_program(spec, edges), shifts, theta)
     dims = axes[1].name, f"{name}_parameter"
     by_group = pm.Deterministic(f"{name}_by_group", by_group, dims=dims)
     return by_group[pd.Index(basis.levels).get_indexer(np.asarray(groups))]

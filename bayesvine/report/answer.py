@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, mixture_of
 from ..plot.risk import draw_loss
 from ..plot.style import axes
 from ..risk import Forecast
@@ -36,9 +36,9 @@ def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
 
 def scope(fit: Fit) -> str:
     """Say what a model covers."""
-    ensemble = ensemble_of(fit)
-    said = f"The model covers {wording.series(ensemble.columns)}."
-    if (later := ensemble.leader.predictor.sequel) is not None:
+    mixture = mixture_of(fit)
+    said = f"The model covers {wording.series(mixture.columns)}."
+    if (later := mixture.top_component.model.appended_rows) is not None:
         said += f" It has been moved past {counted(len(later.values), 'later row')}."
     if isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..fits.fit import Fit, data_warnings_of
 from ..fits.posterior import Posterior, run_of
+from ..gof.holdout import OURS, HeldOut
 from ..risk import Forecast
-from .holdout import OURS, HeldOut
 from .markup import element, holding
 from .wording import level, percent, series, warnings_of
 

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from .. import plot
-from ..averaging.fit import VineAverage
 from ..copulas import Nested
 from ..fits.average import Average
 from ..fits.comparison import compare_estimates
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import Posterior, run_of
+from ..fits.vine_average import VineAverage
+from ..gof.holdout import HeldOut
 from ..support.display import blocks_of
 from ..vines.vine import Vine
 from . import wording
-from .holdout import HeldOut
 from .markup import element, paragraph, picture, section, table
 from .wording import capital, percent, plain
 
@@ -75,7 +75,7 @@ def _average(fit: Fit) -> list[str]:
 
 
 def _dependence(fit: Fit) -> list[str]:
-    copula, dependence = fit.copula, ensemble_of(fit).leader.predictor.dependence
+    copula, dependence = fit.copula, mixture_of(fit).top_component.model.dependence
     parts = [paragraph(f"{blocks_of(copula)[0]}.")]
     if isinstance(copula, Vine) and copula.pairs:
         linked = {e: pair for e, pair in copula.pairs.items() if pair.family != "independence"}

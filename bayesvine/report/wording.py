@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..fits.average import Average
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.arrays import Floats
+from ..fits.fit import Fit, mixture_of
 from ..risk import Forecast
+from ..support.arrays import Floats
 from ..tables.dates import dates_of
 from ..vines.edge import Edge
 
@@ -107,7 +107,7 @@ def parameter(kind: str, of_margin: bool = False) -> str:
 
 def parameters(fit: Fit) -> list[tuple[str, str]]:
     """Return what each of a fit's parameters belongs to, and what it is."""
-    copula, columns = fit.copula, ensemble_of(fit).columns
+    copula, columns = fit.copula, mixture_of(fit).columns
     pairs = [(a, b) for a in columns[:60] for b in columns[:60] if a != b]
     edges = [*map(Edge, pairs), *getattr(copula, "pairs", ())]
     owners = {str(edge): link(edge) for edge in edges}
@@ -156,8 +156,8 @@ class Calendar:
     @classmethod
     def of(cls, fit: Fit) -> "Calendar":
         """Read it from the rows' labels."""
-        ensemble = ensemble_of(fit)
-        labels = ensemble.data.index, ensemble.leader.predictor.seen.index
+        mixture = mixture_of(fit)
+        labels = mixture.data.index, mixture.top_component.model.seen.index
         dates, seen = (x if isinstance(x, pd.DatetimeIndex) else dates_of(x) for x in labels)
         if dates is None or dates.notna().sum() < 2:
             return cls(None, None, None, "step")
@@ -216,7 +216,7 @@ class Amounts:
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, value: float | None, currency: str) -> "Amounts":
         """Tell weights that are shares from those that are money."""
-        values, linear = ensemble_of(fit).data.values, forecast._returns == "linear"
+        values, linear = mixture_of(fit).data.values, forecast._returns == "linear"
         check_value(value, values if linear else None)
         if linear and not _are_returns(values):
             return cls()

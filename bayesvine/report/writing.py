@@ -8,13 +8,13 @@ import pandas as pd
 
 from .. import __version__
 from ..fits.comparison import compare_estimates
-from ..fits.fit import Fit, ensemble_of
+from ..fits.fit import Fit, mixture_of
+from ..gof.holdout import held_out
 from ..risk import Forecast
 from ..storage.files import PathLike, write_text
 from ..support.filters import keeping_filters
 from . import answer, checks
 from .details import details
-from .holdout import held_out
 from .markup import element, holding, section, text
 from .wording import Amounts, Calendar, check_value
 
@@ -93,7 +93,7 @@ def write_report(
 
 def _facts(fit: Fit, seed: int | None) -> str:
     """Return what a reader needs to repeat the run."""
-    span, size = Calendar.of(fit), f"{fit.nobs:,} rows of {len(ensemble_of(fit).columns)} columns"
+    span, size = Calendar.of(fit), f"{fit.nobs:,} rows of {len(mixture_of(fit).columns)} columns"
     facts = {
         "Data": size + f", {span.first} to {span.last}" * bool(span.first),
         "Method": _METHODS.get(getattr(fit, "method", ""), "Bayesian"),

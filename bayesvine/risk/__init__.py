@@ -1,6 +1,7 @@
 """Value at risk and expected shortfall. Both are positive for losses."""
 
-from .backtesting import backtest, rolling_fits
+from .backtests.backtesting import backtest, rolling_fits
+from .backtests.record import Backtest, Backtests
 from .contagion import covar
 from .coverage import (
     christoffersen,
@@ -12,7 +13,6 @@ from .coverage import (
 )
 from .forecasting import Forecast, forecast
 from .portfolio import Portfolio, min_es_portfolio
-from .record import Backtest, Backtests
 from .resampling import shortfall_interval, weights_test
 from .ticks import jitter
 

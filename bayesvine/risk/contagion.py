@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.checks import check_choice, check_fraction
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed, draw_seed
-from ..predictive.ensemble import equal_tails
+from ..prediction.fit_mixture import equal_tails
+from ..support.checks import check_choice, check_fraction
 from ..tables.events import Range
 from .forecasting import forecast
 from .tails import read_levels
@@ -58,7 +58,7 @@ def covar(
     ----------
     Adrian, T. and Brunnermeier, M. K. (2016). CoVaR. American Economic Review 106, 1705-1741.
     """
-    schema, own = ensemble_of(fit).schema, draw_seed(seed)
+    schema, own = mixture_of(fit).schema, draw_seed(seed)
     asset = schema.names[schema.position(asset, "asset")]
     for name, value in ("level", level), ("asset_level", asset_level):
         if np.iterable(value):

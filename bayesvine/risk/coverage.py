@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..dependence.serial import mean_errors
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_count
 from ..numerics.random import Seed
+from ..numerics.serial import mean_errors
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_count
 from ..support.results import HypothesisTest
 from ..tables.frames import check_aligned
 from .tails import read_levels

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count, check_fraction
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed
 from ..numerics.ranks import thin
-from ..numerics.threads import thread_map
-from ..predictive.ensemble import FEW, equal_tails
-from ..predictive.paths import Paths, Scenario
+from ..prediction.fit_mixture import FEW, equal_tails
+from ..prediction.scenario_paths import Scenario, ScenarioPaths
+from ..support.arrays import Floats
+from ..support.checks import check_count, check_fraction
 from ..support.display import Block, Displayed, counted
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, warn, working
+from ..support.threads import thread_map
 from ..tables.conditions import Given
 from ..tables.dates import time_ranks
 from ..tables.foreign import with_row_labels
 from ..tables.schema import REFUSE, Schema
-from .heaviness import Heaviness, lone_loss
+from .tail_index import TailIndex, lone_loss
 from .tails import contributions, gains, read_levels, tail_measures
 from .units import read_returns
 from .weights import read_weights
@@ -179,40 +179,43 @@ def forecast(
     """
     levels = read_levels(level)
     rng = np.random.default_rng(seed)
-    ensemble = ensemble_of(fit)
-    columns, scenario = ensemble.columns, Scenario.read(ensemble.schema, horizon, given, covariates)
-    exposures = _exposures(weights, holdings, prices, ensemble.schema)
-    kind = read_returns(returns, ensemble.data, exposures, holdings is not None)
+    mixture = mixture_of(fit)
+    columns, scenario = mixture.columns, Scenario.read(mixture.schema, horizon, given, covariates)
+    exposures = _exposures(weights, holdings, prices, mixture.schema)
+    kind = read_returns(returns, mixture.data, exposures, holdings is not None)
     check_fraction(prob, "prob")
     tail, draws = 1 - levels.max(), check_count(draws, "draws")
     n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", _BATCHES)
     if n * tail < 1 - 1e-9:
         raise ValueError(f"{n} paths do not reach the level {levels.max()}. Raise paths=.")
     with working("Simulating", None, progress):
-        ensemble = ensemble.under(scenario)
-        parts = -exposures * gains(ensemble.paths(n, scenario, rng, threads), kind)
-    losses, heavy = parts.sum(axis=1), Heaviness.of(ensemble, exposures, kind, scenario)
+        mixture = mixture.under(scenario)
+        parts = -exposures * gains(mixture.paths(n, scenario, rng, threads), kind)
+    losses, heavy = parts.sum(axis=1), TailIndex.of(mixture, exposures, kind, scenario)
     batches = [_measures(batch, levels, heavy) for batch in np.array_split(parts, _BATCHES)]
     with np.errstate(invalid="ignore", over="ignore"):  # an infinite ES has no error
         errors = np.std(batches, axis=0, ddof=1) / _BATCHES**0.5
-    cautions = heavy.warnings() or lone_loss(losses, levels.max())
-    if draws and not ensemble.uncertain and any(one.uncertain for one, _ in ensemble.weighted):
-        cautions.append(
+    warnings = heavy.warnings() or lone_loss(losses, levels.max())
+    if draws and not mixture.uncertain and any(one.uncertain for one, _ in mixture.weighted):
+        warnings.append(
             "There are no intervals, as the average holds a point estimate. Average posteriors "
             "alone."
         )
-    for text in cautions:
+    for text in warnings:
         warn(text, ConvergenceWarning)
 
     single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
     intervals: list[Any] = [None, None]
     each: list[Floats] = []
-    if draws and ensemble.uncertain:
-        few = ensemble.thinned(FEW).draws(draws)
+    if draws and mixture.uncertain:
+        few = mixture.thinned(FEW).draws(draws)
         own = min(n, max(4 * n // len(few), round(500 / tail)))  # paths under each component
-        with ensemble.drawing():
+        with mixture.drawing():
             for one, chosen in few:
-                source, held = Paths(one, scenario, rng, threads), ensemble.to_own(one, exposures)
+                source, held = (
+                    ScenarioPaths(one, scenario, rng, threads),
+                    mixture.to_own(one, exposures),
+                )
                 each.append(_by_draw(source, chosen, held, kind, own, levels, progress))
         ends = np.moveaxis(equal_tails(np.concatenate(each), prob), 0, -1)
         intervals = [
@@ -242,13 +245,13 @@ def forecast(
         _exposures=tuple(exposures.tolist()),
         _seed=int(seed) if isinstance(seed, int | np.integer) else None,
         _given=scenario.given.names,
-        _warnings=tuple(cautions),
+        _warnings=tuple(warnings),
         _var_draws=np.concatenate(each)[:, 0] if each else None,
     )
 
 
 def _measures(
-    parts: Floats, levels: Floats, heavy: Heaviness, mass: Floats | None = None
+    parts: Floats, levels: Floats, heavy: TailIndex, mass: Floats | None = None
 ) -> Floats:
     """Return VaR and ES at each level, from each column's loss on each path."""
     found = tail_measures(parts.sum(axis=1), levels, mass)
@@ -274,7 +277,7 @@ def _exposures(weights: Any, holdings: Any, prices: Any, schema: Schema) -> Floa
 
 
 def _by_draw(
-    source: Paths,
+    source: ScenarioPaths,
     chosen: np.ndarray,
     exposures: Floats,
     kind: str,
@@ -284,7 +287,7 @@ def _by_draw(
 ) -> Floats:
     """Return VaR and ES at each level under each of the chosen draws."""
     chosen = source.possible(chosen)
-    heavy = Heaviness.of_component(source.component, chosen, exposures, kind, source.scenario)
+    heavy = TailIndex.of_component(source.component, chosen, exposures, kind, source.scenario)
 
     def loss(sums: Floats) -> Floats:
         return -exposures * gains(sums, kind)

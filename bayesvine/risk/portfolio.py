@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fits.fit import Fit, ensemble_of
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats, check_count, check_fraction
+from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed
-from ..predictive.ensemble import equal_tails
-from ..predictive.paths import Paths, Scenario
+from ..prediction.fit_mixture import equal_tails
+from ..prediction.scenario_paths import Scenario, ScenarioPaths
+from ..support.arrays import Floats
+from ..support.checks import as_floats, check_count, check_fraction
 from ..support.display import Block, Displayed
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
@@ -23,8 +23,8 @@ from ..tables.conditions import Given
 from ..tables.frames import Table, listed
 from ..tables.schema import Schema
 from . import programme
-from .heaviness import Heaviness, lone_loss
 from .programme import InfeasibleError
+from .tail_index import TailIndex, lone_loss
 from .tails import gains, read_levels, tail_measures
 from .units import read_returns
 
@@ -121,8 +121,8 @@ def min_es_portfolio(
     """
     rng = np.random.default_rng(seed)
     levels = read_levels(check_fraction(level, "level"))
-    ensemble = ensemble_of(fit) if isinstance(fit, Fit) else None
-    data = Table.read(fit).finite() if ensemble is None else ensemble.data
+    mixture = mixture_of(fit) if isinstance(fit, Fit) else None
+    data = Table.read(fit).finite() if mixture is None else mixture.data
     columns, box = data.columns, _box(bounds, long_only, Schema.of(data))
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
         raise ValueError(
@@ -130,9 +130,9 @@ def min_es_portfolio(
         )
     ones = np.ones(len(columns))
     read_returns(returns, data, ones)
-    if ensemble is not None:
-        scenario = Scenario.read(ensemble.schema, horizon, given, covariates)
-        long, short = (Heaviness.of(ensemble, side, returns, scenario) for side in (ones, -ones))
+    if mixture is not None:
+        scenario = Scenario.read(mixture.schema, horizon, given, covariates)
+        long, short = (TailIndex.of(mixture, side, returns, scenario) for side in (ones, -ones))
         box = _without_infinite_risks(box, long, short)
     else:
         passed = {
@@ -145,18 +145,18 @@ def min_es_portfolio(
     solve = partial(programme.solve, tail=1 - level, box=box, target=target_return)
     with working("Optimising the portfolio", None, progress):
         sums = data.values
-        if ensemble is not None:
-            sums = ensemble.paths(check_count(scenarios, "scenarios", 1), scenario, rng, None)
+        if mixture is not None:
+            sums = mixture.paths(check_count(scenarios, "scenarios", 1), scenario, rng, None)
         if len(sums) * (1 - level) < 1 - 1e-9:
             raise ValueError(f"{len(sums)} scenarios do not reach the level {level}. Use more.")
         weights = solve(table := gains(sums, returns))
     spread = None
-    if ensemble is not None and ensemble.uncertain and check_count(draws, "draws"):
+    if mixture is not None and mixture.uncertain and check_count(draws, "draws"):
         found = []
-        for one, chosen in ensemble.draws(draws):
-            source, n = Paths(one, scenario, rng, 1), min(scenarios, 20_000)
+        for one, chosen in mixture.draws(draws):
+            source, n = ScenarioPaths(one, scenario, rng, 1), min(scenarios, 20_000)
             task = partial(
-                _under_draw, source, ensemble.order(one), n, returns, partial(solve, start=weights)
+                _under_draw, source, mixture.order(one), n, returns, partial(solve, start=weights)
             )
             found += map_tasks(
                 task, source.possible(chosen).tolist(), executor, "Solving each draw", progress
@@ -169,8 +169,8 @@ def min_es_portfolio(
                 DataWarning,
             )
     var, es = tail_measures(-table @ weights, levels)[:, 0].tolist()
-    if ensemble is not None:
-        heavy = Heaviness.of(ensemble, weights, returns, scenario)
+    if mixture is not None:
+        heavy = TailIndex.of(mixture, weights, returns, scenario)
         es = np.inf if heavy.infinite.any() else es
         for text in heavy.warnings() or lone_loss(-table @ weights, level):
             warn(text, ConvergenceWarning)
@@ -179,7 +179,7 @@ def min_es_portfolio(
 
 
 def _under_draw(
-    source: Paths, order: Any, n: int, returns: str, solve: Any, draw: int
+    source: ScenarioPaths, order: Any, n: int, returns: str, solve: Any, draw: int
 ) -> Floats | None:
     try:
         return solve(gains(source.alone(draw, n)[:, order], returns))
@@ -204,7 +204,7 @@ def _box(bounds: Any, long_only: bool, schema: Schema) -> Floats:
     return box
 
 
-def _without_infinite_risks(box: Floats, long: Heaviness, short: Heaviness) -> Floats:
+def _without_infinite_risks(box: Floats, long: TailIndex, short: TailIndex) -> Floats:
     """Rule out the positions whose shortfall is infinite, if a portfolio is left."""
     ends = box.copy()
     ends[short.infinite, 0] = np.maximum(box[short.infinite, 0], 0)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import optimize
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 from .tails import tail_measures
 
 # HiGHS has absolute tolerances, so it sees no entry further than this from its column's usual size.

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..numerics.checks import check_count, check_fraction
 from ..numerics.random import Seed
-from ..predictive.ensemble import equal_tails
+from ..prediction.fit_mixture import equal_tails
+from ..support.checks import check_count, check_fraction
 from ..support.messages import DataWarning, warn
 from ..support.results import HypothesisTest
 from ..tables.frames import Table, listed

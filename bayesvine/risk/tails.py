@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice, check_fraction
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_fraction
 
 UNITS = {"linear": 1.0, "log": 1.0, "log_percent": 0.01}
 RETURNS = tuple(UNITS)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_choice
+from ..support.arrays import Floats
+from ..support.checks import check_choice
 from ..support.messages import DataWarning, warn
 from ..tables.dates import dates_of
 from ..tables.frames import Table

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import as_floats
+from ..support.arrays import Floats
+from ..support.checks import as_floats
 from ..tables.foreign import as_pandas
 from ..tables.frames import listed
 from ..tables.schema import Schema

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 
 
 class Record(NamedTuple):

@@ -1,1 +1,1 @@
-"""Warnings, progress, printing and parallel tasks."""
+"""Argument checks, warnings, progress, printing, threads and parallel tasks."""

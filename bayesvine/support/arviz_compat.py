@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..numerics.arrays import Floats
+from .arrays import Floats
 
 ARVIZ_1 = int(version("arviz").split(".")[0]) >= 1
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import TO_COPULA_DATA, as_floats
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..numerics.turnbull import Turnbull, clipped_logit
+from ..support.arrays import Floats
+from ..support.checks import TO_COPULA_DATA, as_floats
+from .discretisation import Discretisation
 from .frames import Table, Variables, check_aligned, row_label
-from .grains import Grain
 from .observations import check_size
 from .schema import Schema
 
@@ -133,9 +133,9 @@ def ranked_cells(
     steps = Schema.of(table).positions([*discrete, *table.labelled_columns], "discrete")
     columns, hidden = [], []
     for j, name in enumerate(table.columns):
-        grain = Grain("levels" if j in steps else "continuous")
-        cells = grain.widened(limits.column(j), above[:, j])
-        hidden.append(grain.hidden(cells))
+        discretisation = Discretisation("levels" if j in steps else "continuous")
+        cells = discretisation.widened(limits.column(j), above[:, j])
+        hidden.append(discretisation.hidden(cells))
         check_size(Table(cells.typical()[:, None], (name,)), 2, 1)
         if j in steps or name in (censored or ()):
             columns.append(Turnbull(cells).log_odds())

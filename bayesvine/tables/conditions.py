@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Floats
+from ..support.arrays import Floats
 from .events import Range
 from .frames import Variables
 

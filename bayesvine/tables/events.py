@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..numerics.checks import as_floats
+from ..support.checks import as_floats
 from .categories import Categories
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..numerics.arrays import Floats
-from ..numerics.checks import TO_COPULA_DATA
+from ..support.arrays import Floats
+from ..support.checks import TO_COPULA_DATA
 from ..support.display import counted
 from .categories import Categories, categories_in
 from .foreign import with_row_labels

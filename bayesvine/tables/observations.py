@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.checks import check_choice
 from ..numerics.random import Seed
+from ..support.checks import check_choice
 from ..support.messages import DataWarning, warn
 from .dates import dates_of, in_order, times_of
 from .frames import Table, TableLike, listed, row_label

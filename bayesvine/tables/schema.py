@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.checks import as_floats
+from ..support.checks import as_floats
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
 from .categories import Categories

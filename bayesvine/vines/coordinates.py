@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..beliefs.prior import NUMPY, Algebra
-from ..families.rotation import Rotated
-from ..numerics.arrays import Floats
-from ..numerics.jit.circuit import Circuit
-from ..numerics.jit.emitter import LANES
-from ..numerics.jit.program import ANY, Program
+from ..bivariate.rotation import Rotated
+from ..compiler.circuit import Circuit
+from ..compiler.emitter import LANES
+from ..compiler.program import ANY, Program
+from ..multivariate.priors.prior import NUMPY, Algebra
+from ..support.arrays import Floats
 from .edge import Edge
-from .form import VineForm
+from .spec import VineSpec
 
 
 class TauCoordinates:
@@ -31,16 +31,16 @@ class TauCoordinates:
         for one row as for a whole vector of them.
     """
 
-    def __init__(self, vine: VineForm) -> None:
+    def __init__(self, vine: VineSpec) -> None:
         self._edges = [item for item in vine.wiring.owned() if item[1].family.parameters]
         self.labels: dict[str, list[tuple[Edge, str]]]
         self.labels = {"tau": [], "nu": [], "share": [], "uniform": []}
         ranges = []
-        for edge, form, _ in self._edges:
-            if form.family.by_tau:
+        for edge, rotated, _ in self._edges:
+            if rotated.family.by_tau:
                 self.labels["tau"].append((edge, "tau"))
-                ranges.append(form.tau_range)
-            for shape in form.family.shapes:
+                ranges.append(rotated.tau_range)
+            for shape in rotated.family.shapes:
                 self.labels[shape.prior].append((edge, f"shape {shape.name}"))
         self.lower, self.upper = np.array(ranges).reshape(-1, 2).T
         ordered = [label for group in self.labels.values() for label in group]
@@ -59,7 +59,7 @@ class TauCoordinates:
             family, filled = group[0][1].family, (group * rows)[:rows]
             starts.append(len(sources))
             sources.append([self._columns.get((edge, "tau"), 0) for edge, _, _ in filled])
-            signs.append([1.0 if family.signed else form.direction for _, form, _ in filled])
+            signs.append([1.0 if family.signed else rotated.direction for _, rotated, _ in filled])
             bounds.append(Rotated(family).tau_range if family.by_tau else ANY)
             for shape in family.shapes:
                 sources.append(
@@ -69,9 +69,9 @@ class TauCoordinates:
                 bounds.append(ANY)
         circuit, found = Circuit(bounds), dict[int, tuple[int, int]]()
         for group, start in zip(groups, starts, strict=True):
-            form = Rotated(group[0][1].family)
-            shapes = range(start + 1, start + 1 + len(form.family.shapes))
-            for k, wire in enumerate(form.from_tau(circuit, start, shapes)):
+            rotated = Rotated(group[0][1].family)
+            shapes = range(start + 1, start + 1 + len(rotated.family.shapes))
+            for k, wire in enumerate(rotated.from_tau(circuit, start, shapes)):
                 found |= {
                     own[k]: (row, len(circuit.outputs)) for row, (*_, own) in enumerate(group)
                 }
@@ -95,9 +95,9 @@ class TauCoordinates:
     @cached_property
     def _inverse(self) -> Program:
         circuit, wires = Circuit([ANY] * len(self.places)), {}
-        for edge, form, indices in self._edges:
-            names = ["tau", *(f"shape {shape.name}" for shape in form.family.shapes)]
-            for name, wire in zip(names, form.to_tau(circuit, indices), strict=True):
+        for edge, rotated, indices in self._edges:
+            names = ["tau", *(f"shape {shape.name}" for shape in rotated.family.shapes)]
+            for name, wire in zip(names, rotated.to_tau(circuit, indices), strict=True):
                 wires[edge, name] = wire
         for label in self._columns:
             circuit.output(wires[label])

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..families.rotation import Rotated
-from ..families.sample import Sample
-from ..numerics.checks import check_choice
+from ..bivariate.fitting import fit_pair
+from ..bivariate.registry import FAMILIES
+from ..bivariate.rotation import Rotated
+from ..bivariate.sample import Sample
+from ..compiler.scales import Scale
 from ..numerics.random import inside
-from ..numerics.scales import Scale
-from ..pairs.fitting import fit_pair
-from ..pairs.registry import FAMILIES
+from ..support.checks import check_choice
 from .edge import Edge
 
 Criterion: TypeAlias = str | Callable[..., float]

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..families.rotation import Rotated
-from ..multivariate.form import Form
-from ..numerics.arrays import Floats
-from ..numerics.checks import check_count
-from ..numerics.jit.circuit import Circuit, Wire
-from ..numerics.scales import Signal
+from ..bivariate.rotation import Rotated
+from ..compiler.circuit import Circuit, Wire
+from ..compiler.scales import Signal
+from ..multivariate.spec import CopulaSpec
 from ..storage.documents import write_name
+from ..support.arrays import Floats
+from ..support.checks import check_count
 from ..tables.frames import (
     Table,
     TableLike,
@@ -28,11 +28,11 @@ from ..tables.frames import (
 )
 from ..tables.observations import check_time_order
 from .edge import Edge
-from .form import VineForm
-from .growth import Growth, report_failures
-from .selection import PAIR_OPTIONS, chooser, select
+from .selection.select import PAIR_OPTIONS, chooser, select
+from .sequential_fit import SequentialFit, report_failures
+from .spec import VineSpec
 from .structure import Structure, skeleton_of, starting_with, tree_count
-from .vine import Vine, vine_form
+from .vine import Vine, vine_spec
 
 _OPTIONS = [name for name in inspect.signature(select).parameters if name[0] != "_"][1:]
 
@@ -42,7 +42,7 @@ def lagged_names(series: Sequence[Hashable], lags: int) -> Variables:
     return tuple(f"{v}[t-{k}]" if k else f"{v}[t]" for k in range(lags, -1, -1) for v in series)
 
 
-class MarkovForm(VineForm):
+class MarkovSpec(VineSpec):
     """The form of a Markov vine. If ``transition``, its density is that of the newest row alone."""
 
     def __init__(
@@ -61,19 +61,21 @@ class MarkovForm(VineForm):
             raise ValueError("This structure changes with time. Use select_markov.") from None
         super().__init__(structure, families, sharing)
 
-    def with_families(self, structure: Structure, families: Sequence[Rotated]) -> VineForm:
-        return MarkovForm(structure, families, self.series, self.stationary)
+    def with_families(self, structure: Structure, families: Sequence[Rotated]) -> VineSpec:
+        return MarkovSpec(structure, families, self.series, self.stationary)
 
     @property
-    def likelihood(self) -> Form:
+    def likelihood(self) -> CopulaSpec:
         # Windows overlap, so their whole densities would count shared pair copulas again and again.
         return self.transition if self.stationary else self
 
     @cached_property
-    def transition(self) -> Form:
+    def transition(self) -> CopulaSpec:
         if self._transition:
             return self
-        return MarkovForm(self.structure, self.wiring.forms, self.series, self.stationary, True)
+        return MarkovSpec(
+            self.structure, self.wiring.rotated_families, self.series, self.stationary, True
+        )
 
     def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
         terms = self.wiring.sweep(circuit, u)[0]
@@ -113,8 +115,8 @@ class MarkovVine(Vine):
             raise ValueError("This structure cannot start with the lags. Use select_markov.")
         super().__init__(structure, pairs)
 
-    def _form_on(self, structure: Structure, families: Sequence[Rotated]) -> VineForm:
-        return MarkovForm(structure, families, self._series, self.stationary)
+    def _spec_on(self, structure: Structure, families: Sequence[Rotated]) -> VineSpec:
+        return MarkovSpec(structure, families, self._series, self.stationary)
 
     @property
     def series(self) -> list[Hashable]:
@@ -169,24 +171,26 @@ def select_markov(
     within: Sequence[Edge] = ()
     if d > 1:
         within = select(Table(table.values, tuple(range(d))), **options).structure.edges
-    growth = Growth(Table(rows, names), np.ones(len(rows)), 1)
-    structure = repeated_structure(growth, within, d).truncate(trees)
+    sequential = SequentialFit(Table(rows, names), np.ones(len(rows)), 1)
+    structure = repeated_structure(sequential, within, d).truncate(trees)
     chosen = {name: options[name] for name in PAIR_OPTIONS if name in options}
     choose = chooser(chosen.pop("families", None), **chosen)
-    blank = vine_form(MarkovVine(structure, "independence", series, stationary=True))
-    growth = Growth(Table(rows, names), np.ones(len(rows)), options.get("threads"))
-    fitted = blank.grow(growth, lambda edge, sample: choose(sample, edge.tree))
+    blank = vine_spec(MarkovVine(structure, "independence", series, stationary=True))
+    sequential = SequentialFit(Table(rows, names), np.ones(len(rows)), options.get("threads"))
+    fitted = blank.grow(sequential, lambda edge, sample: choose(sample, edge.tree))
     report_failures(fitted)
     return MarkovVine(structure, [f.pair for f in fitted.values()], series, stationary=True)
 
 
-def repeated_structure(growth: Growth, edges: Sequence[Edge], d: int) -> Structure:
+def repeated_structure(sequential: SequentialFit, edges: Sequence[Edge], d: int) -> Structure:
     """Repeat a vine on the series' positions at each time, and join the times.
 
     This is the construction of Nagler, Krueger and Min.
     """
-    names, lags = growth.variables, len(growth.variables) // d - 1
-    memory = [abs(growth.sample(Edge((names[-2 * d + j], names[-d + j]))).tau) for j in range(d)]
+    names, lags = sequential.variables, len(sequential.variables) // d - 1
+    memory = [
+        abs(sequential.sample(Edge((names[-2 * d + j], names[-d + j]))).tau) for j in range(d)
+    ]
     order: list[Any] = [0]
     if d > 1:
         order = skeleton_of(Structure(edges, d)).sampling_order([int(np.argmax(memory))]) or []

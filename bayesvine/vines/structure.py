@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.checks import check_count
 from ..numerics.random import Seed
+from ..support.checks import check_count
 from ..support.display import Block, Displayed, counted
 from ..tables.frames import Variables, check_variables, listed
 from .counting import Enumeration, grow

@@ -11,18 +11,18 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..families.base import Family
-from ..families.rotation import Rotated
-from ..multivariate.copula import BaseCopula, form_of, rebuilt
-from ..numerics.arrays import Floats
+from ..bivariate.family import Family
+from ..bivariate.pair import PairCopula, rotated_of
+from ..bivariate.rotation import Rotated
+from ..multivariate.copula import BaseCopula, rebuilt, spec_of
 from ..numerics.random import inside
-from ..pairs.pair import PairCopula, rotated_of
 from ..storage.files import PathLike, read_json, understanding, write_text
+from ..support.arrays import Floats
 from ..support.display import Block, counted, number
 from ..tables.frames import TableLike
 from .edge import Edge
 from .exchange import vinecopula, vinecopulib
-from .form import VineForm
+from .spec import VineSpec
 from .structure import Names, Structure, skeleton_of
 
 PairLike = PairCopula | Family | str
@@ -53,7 +53,7 @@ class Vine(BaseCopula):
     ['a,b:theta', 'b,c:theta', 'a,c|b:theta']
     """
 
-    _form: VineForm
+    _spec: VineSpec
 
     def __init__(
         self, structure: Structure, pairs: PairLike | Mapping[Any, PairLike] | Sequence[PairLike]
@@ -64,11 +64,11 @@ class Vine(BaseCopula):
                 "Make one with Structure.cvine, .dvine or .from_edges, or use Vine.from_edges."
             )
         copulas = _one_for_each_edge(structure, pairs)
-        form = self._form_on(structure, list(map(rotated_of, copulas)))
-        super().__init__(form, form.values_of(copulas))
+        spec = self._spec_on(structure, list(map(rotated_of, copulas)))
+        super().__init__(spec, spec.values_of(copulas))
 
-    def _form_on(self, structure: Structure, families: Sequence[Rotated]) -> VineForm:
-        return VineForm(structure, families)
+    def _spec_on(self, structure: Structure, families: Sequence[Rotated]) -> VineSpec:
+        return VineSpec(structure, families)
 
     @classmethod
     def from_edges(cls, pairs: Mapping[Any, PairLike], variables: Names | None = None) -> Vine:
@@ -155,7 +155,7 @@ class Vine(BaseCopula):
     @property
     def structure(self) -> Structure:
         """The trees."""
-        return self._form.structure
+        return self._spec.structure
 
     @property
     def pairs(self) -> Mapping[Any, PairCopula]:
@@ -164,7 +164,7 @@ class Vine(BaseCopula):
         A key is a tuple or its text, such as ``"a,c|b"``. The given variables may come in any
         order; swapping the first two gives the transposed copula.
         """
-        return _Pairs(self._form, self._parameters)
+        return _Pairs(self._spec, self._parameters)
 
     def edge_data(self, u: TableLike, edge: Iterable[Hashable] | str) -> Any:
         """Return an edge's conditional pseudo-observations: what its pair copula joins.
@@ -189,17 +189,19 @@ class Vine(BaseCopula):
              a|b    c|b
         0  0.168  0.536
         """
-        table, (edge, sources) = self._form.read(u), self._form.skeleton.sources_of(edge)
+        table, (edge, sources) = self._spec.read(u), self._spec.skeleton.sources_of(edge)
         given = "|" * bool(edge.given) + ",".join(map(Edge.shown, edge.given))
         names = tuple(Edge.shown(v) + given if given else v for v in edge[:2])
-        values = self._form.conditionals_program(sources)(table.values, self._parameters)
+        values = self._spec.conditionals_program(sources)(table.values, self._parameters)
         return replace(table, columns=names).like(inside(values))
 
     def truncate(self, truncation: int) -> Vine:
         """Keep only the first trees."""
         structure = self.structure.truncate(truncation)
-        form = self._form.with_families(structure, self._form.wiring.forms[: len(structure.edges)])
-        return rebuilt(self, form, self._parameters[: len(form.specification)])
+        spec = self._spec.with_families(
+            structure, self._spec.wiring.rotated_families[: len(structure.edges)]
+        )
+        return rebuilt(self, spec, self._parameters[: len(spec.specification)])
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each edge, with its tree, family, rotation, parameters and tau."""
@@ -230,18 +232,18 @@ class Vine(BaseCopula):
 
 
 class _Pairs(Mapping[Edge, PairCopula]):
-    def __init__(self, form: VineForm, values: Floats) -> None:
-        self._form, self._values = form, values
+    def __init__(self, spec: VineSpec, values: Floats) -> None:
+        self._spec, self._values = spec, values
 
     def __getitem__(self, edge: Iterable[Hashable] | str) -> PairCopula:
-        k = self._form.skeleton.position(edge)
-        return _oriented(self._form.pair(k, self._values), edge, self._form.structure.edges[k])
+        k = self._spec.skeleton.position(edge)
+        return _oriented(self._spec.pair(k, self._values), edge, self._spec.structure.edges[k])
 
     def __iter__(self) -> Iterator[Edge]:
-        return iter(self._form.structure.edges)
+        return iter(self._spec.structure.edges)
 
     def __len__(self) -> int:
-        return len(self._form.structure.edges)
+        return len(self._spec.structure.edges)
 
     def __repr__(self) -> str:
         return repr(dict(self))
@@ -290,8 +292,8 @@ def as_copula(copula: Any) -> BaseCopula:
     return copula
 
 
-def vine_form(vine: BaseCopula) -> VineForm:
+def vine_spec(vine: BaseCopula) -> VineSpec:
     """Return the form of a copula that must be a vine."""
-    if not isinstance(form := form_of(vine), VineForm):
+    if not isinstance(spec := spec_of(vine), VineSpec):
         raise TypeError(f"Expected a vine, not a {type(vine).__name__} copula.")
-    return form
+    return spec

@@ -5,11 +5,11 @@ from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property, partial
 from itertools import accumulate, pairwise
 
-from ..families.cells import Cell, wire_edge
-from ..families.rotation import Rotated
-from ..multivariate.routes import Narrow, Pattern, wire_in_turn
-from ..numerics.jit.circuit import Circuit, Reference, Wire
-from ..numerics.scales import Signal
+from ..bivariate.cells import Cell, wire_edge
+from ..bivariate.rotation import Rotated
+from ..compiler.circuit import Circuit, Reference, Wire
+from ..compiler.scales import Signal
+from ..multivariate.conditional.box_samplers import Narrow, Pattern, wire_in_turn
 from .edge import Edge
 from .structure import Structure, skeleton_of
 
@@ -22,19 +22,24 @@ class Wiring:
     """
 
     def __init__(
-        self, structure: Structure, forms: Sequence[Rotated], sharing: Sequence[int] = ()
+        self, structure: Structure, rotated_families: Sequence[Rotated], sharing: Sequence[int] = ()
     ) -> None:
-        self.structure, self.forms = structure, tuple(forms)
+        self.structure, self.rotated_families = structure, tuple(rotated_families)
         self.skeleton = skeleton_of(structure)
-        sharing = sharing or range(len(forms))
+        sharing = sharing or range(len(rotated_families))
         self.owners = [k for k, owner in enumerate(sharing) if owner == k]
-        ends = accumulate((len(forms[k].family.parameters) for k in self.owners), initial=0)
+        ends = accumulate(
+            (len(rotated_families[k].family.parameters) for k in self.owners), initial=0
+        )
         indices = dict(zip(self.owners, (range(*pair) for pair in pairwise(ends)), strict=True))
         self.parameters: list[Sequence[int]] = [indices[owner] for owner in sharing]
 
     def owned(self) -> list[tuple[Edge, Rotated, Sequence[int]]]:
         """List the edges that share no other's parameters, with their forms and positions."""
-        return [(self.structure.edges[k], self.forms[k], self.parameters[k]) for k in self.owners]
+        return [
+            (self.structure.edges[k], self.rotated_families[k], self.parameters[k])
+            for k in self.owners
+        ]
 
     def sweep(
         self, circuit: Circuit, u: Sequence[Signal], own: Sequence[Reference] = ()
@@ -44,10 +49,10 @@ class Wiring:
         The entries of ``own``, if it has any, take the places of the circuit's parameters.
         """
         signals, terms = list(u), []
-        edges = zip(self.forms, self.skeleton.sources, self.parameters, strict=True)
-        for form, (first, second), indices in edges:
+        edges = zip(self.rotated_families, self.skeleton.sources, self.parameters, strict=True)
+        for rotated, (first, second), indices in edges:
             parameters = [own[k] for k in indices] if own else indices
-            logpdf, h1, h2 = form.evaluate(circuit, signals[first], signals[second], parameters)
+            logpdf, h1, h2 = rotated.evaluate(circuit, signals[first], signals[second], parameters)
             terms.append(logpdf)
             signals += [h2, h1]
         return terms, signals
@@ -55,9 +60,9 @@ class Wiring:
     def sweep_cells(self, circuit: Circuit, u: Sequence[Cell]) -> list[list[Wire]]:
         """Return each edge's terms, where each is conditioned on whole cells."""
         cells, terms = list(u), []
-        edges = zip(self.forms, self.skeleton.sources, self.parameters, strict=True)
-        for form, (first, second), parameters in edges:
-            own, *new = wire_edge(form, circuit, cells[first], cells[second], parameters)
+        edges = zip(self.rotated_families, self.skeleton.sources, self.parameters, strict=True)
+        for rotated, (first, second), parameters in edges:
+            own, *new = wire_edge(rotated, circuit, cells[first], cells[second], parameters)
             terms.append(own)
             cells += new
         return terms
@@ -68,7 +73,7 @@ class Wiring:
         origins, found = list(range(self.structure.dim)), {}
         for k, (first, second) in enumerate(self.skeleton.sources):
             read = origins[first], origins[second]
-            if not self.forms[k].independent:
+            if not self.rotated_families[k].independent:
                 found[k], read = read, (len(origins), len(origins) + 1)
             origins += read
         return found
@@ -121,7 +126,9 @@ class Wiring:
         def through(chain: list[tuple[int, int]], q: Signal) -> Signal:
             for k, side in chain:
                 first, second = [q, signals[sources[k][1 - side]]][:: 1 - 2 * side]
-                _, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                _, h1, h2 = self.rotated_families[k].evaluate(
+                    circuit, first, second, self.parameters[k]
+                )
                 q = h1 if side else h2
             return q
 
@@ -130,18 +137,22 @@ class Wiring:
             for k, side in reversed([] if column in known else chain):
                 signals[d + 2 * k + side] = p
                 partner = signals[sources[k][1 - side]]
-                p = self.forms[k].invert(circuit, partner, p, self.parameters[k], side=2 - side)
+                p = self.rotated_families[k].invert(
+                    circuit, partner, p, self.parameters[k], side=2 - side
+                )
             signals[column] = p
             for k, _ in chain:
                 first, second = (signals[source] for source in sources[k])
-                own, h1, h2 = self.forms[k].evaluate(circuit, first, second, self.parameters[k])
+                own, h1, h2 = self.rotated_families[k].evaluate(
+                    circuit, first, second, self.parameters[k]
+                )
                 if terms is not None and column in known:
                     terms += own
                 signals.setdefault(d + 2 * k, h2)
                 signals.setdefault(d + 2 * k + 1, h1)
         return [signals[column] for column in range(d)]
 
-    def wire_route(
+    def wire_box_sampler(
         self,
         order: Sequence[Hashable],
         pattern: Pattern,

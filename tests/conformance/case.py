@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayesvine as bv
-from bayesvine.fits.fit import ensemble_of
+from bayesvine.fits.fit import mixture_of
 from tests.conformance.rows import LATER, ROWS, N, build, quickly, table_of
 from tests.helpers import within_error
 
@@ -21,9 +21,9 @@ class Case:
         self.later, self.model = self.table.iloc[N : N + LATER], build(self.row)
         with quickly():
             self.fit = self.row.method(self.model)
-        self.components = ensemble_of(self.fit).components
-        self.predictors = [one.predictor for one in self.components]
-        self.order, self._samples = list(ensemble_of(self.fit).columns), {}
+        self.components = mixture_of(self.fit).components
+        self.models = [one.model for one in self.components]
+        self.order, self._samples = list(mixture_of(self.fit).columns), {}
 
     @property
     def estimate(self):
@@ -32,12 +32,12 @@ class Case:
 
     @property
     def in_time(self):
-        return self.predictors[0].in_time
+        return self.models[0].in_time
 
     @property
     def variables(self):
         """The names that a user has for the copula's variables."""
-        return self.fit.copula.variables if self.predictors[0].dependence.lags else self.order
+        return self.fit.copula.variables if self.models[0].dependence.lags else self.order
 
     def labels(self, name):
         column = self.table[name]

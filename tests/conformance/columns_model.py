@@ -6,7 +6,7 @@ from scipy import special
 
 import bayesvine as bv
 from bayesvine.fits.posterior import run_of
-from bayesvine.inference.model import engine_of
+from bayesvine.inference.model import compiled_of
 from bayesvine.support.arviz_compat import pointwise_elpd
 from tests.conformance.rows import quickly
 from tests.helpers import differences
@@ -27,7 +27,7 @@ def prior_support(case):
         )
         assert not bounded or table["boundary"].iloc[0]
         return
-    assert fit.calibrated == bool(case.predictors[0].calibrations and fit.method != "prior")
+    assert fit.calibrated == bool(case.models[0].calibrations and fit.method != "prior")
     draws = fit.draws.to_numpy()[:, : len(fit.copula.parameters)]
     assert np.isfinite(
         [fit.copula.with_parameters(row).logpdf([0.5] * fit.copula.dim) for row in draws]
@@ -39,14 +39,14 @@ def prior_support(case):
 
 def likelihood(case):
     """The NumPy and the PyMC likelihood agree, with their gradients."""
-    engine = engine_of(case.model)
-    predictor, loglik = engine.predictor, engine.likelihood()
-    space = predictor.space
-    point = space.working(predictor.start[: predictor.size])
+    compiled = compiled_of(case.model)
+    model, loglik = compiled.model, compiled.likelihood()
+    space = model.space
+    point = space.working(model.start[: model.size])
     point = np.clip(point, space.lower + 0.01, space.upper - 0.01)
 
     def by_numpy(point):
-        return predictor.pointwise(predictor.completed(space.natural(point))).sum()
+        return model.pointwise(model.completed(space.natural(point))).sum()
 
     # The graph may hold a constant more: the density of the log-odds that it observes.
     other = np.clip(point + 0.005, space.lower, space.upper)
@@ -62,10 +62,10 @@ def prior(case):
 
 def criteria(case):
     """The criteria follow from the log-likelihood, and leaving a row out does not favour it."""
-    fit, predictor = case.fit, case.predictors[0]
-    assert fit.nobs == case.row.rows - predictor.dependence.lags
+    fit, model = case.fit, case.models[0]
+    assert fit.nobs == case.row.rows - model.dependence.lags
     count = fit.aic / 2 + fit.loglik
-    assert fit.bic == pytest.approx(np.log(predictor.case_weights.sum()) * count - 2 * fit.loglik)
+    assert fit.bic == pytest.approx(np.log(model.case_weights.sum()) * count - 2 * fit.loglik)
     alone = bv.average({"only": fit}, {"only": 1.0})
     assert (alone.aic, alone.bic) == pytest.approx((fit.aic, fit.bic), rel=1e-9)
     assert 0 <= fit.integration_error < 0.5
@@ -76,6 +76,6 @@ def criteria(case):
         assert raw.shape[0] * raw.shape[1] == len(fit.draws)
         assert (fit.pareto_k is None) == (fit.method != "laplace")
         assert not (fit.converged and fit.divergences)
-        terms = [predictor.pointwise(row) for row in predictor.completed(run_of(fit).flat)]
+        terms = [model.pointwise(row) for row in model.completed(run_of(fit).flat)]
         inside = special.logsumexp(terms, axis=0, b=1 / len(terms)).sum()
         assert inside - 3 * count < pointwise_elpd(result).sum() < inside

@@ -17,7 +17,7 @@ import pymc as pm
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.inference.objective import Function
+from bayesvine.inference.graph.objective import Function
 
 N, LATER = 150, 4  # the rows that are fitted, and those that follow them
 FAMILIES = {"families": ["gaussian", "student", "clayton"], "rotations": False}

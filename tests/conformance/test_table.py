@@ -4,8 +4,8 @@ import re
 import pytest
 
 import bayesvine as bv
-from bayesvine.dependence.base import Dependence
 from bayesvine.fits.fit import Fit
+from bayesvine.likelihood.processes.base import Dependence
 from bayesvine.margins.base import Marginal
 from tests.conformance.case import Case, case_of
 from tests.conformance.rows import ROWS
@@ -52,7 +52,7 @@ def test_every_kind_of_fit_margin_and_dependence_has_a_row():
     marginals = [m for one in components for m in (*one.marginals, *one.marginals_of(0))]
     assert kinds(Fit) <= {type(case.fit) for case in cases}
     assert kinds(Marginal) <= {kind for marginal in marginals for kind in parts(marginal)}
-    assert kinds(Dependence) <= {type(one.predictor.dependence) for one in components}
+    assert kinds(Dependence) <= {type(one.model.dependence) for one in components}
 
 
 def test_every_public_method_of_a_fit_has_a_column():

@@ -17,7 +17,7 @@ from bayesvine.copulas import (
     Nested,
     Student,
 )
-from bayesvine.multivariate.copula import form_of
+from bayesvine.multivariate.copula import spec_of
 from tests.helpers import differences, random_vine, within_error
 
 R = np.array([[1, 0.5, 0.2], [0.5, 1, -0.3], [0.2, -0.3, 1]])
@@ -46,8 +46,8 @@ N, POINT = 5000, np.array([0.3, 0.5, 0.6])
 
 
 @pytest.fixture(scope="module", params=COPULAS, ids=lambda c: getattr(c, "_title", "vine"))
-def copula(request):
-    return request.param
+def copula(options):
+    return options.param
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def u(copula):
 
 def test_margins_are_uniform(copula):
     assert copula.cdf(1 - 0.7 * np.eye(3)) == pytest.approx(
-        0.3, abs=1e-12 if form_of(copula).closed_cdf else 1e-3
+        0.3, abs=1e-12 if spec_of(copula).closed_cdf else 1e-3
     )
 
 
@@ -65,7 +65,7 @@ def test_density_is_the_mixed_derivative_of_the_cdf(copula):
     signs, step = np.array(list(itertools.product([-1, 1], repeat=3))), 1e-3
     slope = signs.prod(axis=1) @ copula.cdf(POINT + step * signs) / (2 * step) ** 3
     assert copula.pdf(POINT) == pytest.approx(
-        slope, rel=1e-4 if form_of(copula).closed_cdf else 5e-3
+        slope, rel=1e-4 if spec_of(copula).closed_cdf else 5e-3
     )
 
 

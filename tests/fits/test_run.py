@@ -18,5 +18,5 @@ def test_a_diagnostic_is_never_shown_as_the_limit_it_passed(r_hat, ess, said, mo
     found = {"r_hat": np.array([r_hat]), "ess_bulk": np.array([ess])}
     monkeypatch.setattr("bayesvine.fits.run.diagnose", lambda _: found)
     stats = xr.Dataset({"diverging": ("draw", [False])})
-    (complaint,) = Run("nuts", {"sample_stats": stats}, np.zeros((1, 1, 1)), ["x"]).complaints()
+    (complaint,) = Run("nuts", {"sample_stats": stats}, np.zeros((1, 1, 1)), ["x"]).warnings()
     assert said in complaint

@@ -94,10 +94,12 @@ def test_discrete_rows_have_probabilities_that_add_up():
     table = pd.DataFrame({"flag": z.a > 0, "grade": pd.qcut(z.b, 3, grades), "n": (z.c > 0) * 2})
     fit = bv.Model(table, "gaussian", discrete=["n"]).mle()
     cells = pd.DataFrame(itertools.product([False, True], grades, [0, 2]), columns=table.columns)
-    chances = np.exp(fit.log_score(cells))
-    assert chances.sum() == pytest.approx(1)
+    probabilities = np.exp(fit.log_score(cells))
+    assert probabilities.sum() == pytest.approx(1)
     seen = fit.simulate(100_000, 1).value_counts(normalize=True)
-    np.testing.assert_allclose(chances, [seen[row] for row in cells.itertuples(False)], atol=0.005)
+    np.testing.assert_allclose(
+        probabilities, [seen[row] for row in cells.itertuples(False)], atol=0.005
+    )
     with pytest.warns(bv.DataWarning, match="no probability.*first is row 0"):
         assert np.isneginf(fit.log_score(cells.assign(n=7))).all()
     assert np.abs(fit.log_score(cells.assign(n=7), "copula")).max() < 10
@@ -109,8 +111,8 @@ def test_an_atom_and_its_density_add_up(margin):
     fit = bv.Model(rain, "gaussian", margin).mle()
     x = np.r_[0, np.geomspace(1e-9, 40, 400)]
     w = np.r_[1, x[1:] * np.log(x[2] / x[1])]
-    chances = np.exp(fit.log_score(np.array(list(itertools.product(x, x)))))
-    assert chances @ np.outer(w, w).ravel() == pytest.approx(1, abs=0.005)
+    probabilities = np.exp(fit.log_score(np.array(list(itertools.product(x, x)))))
+    assert probabilities @ np.outer(w, w).ravel() == pytest.approx(1, abs=0.005)
 
 
 def test_garch_rows_continue_the_series(returns):

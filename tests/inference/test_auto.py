@@ -8,7 +8,7 @@ from scipy import signal, special
 import bayesvine as bv
 from bayesvine.fits.diagnostics import diagnose
 from bayesvine.fits.run import by_draw
-from bayesvine.inference.guided import chains, proposals
+from bayesvine.inference.mcmc.surrogate_hmc import chains, proposals
 from tests.helpers import chain_error, short_run, within_error
 
 P = bv.PairCopula

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import bayesvine as bv
-from bayesvine.dependence.serial import long_run_root
+from bayesvine.numerics.serial import long_run_root
 from bayesvine.support.arviz_compat import ARVIZ_1, pointwise_elpd
 from tests.helpers import short_run, within_error
 

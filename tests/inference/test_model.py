@@ -50,7 +50,7 @@ def test_a_small_posterior_matches_quadrature(method):
 @short_run
 @pytest.mark.parametrize(("asked", "rates"), [(None, [0.8, 0.97]), (0.7, [0.7])])
 def test_a_rare_divergence_brings_one_run_with_smaller_steps(monkeypatch, asked, rates):
-    from bayesvine.inference import sampling
+    from bayesvine.inference.mcmc import sampling
 
     run, seen = sampling._run, []
 

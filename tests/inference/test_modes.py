@@ -8,7 +8,8 @@ import pytest
 from scipy import special
 
 import bayesvine as bv
-from bayesvine.inference import graph, modes
+from bayesvine.inference import modes
+from bayesvine.inference.graph import compiled_model
 from tests.helpers import short_run
 
 TAUS = np.linspace(-0.999, 0.999, 2000)
@@ -68,7 +69,7 @@ def test_among_many_edges(copula):
 
 @short_run
 def test_modes_that_are_no_mirror_images(monkeypatch):
-    monkeypatch.setattr(graph, "Density", partial(graph.Density, native=False))
+    monkeypatch.setattr(compiled_model, "Density", partial(compiled_model.Density, native=False))
 
     def prior(copula):  # rho is 0.5 at x = 2 and at x = -1
         x = pm.Normal("x", 0.6, 3)

@@ -5,9 +5,9 @@ from scipy import signal
 from statsmodels.tsa.arima_process import ArmaProcess
 
 import bayesvine as bv
-from bayesvine.inference.model import engine_of
+from bayesvine.inference.model import compiled_of
 from bayesvine.margins import Garch, fit
-from bayesvine.margins.garch_recursion import from_partial, to_partial
+from bayesvine.margins.garch.recursion import from_partial, to_partial
 from bayesvine.margins.margin import marginal_of
 from benchmarks.risk import garch_returns
 from tests.helpers import differences, within_error
@@ -50,12 +50,12 @@ def test_partial_autocorrelations_are_those_of_statsmodels():
 def test_the_gradient_through_the_stationary_chart():
     x = X[:200, 0].copy()
     margin = marginal_of(fit(x, Garch(mean="arma", lags=3)))
-    chart, free = margin.chart, np.array([2, 0.6, -0.3, 0.2, 0.1, 0.1, 0.2, 0.9, 7])
+    bijector, free = margin.bijector, np.array([2, 0.6, -0.3, 0.2, 0.1, 0.1, 0.2, 0.9, 7])
 
     def loglik(point):
-        return margin.loglik(x, chart.from_free(point[None])[0])
+        return margin.loglik(x, bijector.from_free(point[None])[0])
 
-    pulled = chart.pull(free, loglik(free)[1][None])[0]
+    pulled = bijector.pull(free, loglik(free)[1][None])[0]
     assert pulled == pytest.approx(differences(lambda point: loglik(point)[0], free), rel=1e-5)
 
 
@@ -63,15 +63,15 @@ def test_the_gradient_through_the_stationary_chart():
 def test_the_mean_stays_stationary_on_an_explosive_series():
     x = signal.lfilter([1], [1, -0.5, -0.53], np.random.default_rng(1).normal(size=150))
     margin = marginal_of(fit(x, Garch(innovations="normal", mean="ar", lags=2)))
-    wild = margin.chart.nearest(margin.values * [1, 2, 2, 1, 1, 1])
+    wild = margin.bijector.nearest(margin.values * [1, 2, 2, 1, 1, 1])
     assert all(ArmaProcess.from_coeffs(v[1:3]).isstationary for v in (margin.values, wild))
 
 
 def test_a_joint_model_has_the_same_likelihood_and_a_stationary_prior():
     model = bv.Model(X[:300], "gaussian", [Garch(mean="ar", lags=2), "normal"], joint=True)
-    predictor = engine_of(model).predictor
-    expected = predictor.pointwise(predictor.start).sum()
-    assert engine_of(model).likelihood()(predictor.start)[0] == pytest.approx(expected)
+    model_spec = compiled_of(model).model
+    expected = model_spec.pointwise(model_spec.start).sum()
+    assert compiled_of(model).likelihood()(model_spec.start)[0] == pytest.approx(expected)
     draws = model.sample_prior(100, seed=1).draws[["0:ar1", "0:ar2"]].to_numpy()
     assert all(ArmaProcess.from_coeffs(row).isstationary for row in draws)
     assert np.abs(draws[:, 0]).max() > 1

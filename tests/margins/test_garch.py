@@ -4,7 +4,7 @@ from arch import arch_model
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayesvine as bv
-from bayesvine.inference.model import engine_of
+from bayesvine.inference.model import compiled_of
 from bayesvine.margins import Garch, fit
 from bayesvine.margins.margin import marginal_of
 from benchmarks.risk import garch_returns
@@ -93,11 +93,11 @@ def test_a_series_that_does_not_converge_is_named(returns, monkeypatch):
 
     from arch.univariate.base import ARCHModelResult
 
-    from bayesvine.margins import garch_fitting
+    from bayesvine.margins.garch import fitting
 
-    search = garch_fitting.find_peak
+    search = fitting.find_optimum
     monkeypatch.setattr(ARCHModelResult, "convergence_flag", 9)
-    monkeypatch.setattr(garch_fitting, "find_peak", lambda *a: replace(search(*a), converged=False))
+    monkeypatch.setattr(fitting, "find_peak", lambda *a: replace(search(*a), converged=False))
     with pytest.warns(bv.ConvergenceWarning, match="Column 'GBP': The GARCH fit did not converge"):
         bv.Model(returns.iloc[:300, :2], "gaussian", ["normal", "garch"]).mle()
 
@@ -121,7 +121,7 @@ def test_the_tensor_recursion_is_the_compiled_one(returns):
         Garch(asymmetric=True, mean="arma", innovations="skewed_student"),
         joint=True,
     )
-    values = engine_of(model).predictor.start
-    assert engine_of(model).likelihood()(values)[0] == pytest.approx(
-        engine_of(model).predictor.pointwise(values).sum()
+    values = compiled_of(model).model.start
+    assert compiled_of(model).likelihood()(values)[0] == pytest.approx(
+        compiled_of(model).model.pointwise(values).sum()
     )

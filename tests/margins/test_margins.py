@@ -97,7 +97,7 @@ def test_bic_finds_the_law(kind, reference):
 def test_the_skewed_student_is_hansens():
     from arch.univariate import SkewStudent
 
-    from bayesvine.margins.garch import standardised
+    from bayesvine.margins.garch.marginal import standardised
 
     margin = known(
         "skewed_student",

@@ -9,7 +9,7 @@ import bayesvine as bv
 from bayesvine.margins.diagnostics import distance
 from bayesvine.margins.margin import marginal_of
 from bayesvine.numerics.intervals import Intervals
-from bayesvine.tables.grains import Grain
+from bayesvine.tables.discretisation import Discretisation
 
 N = 600
 RNG = np.random.default_rng(1)
@@ -35,7 +35,7 @@ def test_the_distance_is_kolmogorov_and_smirnovs():
     assert distance(normal, Intervals(NOISE, NOISE)) == pytest.approx(theirs, abs=1e-3)
     poisson, x = marginal_of(bv.margins.known("poisson", mean=2.0)), np.arange(9.0) % 3
     gaps = np.arange(1, 4) / 3 - stats.poisson.cdf(range(3), 2)
-    assert distance(poisson, Grain("counts").cells(x)) == pytest.approx(
+    assert distance(poisson, Discretisation("counts").cells(x)) == pytest.approx(
         np.abs(gaps).max(), abs=1e-3
     )
 
@@ -131,7 +131,7 @@ def test_a_margin_from_an_older_file_keeps_its_hard_bounds():
 )
 def test_a_grid_holds_every_value(values, width):
     x = np.array(values, float)
-    assert Grain.rounding(Intervals(x, x)).width == pytest.approx(width, rel=1e-9)
+    assert Discretisation.rounding(Intervals(x, x)).width == pytest.approx(width, rel=1e-9)
 
 
 def test_values_on_no_grid_need_ranks():

@@ -5,25 +5,27 @@ import pandas as pd
 import pytest
 
 import bayesvine as bv
-from bayesvine.numerics.optimise import peak_at, unbounded
+from bayesvine.numerics.optimise import optimum_at, unbounded
 
 
 def peak_of(curvature):
     curvature, origin = np.array(curvature, float), np.zeros(len(curvature))
-    return peak_at(lambda x: (-0.5 * x @ curvature @ x, -curvature @ x), origin, *unbounded(origin))
+    return optimum_at(
+        lambda x: (-0.5 * x @ curvature @ x, -curvature @ x), origin, *unbounded(origin)
+    )
 
 
 @pytest.mark.parametrize("last", [[3, 3, 1], [0, 1e-4, 1e-9], [1, 0, -2]])
 def test_a_saddle_or_a_level_coordinate_is_held(last):
-    peak = peak_of([[4, 1, last[0]], [1, 2, last[1]], last])
-    assert peak.flat.tolist() == [False, False, True]
-    np.testing.assert_allclose(peak.covariance[:2, :2], np.linalg.inv([[4, 1], [1, 2]]))
+    optimum = peak_of([[4, 1, last[0]], [1, 2, last[1]], last])
+    assert optimum.flat.tolist() == [False, False, True]
+    np.testing.assert_allclose(optimum.covariance[:2, :2], np.linalg.inv([[4, 1], [1, 2]]))
 
 
 def test_both_ends_of_a_ridge_are_unidentified():
-    peak = peak_of([[4, 1, 1], [1, 2, 2], [1, 2, 2]])
-    assert peak.flat.tolist() == [False, True, True]
-    assert peak.covariance[0, 0] == pytest.approx(2 / 7)
+    optimum = peak_of([[4, 1, 1], [1, 2, 2], [1, 2, 2]])
+    assert optimum.flat.tolist() == [False, True, True]
+    assert optimum.covariance[0, 0] == pytest.approx(2 / 7)
 
 
 def test_a_spike_on_a_discrete_edge_is_not_selected_and_does_no_harm_if_asked_for():

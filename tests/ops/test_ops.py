@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 
 import bayesvine as bv
-from bayesvine.ops.program import INTERPRETED, Pullback, Run
+from bayesvine.ops.program import INTERPRETED, Pullback, RunProgram
 from tests.helpers import DEPENDENT, differences, random_pair, random_vine
 
 U, V = np.random.default_rng(0).uniform(0.05, 0.95, (2, 4))
@@ -69,7 +69,7 @@ def test_the_fused_graph_is_one_pass_whatever_the_dimension():
         nodes = pytensor.function(
             [theta], [total, pt.grad(total, theta)], mode=INTERPRETED
         ).maker.fgraph.toposort()
-        assert [type(node.op) for node in nodes if isinstance(node.op, Run | Pullback)] == [
+        assert [type(node.op) for node in nodes if isinstance(node.op, RunProgram | Pullback)] == [
             Pullback
         ]
         sizes.append(len(nodes))

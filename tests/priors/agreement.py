@@ -3,10 +3,10 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesvine.dependence.prior import coefficient_prior
 from bayesvine.distributions.precision import double_precision
-from bayesvine.inference.model import engine_of
-from bayesvine.inference.objective import Function
+from bayesvine.inference.graph.objective import Function
+from bayesvine.inference.model import compiled_of
+from bayesvine.likelihood.processes.prior import coefficient_prior
 
 _SLACK = 1e-9  # for the round trip from tau to the parameters
 
@@ -16,14 +16,14 @@ def check_prior_agrees(model):
 
     Return False if there is no statement. The priors of joint margins are no part of it.
     """
-    engine = engine_of(model)
-    graph, predictor = engine.own.graph, engine.predictor
+    compiled = compiled_of(model)
+    graph, model_spec = compiled.own.graph, compiled.model
     if graph.prior is None:
         return False
-    priors = [p for p in (graph.prior, coefficient_prior(predictor.dependence)) if p and p.size]
+    priors = [p for p in (graph.prior, coefficient_prior(model_spec.dependence)) if p and p.size]
     if not priors:
         return False
-    own = graph.model
+    own = graph.pymc
     rvs = [own[variable.name] for prior in priors for variable in prior.variables]
     assert rvs == own.free_RVs[: len(rvs)]  # positions in a sampler's point rest on this
     inputs = [own.rvs_to_values[rv] for rv in rvs]
@@ -64,22 +64,22 @@ def inside_support(model, draws):
 
     Of a prior that is a function, only the parameters' own ranges can be checked.
     """
-    engine = engine_of(model)
-    predictor, prior = engine.predictor, engine.stated
-    draws = np.array(draws, float, ndmin=2)[:, : predictor.size]
-    low, high = np.reshape([p.bounds for p in predictor.specification.values()], (-1, 2)).T
+    compiled = compiled_of(model)
+    model_spec, prior = compiled.model, compiled.stated
+    draws = np.array(draws, float, ndmin=2)[:, : model_spec.size]
+    low, high = np.reshape([p.bounds for p in model_spec.specification.values()], (-1, 2)).T
     inside = ((low <= draws) & (draws <= high)).all(axis=1)
-    slices = predictor.slices
-    for chart, part in (
-        (predictor.form.chart, "theta"),
-        (predictor.dependence.chart, "coefficients"),
+    slices = model_spec.slices
+    for bijector, part in (
+        (model_spec.copula_spec.bijector, "theta"),
+        (model_spec.dependence.bijector, "coefficients"),
     ):
-        if chart is not None:
-            free = chart.to_free(draws[:, slices[part]])
-            low, high = np.array([p.bounds for p in chart.free]).T
+        if bijector is not None:
+            free = bijector.to_free(draws[:, slices[part]])
+            low, high = np.array([p.bounds for p in bijector.free]).T
             inside &= ((low - _SLACK <= free) & (free <= high + _SLACK)).all(axis=1)
     if prior is not None and prior.coordinates:
-        found = prior.chart.coordinates(draws[:, slices["theta"]])
+        found = prior.bijector.coordinates(draws[:, slices["theta"]])
         for c, column in zip(prior.coordinates, found.T, strict=True):
             inside &= c.support.contains(column, _SLACK)
     return inside

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesvine as bv
-from bayesvine.inference.model import engine_of
+from bayesvine.inference.model import compiled_of
 from tests.priors.agreement import check_prior_agrees, inside_support
 
 P, C = bv.PairCopula, bv.copulas
@@ -57,7 +57,7 @@ def test_the_checks_can_fail(monkeypatch):
     model = bv.Model(U[:, :2], "gaussian", prior={"tau": pm.Uniform.dist(0.1, 0.4)})
     rho = np.sin(np.pi / 2 * np.array([[0.09], [0.11], [0.39], [0.41]]))
     assert inside_support(model, rho).tolist() == [False, True, True, False]
-    monkeypatch.setattr("bayesvine.beliefs.laws.Uniform.slope", lambda self, x: x)
+    monkeypatch.setattr("bayesvine.multivariate.priors.laws.Uniform.slope", lambda self, x: x)
     with pytest.raises(AssertionError):
         check_prior_agrees(model)
 
@@ -73,7 +73,7 @@ def test_the_checks_can_fail(monkeypatch):
     ],
 )
 def test_the_support_of_a_users_distribution_is_found(prior, ends):
-    (tau,) = engine_of(bv.Model(U[:, :2], "gaussian", prior={"tau": prior()})).stated.coordinates
+    (tau,) = compiled_of(bv.Model(U[:, :2], "gaussian", prior={"tau": prior()})).stated.coordinates
     support = tau.support
     assert [support.lower, *np.ravel(support.gaps), support.upper] == pytest.approx(ends, abs=1e-9)
     x = np.linspace(-9, 9, 50)

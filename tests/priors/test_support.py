@@ -8,9 +8,9 @@ import pytest
 from scipy import special
 
 import bayesvine as bv
-from bayesvine.fits.fit import ensemble_of
-from bayesvine.inference import graph
-from bayesvine.inference.guided import proposals
+from bayesvine.fits.fit import mixture_of
+from bayesvine.inference.graph import compiled_model
+from bayesvine.inference.mcmc.surrogate_hmc import proposals
 from tests.helpers import chain_error, short_run, within_error
 from tests.priors.agreement import inside_support
 
@@ -22,7 +22,7 @@ STRONG = special.ndtri(P("gaussian", 0.8).simulate(80, seed=1))
 @pytest.fixture(autouse=True)
 def interpreted(monkeypatch):
     """Each prior has a graph of its own, which would take longer to compile than to sample."""
-    monkeypatch.setattr(graph, "Density", partial(graph.Density, native=False))
+    monkeypatch.setattr(compiled_model, "Density", partial(compiled_model.Density, native=False))
 
 
 def tau_of(rho):
@@ -96,8 +96,8 @@ def test_the_draws_of_an_average_stay_inside(family, sign):
     prior = uniform(*sorted([0.3 * sign, 0.6 * sign]))
     fit = bv.Model(STRONG * [1, sign], family, prior=prior).average_vines(1)
     taus = [
-        own.predictor.copula.with_parameters(theta).pairs[0, 1].tau * sign
-        for own in ensemble_of(fit).components
+        own.model.copula.with_parameters(theta).pairs[0, 1].tau * sign
+        for own in mixture_of(fit).components
         for theta in own.values[::5, :1]
     ]
     assert 0.3 < min(taus) < 0.59 < max(taus) < 0.6

@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.risk import windows
+from bayesvine.risk.backtests import windows
 from benchmarks.risk import garch_returns
 from tests.helpers import short_run, within_error
 
@@ -176,7 +176,7 @@ def test_a_checkpoint_resumes_and_refuses_other_runs(data, serial, tmp_path, mon
         done.append(end)
         return run(plan, end)
 
-    monkeypatch.setattr("bayesvine.risk.backtesting.run_window", interrupted)
+    monkeypatch.setattr("bayesvine.risk.backtests.backtesting.run_window", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bv.risk.backtest(data, **OPTIONS, checkpoint=tmp_path)
     (tmp_path / "window-310.json").write_text("{")

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayesvine as bv
-from bayesvine.fits.fit import ensemble_of
+from bayesvine.fits.fit import mixture_of
 from benchmarks.risk import var_hits
 from tests.helpers import chain_error, short_run, within_error
 
@@ -34,7 +34,7 @@ def fitted(nu=None, n=300, method="mle"):
     model = bv.Model(x, copula, margins)
     fit = model.mle() if method == "mle" else model.sample(300, chains=2, seed=1)
     if nu:
-        ensemble_of(fit).leader.values[0, 3] = (
+        mixture_of(fit).top_component.values[0, 3] = (
             nu  # the margins' nu, which makes the portfolio Student
         )
     return fit, fit.copula.correlation.to_numpy() * np.outer(SD, SD)
@@ -104,9 +104,11 @@ def test_a_path_keeps_one_draw_of_the_parameters():
     x = np.random.default_rng(0).normal(size=(12, 2))
     posterior = bv.Model(x, "independence", "normal").sample(seed=1)
     means = posterior.simulate_paths(3000, 200, seed=1)[..., 0].mean(axis=1)
-    drawn = ensemble_of(posterior).leader.values[:, 0]  # the first margin's mean, under each draw
+    drawn = mixture_of(posterior).top_component.values[
+        :, 0
+    ]  # the first margin's mean, under each draw
     within_error(drawn.var(), x[:, 0].var() / 13, chain_error(np.var, drawn))
-    expected = drawn.var() + np.mean(ensemble_of(posterior).leader.values[:, 1] ** 2) / 200
+    expected = drawn.var() + np.mean(mixture_of(posterior).top_component.values[:, 1] ** 2) / 200
     within_error(means.var(), expected, chain_error(np.var, means))
 
 

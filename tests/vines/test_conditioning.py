@@ -50,7 +50,7 @@ def test_chains_match_quadrature_far_from_the_gaussian():
 
 
 def test_poor_chains_warn(monkeypatch):
-    monkeypatch.setattr("bayesvine.multivariate.chains._MOST_STEPS", 8)
+    monkeypatch.setattr("bayesvine.multivariate.conditional.hmc._MOST_STEPS", 8)
     vine = bv.Vine(bv.Structure.dvine(7), bv.PairCopula("tawn", (0.5, 0.3, 40)))
     with pytest.warns(bv.ConvergenceWarning, match="conditional draws are unreliable.*first="):
         assert not vine.simulate(10, 1, {0: 1e-4, 6: 0.5}, report=True)[1].good

@@ -98,7 +98,7 @@ def test_the_exhaustive_search_is_the_best_of_all_vines():
 
 
 def test_the_exhaustive_search_fits_each_sub_vine_once(monkeypatch):
-    from bayesvine.pairs.fitting import Chooser
+    from bayesvine.bivariate.fitting import Chooser
 
     calls, choose = [], Chooser.__call__
     monkeypatch.setattr(

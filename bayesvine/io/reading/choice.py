@@ -37,8 +37,8 @@ class Source:
 
     def _kind(self, one: Series) -> str:
         kind = self.table.kind(one.column)
-        dated = any(other.rows.stamps for other in self.series[:1])
-        return "labels" if kind == "numbers" and dated and not one.rows.stamps else kind
+        dated = any(other.rows.timestamps for other in self.series[:1])
+        return "labels" if kind == "numbers" and dated and not one.rows.timestamps else kind
 
     def take(self, names: Sequence[Any]) -> bool:
         """Keep the columns of these names as they are, if the file has them all."""
@@ -60,11 +60,11 @@ class Source:
         """Keep the numbers, and of each asset the field that the options ask for."""
         table, options = self.table, self.table.options
         left = defaultdict(list, {"more dates": [table.names[j] for j in idle]} if idle else {})
-        kept, dated = [], any(one.rows.stamps for one in self.series[:1])
+        kept, dated = [], any(one.rows.timestamps for one in self.series[:1])
         for one in self.series:
             kind = self._kind(one)
             if kind == "numbers" or (
-                kind == "text" and options.keep_text and bool(one.rows.stamps) == dated
+                kind == "text" and options.keep_text and bool(one.rows.timestamps) == dated
             ):
                 kept.append(
                     one if one.name != "" else replace(one, name=f"column {one.column + 1}")

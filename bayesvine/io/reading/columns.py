@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Floats
+from ...support.arrays import Floats
 from ...tables.frames import listed
 from . import cells
 from .files import Options

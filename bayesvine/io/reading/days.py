@@ -10,37 +10,42 @@ import pandas as pd
 from ...tables.dates import instants
 from ...tables.frames import listed, row_label
 from .sources import check_shape
-from .stamps import Stamps
+from .timestamps import Timestamps
 
 _DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Part:
+class DatedPart:
     """Columns that share their rows, and a way to name the cell that dates each row."""
 
-    stamps: Stamps
+    timestamps: Timestamps
     columns: dict[Any, np.ndarray]
     describe: Any
     places: np.ndarray
 
-    def apart(self) -> list["Part"]:
+    def apart(self) -> list["DatedPart"]:
         """Return each column with only the rows in which it has a value."""
         known = {name: np.flatnonzero(pd.notna(own)) for name, own in self.columns.items()}
         return [
-            Part(self.stamps.take(k), {name: self.columns[name][k]}, self.describe, self.places[k])
+            DatedPart(
+                self.timestamps.take(k),
+                {name: self.columns[name][k]},
+                self.describe,
+                self.places[k],
+            )
             for name, k in known.items()
         ]
 
 
 def joined(
-    parts: Sequence[Part], prices: bool, timezone: str | None, notes: list[str]
+    parts: Sequence[DatedPart], prices: bool, timezone: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return one table, oldest row first, and which of its rows some source does not have."""
-    kinds = {part.stamps.local.dtype.kind == "M" for part in parts}
+    kinds = {part.timestamps.local.dtype.kind == "M" for part in parts}
     if len(kinds) > 1:
         raise ValueError("Some series have dates and others years. Write their times alike.")
-    labels = [part.stamps.local for part in parts]
+    labels = [part.timestamps.local for part in parts]
     if kinds.pop():
         parts, labels = _timed(parts, prices, timezone, notes)
     for part, own in zip(parts, labels, strict=True):
@@ -64,7 +69,7 @@ def joined(
 
 
 def _unmatched(
-    parts: Sequence[Part], labels: list[pd.Index], index: pd.Index, unmatched: np.ndarray
+    parts: Sequence[DatedPart], labels: list[pd.Index], index: pd.Index, unmatched: np.ndarray
 ) -> str:
     names = [next(iter(part.columns)) for part in parts]
     if len(index) == sum(map(len, labels)) and all(map(len, labels)):
@@ -86,27 +91,27 @@ def _unmatched(
 
 
 def _timed(
-    parts: Sequence[Part], prices: bool, timezone: str | None, notes: list[str]
-) -> tuple[Sequence[Part], list[pd.Index]]:
+    parts: Sequence[DatedPart], prices: bool, timezone: str | None, notes: list[str]
+) -> tuple[Sequence[DatedPart], list[pd.Index]]:
     """Label daily series by their trading days, and any others by their times in UTC."""
     if timezone is not None:
-        parts = [replace(part, stamps=_in_zone(part.stamps, timezone)) for part in parts]
-    exact: list[Any] = [instants(part.stamps.local, part.stamps.offsets) for part in parts]  # type: ignore[arg-type]
+        parts = [replace(part, timestamps=_in_zone(part.timestamps, timezone)) for part in parts]
+    exact: list[Any] = [instants(part.timestamps.local, part.timestamps.offsets) for part in parts]  # type: ignore[arg-type]
     timed = [bool((own != own.normalize()).any()) for own in exact]
-    zoned = any(part.stamps.offsets.notna().any() for part in parts)
+    zoned = any(part.timestamps.offsets.notna().any() for part in parts)
     if not any(timed) and (all(own.is_unique for own in exact) or not zoned):
         return parts, exact
     daily, days, moved = [], [], []
     for part in parts:
         staggered = _is_staggered(part)
         for one in part.apart() if staggered else [part]:
-            lost = staggered or bool((one.stamps.offsets == pd.Timedelta(0)).all())
-            local: Any = one.stamps.local
+            lost = staggered or bool((one.timestamps.offsets == pd.Timedelta(0)).all())
+            local: Any = one.timestamps.local
             daily.append(one)
             days.append(own := local.normalize() if timezone else _trading_days(local, lost))
             moved += list(one.columns) * bool((own != local.normalize()).any())
     if all(own.is_unique for own in days):
-        if not (prices or daily[1:] or (zoned and _is_regular(parts[0].stamps.local))):
+        if not (prices or daily[1:] or (zoned and _is_regular(parts[0].timestamps.local))):
             return parts, exact
         notes.append("Each row is labelled by its trading day, without the time.")
         if moved:
@@ -120,32 +125,32 @@ def _timed(
         raise ValueError(
             f"{first!r} has a row for each day, but {second!r} has several. Keep each day's last."
         )
-    if len({bool(part.stamps.offsets.isna().all()) for part in parts}) > 1 and timezone is None:
+    if len({bool(part.timestamps.offsets.isna().all()) for part in parts}) > 1 and timezone is None:
         raise ValueError("Only some of the series' times have a zone. Pass timezone= for the rest.")
     return parts, exact
 
 
-def _in_zone(stamps: Stamps, timezone: str) -> Stamps:
+def _in_zone(timestamps: Timestamps, timezone: str) -> Timestamps:
     """Return the times on the clocks of a zone, to which those without an offset belong already."""
-    local: Any = stamps.local
+    local: Any = timestamps.local
     try:
-        utc = (local - stamps.offsets).tz_localize("UTC")
+        utc = (local - timestamps.offsets).tz_localize("UTC")
         moved = utc.tz_convert(timezone).tz_localize(None)
         own = local.tz_localize(timezone, np.ones(len(local), bool), "shift_forward")
     except (KeyError, ValueError, TypeError, OSError):
         raise ValueError(
             f"Unknown timezone {timezone!r}. Use a name such as 'Asia/Tokyo' or 'UTC'."
         ) from None
-    if stamps.offsets.isna().all():
-        return replace(stamps, offsets=local - own.tz_convert(None))
+    if timestamps.offsets.isna().all():
+        return replace(timestamps, offsets=local - own.tz_convert(None))
     return replace(
-        stamps, local=moved.where(moved.notna(), local), offsets=moved - utc.tz_convert(None)
+        timestamps, local=moved.where(moved.notna(), local), offsets=moved - utc.tz_convert(None)
     )
 
 
-def _is_staggered(part: Part) -> bool:
+def _is_staggered(part: DatedPart) -> bool:
     """Tell whether rows share a day because each market has rows of its own."""
-    days = part.stamps.local.normalize()  # type: ignore[attr-defined]
+    days = part.timestamps.local.normalize()  # type: ignore[attr-defined]
     if days.is_unique or len(part.columns) < 2:
         return False
     known = pd.notna(np.column_stack(list(part.columns.values())))

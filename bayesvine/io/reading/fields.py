@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ...numerics.arrays import Floats
+from ...support.arrays import Floats
 
 # By preference, and without case, spaces or punctuation.
 PRICES = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Floats
 from ...storage.files import PathLike, existing
+from ...support.arrays import Floats
 from ...support.messages import DataWarning, warn
 from ...tables.dates import is_date
 from ...tables.frames import listed

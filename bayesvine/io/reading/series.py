@@ -16,7 +16,7 @@ from . import cells, fields
 from .columns import Columns, find
 from .headers import NAMING
 from .sources import check_shape
-from .stamps import Stamps, find_stamps
+from .timestamps import Timestamps, find_timestamps
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Rows:
     """Some rows of a table, and their times if it has any."""
 
     places: np.ndarray
-    stamps: Stamps | None
+    timestamps: Timestamps | None
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Series:
 
 def find_series(table: Columns, spared: Collection[str]) -> tuple[list[Series], list[int]]:
     """Return every series, of text too, and the columns of dates that label none."""
-    found = find_stamps(table, spared)
+    found = find_timestamps(table, spared)
     everything, width = np.arange(len(table.lines)), len(table.names)
     if not found:
         return _wide(table, range(width), Rows(everything, None)), []
@@ -57,18 +57,18 @@ def find_series(table: Columns, spared: Collection[str]) -> tuple[list[Series], 
     if blocks := _blocks(table, found):
         table.notes.append(f"It has {len(blocks)} columns of dates; each labels the ones after it.")
         return _named(table, [one for block in blocks for one in _block(table, *block)]), []
-    stamps, idle = found[0], [one.columns[0] for one in found[1:]]
-    _check_dated(table, stamps, everything)
-    rest = [j for j in range(width) if j not in stamps.columns and j not in idle]
-    if keys := _keys(table, stamps, rest):
-        return _long(table, stamps, keys, [j for j in rest if j not in keys]), idle
-    return _wide(table, rest, Rows(everything, stamps)), idle
+    timestamps, idle = found[0], [one.columns[0] for one in found[1:]]
+    _check_dated(table, timestamps, everything)
+    rest = [j for j in range(width) if j not in timestamps.columns and j not in idle]
+    if keys := _keys(table, timestamps, rest):
+        return _long(table, timestamps, keys, [j for j in rest if j not in keys]), idle
+    return _wide(table, rest, Rows(everything, timestamps)), idle
 
 
-def _check_dated(table: Columns, stamps: Stamps, places: np.ndarray) -> None:
-    if (bad := places[stamps.local[places].isna()]).size:
+def _check_dated(table: Columns, timestamps: Timestamps, places: np.ndarray) -> None:
+    if (bad := places[timestamps.local[places].isna()]).size:
         raise ValueError(
-            f"{table.cell(stamps.columns[0], bad[0])}, which is not a date. "
+            f"{table.cell(timestamps.columns[0], bad[0])}, which is not a date. "
             "Correct it, or pass dates=False."
         )
 
@@ -105,8 +105,12 @@ def _one_asset(table: Columns, numeric: list[Series]) -> dict[int, Series] | Non
     """Return the series as fields of one asset, if their names or their values say they are."""
     known = fields.are_fields(one.field for one in numeric)
     priced = any(one.role in fields.PRICES for one in numeric)
-    if not (known and priced) and 4 <= len(numeric) < 16 and (stamps := numeric[0].rows.stamps):
-        first = numeric[0].rows.places[stamps.local.argsort()[:300]]
+    if (
+        not (known and priced)
+        and 4 <= len(numeric) < 16
+        and (timestamps := numeric[0].rows.timestamps)
+    ):
+        first = numeric[0].rows.places[timestamps.local.argsort()[:300]]
         close = fields.close_among([table.rough(one.column, first) for one in numeric[:4]])
         if close is not None:
             numeric[close], known = replace(numeric[close], role="close"), True
@@ -131,7 +135,7 @@ def _named(table: Columns, found: list[Series]) -> list[Series]:
     return [replace(one, name=name(one)) for one in found]
 
 
-def _blocks(table: Columns, found: list[Stamps]) -> list[tuple[Stamps, range]] | None:
+def _blocks(table: Columns, found: list[Timestamps]) -> list[tuple[Timestamps, range]] | None:
     """Return each column of dates with the columns after it, if the table is laid out so."""
     found = sorted(found, key=lambda one: one.columns)
     starts = [one.columns[0] for one in found]
@@ -149,29 +153,29 @@ def _blocks(table: Columns, found: list[Stamps]) -> list[tuple[Stamps, range]] |
     return list(zip(found, spans, strict=True)) if len(names) < 2 or apart or alike else None
 
 
-def _block(table: Columns, stamps: Stamps, span: range) -> list[Series]:
-    j, numeric = stamps.columns[0], [i for i in span if table.kind(i) == "numbers"]
+def _block(table: Columns, timestamps: Timestamps, span: range) -> list[Series]:
+    j, numeric = timestamps.columns[0], [i for i in span if table.kind(i) == "numbers"]
     # Its rows end where its dates do, while the other assets' go on.
     used = [
         k
-        for k in np.flatnonzero(stamps.local.isna()).tolist()
+        for k in np.flatnonzero(timestamps.local.isna()).tolist()
         if not all(cells.is_missing(table.cells[i][k]) for i in (j, *numeric))
     ]
-    _check_dated(table, stamps, np.array(used, int))
-    places = np.flatnonzero(stamps.local.notna())
+    _check_dated(table, timestamps, np.array(used, int))
+    places = np.flatnonzero(timestamps.local.notna())
     title = cells.tidy(table.names[j])
     named = not (table.is_unnamed(j) or DATE_NAME.fullmatch(title))
     generic = all(table.is_unnamed(i) or fields.role(table.names[i]) for i in numeric)
-    rows = Rows(places, stamps.take(places))
+    rows = Rows(places, timestamps.take(places))
     return [_series(table, i, rows, title if named and generic else None) for i in span]
 
 
-def _keys(table: Columns, stamps: Stamps, rest: list[int]) -> list[int]:
+def _keys(table: Columns, timestamps: Timestamps, rest: list[int]) -> list[int]:
     """Return the columns that say which series each row of a long table belongs to."""
     if table.options.by is not None:
         return [find(table.names, table.options.by)]
-    times = stamps.local
-    times = instants(times, stamps.offsets) if isinstance(times, pd.DatetimeIndex) else times
+    times = timestamps.local
+    times = instants(times, timestamps.offsets) if isinstance(times, pd.DatetimeIndex) else times
     codes, distinct = pd.factorize(times)
     n = len(codes)
     named = [j for j in rest if NAMING.fullmatch(str(table.names[j]))]
@@ -200,7 +204,7 @@ def _is_ticker(name: Any) -> bool:
     return bool(re.search("(?i)tic|symbol", str(name)))
 
 
-def _long(table: Columns, stamps: Stamps, keys: list[int], rest: list[int]) -> list[Series]:
+def _long(table: Columns, timestamps: Timestamps, keys: list[int], rest: list[int]) -> list[Series]:
     for j in keys:
         if "" in table.cells[j]:
             raise ValueError(
@@ -213,7 +217,7 @@ def _long(table: Columns, stamps: Stamps, keys: list[int], rest: list[int]) -> l
     numeric = [j for j in rest if table.kind(j) == "numbers"]
     # What never changes within a series, such as a second identifier, describes it.
     numeric = [j for j in numeric if not _describes(table, j, groups.values())] or numeric
-    check_shape(stamps.local.nunique(), len(groups))
+    check_shape(timestamps.local.nunique(), len(groups))
     check_shape(1, len(groups) * len(numeric))
     by = listed(table.names[j] for j in keys)
     table.notes.append(f"It is a long table, and was given a column for each value of {by}.")
@@ -221,7 +225,7 @@ def _long(table: Columns, stamps: Stamps, keys: list[int], rest: list[int]) -> l
     place = fielded[0] if fielded and len(numeric) == 1 else None
     found, given = list[Series](), {}
     for key, places in groups.items():
-        rows, words = Rows(np.array(places), stamps.take(places)), list(key)
+        rows, words = Rows(np.array(places), timestamps.take(places)), list(key)
         field = None if place is None else words.pop(place)
         own = [_series(table, j, rows, " ".join(words)) for j in numeric]
         if field is not None:

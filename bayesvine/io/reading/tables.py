@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...numerics.checks import check_choice
 from ...storage.files import PathLike, existing
+from ...support.checks import check_choice
 from ...support.filters import keeping_filters
 from ...support.messages import DataWarning, warn
 from ...tables.dates import TIME_NAME
 from ...tables.frames import listed
-from . import layout, suspects
+from . import data_checks, layout
 from .choice import Source, name_by_file
 from .columns import Columns, find
-from .days import Part, joined
+from .days import DatedPart, joined
 from .files import Options, open_sheet
 from .series import Series, find_series
 from .sources import MOST_BYTES, check_shape
@@ -132,8 +132,8 @@ def read_files(
             name_by_file(sources)
         order = _order(sources, None if chosen else names or None)
     table, unmatched = _table(sources, options, notes)
-    table = suspects.without_codes(table[order], options.na_values, notes)
-    suspects.check_prices(table, options.prices, notes)
+    table = data_checks.without_codes(table[order], options.na_values, notes)
+    data_checks.check_prices(table, options.prices, notes)
     # What holds for many files is said once.
     files = defaultdict(list)
     for source in sources:
@@ -204,7 +204,7 @@ def _drop_labels(source: Source, spared: set[str]) -> None:
     ]
     table.labels = [one.column for one in found]
     source.series = [one for one in source.series if one.column not in table.labels]
-    if found and not spared and any(one.rows.stamps for one in source.series):
+    if found and not spared and any(one.rows.timestamps for one in source.series):
         names = listed(one.name or "index" for one in found)
         table.notes.append(f"Left out {names} (labels of rows, beside the dates).")
 
@@ -238,13 +238,15 @@ def _table(sources: list[Source], options: Options, notes: list[str]) -> Reading
         for one in source.series:
             groups[one.rows][one.name] = _values(source, one)
         for rows, columns in groups.items():
-            if rows.stamps is None:
+            if rows.timestamps is None:
                 if sources[1:] or len(groups) > 1:
                     raise ValueError(f"{source.path}: It has no dates to be joined on. Add them.")
                 return Reading(_undated(table, columns), np.zeros(len(table.lines), bool))
-            j, where = rows.stamps.columns[0], f"In {source.path}: " * (len(sources) > 1)
-            parts.append(Part(rows.stamps, columns, partial(_cell, where, table, j), rows.places))
-            nameless = table.names[j] == "" or rows.stamps.columns[2:]
+            j, where = rows.timestamps.columns[0], f"In {source.path}: " * (len(sources) > 1)
+            parts.append(
+                DatedPart(rows.timestamps, columns, partial(_cell, where, table, j), rows.places)
+            )
+            nameless = table.names[j] == "" or rows.timestamps.columns[2:]
             titles.append(None if nameless else table.names[j])
     with naming(files_label([source.path for source in sources])):
         frame, unmatched = joined(parts, options.prices, options.timezone, notes)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...numerics.checks import as_floats
-from ...pairs.pair import PairCopula
+from ...bivariate.pair import PairCopula
+from ...support.checks import as_floats
 from ...tables.frames import check_variables
 from ..edge import Edge
 from ..structure import Names, Structure, completed

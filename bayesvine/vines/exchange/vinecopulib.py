@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...families.nonparametric.grid import MOST_KNOTS, knot_weights, with_uniform_margins
-from ...families.nonparametric.kernel import KernelFamily
-from ...numerics.arrays import Floats
-from ...pairs.pair import PairCopula, rotated_of
+from ...bivariate.nonparametric.grid import MOST_KNOTS, knot_weights, with_uniform_margins
+from ...bivariate.nonparametric.kernel import KernelFamily
+from ...bivariate.pair import PairCopula, rotated_of
+from ...support.arrays import Floats
 from ...support.messages import DataWarning, warn
 from ...tables.frames import check_variables
 from ..edge import Edge
@@ -124,7 +124,7 @@ def _encode_pair(pair: PairCopula, edge: Edge) -> dict[str, Any]:
         "fam": name,
         "rot": pair.rotation,
         "par": {"data": values or None, "shape": shape},
-        "npars": float(family.freedom),
+        "npars": float(family.effective_parameters),
         "vt": ["c", "c"],
         "nobs": 0,
         "ll": None,

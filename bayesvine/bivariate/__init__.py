@@ -1,0 +1,1 @@
+"""Pair copulas: their families, `PairCopula`, and the estimation of one pair."""

@@ -1,1 +1,0 @@
-"""Pair-copula families."""

@@ -1,0 +1,162 @@
+"""From a model to its average: grow the structures, weigh them, and draw the members."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...compiler.scales import Scale
+from ...fits.vine_average import FirstTrees, VineAverage
+from ...likelihood.calibration import Calibration
+from ...likelihood.model_spec import ModelSpec
+from ...numerics.random import apportioned, draw_seed
+from ...prediction.vine_mixture import VineMixture
+from ...support.arrays import Floats
+from ...support.checks import check_count
+from ...support.messages import working
+from ...support.tasks import one_blas_thread
+from ...tables.frames import listed
+from ...vines.edge import Edge
+from ...vines.selection.options import Rules
+from .influence import Influences
+from .members import EdgePosterior, Members
+from .search import search
+from .structure_sampler import StructureSampler
+from .weighting import edge_shares
+
+_TAUS = 1000  # draws of each first-tree pair's tau, for the summary
+_FEWEST = 12  # effective points, for a first-tree edge to count as converged
+
+
+@dataclass(frozen=True)
+class AveragingOptions:
+    """The arguments of `Model.average_vines` that say how much to do, and where."""
+
+    structures: int | None = None
+    members: int = 100
+    draws: int = 1000
+    calibrate: bool = True
+    executor: Executor | None = None
+    threads: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        check_count(self.members, "members", 1)
+        check_count(self.draws, "draws", 10)
+
+    def count(self, dim: int) -> int:
+        """Return how many structures to grow. Small vines are cheap, and so get more."""
+        if self.structures is not None:
+            return check_count(self.structures, "structures", 1)
+        return min(max(round(2500 / math.comb(dim, 2)), 24), 96)
+
+
+def averaged(
+    model: ModelSpec, rules: Rules, options: AveragingOptions, rng: np.random.Generator
+) -> VineAverage:
+    """Fit the mixture."""
+    kept = model.case_weights > 0
+    u = model.copula_data(scale=Scale.LOGIT).take(kept)
+    structure_sampler = StructureSampler(u, model.case_weights[kept], rules, draw_seed(rng))
+    calibration = Calibration(model)
+    widen = options.calibrate and bool(model.calibrations)
+    influences, components, first = (
+        Influences(calibration, structure_sampler, widen),
+        [],
+        defaultdict(list),
+    )
+    draw = Members(calibration, structure_sampler, max(options.draws // options.members, 2), widen)
+    count = options.count(model.copula_spec.dim)
+    with one_blas_thread(), working("Averaging vines", count, options.progress) as advance:
+        structures, shares = search(
+            structure_sampler, count, rng, options.executor, options.threads, advance
+        )
+        counts = apportioned(shares, options.members)
+        for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+            grown = structures[k]
+            parts = (
+                grown.edges.items(),
+                edge_shares(grown, structure_sampler.sampler, rules.priors.pools),
+            )
+            edges = [
+                EdgePosterior(fit.particles, own, influence, rules.priors.of(edge).tau.support)
+                for (edge, fit), own, influence in zip(*parts, influences.of(grown), strict=True)
+            ]
+            components += draw(grown, edges, counts[k], rng)
+            for edge, posterior in zip(grown.edges, edges, strict=True):
+                if edge.tree == 1:
+                    first[edge].append((posterior, counts[k] / options.members))
+    mixture = VineMixture(
+        [one for one, _ in components], [n / options.members for _, n in components]
+    )
+    rough = [str(edge) for edge, ((posterior, _), *_) in first.items() if not _settled(posterior)]
+    used = (grown for grown, copies in zip(structures, counts, strict=True) if copies)
+    torn = sorted({str(e) for grown in used for e, own in grown.edges.items() if own.missed_mode})
+    fit = VineAverage(
+        mixture, _first_trees(first, structure_sampler, rng), rules, not (rough or torn)
+    )
+    if torn:
+        fit.warnings.append(
+            f"The draws miss another mode, where the edge {listed(torn)} has the opposite sign. "
+            "Check the margins, try other families, or state a prior that allows only one sign."
+        )
+    if rough:
+        fit.warnings.append(
+            f"Importance sampling did not converge on the edge {listed(rough)}, so its families "
+            "and intervals are rough. Look for nearly identical columns or heavy ties, or use "
+            "fewer families."
+        )
+    fit.warnings += _gaps(model)
+    return fit
+
+
+def _settled(edge: EdgePosterior) -> bool:
+    dependent = edge.particles.coordinates[:, 0] != 0
+    return edge.shares[dependent].sum() < 0.05 or edge.particles.effective >= _FEWEST
+
+
+def _first_trees(
+    found: dict[Edge, list[tuple[EdgePosterior, float]]],
+    structure_sampler: StructureSampler,
+    rng: np.random.Generator,
+) -> FirstTrees:
+    sampler, edges = structure_sampler.sampler, list(found)
+    shares = np.array([sum(share for _, share in found[edge]) for edge in edges], float)
+    families, taus = np.zeros((len(edges), len(sampler.families))), np.zeros((len(edges), _TAUS))
+    for k, edge in enumerate(edges):
+        # In a first tree an edge has the same particles, whatever the structure.
+        uses, weights = zip(*found[edge], strict=True)
+        own = replace(uses[0], shares=np.average([use.shares for use in uses], 0, weights))
+        np.add.at(families[k], sampler.family_of[own.particles.rotated_families], own.shares)
+        levels = (rng.permutation(_TAUS) + 0.5) / _TAUS
+        taus[k] = own.at(own.rotated_families(_TAUS, rng), levels, sampler.rotated_families)[:, 0]
+    order = np.lexsort([-np.abs(taus.mean(axis=1)), -shares.round(9)])
+    shares = np.minimum(shares[order], 1)
+    return FirstTrees([edges[k] for k in order], shares, families[order], taus[order])
+
+
+def _gaps(model: ModelSpec) -> list[str]:
+    """Warn if the rows that an edge sees are no fair sample, because of what decides the gaps."""
+    missing, names = model.margins.cells.missing, model.data.columns
+    if len(names) < 3 or not missing.any():
+        return []
+    z, unfair = model.margins.scores(Scale.NORMAL), []
+    for j in np.flatnonzero(missing.mean(axis=0) > 0.05):
+        seen = ~missing & missing[:, [j]]
+        shift = _means(z, seen) - _means(z, ~missing & ~missing[:, [j]])
+        if np.any(np.abs(shift) * np.sqrt(seen.sum(axis=0) * (1 - missing[:, j].mean())) > 4):
+            unfair.append(names[j])
+    text = (
+        f"Other columns decide where {listed(unfair)} is missing, but each edge of the average is "
+        "fitted to the rows that have its own variables, which can bias it. sample() uses every "
+        "row."
+    )
+    return [text] * bool(unfair)
+
+
+def _means(z: Floats, rows: np.ndarray) -> Floats:
+    return np.sum(z * rows, axis=0) / np.maximum(rows.sum(axis=0), 1)

@@ -1,1 +1,0 @@
-"""Rows with discrete, censored or missing cells: their likelihood, and draws that agree with it."""

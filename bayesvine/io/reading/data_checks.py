@@ -1,0 +1,125 @@
+"""Values that are not what they seem: codes for missing, splits and stale prices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Floats
+from ...tables.frames import listed, row_label
+from .cells import number
+
+_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999]
+_CODES = np.array([-code for code in _NINES] + _NINES[3:])
+_SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+_MOST = 5  # cases of each kind that are spelt out
+
+
+def without_codes(table: pd.DataFrame, given: Sequence[Any] | None, notes: list[str]) -> Any:
+    """Return the table with NaN for numbers, such as -99.99, that stand for a missing value."""
+    if given is not None:
+        given = [value for code in given if (value := number(code, ".")) is not None]
+    taken: dict[Any, Floats] = {}
+    doubtful: dict[Any, Floats] = {}
+    for name, column in table.select_dtypes("float").items():
+        values = column.to_numpy()
+        if (marked := np.isin(values, _CODES if given is None else given)).any():
+            codes, counts = np.unique(values[marked], return_counts=True)
+            rest = values[~marked & ~np.isnan(values)]
+            low, high = rest.min(initial=0), rest.max(initial=0)
+            # One whole number just beyond the others may be a value like them.
+            room = np.where((counts > 1) | (codes % 1 != 0), 0.8, 0.25)
+            sure = (codes < 0) & (low > room * codes) | (given is not None)
+            odd = (counts > 2) & np.where(codes < 0, counts > len(values) / 100, high < codes / 3)
+            taken |= {name: codes[sure]} if sure.any() else {}
+            doubtful |= {name: codes[odd & ~sure]} if (odd & ~sure).any() else {}
+    if taken and given is None:
+        notes.append(
+            f"Read {_codes(taken)} as missing in {listed(taken, 6)}. To keep such values, pass "
+            "na_values=[]."
+        )
+    if doubtful:
+        notes.append(
+            f"Kept the repeated {_codes(doubtful)} in {listed(doubtful, 6)}. If that stands for a "
+            "missing value, name it in na_values=."
+        )
+    masked = {
+        name: own.mask(own.isin(taken[name])) if name in taken else own
+        for name, own in table.items()
+    }
+    return pd.DataFrame(masked) if taken else table
+
+
+def _codes(found: dict[Any, Floats]) -> str:
+    return " and ".join(
+        f"{code:g}" for code in np.unique(np.concatenate(list(found.values())))[::-1]
+    )
+
+
+def check_prices(table: pd.DataFrame, stated: bool, notes: list[str]) -> None:
+    """Note splits and stale runs, in columns that are said to be prices or that move like them."""
+    if not (stated or table.index.dtype.kind == "M"):
+        return
+    table = table.select_dtypes("float")
+    values = table.to_numpy()
+    logs = pd.DataFrame(np.log(np.where((values > 0) & np.isfinite(values), values, np.nan)))
+    moves = logs.ffill().diff().where(logs.notna()).to_numpy()
+    splits, runs = [], []
+    for j, name in enumerate(table.columns):
+        if not (rows := np.flatnonzero(~np.isnan(moves[:, j]))).size:
+            continue
+        steps = moves[rows, j]
+        usual = 1.48 * np.median(np.abs(steps[steps != 0])) if steps.any() else 0.0
+        lively = len(rows) > 20 and usual < 0.05 and np.mean(steps != 0) > 0.5
+        if not (stated or (lively and not (values[:, j] <= 0).any())):
+            continue
+        for k in np.flatnonzero(np.abs(steps) > max(0.33, 8 * usual))[:20]:
+            if _is_split(steps, k, usual, np.delete(moves[rows[k]], j)):
+                way, factor = "falls" if steps[k] < 0 else "rises", np.exp(abs(steps[k]))
+                when = _on(table.index[rows[k]])
+                splits.append(f"{name!r} {way} by a factor of {factor:.3g} {when}")
+        if (run := _stale_run(steps)) is not None:
+            first = table.index[np.flatnonzero(logs[j].notna())[run.start]]
+            runs.append(f"{name!r} stays unchanged for {len(run) + 1} rows, starting {_on(first)}")
+    if splits:
+        notes.append(
+            f"{_some(splits)}, as in a split that was not adjusted for. The prices are kept as "
+            "written; if it is a split, use adjusted ones."
+        )
+    if runs:
+        notes.append(
+            f"{_some(runs)}. Stale prices understate risk: check for a suspension, or for gaps "
+            "that were filled."
+        )
+
+
+def _on(label: Any) -> str:
+    return f"on {row_label(label)}" if isinstance(label, pd.Timestamp) else f"at {label}"
+
+
+def _some(cases: list[str]) -> str:
+    more = f"; and there are {len(cases) - _MOST} more" * (len(cases) > _MOST)
+    return "; ".join(cases[:_MOST]) + more
+
+
+def _is_split(steps: Floats, k: int, usual: float, others: Floats) -> bool:
+    size, others = abs(steps[k]), np.abs(others[~np.isnan(others)])
+    near = np.abs(np.log(_SPLITS) - size).min() < np.clip(4 * usual, 0.04, 0.1)
+    # A split stands alone, where growth from a low level takes several such steps.
+    alone = np.sum(steps[max(k - 1, 0) : k + 2] * np.sign(steps[k]) > size / 4) == 1
+    # Three for two is no more than a crash, which would take the other assets along.
+    crash = size < 0.6 and len(others) and np.median(others) > size / 4
+    return bool(alone and not crash and (near or size > np.log(4)))
+
+
+def _stale_run(steps: Floats) -> range | None:
+    """Return the longest run of no change, if neither holidays nor a coarse tick explain it."""
+    edges = np.flatnonzero(np.diff(np.r_[0, steps == 0, 0])).reshape(-1, 2)
+    if not len(edges):
+        return None
+    run = range(*edges[np.diff(edges).argmax()])
+    share = (np.sum(steps == 0) - len(run) + 1) / (len(steps) - len(run) + 2)
+    return (
+        run if len(run) >= 19 or (len(run) >= 7 and len(steps) * share ** len(run) < 0.01) else None
+    )

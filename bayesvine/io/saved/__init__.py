@@ -1,0 +1,1 @@
+"""Open the copulas and the fits that were saved."""

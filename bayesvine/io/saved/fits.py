@@ -1,0 +1,218 @@
+"""Read fits from netCDF: ArviZ's groups, and one more with a JSON description and its arrays."""
+
+import json
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ...bivariate.registry import get_family
+from ...bivariate.rotation import Rotated
+from ...compiler.scales import Scale
+from ...fits.average import Average
+from ...fits.estimate import Estimate
+from ...fits.fit import Fit, data_warnings_of, mixture_of
+from ...fits.posterior import Posterior
+from ...fits.run import Run
+from ...fits.vine_average import FirstTrees, VineAverage
+from ...likelihood.margins import JointMargins, Margins
+from ...likelihood.model_spec import ModelSpec
+from ...likelihood.processes.base import Dependence
+from ...likelihood.processes.dynamic.recursive import Recursive
+from ...likelihood.processes.lagged import dependence_of
+from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
+from ...likelihood.processes.varying import Varying
+from ...margins.base import Marginal
+from ...margins.empirical import Floored, KernelMarginal, Ranks, UniformMarginal
+from ...margins.garch.marginal import GarchMarginal
+from ...margins.parametric import Parametric
+from ...margins.pareto_tails import ParetoTails
+from ...margins.stale import Stale
+from ...margins.warped import Warped
+from ...multivariate.copula import spec_of
+from ...numerics.intervals import Intervals
+from ...prediction.model_draws import ModelDraws
+from ...prediction.vine_mixture import VineMixture, member_of
+from ...storage.documents import check_version, read_name, read_names
+from ...storage.labels import read_labels
+from ...storage.netcdf import OWN_GROUP, read_groups
+from ...storage.records import unpack
+from ...support.arrays import Floats
+from ...tables.categories import Categories
+from ...tables.discretisation import Discretisation
+from ...tables.frames import Table
+from ...vines.edge import Edge
+from ...vines.selection.options import Rules
+from ...vines.structure import Structure
+from ...vines.tabulated_priors import TabulatedPriors
+from ...vines.vine import vine_spec
+from .copulas import decode_copula
+
+_MARGINS: dict[str, type[Marginal]] = {
+    "uniform": UniformMarginal,
+    "ranks": Ranks,
+    "kernel": KernelMarginal,
+    "pareto_tails": ParetoTails,
+    "parametric": Parametric,
+    "garch": GarchMarginal,
+    "stale": Stale,
+    "floored": Floored,
+    "warped": Warped,
+}
+_TERMS = {"linear": Linear, "smooth": Smooth, "groups": Groups}
+
+
+def load_fit(content: bytes) -> Fit:
+    """Invert `Fit.save`."""
+    groups = read_groups(content)
+    own = groups.pop(OWN_GROUP)
+    document = json.loads(own["description"].to_numpy().tobytes())
+    check_version(document["version"])
+    return _Reader(own["numbers"].to_numpy()).fit(document, groups)
+
+
+class _Reader:
+    def __init__(self, numbers: Floats) -> None:
+        self.array = partial(unpack, numbers)
+
+    def fit(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        kinds = {"posterior": self.posterior, "estimate": self.estimate, "average": self.average}
+        kinds["vines"] = self.vines
+        (read,) = (reader for kind, reader in kinds.items() if kind in document)
+        fit = read(document, groups)
+        for component in mixture_of(fit).components:
+            if component.values.shape[1:] != component.model.start.shape:
+                raise ValueError("its parameters do not match its model")
+        fit.attrs, fit.warnings = dict(document["attrs"]), list(document["warnings"])
+        data_warnings_of(fit).extend(document.get("data_warnings", ()))
+        return fit
+
+    def posterior(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        model, draws = self.model(document["model"]), document["posterior"]
+        run = Run(document["method"], groups, self.array(draws["raw"]), list(model.specification))
+        return Posterior(ModelDraws(model, self.array(draws["values"]), draws["key"]), run)
+
+    def estimate(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        model, own = self.model(document["model"]), document["estimate"]
+        values, covariance, boundary = (
+            self.array(own[name]) for name in ("values", "covariance", "boundary")
+        )
+        return Estimate(
+            model,
+            document["method"],
+            own["se"],
+            values,
+            covariance,
+            boundary > 0,
+            own["converged"],
+            self.array(own["limits"]) if "limits" in own else None,
+        )
+
+    def average(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        members, fits = document["average"]["fits"], {}
+        for k, member in enumerate(members):
+            prefix = f"fit{k}_"
+            own = {
+                name.removeprefix(prefix): g
+                for name, g in groups.items()
+                if name.startswith(prefix)
+            }
+            fits[read_name(member["name"])] = self.fit(member["fit"], own)
+        index = pd.Index(list(fits), tupleize_cols=False)
+        return Average(fits, pd.Series([member["weight"] for member in members], index, float))
+
+    def vines(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        base, own = self.model(document["model"]), document["vines"]
+        names, vine = base.copula_spec.variables, vine_spec(base.copula)
+
+        def edges(entries: list[list[int]]) -> list[Edge]:
+            return [Edge(names[k] for k in entry) for entry in entries]
+
+        rules = Rules(
+            tuple(Rotated(get_family(name), rotation) for name, rotation in own["forms"]),
+            own["shape"] or vine.structure,
+            vine.structure.truncation,
+            own["measure"],
+            frozenset(names[k] for k in own["leading"]),
+            base.data.columns,
+            bool(getattr(base.copula, "stationary", False)),
+            TabulatedPriors(),
+        )
+        orders = own.get("orders", [None] * len(own["structures"]))
+        structures, members = (
+            [
+                Structure(edges(s), names, order and [names[k] for k in order])
+                for s, order in zip(own["structures"], orders, strict=True)
+            ],
+            [],
+        )
+        for member in own["members"]:
+            spec = rules.vine_spec(
+                structures[member["structure"]],
+                [rules.rotated_families[k] for k in member["forms"]],
+            )
+            members.append(member_of(base, spec, self.array(member["values"]), member["key"]))
+        shares = [member["weight"] for member in own["members"]]
+        arrays = (self.array(own["first"][name]) for name in ("shares", "families", "taus"))
+        first = FirstTrees(edges(own["first"]["edges"]), *arrays)
+        return VineAverage(VineMixture(members, shares), first, rules, own["converged"])
+
+    def model(self, document: dict[str, Any]) -> ModelSpec:
+        copula = decode_copula(document["copula"])
+        marginals = list(map(self.marginal, document["margins"]))
+        index = document["index"] and read_labels(document["index"])
+        kinds = tuple(
+            own and Categories(own["labels"] and read_labels(own["labels"]))
+            for own in document.get("categories", {}).get("columns", ())
+        )
+        names = read_names(document["columns"])
+        passed = read_names(document["passed"]) if "passed" in document else None
+        data = Table(self.array(document["data"]), names, index, categories=kinds, passed=passed)
+        cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
+        shapes = {data.values.shape, cells.lower.shape, cells.upper.shape}
+        if shapes != {(len(data.values), len(marginals))}:
+            raise ValueError("its data do not match its margins")
+        discretisations = [
+            Discretisation(**own) for own in document.get("grains", {}).get("columns", ())
+        ]
+        if {len(discretisations), len(kinds)} - {0, len(marginals)}:
+            raise ValueError("its discrete columns do not match its margins")
+        margins = (JointMargins if document["joint"] else Margins)(
+            marginals, cells, discretisations or None
+        )
+        weights = self.array(document["weights"]) if "weights" in document else None
+        dependence, appended_rows = _dependence(document, copula, margins), None
+        if later := document.get("sequel"):
+            index = later["index"] and read_labels(later["index"])
+            appended_rows = Table(self.array(later["data"]), names, index)
+            if appended_rows.values.shape[1:] != data.values.shape[1:]:
+                raise ValueError("its later rows do not match its data")
+        model = ModelSpec(copula, data, margins, dependence, weights, appended_rows)
+        if model.case_weights.shape != (model.nobs,):
+            raise ValueError("its weights do not match its data")
+        return model
+
+    def marginal(self, document: dict[str, Any]) -> Marginal:
+        arrays = {name: self.array(entry) for name, entry in document["arrays"].items()}
+        inner = {name: self.marginal(margin) for name, margin in document["margins"].items()}
+        marginal = _MARGINS[document["type"]](**document["settings"], **arrays, **inner)
+        marginal.known = bool(document["known"])
+        return marginal
+
+
+def _dependence(document: dict[str, Any], copula: Any, margins: Margins) -> Dependence:
+    if "dynamic" in document:
+        return Recursive.read(spec_of(copula), document["dynamic"])
+    if "terms" not in document:
+        return dependence_of(copula)
+    # The terms learn the same knots, levels and centres from the same covariates again.
+    columns = [read_labels(column) for column in document["covariates"]]
+    covariates = pd.DataFrame({c.name: c for c in columns}, index=range(len(margins.cells.upper)))
+    varying: dict[Any, list[Term]] = {}
+    for term in document["terms"]:
+        made = _TERMS[term["type"]](
+            read_name(term["name"]), *([term["size"]] if term["size"] else [])
+        )
+        varying.setdefault(copula.structure.edges[term["edge"]], []).append(made)
+    return Varying(copula, varying, covariates, margins.scores(Scale.NORMAL))

@@ -1,0 +1,1 @@
+"""Margins and draws for tables with discrete, censored or missing cells."""

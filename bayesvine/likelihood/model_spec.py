@@ -1,0 +1,283 @@
+"""A model of a table, as far as scoring its rows needs no PyMC."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..compiler.scales import Scale
+from ..margins.base import Marginal
+from ..multivariate.copula import BaseCopula, spec_of
+from ..multivariate.spec import CopulaSpec
+from ..numerics.parameter import Parameter
+from ..numerics.parameter_space import ParameterSpace
+from ..storage.documents import write_name
+from ..storage.labels import write_labels
+from ..storage.records import Record
+from ..support.arrays import Floats
+from ..tables.cells import copula_table
+from ..tables.frames import Table, TableLike, Variables
+from ..tables.schema import Schema
+from ..vines.markov import lagged_names
+from .appended_rows import followed
+from .labels import relabelled
+from .margins import Margins
+from .processes.base import Dependence
+from .rows import RowLikelihood, row_likelihood
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """A copula with its data, their margins, and the way in which it joins their rows.
+
+    Below, ``values`` holds the copula's parameters, any coefficients of the dependence, and the
+    margins' parameters, in that order. A fit estimates the first `size` of them.
+
+    Attributes
+    ----------
+    given_weights
+        What multiplies each row's log-likelihood, if the user gave weights.
+    appended_rows
+        Rows after the data that the states have been moved past.
+    restarted
+        Whether the states start afresh with those rows, and so leave the data out.
+    """
+
+    copula: BaseCopula
+    data: Table
+    margins: Margins
+    dependence: Dependence
+    given_weights: Floats | None = None
+    appended_rows: Table | None = None
+    restarted: bool = False
+
+    @property
+    def copula_spec(self) -> CopulaSpec:
+        """The copula without its parameter values."""
+        return spec_of(self.copula)
+
+    @cached_property
+    def rows(self) -> RowLikelihood:
+        """The copula's term for each row."""
+        return row_likelihood(
+            self.copula_spec, self.dependence, self.margins, self.theta(self.start)
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows of the likelihood."""
+        return len(self.data.values) - self.dependence.lags
+
+    @cached_property
+    def case_weights(self) -> Floats:
+        """The weight of each of those; they add up to the effective number of rows."""
+        return np.ones(self.nobs) if self.given_weights is None else self.given_weights
+
+    @cached_property
+    def specification(self) -> dict[str, Parameter]:
+        """The parameters that a fit estimates, by name."""
+        margins = {
+            f"{self.data.columns[j]}:{name}": parameter
+            for j in self.margins.sampled
+            for name, parameter in self.margins.marginals[j].specification.items()
+        }
+        own = self.copula_spec.specification | self.dependence.specification
+        return {self.label(name): parameter for name, parameter in own.items()} | margins
+
+    @cached_property
+    def column_variables(self) -> Variables:
+        """The copula's variables, as they would be named after the data's columns."""
+        columns, lags = self.data.columns, self.dependence.lags
+        return lagged_names(columns, lags) if lags else columns
+
+    def label(self, name: str) -> str:
+        """Put the columns' names in a label that a copula with numbered variables has made."""
+        return relabelled(name, self.copula_spec.variables, self.column_variables)
+
+    def variables_for(self, names: Sequence[Hashable], argument: str) -> Variables:
+        """Return the copula's variables that some columns are in the current step.
+
+        Names that are not all columns may be the copula's own, such as numbers or ``"a[t-1]"``.
+        """
+        schema, own = Schema.of(self.data), self.copula_spec.variables
+        if all(name in own for name in names) and not all(name in schema.names for name in names):
+            return tuple(names)
+        lagged = dict(zip(self.column_variables, own, strict=True)) if self.dependence.lags else {}
+        return tuple(
+            lagged[name]
+            if name not in schema.names and name in tuple(lagged)
+            else own[schema.position(name, argument) - len(schema.names)]
+            for name in names
+        )
+
+    def in_variables(self, u: TableLike) -> Any:
+        """Return copula data that are named by columns under the copula's own names."""
+        table, own = Table.read(u, flat="row"), self.copula_spec.variables
+        named = table.by_name and set(self.column_variables) <= set(table.columns)
+        if not named or self.column_variables == own:
+            return u
+        return replace(table.matched(self.column_variables), columns=own)
+
+    def edge_for(self, edge: Any) -> Any:
+        """Return an edge that is named by columns, as a tuple or as text, in the copula's names."""
+        own, columns = self.copula_spec.variables, self.column_variables
+        if isinstance(edge, str):
+            edges = [*getattr(self.copula, "pairs", ()), *self.dependence.moving_edges()]
+            return next((e for e in edges if self.label(str(e)) == edge), edge)
+        by_column = np.iterable(edge) and all(name in columns for name in edge)
+        return tuple(own[columns.index(name)] for name in edge) if by_column else edge
+
+    @property
+    def size(self) -> int:
+        """The number of parameters that a fit estimates."""
+        return len(self.specification)
+
+    @property
+    def effective_parameters(self) -> float:
+        """The effective number of those, with what kernel edges have used."""
+        return (
+            self.size - len(self.copula_spec.specification) + self.copula_spec.effective_parameters
+        )
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        """Where optimisers look for them."""
+        marginals = self.margins.marginals
+        bijectors = {
+            self.slices["coefficients"].start: self.dependence.bijector,
+            0: self.copula_spec.bijector,
+        }
+        own = {self.slices[j].start: marginals[j].bijector for j in self.margins.sampled}
+        return ParameterSpace(list(self.specification.values()), {**bijectors, **own})
+
+    @cached_property
+    def slices(self) -> dict[str | int, slice]:
+        """Where ``"theta"``, the ``"coefficients"`` and each column's margin lie in ``values``."""
+        marginals, sampled = self.margins.marginals, self.margins.sampled
+        sizes: dict[str | int, int] = {"theta": len(self.copula_spec.specification)}
+        sizes["coefficients"] = len(self.dependence.specification)
+        order = [*sampled, *(j for j in range(len(marginals)) if j not in sampled)]
+        sizes |= {j: len(marginals[j].values) for j in order}
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {part: slice(end - sizes[part], end) for part, end in zip(sizes, ends, strict=True)}
+
+    @cached_property
+    def start(self) -> Floats:
+        """The values of the copula and the margins as they were fitted one after the other."""
+        values = np.zeros(max(part.stop for part in self.slices.values()))
+        values[self.slices["theta"]] = self.copula.parameters
+        values[self.slices["coefficients"]] = self.dependence.first
+        for j, marginal in enumerate(self.margins.marginals):
+            values[self.slices[j]] = marginal.values
+        return values
+
+    def completed(self, estimated: Floats) -> Floats:
+        """Append the parameters that a fit does not estimate, to a vector or to rows."""
+        rest = self.start[self.size :]
+        return np.concatenate(
+            [estimated, np.broadcast_to(rest, (*estimated.shape[:-1], len(rest)))], -1
+        )
+
+    def by_column(self, values: Floats) -> list[Floats]:
+        """Return each margin's part of a vector of values, or of rows of them."""
+        return [values[..., self.slices[j]] for j in range(len(self.data.columns))]
+
+    def theta(self, values: Floats) -> Floats:
+        """Return the copula's parameters: one vector, or one for each row of the data."""
+        parts = (values[self.slices[part]] for part in ("theta", "coefficients"))
+        return self.dependence.parameters(*parts)
+
+    def scores(self, scale: Scale, values: Floats | None = None) -> Floats:
+        """Return the copula's data on a scale, by default under the margins as first fitted."""
+        by_column = None if values is None else self.by_column(values)
+        return self.dependence.inputs(self.margins.scores(scale, by_column))
+
+    def copula_data(self, values: Floats | None = None, scale: Scale = Scale.UNIFORM) -> Table:
+        """Return the `scores` as a table, with the cells if any is an interval."""
+        margins, names = self.margins, self.copula_spec.variables
+        if margins.cells.exact.all():
+            return Table(self.scores(scale, values), names)
+        ends = margins.log_odds if values is None else margins.at(self.by_column(values))[1]
+        return copula_table(ends, margins.hidden, names)
+
+    @property
+    def in_time(self) -> bool:
+        """Whether a row's distribution depends on the rows before it."""
+        return not self.dependence.static or self.recursive
+
+    @property
+    def recursive(self) -> bool:
+        """Whether it depends on all of them."""
+        garch = any(m.name == "garch" for m in self.margins.marginals)
+        return garch or self.dependence.memory is None
+
+    @cached_property
+    def seen(self) -> Table:
+        """The data, and after them any sequel."""
+        return self.data if self.appended_rows is None else followed(self.data, self.appended_rows)
+
+    @cached_property
+    def latest(self) -> Sequence[Marginal]:
+        """The margins, with their recursions moved past the sequel."""
+        if self.appended_rows is None:
+            return self.margins.marginals
+        pairs = zip(self.margins.marginals, self.appended_rows.values.T, strict=True)
+        return [marginal.continued(column) for marginal, column in pairs]
+
+    @property
+    def history(self) -> Floats:
+        """The rows from which the states are worked out."""
+        return (
+            self.appended_rows.values if self.appended_rows and self.restarted else self.seen.values
+        )
+
+    @cached_property
+    def block_length(self) -> int:
+        """Over how many rows the data depend on each other."""
+        return self.dependence.block_length(partial(self.margins.scores, Scale.NORMAL))
+
+    @property
+    def calibrations(self) -> tuple[str, ...]:
+        """What the likelihood's curvature leaves out of the uncertainty."""
+        return *self.margins.calibrations, *self.dependence.calibrations
+
+    def pointwise(self, values: Floats) -> Floats:
+        """Return each row's weighted term of the log-likelihood."""
+        loglik, log_odds = self.margins.at(self.by_column(values))
+        copula = self.rows.pointwise(log_odds, self.theta(values))
+        return (copula + loglik[self.dependence.lags :]) * self.case_weights
+
+    def record(self) -> Record:
+        """Describe the model for a saved file."""
+        data = self.data
+        content: dict[str, Any] = {
+            "copula": Record(
+                self.copula_spec.record(self.copula.parameters), self.copula_spec.version
+            ),
+            "columns": list(map(write_name, data.columns)),
+            "index": None if data.index is None else write_labels(data.index),
+            "data": data.values,
+        }
+        content |= self.margins.record() | self.dependence.record()
+        if data.categories:
+            kinds = [
+                own and {"labels": None if own.labels is None else write_labels(own.labels)}
+                for own in data.categories
+            ]
+            content["categories"] = Record({"columns": kinds}, version=2)
+        if data.passed is not None:  # older readers pass over it
+            content["passed"] = list(map(write_name, data.passed))
+        if self.appended_rows is not None:
+            index = (
+                None if self.appended_rows.index is None else write_labels(self.appended_rows.index)
+            )
+            content["sequel"] = Record(
+                {"data": self.appended_rows.values, "index": index}, version=2
+            )
+        if self.given_weights is None:
+            return Record(content)
+        return Record(content | {"weights": self.given_weights}, version=2)

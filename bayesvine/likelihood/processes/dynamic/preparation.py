@@ -1,0 +1,52 @@
+"""From copula data to a dynamic copula with first estimates."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ....compiler.scales import Scale, convert
+from ....copulas.elliptical_specs import GaussianSpec
+from ....multivariate.copula import BaseCopula, rebuilt, spec_of
+from ....support.arrays import Floats
+from ....tables.frames import Table
+from ....vines.sequential_fit import EdgeScorer, SequentialFit, report_warnings
+from ....vines.vine import Vine, vine_spec
+from .dcc import RecursiveElliptical
+from .recursive import Recursive
+from .selection import RecursiveScorer
+from .settings import Dynamic, given_speed
+
+
+def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Recursive]:
+    """Estimate a Gaussian or a Student copula with DCC in two steps, from the normal scores."""
+    static = spec_of(copula)
+    if not isinstance(static, GaussianSpec):
+        raise ValueError(
+            f"dynamic= takes a vine, or a Gaussian or a Student copula, not {type(copula).__name__}"
+            ". Choose one of those, or leave dynamic out."
+        )
+    if settings.pool != "all" or settings.edges not in (None, "all"):
+        raise ValueError("All correlations of a DCC copula move alike. Leave pool and edges out.")
+    spec = RecursiveElliptical(static, given_speed(settings), float(settings.drift or 0))
+    values, count = spec.two_step(z, weights), len(static.specification)
+    return copula.with_parameters(values[:count]), Recursive(spec, values[count:])
+
+
+def recursive_copula(
+    copula: Any, settings: Dynamic, u: Table, weights: Floats, select: Callable[[EdgeScorer], Any]
+) -> tuple[BaseCopula, Recursive]:
+    """Estimate a copula that is given, or else ``select`` a vine."""
+    if isinstance(copula, BaseCopula) and type(copula) is not Vine:
+        return dcc(copula, settings, convert(u.values, Scale.UNIFORM, Scale.NORMAL), weights)
+    scorer = RecursiveScorer(settings, u, weights)
+    if isinstance(copula, Vine):
+        spec = vine_spec(copula)
+        families = dict(zip(spec.structure.edges, spec.wiring.rotated_families, strict=True))
+        sequential = SequentialFit(u.take(weights > 0), weights[weights > 0], threads=1)
+        found = spec.grow(
+            sequential, lambda edge, sample: scorer.refit(families[edge], edge, sample)
+        )
+        report_warnings(found)
+        vine = rebuilt(copula, *spec.with_pairs([fitted.pair for fitted in found.values()]))
+    else:
+        vine = select(scorer)
+    return vine, scorer.dependence(vine_spec(vine))

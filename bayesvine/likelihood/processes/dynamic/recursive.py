@@ -1,0 +1,123 @@
+"""A dynamic copula as a model's dependence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....copulas.elliptical_specs import GaussianSpec
+from ....multivariate.spec import CopulaSpec
+from ....numerics.intervals import Intervals
+from ....storage.records import Record
+from ....support.arrays import Floats
+from ....support.threads import thread_map
+from ....vines.edge import Edge
+from ....vines.spec import VineSpec
+from ..base import Dependence, Past, PathParameters, State
+from .dcc import RecursiveElliptical
+from .edges import RecursiveVine
+from .recursion import RecursiveSpec, speed_bijector
+from .settings import Dynamic
+
+
+def _joined(theta: Floats, coefficients: Floats) -> Floats:
+    return np.concatenate([theta, coefficients], axis=-1)
+
+
+class Recursive(Dependence):
+    """Its state holds the form's sums: a row for each path, or one for all.
+
+    The recursion is part of the form's density, so `parameters` are one vector for all rows.
+    """
+
+    static, memory = False, None
+    first: Floats
+
+    def __init__(self, spec: RecursiveSpec, first: Floats) -> None:
+        self.spec, self.first, self.specification = spec, first, spec.coefficients
+        self.bijector = speed_bijector(len(spec.groups)) if spec.groups else None
+
+    @property
+    def settings(self) -> Dynamic:
+        """What would choose and estimate such a recursion afresh."""
+        reaction, persistence = self.spec.fixed or (None, None)
+        return Dynamic(
+            reaction, persistence, self.spec.motion().get("pool", "all"), self.spec.drift
+        )
+
+    def joining(self, spec: CopulaSpec) -> CopulaSpec:
+        return self.spec
+
+    def parameters(self, theta: Floats, coefficients: Floats) -> Floats:
+        return _joined(theta, coefficients)
+
+    def onward(
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
+        by_row = self.spec.along(range(len(theta)))(series(), _joined(theta, coefficients))
+        return by_row[-len(log_odds.upper) :], log_odds
+
+    def start(self, log_odds: Floats, theta: Floats) -> State:
+        return (self.spec.after(log_odds, theta),)
+
+    def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
+        values, row = _joined(sampler.theta, sampler.coefficients), np.broadcast_arrays(*u)
+        return (self.spec.advanced(state[0], np.transpose(row), values, sampler.threads),)
+
+    def upcoming(
+        self, sampler: PathParameters, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
+        values = _joined(sampler.theta, sampler.coefficients)
+        return self.spec.current(state[0], values, sampler.threads), ()
+
+    def replicate(self, sampler: PathParameters, w: Floats) -> Floats:
+        return self.spec.inverse_program()(w, _joined(sampler.theta, sampler.coefficients))
+
+    def edge_taus(
+        self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
+    ) -> Floats:
+        self.future(covariates, 0, 0)
+        columns, tau = self.spec.tau_of(edge)
+        program, values = self.spec.along(columns), _joined(theta, coefficients)
+        return np.array(
+            thread_map(lambda k: tau(program(past(k), values[k])), range(len(values)), None)
+        )
+
+    def future(self, covariates: Any, n: int, steps: Any) -> pd.DataFrame:
+        if covariates is not None:
+            raise ValueError("Dynamic dependence follows the data alone. Leave covariates out.")
+        return super().future(None, n, steps)
+
+    def moving_edges(self) -> list[Edge]:
+        return self.spec.moving_edges()
+
+    def require_one_copula(self) -> None:
+        self.spec.require_one_copula()
+
+    def notes(self) -> list[str]:
+        return self.spec.notes()
+
+    def record(self) -> dict[str, Any]:
+        content = self.spec.description(np.empty(0)) | {"first": self.first.tolist()}
+        return {"dynamic": Record(content, version=2)}
+
+    @classmethod
+    def read(cls, static: CopulaSpec, document: dict[str, Any]) -> Recursive:
+        """Invert `record`."""
+        shared = document["fixed"], float(document["drift"])
+        spec: RecursiveSpec | None = None
+        if type(static) is VineSpec:
+            spec = RecursiveVine(static, document["paces"], document["pool"], *shared)
+        elif isinstance(static, GaussianSpec):
+            spec = RecursiveElliptical(static, *shared)
+        if spec is None or len(document["first"]) != len(spec.coefficients):
+            raise ValueError("its recursion does not match its copula")
+        return cls(spec, np.array(document["first"], float))

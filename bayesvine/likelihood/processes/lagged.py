@@ -1,0 +1,68 @@
+"""A Markov chain: the copula joins each row to those before it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...multivariate.copula import BaseCopula
+from ...numerics.intervals import Intervals
+from ...numerics.random import inside
+from ...numerics.serial import block_length
+from ...support.arrays import Floats
+from ...tables.frames import windows
+from ...vines.markov import MarkovVine
+from .base import Dependence, PathParameters, State
+
+
+class Lagged(Dependence):
+    """Its state is the copula data of the last ``lags`` rows, oldest first."""
+
+    static, calibrations = False, ("serial dependence",)
+
+    def __init__(self, lags: int) -> None:
+        self.lags = self.memory = lags
+
+    def inputs(self, rows: Floats) -> Floats:
+        return windows(rows, self.lags)
+
+    def pull(self, slopes: Floats) -> Floats:
+        parts = np.hsplit(slopes, self.lags + 1)
+        total = np.zeros((len(slopes) + self.lags, parts[0].shape[1]))
+        for lag, part in enumerate(parts):
+            total[lag : lag + len(part)] += part
+        return total
+
+    def block_length(self, scores: Callable[[], Floats]) -> int:
+        return block_length(scores(), self.lags)
+
+    def onward(
+        self,
+        theta: Floats,
+        coefficients: Floats,
+        covariates: pd.DataFrame,
+        log_odds: Intervals,
+        series: Callable[[], Floats],
+    ) -> tuple[Floats, Intervals]:
+        n, d = log_odds.upper.shape
+        earlier = self.inputs(series()[-n - self.lags :])[:, :-d]
+        return theta, Intervals(
+            *(np.hstack([earlier, z]) for z in (log_odds.lower, log_odds.upper))
+        )
+
+    def start(self, log_odds: Floats, theta: Floats) -> State:
+        return tuple(inside(special.expit(log_odds[-self.lags :].ravel())))
+
+    def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
+        return (*state, *u)[len(u) :]
+
+    def upcoming(
+        self, sampler: PathParameters, state: State, covariates: pd.DataFrame
+    ) -> tuple[Floats, State]:
+        return sampler.theta, state
+
+
+def dependence_of(copula: BaseCopula) -> Dependence:
+    """Return how a copula without covariates joins the rows."""
+    return Lagged(copula.lags) if isinstance(copula, MarkovVine) else Dependence()

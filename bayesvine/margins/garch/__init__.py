@@ -1,0 +1,1 @@
+"""Margins whose mean and variance follow ARMA and GARCH recursions."""

@@ -1,0 +1,301 @@
+"""A time series whose mean and variance follow ARMA and GARCH recursions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from ...compiler.assembler import Gradient
+from ...compiler.links import Link
+from ...numerics.intervals import Intervals
+from ...numerics.optimise import Objective
+from ...numerics.parameter import Parameter
+from ...numerics.parameter_space import ParameterSpace
+from ...support.arrays import Floats
+from ...support.checks import frozen
+from ..base import Index, Marginal, Sensitivity, Tail, Walker
+from ..empirical import Empirical
+from ..laws import SKEW, density_program
+from ..parametric import Estimated, Parametric
+from ..zeros import LAWS
+from .paths import GarchWalker, ScaledWalker
+from .recursion import MOST_AR, StationaryBijector, filter_pullback, run_filter
+from .settings import EMPIRICAL, SHAPES, Garch, parameter_roles, settings_of
+
+_ROLES = ("mu", "ma", "ar", "omega", "alpha", "gamma", "beta", "nu", "skew")
+
+
+def typical_size(x: Floats) -> float:
+    """Return the standard deviation, but no more than a few times what the quartiles suggest."""
+    return float(min(x.std(), 2 * np.subtract(*np.quantile(x, [0.75, 0.25])) or np.inf))
+
+
+def _parameter(role: str, variance: float, lags: int) -> Parameter:
+    def plain(lower: float, upper: float, unit: float = 1.0) -> Parameter:
+        return Parameter(role, lower, upper, "[]", Link.IDENTITY, (lower, upper), unit)
+
+    if role == "mu":
+        return Parameter(
+            role, -math.inf, math.inf, "()", Link.IDENTITY, (-1e150, 1e150), variance**0.5
+        )
+    if role == "omega":  # the variance is linear in it
+        search = 1e-9 * variance, 1e4 * variance
+        return Parameter(role, 0.0, math.inf, "()", Link.IDENTITY, search, 0.02 * variance)
+    if role == "nu":
+        return Parameter(role, 2.0, math.inf, "()", Link.RECIPROCAL, (2.05, 500.0))
+    most = MOST_AR * (math.comb(lags, lags // 2) if role == "ar" else 1)
+    ranges = {"alpha": (0, 1), "beta": (0, 1), "gamma": (-1, 2)}
+    return SKEW if role == "skew" else plain(*ranges.get(role, (-most, most)))
+
+
+def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -> list[Any]:
+    """Return the parameters at which a law has mean 0 and variance 1, as numbers or tensors."""
+    if law == "normal":
+        return [0.0, 1.0]
+    if law == "student":
+        return [0.0, np.sqrt(1 - 2 / nu), nu]
+    height = np.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2)) / np.sqrt(np.pi * (nu - 2))
+    mean = 4 * skew * height * (nu - 2) / (nu - 1)
+    sd = np.sqrt(1 + 3 * skew**2 - mean**2)
+    return [-mean / sd, np.sqrt(1 - 2 / nu) / sd, nu, skew]
+
+
+def _standard_law(law: str, shapes: Floats) -> Floats:
+    """Return `standardised`, and below it a row of its slopes in each of nu and the skew."""
+    steps = np.diag(1e-6 * np.maximum(np.abs(shapes), 1))
+    points = np.vstack([shapes, shapes + steps, shapes - steps]).T
+    rows = np.empty((len(LAWS[law].parameters), points.shape[1]))
+    for row, values in zip(rows, standardised(law, *[*points, None, None][:2]), strict=True):
+        row[:] = values
+    slopes = (rows[:, 1 : 1 + len(shapes)] - rows[:, 1 + len(shapes) :]) / (2 * steps.diagonal())
+    return np.vstack([rows[:, 0], slopes.T])
+
+
+def incomplete(cells: Intervals) -> str:
+    """Say why a recursion cannot run through these cells."""
+    return (
+        f"Row {cells.exact.argmin()} is missing, censored or discrete, but a GARCH recursion "
+        "needs every value. Fill it in, or choose another margin."
+    )
+
+
+class GarchMarginal(Estimated):
+    """A fitted `Garch`. Its CDF, quantiles and density are those of the series' next value."""
+
+    name = "garch"
+
+    def __init__(
+        self,
+        kind: Garch | dict[str, Any],
+        values: ArrayLike,
+        series: ArrayLike,
+        backcast: float,
+        residual_law: Empirical | None = None,
+    ) -> None:
+        super().__init__()
+        self.kind = kind if isinstance(kind, Garch) else Garch(**kind)
+        self.values, self.series = frozen(np.asarray(values)), frozen(np.asarray(series))
+        self.backcast, variance = float(backcast), typical_size(self.series) ** 2
+        roles = [
+            (name, role) for role, names in parameter_roles(self.kind).items() for name in names
+        ]
+        self.specification = {
+            name: _parameter(role, variance, self.kind.lags) for name, role in roles
+        }
+        self.roles = np.array([role for _, role in roles])
+        self.indices = {role: np.flatnonzero(self.roles == role) for role in _ROLES}
+        if self.values.shape != self.roles.shape or not self.backcast > 0:
+            raise ValueError(f"A GARCH margin takes the parameters {list(self.specification)}.")
+        self.law = self.kind.innovations if self.kind.innovations in SHAPES else "normal"
+        self.residual_law = residual_law
+        if residual_law is None and self.kind.innovations in EMPIRICAL:
+            self.residual_law = EMPIRICAL[self.kind.innovations](np.sort(self.residuals))
+
+    @property
+    def residuals(self) -> Floats:
+        """The standardised residuals."""
+        return self.residuals_of(self.series)
+
+    @property
+    def volatility(self) -> Floats:
+        """The conditional standard deviation of each row, and last of the one that comes next."""
+        return np.sqrt(self.moments(self.series, self.values)[1])
+
+    def recursion(self, values: Floats) -> tuple[Floats, Any, Floats, Floats, Floats]:
+        """Return (mu, ma, *ar), omega, the weights of rises and of falls, and the betas."""
+        own = {role: values[..., index] for role, index in self.indices.items()}
+        single = (own[role].sum(axis=-1, keepdims=True) for role in ("mu", "ma"))
+        mean = np.concatenate([*single, own["ar"]], axis=-1)
+        down = np.maximum(own["alpha"] + own["gamma"], 0) if self.kind.asymmetric else own["alpha"]
+        return mean, own["omega"].sum(axis=-1), own["alpha"], down, own["beta"]
+
+    def moments(self, x: Floats, values: Floats) -> tuple[Floats, Floats]:
+        return run_filter(np.array(x), *self.recursion(values), self.backcast)
+
+    def last_moments(self, x: Floats, values: Floats, count: int) -> Floats:
+        """Return the last few `moments` under each row of values, newest first."""
+        # Every batch of a posterior's paths asks for the same rows.
+        known = self._last.setdefault((sha256(x.tobytes()).digest(), count), {})
+        for row in values:
+            if row.tobytes() not in known:
+                known[row.tobytes()] = np.array(self.moments(x, row))[:, : -count - 1 : -1].copy()
+        return np.array([known[row.tobytes()] for row in values])
+
+    @cached_property
+    def _last(self) -> dict[tuple[bytes, int], dict[bytes, Floats]]:
+        return {}
+
+    def residuals_of(self, x: Floats, values: Floats | None = None) -> Floats:
+        centre, variance = self.moments(x, self.values if values is None else values)
+        return (x - centre[:-1]) / np.sqrt(variance[:-1])
+
+    def _innovation(self, values: Floats) -> Parametric:
+        nu, skew = (values[..., self.roles == role].sum(axis=-1) for role in ("nu", "skew"))
+        parameters = np.stack(np.broadcast_arrays(*standardised(self.law, nu, skew)), axis=-1)
+        return Parametric(self.law, parameters.reshape(-1, parameters.shape[-1])[0]).with_values(
+            parameters
+        )
+
+    def rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
+        centre, variance = (moment[:-1] for moment in self.moments(cells.upper, values))
+        law = self._innovation(values)
+        logpdf, log_odds = law.evaluate((cells.upper - centre) / np.sqrt(variance), law.values)
+        return logpdf - 0.5 * np.log(variance), Intervals(log_odds, log_odds)
+
+    @property
+    def has_density(self) -> bool:
+        return self.residual_law is None or self.residual_law.has_density
+
+    def loglik(self, x: Floats, values: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its gradient."""
+        (mean, omega, *weights), indices = self.recursion(values), self.indices
+        moments = np.array(run_filter(x, mean, omega, *weights, self.backcast))
+        centre, variance = moments[:, :-1]
+        sd, shapes = np.sqrt(variance), np.r_[indices["nu"], indices["skew"]]
+        z, law = (x - centre) / sd, _standard_law(self.law, values[shapes])
+        logpdf, by_z, by_law = density_program(LAWS[self.law]).pullback(
+            z[:, None], law[0], 1.0, Gradient.ALL
+        )
+        seeds = np.array([-by_z[:, 0] / sd, -0.5 * (by_z[:, 0] * z + 1) / variance])
+        by_mean, by_omega, up, down, beta = filter_pullback(
+            x, mean, *weights, self.backcast, moments, seeds
+        )
+        gradient = np.empty(len(values))
+        slopes = *by_mean[:2], by_mean[2:], by_omega, up + down, down, beta
+        for role, slope in zip(_ROLES, slopes, strict=False):
+            gradient[indices[role]] = slope if len(indices[role]) else 0
+        gradient[shapes] = law[1:] @ by_law
+        return float(logpdf.sum() - np.log(sd).sum()), gradient
+
+    def objective(self, cells: Intervals) -> Objective:
+        box = ParameterSpace(list(self.specification.values()), {})
+        return box.objective(lambda values: self.loglik(np.array(cells.upper), values))
+
+    @cached_property
+    def bijector(self) -> StationaryBijector:
+        return StationaryBijector(list(self.specification.values()), self.roles)
+
+    def perturbed(self, cells: Intervals) -> Callable[[Floats], Floats]:
+        moved = super().perturbed(cells)
+        if self.known:
+            return moved
+        return lambda weights: self.bijector.nearest(moved(weights))
+
+    def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
+        if self.residual_law is not None:
+            tails = self.residual_law.tails(values[:, :0], 1)
+        else:
+            law = self._innovation(values)
+            tails = law.tails(np.broadcast_to(law.values, (len(values), len(law.values.T))), 1)
+        if horizon > 1 and any(np.any(tail.shape) for tail in tails):
+            # A shock of either sign sets the scale of the next.
+            return (Tail.power(np.maximum(tails[0].shape, tails[1].shape)),) * 2
+        if horizon > 2 and self.residual_law is None:
+            # So the third step is a product of three normals, whose tail is not exponential.
+            reacts = np.abs(values[:, np.r_[self.indices["alpha"], self.indices["gamma"]]]).sum(1)
+            return (Tail(scale=np.where(reacts > 0, np.inf, 0.0)),) * 2
+        return tails
+
+    def held(self, cells: Intervals) -> Marginal:
+        if not cells.exact.all():
+            raise ValueError(incomplete(cells))
+        held: Any = super().held(cells)
+        held.series, held.residual_law = (
+            cells.upper,
+            self.residual_law and self.residual_law.held(cells),
+        )
+        return held
+
+    def continued(self, x: Floats) -> Marginal:
+        other = self.with_values(self.values)
+        other.series = frozen(np.r_[self.series, x])
+        return other
+
+    def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
+        return Intervals(residuals := self.residuals_of(x, values), residuals)
+
+    def log_odds(self, cells: Intervals) -> Intervals:
+        if self.residual_law is None:
+            return super().log_odds(cells)
+        return self.residual_law.log_odds(self._as_cells(cells.upper))
+
+    def sensitivity(self, cells: Intervals) -> Sensitivity | None:
+        if self.residual_law is None or self.known:
+            return super().sensitivity(cells)
+        # The ranks of residuals act as those of the innovations would (Chen and Fan).
+        return self.residual_law.sensitivity(self._as_cells(cells.upper))
+
+    @property
+    def nonparametric(self) -> Marginal | None:
+        return None if self.known else self.residual_law
+
+    def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
+        if self.residual_law is None or self.known:
+            return self
+        other: Any = self.with_values(self.values)
+        residuals = self._as_cells(cells.upper, values)
+        other.residual_law = self.residual_law.resampled(values[:0], residuals, weights)
+        return other
+
+    def along(self, values: Floats, series: Floats, rows: NDArray[np.intp]) -> Walker:
+        centre, variance = (moment[rows] for moment in self.moments(series, values))
+        return ScaledWalker(self.residual_law or self._innovation(values), centre, variance**0.5)
+
+    def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
+        pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
+        law, x = self.residual_law or self._innovation(values[pick]), series
+        if len(x) < (least := max(orders, self.kind.lags)):
+            raise ValueError(
+                f"A GARCH margin of these orders needs {least} rows of history in which its "
+                f"column moves, not {len(x)}. Pass a longer history."
+            )
+        moments = self.last_moments(x, values, orders + 1)[pick]
+        return GarchWalker(law, self.recursion(values[pick]), x, moments)
+
+    def _next(self) -> Walker:
+        return self.walker(self.values[None], None, self.series)
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        return self._next().logit_cdf(x)
+
+    def quantile(self, u: Floats) -> Floats:
+        walker = self._next()
+        return walker.value(walker.shock(u))
+
+    def logpdf(self, x: Floats) -> Floats:
+        return self._next().logpdf(x)
+
+    @property
+    def version(self) -> int:
+        return 2 if self.kind.mean == "ar" or self.kind.lags > 1 else 1
+
+    def state(self) -> dict[str, Any]:
+        state = {"kind": settings_of(self.kind), "values": self.values, "series": self.series}
+        return state | {"backcast": self.backcast, "residual_law": self.residual_law}

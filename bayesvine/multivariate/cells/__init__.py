@@ -1,0 +1,1 @@
+"""A copula's term for rows whose cells are intervals: by differences, and by quadrature."""

@@ -1,0 +1,207 @@
+"""Completions of rows whose hidden cells must be integrated over, as nodes of a quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ...compiler.assembler import Gradient
+from ...margins.base import Distribution
+from ...numerics.intervals import OPEN, Intervals, placed
+from ...support.arrays import Floats
+from ...tables.discretisation import Discretisation
+from ..spec import CopulaSpec
+from .terms import Rows, Terms
+
+_MOST_SUMMED = 128  # combinations of steps in one row; of more, a sample is taken
+_DEPTH = 14.0  # the log-odds at which a far tail begins
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Weighted completions. A node is its row, with some cells narrowed to a point or a step.
+
+    Attributes
+    ----------
+    rows, log_weights
+        Each node's row and weight.
+    narrowed, positions
+        The node and the column of each narrowed cell, and its ends' places in the row's cell.
+    """
+
+    rows: Rows
+    log_weights: Floats
+    narrowed: tuple[Rows, Rows]
+    positions: Intervals
+
+    @classmethod
+    def whole(cls, rows: Rows) -> Nodes:
+        """Return the rows as they are."""
+        none = np.empty(0, np.intp)
+        return cls(rows, np.zeros(len(rows)), (none, none), Intervals(np.empty(0), np.empty(0)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Nodes]) -> Nodes:
+        """Put nodes of different rows end to end."""
+        offsets = np.cumsum([0, *(len(part.rows) for part in parts)])
+        fields = (
+            (
+                p.rows,
+                p.log_weights,
+                p.narrowed[0] + k,
+                p.narrowed[1],
+                p.positions.lower,
+                p.positions.upper,
+            )
+            for p, k in zip(parts, offsets, strict=False)
+        )
+        rows, weights, nodes, columns, low, high = map(np.concatenate, zip(*fields, strict=True))
+        return cls(rows, weights, (nodes, columns), Intervals(low, high))
+
+    @cached_property
+    def segments(self) -> Rows:
+        """For each node, the number of its run of nodes with the same row."""
+        return np.cumsum(np.diff(self.rows, prepend=self.rows[:1]) != 0)
+
+    @cached_property
+    def starts(self) -> Rows:
+        """The first node of each run."""
+        return np.flatnonzero(np.diff(self.segments, prepend=-1))
+
+    def totals(self, terms: Floats) -> tuple[Floats, Floats]:
+        """Return the log of each run's weighted sum of exp(terms), and each node's share of it."""
+        if not len(self.positions.lower):
+            return terms, np.ones(len(terms))
+        terms = np.maximum(terms + self.log_weights, -OPEN)
+        top = np.maximum.reduceat(terms, self.starts)
+        parts = np.exp(terms - top[self.segments])
+        sums = np.add.reduceat(parts, self.starts)
+        return np.where(top > -OPEN, top + np.log(sums), -np.inf), parts / sums[self.segments]
+
+    def ends(self, cells: Intervals) -> Intervals:
+        """Return the nodes' cells, from the rows'."""
+        ends = cells[self.rows]
+        outer = ends[self.narrowed]
+        upper = outer.at(self.positions.upper)
+        steps, lower = ~self.positions.exact, upper.copy()
+        lower[steps] = outer[steps].at(self.positions.lower[steps])
+        ends.lower[self.narrowed], ends.upper[self.narrowed] = lower, upper
+        return ends
+
+    def pull(self, cells: Intervals, slopes: Intervals) -> Intervals:
+        """Turn slopes in the `ends` into slopes in the rows' cells."""
+        outer = cells[self.rows[self.narrowed[0]], self.narrowed[1]]
+        moved = np.zeros((len(outer.upper), 3))
+        for positions, own in (
+            (self.positions.lower, slopes.lower),
+            (self.positions.upper, slopes.upper),
+        ):
+            columns, seeds = (
+                np.column_stack([outer.lower, outer.upper, positions]),
+                own[self.narrowed],
+            )
+            moved += placed().pullback(columns, (), seeds[:, None], Gradient.ALL)[1]
+        total = Intervals(*np.zeros((2, *cells.upper.shape)))
+        for k, (own, result) in enumerate(
+            [(slopes.lower, total.lower), (slopes.upper, total.upper)]
+        ):
+            own[self.narrowed] = moved[:, k]
+            result[self.rows[self.starts]] = np.add.reduceat(own, self.starts)
+        return total
+
+
+def steps_of(marginal: Distribution, discretisation: Discretisation) -> Intervals:
+    """List the log-odds of a column's steps, in order.
+
+    The narrowest count as points. Where every value is a step, each far tail counts as one.
+    """
+    x = marginal.quantile(special.expit(np.sinh(np.linspace(-1, 1, 4001) * np.arcsinh(_DEPTH))))
+    cells = discretisation.cells(np.unique(x))
+    cells = cells[np.unique(cells.upper, return_index=True)[1]]
+    ends = Intervals(marginal.logit_cdf(cells.lower), marginal.logit_cdf(cells.upper))
+    if not cells.exact.any():
+        low, high = ends.lower[0], ends.upper[-1]
+        ends = Intervals(np.r_[-OPEN, ends.lower, high], np.r_[low, ends.upper, OPEN])
+    return ends[ends.lower < ends.upper]
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A copula's term as a function of the values in some cells.
+
+    Attributes
+    ----------
+    ends, open
+        The log-odds of all cells, and which are integrated over.
+    steps
+        By column, those on which the copula is conditioned whole.
+    theta
+        One vector of parameters, or one for each row.
+    """
+
+    spec: CopulaSpec
+    ends: Intervals
+    open: NDArray[np.bool_]
+    steps: Mapping[int, Intervals]
+    theta: Floats
+
+    def terms(self, nodes: Nodes) -> Floats:
+        """Return each node's term."""
+        plan = Terms(self.spec, ends := nodes.ends(self.ends), shared=False)
+        return plan(
+            plan.columns(ends), self.theta[nodes.rows] if self.theta.ndim == 2 else self.theta
+        )
+
+    def nodes(self, rows: Rows, columns: Rows, positions: Floats, log_weights: Floats) -> Nodes:
+        """Make nodes from tilts by row, node and open cell. A point in a step becomes that step."""
+        _, size, count = positions.shape
+        own = np.broadcast_to(columns[:, None], positions.shape).ravel()
+        low, high, nodes = positions.flatten(), positions.flatten(), np.repeat(rows, size)
+        for j, steps in self.steps.items():
+            if len(steps.upper) and len(here := np.flatnonzero(own == j)):
+                outer = self.ends[nodes[here // count], j]
+                z = outer.at(high[here])
+                step = steps[np.minimum(np.searchsorted(steps.upper, z), len(steps.upper) - 1)]
+                hit = (step.lower < z) & (z <= step.upper)
+                low[here[hit]], high[here[hit]] = _positions(outer[hit], step[hit])
+        narrowed = np.arange(len(own)) // count, own
+        return Nodes(nodes, log_weights.ravel(), narrowed, Intervals(low, high))
+
+    def summed(self, rows: Rows) -> tuple[Nodes, Rows]:
+        """List every completion of those rows that have a few, and return the other rows."""
+        first, counts = np.zeros((2, len(rows), self.spec.dim), np.intp)
+        for j, steps in self.steps.items():
+            cells, mass = self.ends[rows, j], np.exp(steps.log_widths())
+            first[:, j] = np.searchsorted(steps.upper, cells.lower, "right")
+            stop = np.searchsorted(steps.lower, cells.upper)
+            total = np.cumulative_sum(mass, include_initial=True)
+            covered = total[stop] - total[first[:, j]] > (1 - 1e-9) * np.exp(cells.log_widths())
+            counts[:, j] = (stop - first[:, j]) * covered
+        counts[~self.open[rows]] = 1
+        sizes = counts.astype(float).prod(axis=1)
+        few = (sizes > 0) & (sizes <= _MOST_SUMMED)
+        own = np.repeat(np.flatnonzero(few), number := sizes[few].astype(np.intp))
+        digits = np.arange(len(own)) - np.repeat(np.cumsum(number) - number, number)
+        log_weights, found = (
+            np.zeros(len(own)),
+            [(digits[:0], digits[:0], np.empty(0), np.empty(0))],
+        )
+        for j, steps in self.steps.items():
+            digits, digit = np.divmod(digits, counts[own, j])
+            here = np.flatnonzero(self.open[rows[own], j])
+            outer = self.ends[rows[own[here]], j]
+            positions = Intervals(*_positions(outer, steps[(first[own, j] + digit)[here]]))
+            log_weights[here] += positions.log_widths()
+            found.append((here, np.full(len(here), j), positions.lower, positions.upper))
+        nodes, columns, low, high = map(np.concatenate, zip(*found, strict=True))
+        return Nodes(rows[own], log_weights, (nodes, columns), Intervals(low, high)), rows[~few]
+
+
+def _positions(outer: Intervals, inner: Intervals) -> tuple[Floats, Floats]:
+    low, high = (np.clip(end, outer.lower, outer.upper) for end in (inner.lower, inner.upper))
+    return outer.logit_positions(low), outer.logit_positions(high)

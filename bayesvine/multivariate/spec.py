@@ -1,0 +1,267 @@
+"""A copula of several variables without its parameter values: what fits and simulators work on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiler.assembler import Gradient
+from ..compiler.circuit import Bounds, Circuit
+from ..compiler.program import Chained, Program, Runnable
+from ..compiler.scales import Scale, Signal, convert
+from ..numerics.parameter import Parameter
+from ..numerics.parameter_space import ProgramBijector
+from ..numerics.random import Seed, inside, uniforms
+from ..storage.documents import MOST_VARIABLES, write_name
+from ..support.arrays import Floats
+from ..support.checks import as_floats
+from ..tables.conditions import Known
+from ..tables.frames import Table, TableLike, Variables
+from .conditional.box_samplers import BoxSampler, ByDensity, Pattern
+from .conditional.hmc import ConditionalHMC, Quality, warn_if_unmixed
+
+Columns = frozenset[int]
+
+
+class Drawer(Protocol):
+    """What turns uniforms into copula data, as a `CopulaSpec` does."""
+
+    def draw(
+        self,
+        w: Floats,
+        theta: Floats,
+        known: Known,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
+    ) -> Quality: ...
+
+    def box_sampler(self, pattern: Pattern) -> BoxSampler: ...
+
+
+class CopulaSpec(ABC):
+    """The variables and the parameters of one kind of copula, and the programs that evaluate it.
+
+    Attributes
+    ----------
+    specification
+        Each parameter's range, by name.
+    """
+
+    constraint = ""  # what to say of parameters that the chart cannot map
+    warnings: tuple[str, ...] = ()  # what every fit of it must warn of
+
+    def __init__(self, variables: Variables, specification: dict[str, Parameter]) -> None:
+        self.variables, self.specification, self.dim = variables, specification, len(variables)
+        self._programs: dict[Hashable, Program] = {}
+
+    @abstractmethod
+    def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[int]:
+        """Return the terms of the log-density."""
+
+    @abstractmethod
+    def wire_rosenblatt(self, circuit: Circuit, u: list[Signal]) -> list[Signal]:
+        """Return each variable's distribution given those before it."""
+
+    def wire_inverse(self, circuit: Circuit, w: list[Signal], known: Columns) -> list[Signal]:
+        """Invert `wire_rosenblatt`. In the ``known`` columns, ``w`` holds the values."""
+        raise TypeError(f"{type(self).__name__} must define this, or its own inverse_program.")
+
+    def starts_with(self, known: Columns) -> bool:
+        """Tell whether a sampling order can begin with these columns."""
+        return True
+
+    @abstractmethod
+    def cdf(self, u: Floats, theta: Floats, draws: int, seed: Seed, threads: int | None) -> Floats:
+        """Return the CDF at rows in (0, 1]."""
+
+    @abstractmethod
+    def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
+        """Improve on ``theta`` quickly, to start a fit. Only kernel edges alter the form."""
+
+    @abstractmethod
+    def description(self, theta: Floats) -> dict[str, Any]:
+        """Return the ``type`` of the copula and what that needs, as JSON can hold them."""
+
+    @property
+    @abstractmethod
+    def closed_cdf(self) -> bool:
+        """Whether `cdf` needs no simulation."""
+
+    @property
+    def version(self) -> int:
+        """The oldest file format that can hold it."""
+        return 1
+
+    @property
+    def bijector(self) -> ProgramBijector | None:
+        """The map to free parameters, if the parameters constrain each other."""
+        return None
+
+    @property
+    def prologue(self) -> tuple[Program, list[Bounds]] | None:
+        """The map to the parameters that the circuits take, and their bounds, if they differ."""
+        return None
+
+    @property
+    def likelihood(self) -> CopulaSpec:
+        """The form whose log-density is a row's term of a model's likelihood."""
+        return self
+
+    @property
+    def transition(self) -> CopulaSpec:
+        """The form whose log-density is that of a row, given any earlier rows that it spans."""
+        return self
+
+    @property
+    def kernel_edges(self) -> list[str]:
+        """The parts that were estimated from data, but have no parameters."""
+        return []
+
+    @property
+    def effective_parameters(self) -> float:
+        """The effective number of parameters."""
+        return len(self.specification)
+
+    def read(self, u: TableLike | Table) -> Table:
+        """Check copula data, and put their columns in the order of the variables."""
+        return Table.read(u, flat="row").matched(self.variables).uniform()
+
+    def record(self, theta: Floats) -> dict[str, Any]:
+        """Describe the copula for a saved file. Edges and trees name variables by position."""
+        if self.dim > MOST_VARIABLES:
+            raise ValueError(
+                f"A saved copula has at most {MOST_VARIABLES} variables, not {self.dim}."
+            )
+        own = self.description(theta)
+        return {"type": own["type"], "variables": list(map(write_name, self.variables))} | own
+
+    def draw(
+        self,
+        w: Floats,
+        theta: Floats,
+        known: Known,
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool = False,
+    ) -> Quality:
+        """Turn independent uniforms into draws, in place; if ``smooth``, by a smooth map."""
+        columns, quality = frozenset(known), Quality()
+        for column, values in known.items():
+            w[:, column] = values
+        if not known or self.starts_with(columns):
+            self.inverse_program(known=columns)(w, theta, threads=threads, out=w)
+        elif len(w):
+            logpdf = self.logpdf_program(Scale.NORMAL)
+
+            def target(z: Floats, theta: Floats, wanted: bool) -> tuple[Floats, Floats]:
+                value, slopes, _ = logpdf.pullback(z, theta, 1.0, Gradient.ALL, threads=threads)
+                return value[:, 0], slopes
+
+            mask, z = np.isin(range(self.dim), list(known)), convert(w, Scale.UNIFORM, Scale.NORMAL)
+            quality = ConditionalHMC(target, self.correlation(theta, rng), mask, rng).fill(z, theta)
+            w[:] = convert(z, Scale.NORMAL, Scale.UNIFORM)
+        warn_if_unmixed(quality)
+        inside(w)
+        for column, values in known.items():
+            w[:, column] = values
+        return quality
+
+    def box_sampler(self, pattern: Pattern) -> BoxSampler:
+        """Return a map to weighted points in a box that holds these columns."""
+        return ByDensity(self.logpdf_program(Scale.LOGIT), pattern)
+
+    def correlation(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        """Estimate the correlations of the normal scores, at the mean of any rows of parameters."""
+        typical = theta.mean(axis=0) if theta.ndim == 2 else theta
+        pilot = self.inverse_program(Scale.NORMAL)(uniforms(8192, self.dim, rng, True), typical)
+        return np.asarray(np.corrcoef(pilot.T))
+
+    def checked(self, vector: ArrayLike, rows: bool = False) -> Floats:
+        """Refuse parameters that are out of range: one vector, or if ``rows`` one for each row."""
+        values = np.atleast_1d(as_floats(vector, "The parameters"))
+        count = len(self.specification)
+        if values.shape[-1] != count or values.ndim > 1 + rows:
+            raise ValueError(
+                f"The parameters have shape {values.shape}, but this copula has {count}. "
+                "Pass one value for each of its parameter_names."
+            )
+        low, high = self.bounds
+        valid = (values >= low) & (values <= high)
+        if not valid.all():
+            *row, k = np.argwhere(~valid)[0].tolist()
+            name, parameter = list(self.specification.items())[k]
+            place = f" in row {row[0]}" if row else ""
+            raise ValueError(
+                f"The parameter {name} is {values[*row, k]}{place}, "
+                f"but must lie in {parameter.range}."
+            )
+        if (bijector := self.bijector) is not None:
+            free = bijector.to_free(np.atleast_2d(values))
+            low, high = np.array([p.bounds for p in bijector.free]).T
+            if not ((free >= low) & (free <= high)).all():
+                raise ValueError(f"{self.constraint} Change the parameters.")
+        return values
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The least and the largest value of each parameter."""
+        return np.array([p.bounds for p in self.specification.values()]).reshape(-1, 2).T
+
+    def program(
+        self,
+        key: Hashable,
+        source: Scale,
+        wire: Callable[[Circuit, list[Signal]], float],
+        width: int = 1,
+    ) -> Program:
+        """Build a program once. ``wire`` adds its outputs and returns its value out of bounds."""
+        if (key, source) not in self._programs:
+            prologue, bounds = self.prologue or (None, self.bounds.T.tolist())
+            circuit = Circuit([source.bounds] * self.dim * width, bounds)
+            fill = wire(circuit, [Signal(circuit, j, source) for j in range(circuit.columns)])
+            core = Program(circuit, fill)
+            self._programs[key, source] = core if prologue is None else Chained(prologue, core)
+        return self._programs[key, source]
+
+    def logpdf_program(self, source: Scale = Scale.UNIFORM) -> Program:
+        """Return the program from copula data on this scale to the log-density."""
+
+        def wire(circuit: Circuit, u: list[Signal]) -> float:
+            circuit.output(*self.wire_logpdf(circuit, u))
+            return -np.inf
+
+        return self.program("logpdf", source, wire)
+
+    def _map_program(
+        self,
+        name: Hashable,
+        function: Callable[[Circuit, list[Signal]], list[Signal]],
+        source: Scale,
+        target: Scale,
+    ) -> Program:
+        def wire(circuit: Circuit, u: list[Signal]) -> float:
+            for signal in function(circuit, u):
+                circuit.output(signal.on(target))
+            return np.nan
+
+        return self.program((name, target), source, wire)
+
+    def rosenblatt_program(self, source: Scale = Scale.UNIFORM) -> Program:
+        """Return the program of the Rosenblatt transform."""
+        return self._map_program("rosenblatt", self.wire_rosenblatt, source, source)
+
+    def inverse_program(
+        self, target: Scale = Scale.UNIFORM, known: Columns = frozenset()
+    ) -> Runnable:
+        """Return the program from independent uniforms, or ``known`` values, to a draw."""
+        wire = partial(self.wire_inverse, known=known)
+        return self._map_program(("inverse", known), wire, Scale.UNIFORM, target)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_programs": {}}

@@ -1,1 +1,0 @@
-"""Pair copulas: the families by name, `PairCopula`, and the estimation of one pair."""

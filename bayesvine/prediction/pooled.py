@@ -1,0 +1,97 @@
+"""A pair's measures under a fit, or under a mixture, where they are not the mean of the fits'."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.random import Seed, apportioned, uniforms
+from ..numerics.ranks import kendall_tau, mid_ranks
+from ..support.arrays import Floats
+from ..support.messages import ConvergenceWarning, warn
+from ..tables.frames import listed
+from .fit_mixture import FEW, FitMixture
+from .measures import pair_measures
+from .model_draws import ModelDraws
+
+_POINTS = 2**17  # for each member
+_SHALLOWEST = 1e-3  # the least level that those reach
+_PROBES = np.linspace([0.01, 0.01], 0.99, 25)
+
+
+def dependence_table(
+    mixture: FitMixture, pair: tuple[Hashable, Hashable], level: float, prob: float, seed: Seed
+) -> pd.DataFrame:
+    """Return tau and both tails; see `Fit.dependence`."""
+
+    def measure(one: ModelDraws, draws: np.ndarray) -> Floats:
+        theta, precise = one.part("theta", draws), len(mixture.components) <= FEW
+        first, second = one.model.variables_for(pair, "dependence")
+        return pair_measures(one.copula, theta, (first, second), level, seed, precise)
+
+    table = pd.DataFrame(mixture.describe(measure, 400, prob), ["tau", "lower_tail", "upper_tail"])
+    # The interval stays that of the members' own values: it says which of them are likely.
+    effect = _pooling_effect(mixture, pair, level, seed)
+    table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)
+    return table
+
+
+def _pooling_effect(
+    mixture: FitMixture, pair: tuple[Hashable, Hashable], level: float, seed: Seed
+) -> Floats:
+    """Return what pooling adds to the mean of the members' measures, from rows of each.
+
+    Under equal margins a tail is linear in the mixture, but tau is not.
+    """
+    members, shares = zip(*mixture.members, strict=True)
+    if len(members) == 1:
+        return np.zeros(3)
+    rng, samples = np.random.default_rng(seed), []
+    for member in members:
+        few = member.thinned(FEW)
+        pairs = zip(few.components, apportioned(few.probabilities, _POINTS), strict=True)
+        samples.append(np.hstack([_rows(one, pair, n, rng) for one, n in pairs if n]))
+    each = [_measures(sample, np.ones(_POINTS), level) for sample in samples]
+    effect = _measures(np.hstack(samples), np.repeat(shares, _POINTS), level) - np.dot(shares, each)
+    probes = [_quantiles(member.top_component, pair, _PROBES) for member in members]
+    if all(np.allclose(own, probes[0], rtol=1e-9, atol=0) for own in probes):
+        effect[1:] = 0
+    elif level < _SHALLOWEST:
+        effect[1:] = 0
+        warn(
+            f"The fits have different margins of {listed(pair)}, and the tails of their mixture "
+            f"are out of reach below level {_SHALLOWEST:g}. These are the means of the fits' own. "
+            "Raise the level.",
+            ConvergenceWarning,
+        )
+    return effect
+
+
+def _positions(one: ModelDraws, pair: tuple[Hashable, Hashable]) -> list[int]:
+    variables = one.model.copula_spec.variables
+    return [variables.index(name) for name in one.model.variables_for(pair, "dependence")]
+
+
+def _quantiles(one: ModelDraws, pair: tuple[Hashable, Hashable], u: Floats) -> Floats:
+    margins = one.margins_under(None)
+    own = (margins[k % len(margins)] for k in _positions(one, pair))
+    return np.column_stack([m.value(m.shock(x)) for m, x in zip(own, u.T, strict=True)])
+
+
+def _rows(
+    one: ModelDraws, pair: tuple[Hashable, Hashable], n: int, rng: np.random.Generator
+) -> Floats:
+    """Draw the pair at a component's centre: its values, and then its copula data."""
+    spec = one.model.copula_spec
+    spec.draw(w := uniforms(n, spec.dim, rng, sobol=True), one.copula.parameters, {}, rng, None)
+    u = w[:, _positions(one, pair)]
+    return np.array([_quantiles(one, pair, u), u])
+
+
+def _measures(sample: Floats, weights: Floats, level: float) -> Floats:
+    # Equal values go by their copula data, so that the measures are those of the copula.
+    ranks = [np.argsort(np.lexsort(own[::-1])) for own in np.moveaxis(sample, 2, 0)]
+    u = np.array([mid_ranks(own, weights) for own in ranks])
+    depth = max(level, _SHALLOWEST)
+    tails = [weights @ far.all(axis=0) / (weights @ far[0]) for far in (u < depth, u > 1 - depth)]
+    return np.array([kendall_tau(ranks[0], ranks[1], weights), *tails])

@@ -1,0 +1,143 @@
+"""Many steps of many paths, a batch of paths at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.random import draw_seed, uniforms
+from ..support.arrays import Floats
+from ..support.checks import check_count
+from ..tables.conditions import Conditions, Given
+from ..tables.schema import Schema
+from .model_draws import Draw, Draws, ModelDraws
+from .path_simulator import PathSimulator
+
+
+class Scenario(NamedTuple):
+    """What a user says of the future.
+
+    Attributes
+    ----------
+    given
+        For some columns, the values of the first steps, or the range of the first.
+    covariates
+        One value of each, or one for each step.
+    """
+
+    horizon: int
+    given: Conditions = Conditions()
+    covariates: Any = None
+
+    @classmethod
+    def read(cls, schema: Schema, horizon: int, given: Given, covariates: Any) -> Scenario:
+        """Check a user's arguments."""
+        horizon = check_count(horizon, "horizon", 1)
+        return cls(horizon, schema.conditions(given, steps=horizon), covariates)
+
+
+class ScenarioPaths:
+    """A component's paths in a scenario. Their uniforms can be made again, so none are kept."""
+
+    def __init__(
+        self,
+        component: ModelDraws,
+        scenario: Scenario,
+        rng: np.random.Generator,
+        threads: int | None,
+    ) -> None:
+        self.component, self.scenario, self.threads = component, scenario, threads
+        self.horizon = horizon = scenario.horizon
+        self.columns, self._seed = component.columns, draw_seed(rng)
+        dependence = component.model.dependence
+        self._covariates = dependence.future(scenario.covariates, horizon, np.arange(horizon))
+        self._given = scenario.given.ordered_as(self.columns)
+        self._placed: dict[int, Floats] = {}
+
+    def possible(self, draws: Draws) -> Draws:
+        """Leave out the draws that rule out the scenario's first step."""
+        return self.component.given_only(self._given.step(0), draws)
+
+    @cached_property
+    def _reference(self) -> Draw:
+        return self.component.reference(self._given.step(0))
+
+    def _simulator(self, draw: Draw, rng: np.random.Generator) -> PathSimulator:
+        own = self._reference if draw is None else draw
+        return self.component.simulator_under(own, rng, self.threads)
+
+    def _rng(self, *labels: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, *labels])
+
+    def _uniforms(self, rows: slice, n: int) -> Iterator[Floats]:
+        size = len(range(n)[rows])
+        return (
+            uniforms(size, len(self.columns), self._rng(rows.start, t + 1))
+            for t in range(self.horizon)
+        )
+
+    def _step(self, t: int, n: int) -> tuple[Conditions, pd.DataFrame]:
+        """Return what is given in a step, and its covariates, for ``n`` paths."""
+        rows = np.full(n if self._covariates.shape[1] else 0, t)
+        return self._given.step(t, n), self._covariates.iloc[rows]
+
+    def _central_steps(self, rows: slice, n: int) -> Iterator[Floats]:
+        """Yield the uniforms; but in place of a first step's with ranges, the centre's normals."""
+        for t, w in enumerate(self._uniforms(rows, n)):
+            within = self._given.ranges and not t
+            if within and rows.start not in self._placed:
+                simulator = self._simulator(None, self._rng(rows.start, 0))
+                self._placed[rows.start] = simulator.placed(w, *self._step(0, len(w)))
+            yield self._placed[rows.start] if within else w
+
+    def predictive(self, n: int, keep: bool = False) -> Floats:
+        """Return each path's sum, or all its steps. A path keeps one draw of the parameters."""
+        result = np.zeros((n, self.horizon, len(self.columns)) if keep else (n, len(self.columns)))
+        for rows in self.component.batches(n):
+            count, rng = len(result[rows]), self._rng(rows.start, 0)
+            simulator = self.component.simulator(
+                count, rng, self.threads, given=self._given.step(0, count)
+            )
+            for t, w in enumerate(self._uniforms(rows, n)):
+                result[(rows, t) if keep else rows] += simulator.step(w, *self._step(t, count))
+        return result
+
+    def central(self, n: int) -> Floats:
+        """Return the sums of the same paths at the centre."""
+        batches = self.component.batches(n)
+        return np.concatenate([self.under(None, self._central_steps(b, n))[0] for b in batches])
+
+    def uniforms_of(self, n: int, chosen: np.ndarray) -> Floats:
+        """Return the uniforms of some of ``n`` paths, by step."""
+        steps = np.empty((self.horizon, len(chosen), len(self.columns)))
+        for rows in self.component.batches(n):
+            inside = (rows.start <= chosen) & (chosen < rows.stop)
+            for t, w in enumerate(self._central_steps(rows, n) if inside.any() else ()):
+                steps[t, inside] = w[chosen[inside] - rows.start]
+        return steps
+
+    def alone(self, draw: Draw, n: int) -> Floats:
+        """Return the sums of equally weighted paths under one draw, all from the same uniforms."""
+        simulator, total = self._simulator(draw, self._rng()), np.zeros(())
+        batches = (self._uniforms(rows, n) for rows in self.component.batches(n))
+        for t, parts in enumerate(zip(*batches, strict=True)):
+            total = total + simulator.step(np.vstack(parts), *self._step(t, n))
+        return total
+
+    def under(self, draw: Draw, steps: Any) -> tuple[Floats, Floats]:
+        """Return the paths' sums under one draw, or at the centre.
+
+        Their log-weights come too: against the centre's, they make up for other given ranges.
+        """
+        simulator, total, weights = self._simulator(draw, self._rng()), np.zeros(()), np.zeros(())
+        for t, w in enumerate(steps):
+            if self._given.ranges and not t:
+                x, weights = simulator.step_within(w, *self._step(t, len(w)))
+            else:
+                x = simulator.step(w, *self._step(t, len(w)))
+            total = total + x
+        return total, weights

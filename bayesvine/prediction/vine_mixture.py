@@ -1,0 +1,151 @@
+"""Vines that share their data and margins, and that given values weigh anew."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..likelihood.model_spec import ModelSpec
+from ..multivariate.cells.integral import Integral
+from ..multivariate.conditional.box_samplers import spread
+from ..multivariate.conditional.boxes import log_mass
+from ..multivariate.conditional.hmc import one_pilot
+from ..multivariate.copula import rebuilt
+from ..multivariate.spec import CopulaSpec
+from ..numerics.intervals import Intervals
+from ..numerics.random import apportioned
+from ..numerics.ranks import distinct_rows
+from ..support.arrays import Floats
+from ..support.messages import working
+from ..tables.conditions import Conditions
+from ..vines.vine import vine_spec
+from .fit_mixture import FEW, FitMixture
+from .model_draws import ModelDraws
+from .scenario_paths import Scenario
+
+_ROUGH = 0.1  # the fineness of the integrals that weigh the members
+_INTEGRATED = 8  # members, where every row of the data may need an integral
+
+
+class VineMixture(FitMixture):
+    """Vines on one table and its margins. Those of one structure are neighbours."""
+
+    def __init__(self, components: Sequence[ModelDraws], probabilities: ArrayLike) -> None:
+        pairs = zip(components, np.asarray(probabilities, float).tolist(), strict=True)
+        shared = [replace(one, share=p) if one.share is None else one for one, p in pairs]
+        super().__init__(shared, probabilities)
+
+    def thinned(self, most: int) -> FitMixture:
+        if len(self.components) <= most:
+            return self
+        counts = apportioned(self.probabilities, most)
+        return type(self)(
+            [self.components[k] for k in np.flatnonzero(counts)], counts[counts > 0] / most
+        )
+
+    def drawing(self) -> AbstractContextManager[None]:
+        return one_pilot()
+
+    def under(self, scenario: Scenario) -> FitMixture:
+        few, probabilities = self.given(scenario.given.step(0))
+        return (
+            self if probabilities is self.probabilities else _Weighed(few.components, probabilities)
+        )
+
+    @property
+    def affordable(self) -> FitMixture:
+        hidden = len(self.columns) > 2 and self.top_component.model.margins.hidden.any()
+        return self.thinned(_INTEGRATED) if hidden else self
+
+    @property
+    def effective_parameters(self) -> float:
+        return float(
+            self.probabilities @ [one.model.effective_parameters for one in self.components]
+        )
+
+    def elpd(self) -> Floats:
+        """Estimate each row's leave-one-out log-density by WAIC within each structure."""
+        total, weights = np.array(-np.inf), self.top_component.model.case_weights
+        for _, group in groupby(self.affordable.weighted, _trees):
+            members, shares = zip(*group, strict=True)
+            terms = np.array([one.model.pointwise(row) for one in members for row in one.values])
+            terms /= np.where(weights > 0, weights, 1)
+            own = special.logsumexp(terms, 0, 1 / len(terms)) - weights * terms.var(axis=0, ddof=1)
+            total = np.logaddexp(total, own + np.log(sum(shares)))
+        return total * weights
+
+    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
+        given, model = given.ordered_as(self.columns), self.top_component.model
+        past, known = model.copula_spec.dim - len(self.columns), given.values
+        if not given or past + len(given.names) == 1 or not all(map(len, known.values())):
+            return self, self.probabilities  # one variable has the same margin under all
+        if given.ranges:
+            return self._within(given)
+        columns = frozenset([*range(past), *(past + j for j in known)])
+        exact = all(one.model.copula_spec.starts_with(columns) for one in self.components)
+        few = self if exact else self.thinned(FEW)
+        first, inverse = distinct_rows(np.column_stack(list(known.values())))
+        simulator, terms = self.top_component.simulator_under(None, np.random.default_rng(0), 1), []
+        ends = spread(
+            simulator.limits(given.take(first), simulator.state),
+            (len(first), past + len(self.columns)),
+        )
+        if past:  # a last row holds it alone
+            alone = simulator.limits(Conditions(), simulator.state)
+            ends = Intervals(
+                np.vstack([ends.lower, alone.lower]), np.vstack([ends.upper, alone.upper])
+            )
+        with working("Weighing the vines by the given values", len(few.components)) as advance:
+            for one in few.components:
+                theta = one.copula.parameters
+                integrand = simulator.integrand(ends, theta, one.model.copula_spec)
+                terms.append(Integral(integrand, True, _ROUGH).pointwise(ends, theta))
+                advance()
+        found = np.array(terms)[:, :-1] - np.array(terms)[:, -1:] if past else np.array(terms)
+        probabilities = special.softmax(found.T + np.log(few.probabilities), axis=1)
+        return few, probabilities[0] if len(first) == 1 else probabilities[inverse]
+
+    def _within(self, given: Conditions) -> tuple[FitMixture, Floats]:
+        """Weigh the members by their probability of some ranges, at any exact values."""
+        if any(np.any(values != values[:1]) for values in given.values.values()):
+            raise ValueError(
+                "With a range, an average of vines takes one value for each other given column. "
+                "Call it once for each."
+            )
+        few, rng, logs = self.thinned(FEW), np.random.default_rng(0), []
+        given = given.take([0])
+        margins = self.top_component.margins_under(None)
+        # A range that only some draws allow says nothing of the vines at their centres.
+        ranges = {j: own for j, own in given.ranges.items() if margins[j].allows(own).all()}
+        with working("Weighing the vines by the given ranges", len(few.components)) as advance:
+            for one in few.components:
+                simulator, held = one.simulator_under(None, rng, 1), replace(given, ranges=ranges)
+                whole, past = (simulator.box(own, pd.DataFrame()) for own in (held, Conditions()))
+                box_sampler = simulator.sampler.drawer.box_sampler
+                logs.append(log_mass(box_sampler, whole, rng) - log_mass(box_sampler, past, rng))
+                advance()
+        return few, special.softmax(logs + np.log(few.probabilities))
+
+
+class _Weighed(VineMixture):
+    """A mixture whose probabilities allow for the given values already."""
+
+    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
+        return self, self.probabilities
+
+
+def member_of(base: ModelSpec, spec: CopulaSpec, values: Floats, seed: int | None) -> ModelDraws:
+    """Return the model with another vine, and these draws of all its values."""
+    copula = rebuilt(base.copula, spec, values[0, : len(spec.specification)])
+    return ModelDraws(replace(base, copula=copula), values, seed)
+
+
+def _trees(member: tuple[ModelDraws, float]) -> object:
+    return vine_spec(member[0].model.copula).structure.edges

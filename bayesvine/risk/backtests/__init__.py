@@ -1,0 +1,1 @@
+"""Refit a model on a moving window, and judge its forecasts."""

@@ -1,0 +1,166 @@
+"""Whether an expected shortfall exists, and how to estimate one that barely does.
+
+A simulation always returns a finite mean, so the answer comes from the margins' own tails.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..margins.base import Tail
+from ..prediction.fit_mixture import FitMixture
+from ..prediction.model_draws import Draws, ModelDraws
+from ..prediction.scenario_paths import Scenario
+from ..support.arrays import Floats
+from ..tables.events import Range
+from ..tables.frames import Variables, listed
+from .tails import UNITS, tail_measures
+
+_RARE = 0.05  # the share of a posterior below which an infinite variance is not worth a warning
+_DEPTH = 0.1  # the part of the furthest tail that is extrapolated
+_REMEDY = {
+    False: "Use the VaR, or margins with lighter tails.",
+    True: "Use the VaR, returns='linear', or margins with lighter tails.",
+}
+
+
+@dataclass(frozen=True)
+class TailIndex:
+    """The extreme value index of each column's loss, a row for each draw of the parameters.
+
+    The loss has a mean below 1 and a variance below 1/2.
+
+    Attributes
+    ----------
+    conditional
+        Whether the loss is conditional on other values, which can make its tail lighter.
+    """
+
+    columns: Variables
+    shapes: Floats
+    exponential: bool
+    conditional: bool = False
+
+    @classmethod
+    def of_tails(
+        cls, tails: Sequence[tuple[Tail, Tail]], columns: Variables, exposures: Floats, returns: str
+    ) -> TailIndex:
+        """Describe the losses of positions in columns that have these lower and upper tails."""
+        shapes = []
+        for (lower, upper), held in zip(tails, exposures, strict=True):
+            if returns == "linear":
+                shapes.append(lower.shape if held > 0 else upper.shape if held < 0 else 0.0)
+            else:  # a price cannot fall below 0
+                shapes.append(upper.scale * UNITS[returns] if held < 0 else 0.0)
+        table = np.column_stack(np.broadcast_arrays(*shapes)).astype(float)
+        return cls(columns, table, returns != "linear")
+
+    @classmethod
+    def of_component(
+        cls,
+        component: ModelDraws,
+        draws: Draws,
+        exposures: Floats,
+        returns: str,
+        scenario: Scenario,
+    ) -> TailIndex:
+        """Describe the losses of positions in a component's own columns, under some draws."""
+        given, free = scenario.given.ordered_as(component.columns), np.ones(len(exposures))
+        free[[j for j, x in given.values.items() if len(x) >= scenario.horizon]] = 0
+        free[[j for j, own in given.ranges.items() if scenario.horizon == 1 and _pins(own)]] = 0
+        tails = component.tails(scenario.horizon, draws)
+        found = cls.of_tails(tails, component.columns, exposures * free, returns)
+        shapes = np.broadcast_to(found.shapes, (len(draws), len(exposures)))
+        return replace(
+            found,
+            shapes=shapes,
+            conditional=bool(given) or bool(component.model.dependence.lags),
+        )
+
+    @classmethod
+    def of(
+        cls, mixture: FitMixture, exposures: Floats, returns: str, scenario: Scenario
+    ) -> TailIndex:
+        """Describe them under every draw of every component."""
+        parts = []
+        for component, _ in mixture.weighted:
+            held = mixture.to_own(component, exposures)
+            part = cls.of_component(component, component.answering, held, returns, scenario)
+            parts.append(part.shapes[:, mixture.order(component)])
+        return replace(part, columns=mixture.columns, shapes=np.concatenate(parts))
+
+    def under(self, draw: int) -> TailIndex:
+        """Keep one draw."""
+        return replace(self, shapes=self.shapes[[draw]])
+
+    def typical(self) -> TailIndex:
+        """Keep the median of each column's index, but low enough for the loss to have a mean."""
+        return replace(self, shapes=np.median(np.minimum(self.shapes, 0.9), axis=0)[None])
+
+    @property
+    def infinite(self) -> np.ndarray:
+        """Which columns' losses have no mean."""
+        return (np.isinf(self.shapes) if self.conditional else self.shapes >= 1).any(axis=0)
+
+    @property
+    def wild(self) -> np.ndarray:
+        """Which others have no variance, so that a simulated mean settles too slowly."""
+        return (np.mean(self.shapes >= 0.5, axis=0) > _RARE) & ~self.infinite
+
+    def tamed(self, parts: Floats, level: float, mass: Floats | None = None) -> Floats:
+        """Replace each wild column's furthest losses by their mean under its Pareto tail."""
+        if self.conditional or not self.wild.any():
+            return parts
+        parts, far = parts.copy(), _DEPTH * (1 - level)
+        for j in np.flatnonzero(self.wild):
+            near, start = tail_measures(parts[:, j], np.array([level, 1 - far]), mass)[0]
+            xi = np.maximum(self.shapes[:, j], 1e-3)
+            excess = (start - near) * xi / ((1 - _DEPTH**xi) * (1 - xi))
+            # Draws with heavier tails supply more of the furthest losses.
+            parts[parts[:, j] > start, j] = start + np.average(
+                excess, weights=far ** (xi.mean() / xi)
+            )
+        return parts
+
+    def warnings(self) -> list[str]:
+        """Say what is wrong with the expected shortfall."""
+        remedy = _REMEDY[self.exponential]
+        if self.infinite.any():
+            share = np.mean((self.shapes >= 1).any(axis=1))
+            where = "" if share == 1 else f" under {100 * share:.2g}% of the draws"
+            cause = " A short position loses exp() of the return." * self.exponential
+            return [
+                f"The expected shortfall is infinite: the loss on {self._named(self.infinite)} "
+                f"has so heavy a tail{where} that it has no mean.{cause} {remedy}"
+            ]
+        if self.wild.any():
+            how = "may have no mean" if self.conditional else "has no variance, and is extrapolated"
+            return [
+                f"The expected shortfall is unreliable: the tail of the loss on "
+                f"{self._named(self.wild)} {how}. {remedy}"
+            ]
+        return []
+
+    def _named(self, which: np.ndarray) -> str:
+        return listed(self.columns[j] for j in np.flatnonzero(which))
+
+
+def lone_loss(losses: Floats, level: float) -> list[str]:
+    """Warn if one of many simulated losses carries much of the shortfall."""
+    count, (var, es) = len(losses) * (1 - level), tail_measures(losses, np.array([level]))[:, 0]
+    if count < 200 or not losses.max() - var > 0.1 * count * max(es - var, abs(var)):
+        return []
+    return [
+        "The expected shortfall is unreliable: a single path makes over a tenth of it, so it "
+        "changes with the seed. Use the VaR, a shorter horizon, or margins with lighter tails."
+    ]
+
+
+def _pins(given: Range) -> bool:
+    """Tell whether a range cuts off both tails."""
+    return not {given.lower, given.upper} & (
+        {None, 0, 1} if given.quantile else {None, -np.inf, np.inf}
+    )

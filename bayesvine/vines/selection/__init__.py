@@ -1,0 +1,1 @@
+"""Choose a vine's structure and families from data."""
