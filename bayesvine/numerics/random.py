@@ -27,8 +27,8 @@ def uniforms(n: int, dim: int, seed: Seed, sobol: bool = False) -> Floats:
     if sobol and n:
         from scipy.stats import qmc  # slow to import
 
-        compiled = qmc.Sobol(dim, bits=53, rng=rng)
-        u = np.concatenate([compiled.random(1), compiled.random(n - 1)])  # two calls take any n
+        engine = qmc.Sobol(dim, bits=53, rng=rng)
+        u = np.concatenate([engine.random(1), engine.random(n - 1)])  # two calls take any n
     else:
         u = rng.random((n, dim))
     return np.maximum(u, 2.0**-54, out=u)  # a draw of 0 stands for the first of 2**53 cells

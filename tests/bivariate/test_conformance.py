@@ -16,8 +16,8 @@ U, V = np.random.default_rng(0).uniform(0.03, 0.97, (2, 40))
 @pytest.fixture(
     scope="module", params=[(n, r) for n, f in FAMILIES.items() for r in f.rotations], ids=str
 )
-def pair(options):
-    name, rotation = options.param
+def pair(request):
+    name, rotation = request.param
     if name == "kernel":
         return bv.select(bv.PairCopula("tawn", (0.4, 0.9, 3)).simulate(2000, 1), name).pairs[0, 1]
     shapes = {shape.name: 0.3 for shape in FAMILIES[name].shapes if shape.prior == "share"}

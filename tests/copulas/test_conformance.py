@@ -46,8 +46,8 @@ N, POINT = 5000, np.array([0.3, 0.5, 0.6])
 
 
 @pytest.fixture(scope="module", params=COPULAS, ids=lambda c: getattr(c, "_title", "vine"))
-def copula(options):
-    return options.param
+def copula(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")

@@ -33,7 +33,7 @@ def page(returns, tmp_path_factory):
 
 
 def test_names_stay_text_and_pictures_load_from_the_page_itself(page):
-    assert [options.url for options in page.heard] == [page.url]
+    assert [request.url for request in page.heard] == [page.url]
     assert page.title() == NAMES[0]
     assert all(name in page.inner_text("main") for name in [*NAMES, "<i>map", "<b>"])
     assert page.locator("b, i, script").count() == 0

@@ -131,7 +131,7 @@ def _first_trees(
         # In a first tree an edge has the same particles, whatever the structure.
         uses, weights = zip(*found[edge], strict=True)
         own = replace(uses[0], shares=np.average([use.shares for use in uses], 0, weights))
-        np.add.at(families[k], sampler.family_of[own.particles.rotated_families], own.shares)
+        np.add.at(families[k], sampler.family_of[own.particles.candidates], own.shares)
         levels = (rng.permutation(_TAUS) + 0.5) / _TAUS
         taus[k] = own.at(own.rotated_families(_TAUS, rng), levels, sampler.rotated_families)[:, 0]
     order = np.lexsort([-np.abs(taus.mean(axis=1)), -shares.round(9)])
