@@ -32,7 +32,7 @@ from .tables.events import between as between
 from .tables.observations import log_returns as log_returns
 from .tables.observations import pseudo_obs as pseudo_obs
 from .vines.markov import MarkovVine as MarkovVine
-from .vines.markov import select_markov as select_markov
+from .vines.selection.markov import select_markov as select_markov
 from .vines.selection.select import select as select
 from .vines.structure import Structure as Structure
 from .vines.vine import Vine as Vine

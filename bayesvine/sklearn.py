@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .inference.methods import METHODS, POINTS_ONLY, fit_by
 from .inference.model import Model
 from .margins.fitting import Kind, column_kinds, is_count
 from .support.arrays import Floats
@@ -68,7 +69,7 @@ def _discrete(column: Floats, kind: Kind, scored: bool) -> bool:
 @keeping_filters
 def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
     """Fit the model that an estimator's parameters describe."""
-    method = check_choice(own.method, "method", ["mle", "map", "posterior", "average"])
+    method = check_choice(own.method, "method", METHODS)
     selection = {"families": own.families, "criterion": own.criterion, "truncation": own.truncation}
     with _in_own_terms(own, response):
         margins = dict(zip(table, column_kinds(own.margins, Schema(tuple(table))), strict=True))
@@ -82,10 +83,8 @@ def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
         model = Model(
             table, selection, margins, discrete=discrete, response=response, progress=False
         )
-        if method in ("mle", "map"):
-            return model.mle(se="hessian") if method == "mle" else model.map(calibrate=False)
-        seed = _seed(own.random_state)
-        return model.sample(seed=seed) if method == "posterior" else model.average_vines(seed)
+        seed = None if method in POINTS_ONLY else _seed(own.random_state)
+        return fit_by(model, method, seed, **POINTS_ONLY)
 
 
 def _names(own: Any) -> list[str]:

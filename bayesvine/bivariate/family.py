@@ -1,5 +1,7 @@
 """What a pair family provides, and the routines that are compiled from it."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -28,6 +30,7 @@ class Family(ABC):
     scale = Scale.LOGIT
     # A family that covers negative dependence by itself is never rotated.
     rotations: tuple[int, ...] = (0, 90, 180, 270)
+    elliptical = False
     by_tau = True  # whether `from_tau` heeds tau, so that fits and priors can work through it
 
     @abstractmethod
@@ -80,7 +83,7 @@ class Family(ABC):
         return tuple(range(len(self.parameters)))
 
     @property
-    def mirrored(self) -> "Family":
+    def mirrored(self) -> Family:
         """The family in which that order gives c(u2, u1)."""
         return self
 
@@ -89,7 +92,7 @@ class Family(ABC):
         """Any arrays that `evaluate`, `invert` and `cdf` take after the parameters."""
         return ()
 
-    def estimate(self, sample: Any) -> "Family":
+    def estimate(self, sample: Any) -> Family:
         """Return the family with whatever it learns from a `Sample` besides its parameters."""
         return self
 
@@ -101,6 +104,11 @@ class Family(ABC):
     def effective_parameters(self) -> float:
         """The effective number of parameters."""
         return len(self.parameters)
+
+    @property
+    def unfitted(self) -> Family | None:
+        """The same family before it saw data, if it holds an estimate that is no parameter."""
+        return None
 
     @property
     def key(self) -> str:

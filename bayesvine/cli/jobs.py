@@ -18,9 +18,11 @@ import bayesvine as bv
 
 from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import run_of
+from ..inference.methods import fit_by
 from ..io.reading.tables import files_label
 from ..io.spreadsheet import to_csv
 from ..report.wording import Amounts, check_value
+from ..risk.forecasting import context_of
 from ..risk.tails import read_levels
 from ..risk.weights import read_weights
 from ..storage.files import write_text
@@ -123,16 +125,14 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     margins = inputs.margins(a.margins, "garch" if a.prices and not gaps else "ranks")
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
     missing: Any = a.missing or "error"
-    fits: dict[str, Any] = {}
     model = bv.Model(data, _selection(a), margins, missing=missing, dynamic=a.dynamic)
-    for method in "mle", "map":
-        if a.method in (method, "posterior"):
-            fits[method] = getattr(model, method)()
-    if a.method == "posterior":
-        limits = {"max_draws": a.max_draws, "max_seconds": a.max_seconds}
-        fits["posterior"] = model.sample(draws, chains=a.chains, seed=a.seed, **limits)
-    if a.method == "average":
-        fits["average"] = model.average_vines(a.seed, draws=1000 if draws == "auto" else draws)
+    limits = {"max_draws": a.max_draws, "max_seconds": a.max_seconds}
+    sampling = {"draws": draws, "chains": a.chains} | limits
+    averaging = {"draws": 1000 if draws == "auto" else draws}
+    methods = ["mle", "map", "posterior"] if a.method == "posterior" else [a.method]
+    fits = {
+        own: fit_by(model, own, a.seed, posterior=sampling, average=averaging) for own in methods
+    }
     main, estimates = fits[a.method], bv.compare_estimates(**fits)
     main.attrs = {"returns": kind, "weights": weights} | ({"field": a.field} if a.field else {})
     if a.prices and rows.iloc[-1].notna().all():  # for the first return of risk --update
@@ -146,7 +146,9 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
         main.save(drafts / inputs.FIT)
         for one in fits.values():
             one.warnings = list(map(reworded, one.warnings))
-        shown = replace(forecast, _warnings=tuple(map(reworded, forecast._warnings)))
+        context = context_of(forecast)
+        context = context._replace(warnings=tuple(map(reworded, context.warnings)))
+        shown = replace(forecast, _context=context)
         page = {"title": title, "notes": heard, "value": a.value, "currency": a.currency}
         bv.write_report(drafts / "report.html", fits, shown, **page)
         write_text(drafts / "parameters.csv", to_csv(estimates))
@@ -155,7 +157,7 @@ def _analyse(a: Any, rows: pd.DataFrame, title: str) -> None:
     blocks = [
         title,
         *blocks_of(model.copula),
-        *mixture_of(main).top_component.model.dependence.notes(),
+        *mixture_of(main).model.dependence.notes(),
         "Estimates, with 90% intervals",
         _side_by_side(estimates),
     ]

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..multivariate.copula import BaseCopula
-from ..multivariate.spec import CopulaSpec
+from ..multivariate.spec import CopulaSpec, Pair
 from ..numerics.optimise import maximise
 from ..numerics.parameter_space import ParameterSpace
 from ..support.arrays import Floats
 from ..support.checks import check_count
 from ..support.display import Block
 from ..tables.frames import Variables, check_variables
+from ..vines.edge import Edge
 from .prior import Default
 
 Names = Iterable[Hashable] | None
@@ -35,6 +37,7 @@ class ParametricSpec(CopulaSpec):
     name: str
     settings: dict[str, Any]
     laws: list[Default]
+    rugged = True
 
     @property
     def title(self) -> str:
@@ -48,6 +51,9 @@ class ParametricSpec(CopulaSpec):
 
     def description(self, theta: Floats) -> dict[str, Any]:
         return {"type": self.name, "arguments": self.settings, "parameters": theta.tolist()}
+
+    def signed_pairs(self) -> dict[str, Pair]:
+        return {str(Edge(pair)): pair for pair in combinations(self.variables, 2)}
 
     def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
         space = ParameterSpace(list(self.specification.values()), {0: self.bijector})

@@ -79,6 +79,7 @@ class GaussianSpec(ParametricSpec):
 
     name, settings = "Gaussian", {}
     constraint = "The correlations do not form a positive definite matrix."
+    rugged = False
     _extra: dict[str, Parameter] = {}
 
     def __init__(self, names: Variables) -> None:
@@ -116,6 +117,10 @@ class GaussianSpec(ParametricSpec):
         indices = [(k, first + edge.tree) for k, edge in enumerate(structure.edges)]
         wiring.parameters = [both[: 1 + bool(self._nus)] for both in indices]
         return wiring
+
+    @property
+    def construction(self) -> Wiring:
+        return self.wiring
 
     def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
         return self.wire_with(circuit, u, range(circuit.parameters))

@@ -102,8 +102,8 @@ class Generator:
         """Apply one polynomial's derivatives after the other's."""
         return log_dots(net, ((i + j, a[i], b[j]) for i, j in product(a, b)))
 
-    @staticmethod
-    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+    @classmethod
+    def outer(cls, net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         """Return the weighted sum of psi's derivatives at t, each without its sign."""
         raise TypeError("A generator must define outer().")
 
@@ -127,11 +127,11 @@ class ClaytonGenerator(Generator):
     def _factor(theta: Expr, order: Expr) -> Expr:
         return log(1 / theta + order)
 
-    @staticmethod
-    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+    @classmethod
+    def outer(cls, net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         def derivative(k: int) -> Wire:
-            factors = net.sum(net(ClaytonGenerator._factor, theta, constants=[i]) for i in range(k))
-            return net.sum([factors, net(ClaytonGenerator._height, t, theta, constants=[k])])
+            factors = net.sum(net(cls._factor, theta, constants=[i]) for i in range(k))
+            return net.sum([factors, net(cls._height, t, theta, constants=[k])])
 
         return log_dot(net, ((weight, derivative(k)) for k, weight in polynomial.items()))
 
@@ -151,11 +151,11 @@ class GumbelGenerator(Generator):
     def _height(t: Expr, theta: Expr) -> Expr:
         return -exp(t / theta)
 
-    @staticmethod
-    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+    @classmethod
+    def outer(cls, net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         power = net(_reciprocal, theta)
         weights = through_power(net, polynomial, power, t, net(_product, power, t))
-        return net.sum([log_sum(net, weights.values()), net(GumbelGenerator._height, t, theta)])
+        return net.sum([log_sum(net, weights.values()), net(cls._height, t, theta)])
 
 
 @cache
@@ -227,11 +227,9 @@ class FrankGenerator(_OfCounts):
         odds = 1 / (Logged(t) + Logged.of(theta).complement()).expm1()
         return odds.log, -log(theta), (odds.log1p() / theta).log
 
-    @staticmethod
-    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
-        return _in_odds(
-            net, polynomial, net.constant(0), *net.several(FrankGenerator._parts, 3, t, theta)
-        )
+    @classmethod
+    def outer(cls, net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+        return _in_odds(net, polynomial, net.constant(0), *net.several(cls._parts, 3, t, theta))
 
 
 class JoeGenerator(_OfCounts):
@@ -253,10 +251,10 @@ class JoeGenerator(_OfCounts):
         rest = Logged(t).complement() / theta
         return -Logged(t).expm1().log, -log(theta) - rest.value, rest.decay().log
 
-    @staticmethod
-    def outer(net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
+    @classmethod
+    def outer(cls, net: Net, t: Wire, theta: Wire, polynomial: Polynomial) -> Wire:
         return _in_odds(
-            net, polynomial, net(_reciprocal, theta), *net.several(JoeGenerator._parts, 3, t, theta)
+            net, polynomial, net(_reciprocal, theta), *net.several(cls._parts, 3, t, theta)
         )
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pytensor.tensor as pt
 
 from ..bivariate.cells import Extent
 from ..compiler.scales import Scale
-from ..multivariate.cells.terms import cells_program, closed_columns, takes_steps
+from ..multivariate.cells.terms import cells_program
 from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import OPEN
 from ..ops.program import Tensor, apply, stacked
@@ -56,12 +56,12 @@ class JointSpec:
     def _closed(self) -> bool:
         """Whether whole steps and latent values inside them come to the same."""
         stepped = {j for j, extent in enumerate(self._extents) if extent is not Extent.POINT}
-        return not stepped or stepped <= closed_columns(self.spec)
+        return not stepped or stepped <= self.spec.closed_columns()
 
     @property
     def by_differences(self) -> bool:
         """Whether its steps need no integral."""
-        return takes_steps(self.spec) or self._closed
+        return self.spec.takes_steps or self._closed
 
     def split(self, inputs: Sequence[Any]) -> list[tuple[TensorMargin, Sequence[Any]]]:
         """Give each margin its own inputs."""
@@ -81,9 +81,9 @@ class JointSpec:
 
     def draws(self, w: Tensor, theta: Tensor, inputs: Sequence[Any]) -> Tensor:
         """Turn independent uniforms into rows that follow `logp`."""
-        spec = self.spec
-        if not isinstance(spec, VineSpec) or self._closed:
+        if not self.spec.takes_steps or self._closed:
             return self.latent_draws(w, theta, inputs)
+        spec = cast(VineSpec, self.spec)
         order, margins, levels = spec.structure.order, self.split(inputs), pt.log(w) - pt.log1p(-w)
         ends, found = list[Tensor](), {}
         for k, name in enumerate(order):

@@ -1,6 +1,7 @@
 """bayesvine's parametric and GARCH margins, as functions of tensors."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,28 @@ from ..margins.garch.marginal import GarchMarginal, standardised
 from ..margins.parametric import Parametric
 from ..margins.zeros import LAWS
 from ..ops.program import Tensor, as_tensor
-from ..ops.recursion import Recursion
+from .garch_filter import GarchFilter
 from .tensor_margins import LawMargin, TensorMargin
 
 
-def margin_form(margin: Marginal) -> TensorMargin:
-    """Return a margin's formulas, whose one input is the vector of its parameters."""
-    if isinstance(margin, GarchMarginal):
-        return _GarchForm(margin)
-    assert isinstance(margin, Parametric)
+@singledispatch
+def on_tensors(margin: Marginal) -> TensorMargin | None:
+    """Return a margin's formulas, if it has any. Their one input is its vector of parameters."""
+    return None
+
+
+@on_tensors.register
+def _parametric(margin: Parametric) -> TensorMargin:
     return LawMargin(margin.law)
 
 
-class _GarchForm(TensorMargin):
-    """GARCH(1, 1) down a column. Its quantiles are one step ahead of the observed rows."""
+@on_tensors.register
+def _garch(margin: GarchMarginal) -> TensorMargin:
+    return _GarchTensors(margin)
+
+
+class _GarchTensors(TensorMargin):
+    """GARCH down a column. Its quantiles are one step ahead of the observed rows."""
 
     count, discrete = 1, False
 
@@ -32,22 +41,16 @@ class _GarchForm(TensorMargin):
         self.margin, self.law = margin, LawMargin(LAWS[margin.law])
 
     def _moments(self, x: Tensor, values: Tensor) -> tuple[Tensor, Tensor, list[Tensor]]:
-        own = {name: values[k] for k, name in enumerate(self.margin.specification)}
-        backcast = np.float64(self.margin.backcast)
-        residual = x - own.get("mu", 0.0)
-        weights = self.margin.indices["ar"]
-        padded = pt.concatenate([np.zeros(len(weights)), residual])
-        for lag, k in enumerate(weights, 1):
-            residual -= values[k] * padded[len(weights) - lag : -lag]
-        if "ma" in own:
-            residual = Recursion()(residual, -own["ma"])
+        margin = self.margin
+        own = {role: values[index] for role, index in margin.indices.items()}
+        mean = pt.concatenate([own["mu"].sum()[None], own["ma"].sum()[None], own["ar"]])
         up = own["alpha"]
-        down = pt.maximum(up + own["gamma"], 0) if "gamma" in own else up
-        news = (pt.where(residual < 0, down, up) * residual**2)[:-1]
-        first = (0.5 * (up + down) + own["beta"]) * backcast
-        variance = Recursion()(own["omega"] + pt.concatenate([first[None], news]), own["beta"])
-        law = standardised(self.margin.law, own.get("nu"), own.get("skew"), pt.gammaln)
-        return x - residual, pt.sqrt(variance), [as_tensor(law)]
+        down = pt.maximum(up + own["gamma"], 0) if margin.kind.asymmetric else up
+        moments = GarchFilter()(
+            x, mean, own["omega"], up, down, own["beta"], np.array([margin.backcast])
+        )
+        law = standardised(margin.law, own["nu"].sum(), own["skew"].sum(), pt.gammaln)
+        return moments[0], pt.sqrt(moments[1]), [as_tensor(law)]
 
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
         centre, sd, law = self._moments(x, inputs[0])

@@ -17,9 +17,9 @@ from scipy import special
 
 from ..margins import laws
 from ..margins.margin import Margin, marginal_of
-from ..margins.parametric import Parametric
 from ..numerics.intervals import OPEN
 from ..ops.program import Tensor, as_tensor, stacked
+from .own_margins import on_tensors
 from .tensor_margins import (
     CensoredMargin,
     LawMargin,
@@ -118,9 +118,10 @@ def _lost_tail(dist: Any, x: Tensor, centre: Tensor, log_odds: Tensor) -> tuple[
 
 
 def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]:
-    """Split a user's margin into its form and its inputs."""
-    if isinstance(margin, Margin) and isinstance(marginal := marginal_of(margin), Parametric):
-        return LawMargin(marginal.law), [as_tensor(marginal.values)]
+    """Split a user's margin into its formulas and its inputs."""
+    marginal = marginal_of(margin) if isinstance(margin, Margin) else None
+    if marginal and not marginal.is_recursive and (own := on_tensors(marginal)):
+        return own, [as_tensor(marginal.values)]
     if not _is_distribution(margin) or margin.owner.op.ndim_supp:
         raise ValueError(
             f"The margin of {name!r} is {margin!r:.60}. Pass a distribution of one variable, made "

@@ -142,7 +142,7 @@ def _check_same_step(fits: Mapping[Any, Fit]) -> None:
     """Refuse fits in time whose next rows are not the same row."""
     columns, last = mixture_of(next(iter(fits.values()))).columns, {}
     for name, fit in fits.items():
-        if (model := mixture_of(fit).top_component.model).in_time:
+        if (model := mixture_of(fit).model).in_time:
             last[name] = model.seen.matched(columns).values[-1]
     for (name, row), (other, own) in pairwise(last.items()):
         if not np.allclose(row, own, rtol=1e-9, atol=0, equal_nan=True):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from ..numerics.stacking import stacking_weights
 from ..prediction.fit_mixture import check_comparable
 from ..support.arrays import Floats
 from .fit import Fit, elpd_of, mixture_of
@@ -95,7 +95,7 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
 
 def check_same_scale(which: str, a: Fit, b: Fit) -> None:
     """Refuse fits whose likelihoods cannot be compared."""
-    check_comparable(which, *(mixture_of(fit).top_component.model for fit in (a, b)))
+    check_comparable(which, *(mixture_of(fit).model for fit in (a, b)))
 
 
 def check_fits(fits: Any) -> None:
@@ -112,16 +112,4 @@ def _stacking(elpd: Floats) -> Floats:
     leaders, groups, sizes = np.unique(
         alike.argmax(axis=0), return_inverse=True, return_counts=True
     )
-    return (_best_mixture(elpd[leaders]) / sizes)[groups]
-
-
-def _best_mixture(elpd: Floats) -> Floats:
-    """Find the mixture with the best leave-one-out score, by the EM algorithm."""
-    density = special.softmax(elpd, axis=0)
-    weights = np.full(len(elpd), 1 / len(elpd))
-    for _ in range(20_000):
-        gain = np.mean(density / (weights @ density), axis=1)
-        weights *= gain
-        if (gain.max() - 1) * elpd.shape[1] < 1e-4:  # a bound on what is left to gain
-            break
-    return weights
+    return (stacking_weights(elpd[leaders], np.ones(elpd.shape[1])) / sizes)[groups]

@@ -41,7 +41,7 @@ from ..tables.categories import restored
 from ..tables.conditions import Given
 from ..tables.events import Range
 from ..tables.frames import TableLike, labelled
-from ..vines.family_probabilities import family_probabilities
+from ..vines.selection.family_probabilities import family_probabilities
 from ..vines.selection.select import Families
 
 
@@ -88,12 +88,12 @@ class Fit(Displayed):
     @property
     def parameter_names(self) -> list[str]:
         """A label for each parameter: the copula's, and in a joint model the margins'."""
-        return LabelList(self._mixture.top_component.model.specification)
+        return LabelList(self._mixture.model.specification)
 
     @property
     def nobs(self) -> int:
         """The number of rows fitted."""
-        return self._mixture.top_component.model.nobs
+        return self._mixture.model.nobs
 
     @cached_property
     def loglik(self) -> float:
@@ -116,7 +116,7 @@ class Fit(Displayed):
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        rows = self._mixture.top_component.model.case_weights.sum()
+        rows = self._mixture.model.case_weights.sum()
         return math.log(rows) * self._mixture.effective_parameters - 2 * self.loglik
 
     @abstractmethod
@@ -167,9 +167,9 @@ class Fit(Displayed):
         """
         mixture, rng = self._mixture, np.random.default_rng(seed)
         held = mixture.schema.conditions(given, n := check_count(n, "The number of draws"))
-        x, margins = mixture.simulate(n, rng, held, covariates, sobol, threads), self.margins
-        categories = mixture.data.labelled_columns.items()
-        ranked = {name: own for name, own in categories if margins[name].name == "ranks"}
+        x, model = mixture.simulate(n, rng, held, covariates, sobol, threads), mixture.model
+        columns = zip(model.columns, model.schema.categories, model.margins.marginals, strict=False)
+        ranked = {name: own for name, own, marginal in columns if own and marginal.is_ranks}
         return restored(labelled(x, mixture.columns), ranked)
 
     @keeping_filters
@@ -216,7 +216,7 @@ class Fit(Displayed):
         rng = np.random.default_rng(seed)
         start = self if history is None else self._moved(restarter(self._mixture, history))
         with working("Simulating paths", None):
-            return start._mixture.paths(
+            return mixture_of(start).paths(
                 check_count(n, "The number of paths"), scenario, rng, threads, not total
             )
 
@@ -368,7 +368,7 @@ class Fit(Displayed):
         """
         top_component = self._mixture.top_component
         return margin_checks(
-            top_component.marginals, top_component.model.margins.cells, top_component.columns
+            top_component.marginals, top_component.model.data.cells, top_component.columns
         )
 
     @keeping_filters
@@ -459,8 +459,7 @@ class Fit(Displayed):
             A row for each edge and a column for each family, with its rotations added up.
         """
         top_component = self._mixture.top_component
-        if top_component.model.dependence.memory is None:
-            top_component.model.dependence.require_one_copula()
+        top_component.model.dependence.require_steady_edges()
         u = top_component.model.copula_data(top_component.centre, Scale.LOGIT)
         kept = (weights := top_component.model.case_weights) > 0
         table = family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
@@ -495,5 +494,5 @@ def record_of(fit: Fit) -> tuple[Record, dict[str, xr.Dataset]]:
         raise ValueError(
             f"The fit's attrs must be text, numbers, lists and dicts: {error}."
         ) from None
-    notes = {"attrs": attrs, "warnings": fit.warnings, "data_warnings": fit._data_warnings}
+    notes = {"attrs": attrs, "warnings": fit.warnings, "data_warnings": data_warnings_of(fit)}
     return Record(content | notes), groups

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from ..compiler.scales import Scale, convert
-from ..likelihood.rows import IntervalRows
 from ..multivariate.cells.proposals import proposals_for
 from ..multivariate.conditional.box_samplers import FURTHEST
 from ..numerics.intervals import Intervals
@@ -26,7 +25,7 @@ _CANDIDATES, _BURN_IN = 8, 20
 def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
     """Return a row for each draw, and a column for each cell that is not exact."""
     model, count = component.model, len(component.values)
-    cells = model.margins.cells
+    cells = model.data.cells
     rows, columns = np.nonzero(~cells.exact)
     x = np.empty((count, len(rows)))
     with working("Imputing", count) as advance:
@@ -38,8 +37,8 @@ def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
         # A draw's margin may end before a cell, or rounding may step over one of its limits.
         own, discretisation = cells[rows[columns == j], j], model.margins.discretisations[j]
         x[:, columns == j] = np.clip(x[:, columns == j], *discretisation.extremes(own))
-    labels = rows if model.data.index is None else model.data.index[rows]
-    names = [model.data.columns[j] for j in columns]
+    labels = rows if model.data.table.index is None else model.data.table.index[rows]
+    names = [model.columns[j] for j in columns]
     return pd.DataFrame(
         x, columns=pd.MultiIndex.from_arrays([labels, names], names=["row", "column"])
     )
@@ -48,8 +47,8 @@ def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
 def _under(component: ModelDraws, draw: int) -> tuple[list[PredictiveMargin], Intervals]:
     """Return a draw's margins in the fitted rows, and the log-odds of the cells under them."""
     model = component.model
-    cells, series = model.margins.cells, model.data.values
-    margins = component.margins_along(draw, series, np.arange(len(series)))
+    cells, series = model.data.cells, model.data.table.values
+    margins = component.drawn.along(draw, series, np.arange(len(series)))
     columns = [
         margin.cell(series[:, j]) if (own := cells.column(j)).exact.all() else margin.ends(own)
         for j, margin in enumerate(margins)
@@ -57,7 +56,7 @@ def _under(component: ModelDraws, draw: int) -> tuple[list[PredictiveMargin], In
     ends = Intervals.side_by_side(columns)
     # A cell that lies outside the draw's margin tells the copula what it did in the likelihood.
     lost = np.where(cells.exact, np.abs(ends.upper) >= FURTHEST, ends.exact)
-    fitted, middle = model.margins.log_odds, ends.at()
+    fitted, middle = model.data.log_odds, ends.at()
     return margins, Intervals(
         *(
             np.select([lost, cells.exact], [usual, middle], own)
@@ -71,7 +70,7 @@ def _completions(
 ) -> Iterator[tuple[list[PredictiveMargin], Floats]]:
     """Yield each draw's margins, and the log-odds of a table in which it has filled every cell."""
     model, values = component.model, component.values
-    wide, rng = ~model.margins.cells.exact, np.random.default_rng(component.seed or 0)
+    wide, rng = ~model.data.cells.exact, np.random.default_rng(component.seed or 0)
     group = run.groups["prior" if run.method == "prior" else "posterior"]
     if _STORED in group:
         places, positions = group[_STORED].to_numpy().reshape(len(values), -1), np.zeros(wide.shape)
@@ -79,11 +78,10 @@ def _completions(
             (margins, ends), positions[wide] = _under(component, k), own
             yield margins, ends.at(positions)
         return
-    assert isinstance(model.rows, IntervalRows)
     centre = component.centre
-    ends = model.margins.at(model.by_column(centre))[1]
+    ends = model.data.at(model.by_column(centre))[1]
     integrand = model.rows.integrand(component.marginals, ends, model.theta(centre))
-    hidden = model.margins.hidden if model.rows.whole_steps else wide
+    hidden = model.data.hidden if model.rows.whole_steps else wide
     integrand = replace(integrand, open=hidden & (run.method != "prior"))
     groups = proposals_for(integrand, np.flatnonzero(integrand.open.any(axis=1)), rng)
     # Each row chooses by weight among its last value and fresh candidates. That leaves its law,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..likelihood.labels import label_index
@@ -19,7 +20,8 @@ class SingleFit(Fit):
         super().__init__(FitMixture([component]))
         model = component.model
         self.warnings += [*margin_warnings(component), *model.copula_spec.warnings]
-        if (size := model.effective_parameters) > (rows := model.case_weights.sum()):
+        rows = np.inf if model.training is None else model.case_weights.sum()
+        if (size := model.effective_parameters) > rows:
             self.warnings.append(
                 f"The model has {size:.0f} parameters for {rows:.0f} rows, too many "
                 "for the data to settle. Use more rows, fewer trees or simpler families."
@@ -39,11 +41,9 @@ class SingleFit(Fit):
         notes += self._model.dependence.notes()
         if (appended_rows := self._model.appended_rows) is not None:
             notes.append(f"Updated past {counted(len(appended_rows.values), 'later row')}.")
-        if held := self._model.copula_spec.kernel_edges:
-            notes.append(
-                f"Held fixed, with no uncertainty: the kernel copula of {'; '.join(held)}."
-            )
-        if (weights := self._model.given_weights) is not None:
+        if held := self._model.copula_spec.held:
+            notes.append(f"Held fixed, with no uncertainty: {held}.")
+        if (weights := self._model.data.weights) is not None:
             notes.append(f"The rows are weighted, and count as {weights.sum():.0f}.")
         return [*notes, *(f"Warning: {text}" for text in self.warnings)]
 

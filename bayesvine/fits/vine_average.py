@@ -18,7 +18,7 @@ from ..storage.records import Record
 from ..support.arrays import Floats
 from ..support.display import Block, counted
 from ..vines.edge import Edge
-from ..vines.selection.options import Rules
+from ..vines.selection.options import SelectionOptions
 from ..vines.selection.select import Families
 from ..vines.structure import Structure
 from ..vines.vine import Vine, vine_spec
@@ -60,7 +60,7 @@ class VineAverage(Fit):
     """
 
     def __init__(
-        self, mixture: VineMixture, first: FirstTrees, rules: Rules, converged: bool
+        self, mixture: VineMixture, first: FirstTrees, rules: SelectionOptions, converged: bool
     ) -> None:
         super().__init__(mixture)
         self.method, self.converged = "average", converged
@@ -89,7 +89,7 @@ class VineAverage(Fit):
     @property
     def parameter_names(self) -> list[str]:
         """A label for the tau of each pair that is a first-tree edge in any member."""
-        label = self._vines.top_component.model.label
+        label = self._vines.model.label
         return LabelList(label(f"{edge}:tau") for edge in self._first.edges)
 
     def edge_probabilities(self) -> pd.DataFrame:
@@ -103,7 +103,7 @@ class VineAverage(Fit):
         DataFrame
             Variables by variables; symmetric, with 0 on the diagonal.
         """
-        names = self._vines.top_component.model.copula_spec.variables
+        names = self._vines.model.copula_spec.variables
         matrix = np.zeros((len(names), len(names)))
         for edge, share in zip(self._first.edges, self._first.shares, strict=True):
             i, j = map(names.index, edge)
@@ -126,7 +126,7 @@ class VineAverage(Fit):
         """
         if families is not None:
             return super().family_probabilities(families, seed)
-        label = self._vines.top_component.model.label
+        label = self._vines.model.label
         index = label_index((label(str(edge)) for edge in self._first.edges), "edge")
         names = list(dict.fromkeys(rotated.family.name for rotated in self._rules.rotated_families))
         return pd.DataFrame(self._first.families, index, names, copy=True)
@@ -164,12 +164,12 @@ class VineAverage(Fit):
             f"Average of {counted(len(members), 'vine')} on {counted(structures, 'structure')}, "
             f"from {self.nobs} rows. Pairs in the first trees, with 90% intervals for tau"
         )
-        causes = " and for ".join(self._vines.top_component.model.calibrations)
+        causes = " and for ".join(self._vines.model.calibrations)
         notes = [f"Calibrated: widened for {causes}."] * self.calibrated
         return [title, self.summary(), *notes, *(f"Warning: {text}" for text in self.warnings)]
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        first, rules, base = self._first, self._rules, self._vines.top_component.model
+        first, rules, base = self._first, self._rules, self._vines.model
         position: dict[Hashable, int] = {
             name: k for k, name in enumerate(base.copula_spec.variables)
         }
@@ -189,7 +189,7 @@ class VineAverage(Fit):
                 for rotated_family in rules.rotated_families
             ],
             "shape": None if isinstance(rules.structure, Structure) else rules.structure,
-            "measure": rules.measure,
+            "measure": rules.tree_criterion,
             "leading": sorted(position[name] for name in rules.leading),
             "structures": [[[position[v] for v in edge] for edge in s] for s, _ in structures],
             "orders": [[position[v] for v in order] for _, order in structures],
@@ -204,6 +204,6 @@ class VineAverage(Fit):
         return record, {"posterior": group}
 
 
-def rules_of(fit: VineAverage) -> Rules:
+def rules_of(fit: VineAverage) -> SelectionOptions:
     """Return what an average allowed its vines. A saved one keeps all but the priors."""
     return fit._rules

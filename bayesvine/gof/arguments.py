@@ -19,7 +19,7 @@ def one_copula(copula: Any) -> BaseCopula:
 
 def named_as(source: Any, u: TableLike) -> Any:
     """Return copula data in the names of a fit's copula, which may only number the columns."""
-    return mixture_of(source).top_component.model.in_variables(u) if isinstance(source, Fit) else u
+    return mixture_of(source).model.in_variables(u) if isinstance(source, Fit) else u
 
 
 def copula_and_data(copula: Any, u: TableLike) -> tuple[BaseCopula, Floats]:

@@ -192,7 +192,7 @@ def _testable(copula: BaseCopula, method: str) -> BaseCopula:
     families = [pair.family for pair in copula.pairs.values()] if isinstance(copula, Vine) else []
     if method == "clayton" and families != ["clayton"]:
         raise ValueError("The clayton method tests one Clayton pair. Pass PairCopula('clayton').")
-    if spec_of(copula).kernel_edges:
+    if spec_of(copula).held:
         raise ValueError("A kernel copula has no form to test. Compare its held-out likelihood.")
     return copula
 

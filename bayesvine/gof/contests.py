@@ -12,6 +12,7 @@ from ..bivariate.pair import PairCopula
 from ..compiler.scales import Scale
 from ..copulas.base import ParametricCopula, title_of
 from ..fits.fit import Fit, mixture_of
+from ..inference.methods import fit_by
 from ..numerics.random import Seed, draw_seed
 from ..support.arviz_compat import pointwise_elpd
 from ..support.checks import check_choice
@@ -78,7 +79,7 @@ def contest(
     if sampler and method != "posterior":
         unused("sampler", "unless method='posterior'")
     model = compiled_of(Model(data, "independence", margins, progress=progress)).model
-    u = Table(model.scores(Scale.UNIFORM), model.data.columns)
+    u = Table(model.scores(Scale.UNIFORM), model.columns)
     if candidates is None:
         families = "clayton", "gumbel", "frank", "joe"
         candidates = {
@@ -96,7 +97,7 @@ def contest(
         raise ValueError("There are no candidates. Pass some, or leave the argument out.")
     root_seed = draw_seed(seed)
     # Interval cells have no copula data of their own, so each candidate then takes the table.
-    source = (u, "uniform") if model.margins.cells.exact.all() else (Table.read(data), margins)
+    source = (u, "uniform") if model.data.exact else (Table.read(data), margins)
     task = partial(_enter, u, source, method, dict(sampler or {}), root_seed)
     results = map_tasks(task, list(candidates.values()), executor, "Fitting candidates", progress)
     rows, fits = zip(*results, strict=True)
@@ -129,7 +130,6 @@ def _enter(
 ) -> tuple[dict[str, Any], Fit | None]:
     from ..inference.model import Model
 
-    fit: Fit
     try:
         with collecting() as warnings:
             frame = pd.DataFrame(u.values, columns=list(u.columns))
@@ -137,18 +137,16 @@ def _enter(
             model = Model(
                 frame if source[1] == "uniform" else source[0], copula, source[1], progress=False
             )
+            fit, row = fit_by(model, method, seed, posterior=sampler | {"threads": 1}), {}
             if method == "posterior":
-                fit = posterior = model.sample(**sampler, seed=seed, threads=1)
-                elpd = pointwise_elpd(posterior.loo())
+                elpd = pointwise_elpd(fit.loo())
                 row = {"elpd_loo": elpd.sum(), "elpd_se": elpd.std() * len(elpd) ** 0.5}
-            else:
-                fit, row = getattr(model, method)(), {}
             row |= {
                 "loglik": fit.loglik,
                 "parameters": mixture_of(fit).effective_parameters,
                 "bic": fit.bic,
             }
-            if mixture_of(fit).top_component.model.margins.cells.exact.all():
+            if mixture_of(fit).model.data.exact:
                 row |= distances(fit, frame).to_dict()
             return row | {"note": " ".join(warnings)}, fit
     except Exception as error:  # whatever one candidate does, the others are still wanted

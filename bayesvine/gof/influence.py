@@ -36,12 +36,10 @@ def sensitivities(
             Intervals(u[:, j], u[:, j])
         )
     if ranks is None and isinstance(source, Fit):
-        margins = mixture_of(source).top_component.model.margins
-        if margins.cells.upper.shape == u.shape and np.allclose(margins.scores(Scale.UNIFORM), u):
-            own = zip(copula.variables, margins.marginals, strict=True)
-            found = {
-                name: m.sensitivity(margins.cells.column(j)) for j, (name, m) in enumerate(own)
-            }
+        data = mixture_of(source).model.data
+        if data.cells.upper.shape == u.shape and np.allclose(data.scores(Scale.UNIFORM), u):
+            own = zip(copula.variables, data.margins.marginals, strict=True)
+            found = {name: m.sensitivity(data.cells.column(j)) for j, (name, m) in enumerate(own)}
     return {name: function for name, function in found.items() if function is not None}
 
 

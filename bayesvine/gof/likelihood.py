@@ -12,6 +12,7 @@ from ..fits.comparison import check_same_scale
 from ..fits.fit import mixture_of
 from ..likelihood.processes.lagged import dependence_of
 from ..multivariate.copula import spec_of
+from ..numerics.optimise import jacobian
 from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count
 from ..support.results import HypothesisTest
@@ -222,13 +223,14 @@ def white(copula: Any, u: TableLike, *, rescale: bool = False) -> HypothesisTest
     def scores(values: Floats) -> Floats:
         return program.pullback(x, np.tile(values, (n, 1)))[2]
 
-    first, hessians = scores(theta), np.empty((n, len(theta), len(theta)))
-    for k, step in enumerate(np.diag(1e-5 * np.maximum(np.abs(theta), 0.1))):
-        ends = [
-            v if np.isfinite(program(x[:1], v)).all() else theta
-            for v in (theta + step, theta - step)
-        ]
-        hessians[:, k] = (scores(ends[0]) - scores(ends[1])) / (ends[0] - ends[1])[k]
+    step = 1e-5 * np.maximum(np.abs(theta), 0.1)
+
+    def reach(moves: Floats) -> Floats:  # a step that leaves the parameters' range is not taken
+        inside = [np.isfinite(program(x[:1], theta + move)).all() for move in np.diag(moves)]
+        return theta + moves * inside
+
+    slopes = jacobian(lambda v: scores(v).ravel(), theta, reach(-step), reach(step), step=step)
+    first, hessians = scores(theta), slopes.reshape(n, len(theta), len(theta)).mT
     gaps = hessians[:, *lower] + first[:, lower[0]] * first[:, lower[1]]
     # n times the R-squared of regressing ones on the gaps.
     if rescale:

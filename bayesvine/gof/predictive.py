@@ -10,6 +10,7 @@ from ..compiler.scales import Scale
 from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
+from ..prediction.copula_law import CopulaLaw
 from ..prediction.fit_mixture import equal_tails
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_fraction
@@ -60,7 +61,7 @@ def predictive_check(
     """
     component = mixture_of(fit).only("predictive_check")
     model, count = component.model, check_count(replicates, "replicates", 2)
-    if model.margins.hidden.any():
+    if model.data.hidden.any():
         raise ValueError(
             "This check cannot take missing or censored cells, whose ranks are not known. "
             "Use compare, or fit the complete rows."
@@ -71,10 +72,10 @@ def predictive_check(
 
         def replicate(number: int) -> Floats:
             rng = np.random.default_rng([root_seed, number])
-            simulator = component.simulator_under(
-                int(rng.integers(len(component.values))), rng, 1, False
-            )
-            u = model.dependence.replicate(simulator.sampler, uniforms(len(z), z.shape[1], rng))
+            draw = int(rng.integers(len(component.values)))
+            law = CopulaLaw(component.drawn, draw, component.row(draw))
+            simulator, w = law.simulator(rng, 1, False), uniforms(len(z), z.shape[1], rng)
+            u = model.dependence.replicate(simulator.sampler, w, model.covariates.fitted)
             for j in model.margins.stepped:  # tied as the data are
                 u[:, j] = special.expit(simulator.margins[j].snap(special.logit(u[:, j])).at())
             advance()

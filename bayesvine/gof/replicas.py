@@ -7,7 +7,6 @@ from scipy import special
 
 from ..margins.base import Marginal
 from ..margins.fitting import Kind, fit_column
-from ..margins.stale import Stale
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import inside
 from ..support.arrays import Floats
@@ -51,12 +50,12 @@ def _continuous(kind: Kind, x: Floats, name: Hashable) -> Marginal:
         margin, discretisation, _ = fit_column(kind, Intervals(x, x))
     except ValueError as error:
         raise ValueError(f"Column {name!r}: {error}") from None
-    if margin.name == "garch":
+    if margin.is_recursive:
         raise ValueError(
             f"The bootstrap takes no GARCH margin, which column {name!r} has. Pass that margin's "
             "residuals as the column, with a margin such as 'ranks' or 'student'."
         )
-    if discretisation.stepped or isinstance(margin, Stale):
+    if discretisation.stepped or margin.ties.stepped:
         raise ValueError(
             f"The bootstrap needs continuous margins, but the {margin.name} margin of {name!r} "
             "gives single values a probability. Use 'ranks' for that column, which keeps its ties."

@@ -20,7 +20,8 @@ from ..support.messages import working
 from ..tables.frames import Table, TableLike
 from ..tables.observations import check_distinct, check_size
 from ..vines.selection.exhaustive import all_vines
-from ..vines.selection.select import Families, chooser
+from ..vines.selection.options import SelectionOptions
+from ..vines.selection.select import Families
 from ..vines.sequential_fit import EdgeScorer, SequentialFit
 from ..vines.vine import Vine
 from .arguments import copula_and_data
@@ -132,7 +133,7 @@ def search_vines(
     check_size(table)
     check_distinct(table)
     sequential = SequentialFit(table, np.ones(len(table.values)), threads)
-    fit = partial(EdgeScorer().fit, choose=chooser(families, criterion))
+    fit = partial(EdgeScorer().fit, choose=SelectionOptions(families, criterion=criterion).chooser)
     fits = list(all_vines(sequential, fit, len(table.columns), progress))
     with working("Scoring every vine", len(fits), progress) as advance:
 

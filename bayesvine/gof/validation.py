@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..fits.fit import Fit, mixture_of
+from ..inference.methods import METHODS, POINTS_ONLY, fit_by
 from ..numerics.random import Seed, draw_seed
 from ..numerics.serial import mean_errors
 from ..prediction.scores import PARTS, without_density
@@ -23,8 +24,6 @@ from ..support.tasks import run_tasks
 from ..tables.foreign import with_row_labels
 from ..tables.frames import Table, TableLike, listed
 from ..tables.observations import check_time_order
-
-METHODS = ("mle", "map", "posterior", "average")
 
 
 @keeping_filters
@@ -169,7 +168,7 @@ class _Run:
                 fit, by_row = self._fitted(model, train, np.random.default_rng([self.seed, fold]))
                 mixture = mixture_of(fit)
                 models = (one.model for one in mixture.components)
-                if not self.rolling and any(p.in_time or p.dependence.timed for p in models):
+                if not self.rolling and any(own.ordered for own in models):
                     return None
                 part = self.part or PARTS[bool(without_density(mixture))]
                 scores = fit.log_score(
@@ -194,9 +193,7 @@ class _Run:
         if isinstance(copula := options.get("copula"), Mapping) and "weights" in copula:
             options["copula"] = {**copula, "weights": self._rows(copula["weights"], train)}
         own = Model(rows, **options | self._rows(by_row, train) | {"progress": False})
-        if method in ("posterior", "average"):
-            return (own.sample if method == "posterior" else own.average_vines)(seed=rng), by_row
-        return own.mle(se="hessian") if method == "mle" else own.map(calibrate=False), by_row
+        return fit_by(own, method, rng, **POINTS_ONLY), by_row
 
     def _rows(self, values: Any, rows: Any) -> Any:
         """Keep some rows of whatever has a value for each."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -24,21 +25,23 @@ from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
 from ..numerics.random import Seed
 from ..prediction.model_draws import ModelDraws
+from ..priors.reading import edge_priors, prior_options
 from ..support.checks import check_choice, check_count
 from ..support.display import Block, Displayed, blocks_of
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
 from ..tables.frames import Table, TableLike, listed
-from ..vines.selection.options import Rules
+from ..vines.selection.options import SelectionOptions
+from ..vines.tabulated_priors import TabulatedPriors
 from ..vines.vine import vine_spec
 from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
+from .averaging.allowed import require_averaging
 from .averaging.building import AveragingOptions, averaged
-from .averaging.rules import averaging_rules
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .graph.compiled_model import CompiledModel, Prior
 from .mcmc.drawing import draw_posterior, draw_prior, sampling_model
 from .mcmc.options import NUTS, SamplerOptions
-from .preparation import ModelOptions, selection_of
+from .preparation import ModelOptions, is_fixed
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
@@ -162,7 +165,7 @@ class Model(Displayed):
         """The margin of each column, as it was fitted on its own."""
         return dict(
             zip(
-                self._model.data.columns,
+                self._model.columns,
                 map(as_margin, self._model.margins.marginals),
                 strict=True,
             )
@@ -197,7 +200,10 @@ class Model(Displayed):
         -------
         Model
         """
-        other, (table, options) = copy.copy(self), self._options.for_other(self._model.data, data)
+        other, (table, options) = (
+            copy.copy(self),
+            self._options.for_other(self._model.data.table, data),
+        )
         with recording() as other._heard:
             weights = self._weights_for(table) if weights is None else weights
             model = options.prepare(table, self.copula, censored, covariates, weights)
@@ -207,8 +213,8 @@ class Model(Displayed):
         return other
 
     def _weights_for(self, table: Table) -> ArrayLike | None:
-        own = self._model.given_weights
-        if own is None or len(table.values) == len(self._model.data.values):
+        own = self._model.data.weights
+        if own is None or len(table.values) == len(self._model.data):
             return own
         warn(
             f"The model's weights are for {len(own)} rows, so these {len(table.values)} rows count "
@@ -413,7 +419,7 @@ class Model(Displayed):
             structures, members, draws, calibrate, executor, threads, self._shows(progress)
         )
         rng = np.random.default_rng(seed)
-        return self._announced(averaged(self._model, rules_for(self), options, rng))
+        return self._announced(averaged(self._model, averaging_options(self), options, rng))
 
     @keeping_filters
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
@@ -443,9 +449,9 @@ class Model(Displayed):
 
     def _blocks(self) -> list[Block]:
         notes = notes_of(self.pymc).lines
-        data, margins, checks = self._model.data, self._model.margins, None
-        if any(marginal.name == "garch" for marginal in margins.marginals):
-            checks = margin_checks(margins.marginals, margins.cells, data.columns)
+        data, margins, checks = self._model.data.table, self._model.margins, None
+        if any(marginal.is_recursive for marginal in margins.marginals):
+            checks = margin_checks(margins.marginals, self._model.data.cells, data.columns)
         numbered = self._model.column_variables != self._model.copula_spec.variables
         priors = [
             f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
@@ -464,24 +470,33 @@ class Model(Displayed):
 
 
 def _checked(fit: AnyFit) -> AnyFit:
-    fit.warnings += mixture_of(fit).top_component.model.rows.warnings(fit.integration_error)
+    fit.warnings += mixture_of(fit).model.rows.warnings(fit.integration_error)
     return fit
 
 
 def compiled_of(model: Model) -> CompiledModel:
-    """Return a model's predictor and its compiled functions."""
+    """Return a model's spec and its compiled functions."""
     return model._compiled
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
     """Return the arguments that make a model, but for its data."""
-    return vars(model._options) | model._given | {"prior": model._compiled.prior}
+    return vars(model._options) | model._given | {"prior": compiled_of(model).prior}
 
 
-def rules_for(model: Model) -> Rules:
-    """Return what a model allows the vines of an average."""
-    compiled = compiled_of(model)
-    selection = selection_of(model._given["copula"])
-    if model._options.response is not None:  # its trees stay
-        selection = {**(selection or {}), "structure": vine_spec(model.copula).structure}
-    return averaging_rules(compiled.model, selection, compiled.prior)
+def averaging_options(model: Model) -> SelectionOptions:
+    """Return what a model allows the vines of an average, with the priors of their edges."""
+    given, options = arguments_of(model), model._options
+    spec, selection = compiled_of(model).model, None
+    if not is_fixed(given["copula"]):
+        selection = options.selection(given["copula"], spec.dependence.lags)
+        if options.response is not None:  # its trees stay
+            selection = replace(selection, structure=vine_spec(model.copula).structure)
+    allowed = require_averaging(spec, selection)
+    if (stated := prior_options(given["prior"])) is None:
+        raise ValueError(
+            "A function gives the prior of one vine, so average_vines cannot use it. State the "
+            "prior as a mapping, such as {'tau': (0, 0.3)}, or use sample()."
+        )
+    priors = edge_priors(vine_spec(model.copula).structure, **stated)
+    return replace(allowed, priors=TabulatedPriors(priors))

@@ -5,24 +5,20 @@ on to a higher mode. Draws cannot be moved, so a run says what share of the post
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..copulas.elliptical_specs import GaussianSpec
 from ..likelihood.labels import alias_of
 from ..likelihood.model_spec import ModelSpec
 from ..multivariate.spec import CopulaSpec
 from ..numerics.optimise import Objective, Optimum, curvature, find_optimum, unbounded
 from ..support.arrays import Floats
-from ..vines.edge import Edge
 from ..vines.edge_posterior import MODE_SHARE
-from ..vines.spec import VineSpec
 from .ascents import Landscape, Summit, dispersed
 from .graph.coordinates import VariableRoles
 from .graph.objective import Density
@@ -71,17 +67,13 @@ def _landscape(
     Data that leave the sign of a dependence open have a mode for each. The other differs in that
     edge alone, or in all those of one variable.
     """
-    if isinstance(spec, VineSpec):
-        edges = [edge for edge, own, _ in spec.wiring.owned() if own.family.signed]
-    else:
-        edges = list(map(Edge, combinations(spec.variables, 2)))
-    labelled = ((e, blocks.get(str(e)) or blocks.get(f"{e}:rho")) for e in edges)
-    signs = {edge: block[0] for edge, block in labelled if block}
+    pairs = spec.signed_pairs().items()
+    labelled = ((pair, blocks.get(label) or blocks.get(f"{label}:rho")) for label, pair in pairs)
+    signs = {pair: block[0] for pair, block in labelled if block}
     mirrors: list[tuple[int, ...]] = [(k,) for k in signs.values()]
-    mirrors += [tuple(k for e, k in signs.items() if v in e[:2]) for v in spec.variables]
+    mirrors += [tuple(k for pair, k in signs.items() if v in pair) for v in spec.variables]
     size = len(box[0])
-    # In the other copulas, many parameters can stand in for each other.
-    rugged = not isinstance(spec, VineSpec | GaussianSpec) and 2 < size <= 2 * _FEW
+    rugged = spec.rugged and 2 < size <= 2 * _FEW
     return Landscape(objective, box, np.ones(size), [*blocks.values()], sorted({*mirrors}), rugged)
 
 
@@ -125,11 +117,9 @@ def _sound(
 ) -> Callable[[Floats, Optimum], bool]:
     """Return a test that a point has no spike on a few rows that a peak has not."""
     spec, rows = model.copula_spec, float(model.case_weights.sum())
-    edges = spec.wiring.owned() if isinstance(spec, VineSpec) else []
 
-    def spikes(x: Floats) -> set[Any]:
-        theta = parameters(x)
-        return {edge for edge, own, at in edges if own.family.spurious(theta[list(at)], rows)}
+    def spikes(x: Floats) -> set[Hashable]:
+        return spec.spikes(parameters(x), rows)
 
     return lambda x, optimum: spikes(x) <= spikes(optimum.point)
 

@@ -6,26 +6,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..bivariate.pair import PairCopula
 from ..compiler.scales import Scale
-from ..likelihood.intervals.missing import correct_for_missing
-from ..likelihood.margins import JointMargins, Margins
+from ..likelihood.covariates import covariates_of
+from ..likelihood.margins import JointMargins, Margins, ObservedRows
+from ..likelihood.missing import correct_for_missing
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.dynamic.preparation import recursive_copula
 from ..likelihood.processes.dynamic.settings import Dynamic
 from ..likelihood.processes.lagged import dependence_of
 from ..likelihood.processes.selection import VaryingScorer
-from ..likelihood.processes.varying import Varying, read_covariates
+from ..likelihood.processes.varying import Varying
 from ..likelihood.quadrature import recentre_quadrature
-from ..margins.base import Marginal
+from ..likelihood.training_data import TrainingData
 from ..margins.fitting import Kind, column_kinds, fit_column, is_count
-from ..margins.garch.marginal import GarchMarginal
-from ..margins.garch.settings import EMPIRICAL, Garch
-from ..margins.parametric import Estimated
-from ..margins.stale import Stale
-from ..multivariate.copula import BaseCopula, estimated, rebuilt
+from ..margins.garch.settings import Garch
+from ..multivariate.copula import BaseCopula, estimated, rebuilt, spec_of
 from ..numerics.intervals import OPEN, Intervals
 from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count
@@ -33,8 +30,7 @@ from ..support.display import counted
 from ..support.filters import keeping_filters
 from ..support.messages import DataWarning, unused, warn
 from ..tables.cells import CellTable, copula_table, read_cells, refuse_missing
-from ..tables.dates import time_ranks
-from ..tables.frames import Table, TableLike, check_aligned, is_unnamed, listed, row_label, windows
+from ..tables.frames import Table, TableLike, is_unnamed, listed, row_label, windows
 from ..tables.observations import (
     FEWEST_ROWS,
     check_distinct,
@@ -45,12 +41,14 @@ from ..tables.observations import (
 )
 from ..tables.schema import Schema
 from ..tables.weights import read_row_weights
-from ..vines.markov import MarkovVine, select_markov
+from ..vines.markov import MarkovVine
+from ..vines.selection.markov import select_lagged
+from ..vines.selection.options import SelectionOptions
 from ..vines.selection.response import select_response
-from ..vines.selection.select import select
+from ..vines.selection.select import select_vine
 from ..vines.sequential_fit import EdgeScorer
 from ..vines.structure import Structure
-from ..vines.vine import Vine, as_copula, vine_spec
+from ..vines.vine import as_copula
 from .arguments import MarginChoice, Variation
 
 
@@ -74,27 +72,28 @@ class ModelOptions:
         self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
     ) -> ModelSpec:
         """Check everything, fit the margins, and then the copula."""
-        copula = as_copula(copula) if _is_copula(copula) else copula
+        copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
         table, kinds = _matched(Table.read(data), self.margins, copula, lags)
         if covariates is not None and self.varying is None:
             raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
-        known = None if self.varying is None else _aligned(covariates, table)
+        known = None if self.varying is None else covariates_of(covariates, table)
         given = table
         table, limits, above, kept = self._cells(table, censored)
         weights = None if weights is None else _row_weights(weights, given, kept, lags)
-        known_spec = all(kind == "uniform" for kind in kinds) and _is_copula(copula)
+        known_spec = all(kind == "uniform" for kind in kinds) and is_fixed(copula)
         check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
         table, kinds = self._labelled(table, kinds, lags)
-        margins = self._margins(table, limits, above, kinds, lags)
-        cells = margins.cells
-        if lags or self.dynamic or any(marginal.name == "garch" for marginal in margins.marginals):
+        rows = self._margins(table, limits, above, kinds, lags)
+        margins, cells = rows.margins, rows.cells
+        fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
+        if lags or self.dynamic or any(marginal.is_recursive for marginal in margins.marginals):
             check_time_order(table)
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
             raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
         if not (lags or self.dynamic or any(kind == "uniform" for kind in kinds)):
             warn_of_memory(table)
-        u = copula_table(margins.log_odds, margins.hidden, table.columns)
+        u = copula_table(fitted.log_odds, fitted.hidden, table.columns)
         if cells.exact.all():
             check_distinct(u)
         if self.dynamic:
@@ -102,25 +101,23 @@ class ModelOptions:
             each = np.ones(len(u.values)) if weights is None else weights
             choose = partial(self._copula, copula, u, 0, weights)
             copula, moving = recursive_copula(copula, self.dynamic, u, each, choose)
-            return ModelSpec(copula, table, margins, moving, weights)
+            return ModelSpec.of(copula, fitted, moving)
         scorer = None
         if known is not None:
             known = known.iloc[kept].reset_index(drop=True)
-            rows = slice(None) if weights is None else weights > 0
-            z = margins.scores(Scale.NORMAL)
-            scorer = VaryingScorer(self.varying, table.columns, known[rows], z[rows])
+            used = slice(None) if weights is None else weights > 0
+            z = fitted.scores(Scale.NORMAL)
+            scorer = VaryingScorer(self.varying, table.columns, known[used], z[used])
         copula = self._copula(copula, u, lags, weights, scorer)
         if known is None:
-            return recentre_quadrature(
-                ModelSpec(copula, table, margins, dependence_of(copula), weights)
-            )
+            return recentre_quadrature(ModelSpec.of(copula, fitted, dependence_of(copula)))
         dependence = Varying(copula, self.varying, known, z)
         if not dependence.simplified and (self.joint or not cells.exact.all()):
             raise ValueError(
                 "An edge can depend on its given variables only if their scores are fixed. "
                 "Use joint=False, and data without missing, censored or discrete cells."
             )
-        return recentre_quadrature(ModelSpec(copula, table, margins, dependence, weights))
+        return recentre_quadrature(ModelSpec.of(copula, fitted, dependence, known))
 
     def for_other(self, own: Table, data: TableLike) -> tuple[Table, "ModelOptions"]:
         """Return other rows with the columns in a model's order, and what gives each its margin."""
@@ -135,7 +132,7 @@ class ModelOptions:
 
     def check_response(self, copula: Any) -> None:
         """Refuse what leaves no vine to build for a response."""
-        others = {"a fixed copula": _is_copula(copula), "lags": self.lags, "dynamic=": self.dynamic}
+        others = {"a fixed copula": is_fixed(copula), "lags": self.lags, "dynamic=": self.dynamic}
         for name, given in (others | {"varying=": self.varying is not None}).items():
             if given and self.response is not None:
                 raise ValueError(
@@ -180,7 +177,7 @@ class ModelOptions:
 
     def _margins(
         self, table: Table, limits: Intervals, above: np.ndarray, kinds: list[Kind], lags: int
-    ) -> Margins:
+    ) -> ObservedRows:
         discrete = Schema.of(table).positions([*self.discrete, *table.labelled_columns], "discrete")
         columns = []
         for j, (name, kind) in enumerate(zip(table.columns, kinds, strict=True)):
@@ -200,17 +197,18 @@ class ModelOptions:
                 )
             except ValueError as error:
                 raise ValueError(f"Column {name!r}: {error}") from None
-            if self.joint:
-                _check_joint(columns[-1].marginal, name)
+            if self.joint and (obstacle := columns[-1].marginal.joint_obstacle(name)):
+                raise ValueError(obstacle)
         marginals, discretisations, each = zip(*columns, strict=True)
         together, cells = JointMargins if self.joint else Margins, Intervals.side_by_side(each)
-        margins = together(marginals, cells, discretisations)
-        ends = margins.log_odds
+        rows = ObservedRows(together(marginals, discretisations), cells)
+        ends = rows.log_odds
         impossible = (ends.lower >= ends.upper) & (~cells.exact | (np.abs(ends.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
         if lags or not cells.missing.any():
-            return margins
-        return together(correct_for_missing(columns, self.progress), cells, discretisations)
+            return rows
+        corrected = correct_for_missing(columns, self.progress)
+        return ObservedRows(together(corrected, discretisations), cells)
 
     def _lags(self, copula: Any) -> int:
         lags = check_count(self.lags, "lags")
@@ -232,27 +230,26 @@ class ModelOptions:
     def _copula(
         self, copula: Any, u: Table, lags: int, weights: Floats | None, scorer: EdgeScorer | None
     ) -> BaseCopula:
-        if isinstance(copula, Vine) and isinstance(u, CellTable):
-            return rebuilt(copula, *vine_spec(copula).refitted(u))
+        if isinstance(copula, BaseCopula) and isinstance(u, CellTable):
+            return rebuilt(copula, *spec_of(copula).estimated_on_cells(u, copula.parameters))
         if isinstance(copula, BaseCopula):
             return estimated(copula, windows(u.values, lags))
-        options = {"progress": self.progress, **(selection_of(copula) or {}), "weights": weights}
+        options = replace(self.selection(copula, lags), weights=weights)
         if lags:
-            return select_markov(u, lags, self.stationary, **options)
+            return select_lagged(u, options)
         if self.response is not None:
             return select_response(u, self.response, options)
-        if isinstance(structure := options.get("structure"), Structure):  # matched already
-            u = replace(u, columns=tuple(structure.variables))
-        return select(u, **options, _scorer=scorer)
+        if isinstance(options.structure, Structure):  # matched already
+            u = replace(u, columns=tuple(options.structure.variables))
+        return select_vine(u, options, scorer)
 
-
-def selection_of(copula: Any) -> Mapping[str, Any] | None:
-    """Return the arguments of `select` that `Model`'s ``copula`` stands for, unless it is fixed."""
-    if _is_copula(copula):
-        return None
-    if isinstance(copula, Mapping):
-        return copula
-    return {"structure" if isinstance(copula, Structure) else "families": copula}
+    def selection(self, copula: Any, lags: int) -> SelectionOptions:
+        """Return the options that `Model`'s ``copula`` stands for, where that is not fixed."""
+        if not isinstance(copula, Mapping):
+            copula = {"structure" if isinstance(copula, Structure) else "families": copula}
+        what = "A Markov vine" if lags else "A vine"
+        options = SelectionOptions.read({"progress": self.progress, **copula}, what)
+        return replace(options, lags=lags, stationary=self.stationary)
 
 
 def _check_dynamic(table: Table, cells: Intervals, lags: int, varying: Variation) -> None:
@@ -266,31 +263,8 @@ def _check_dynamic(table: Table, cells: Intervals, lags: int, varying: Variation
     )
 
 
-def _check_joint(marginal: Marginal, name: Hashable) -> None:
-    garch = marginal.kind if isinstance(marginal, GarchMarginal) else Garch()
-    if (garch.p, garch.q, garch.innovations in EMPIRICAL) != (1, 1, False):
-        raise ValueError(
-            f"joint=True takes GARCH(1, 1) with parametric innovations, but column {name!r} has "
-            f"{garch}. Change that, or leave joint out."
-        )
-    if isinstance(marginal, Stale):
-        raise ValueError(
-            f"joint=True needs a density, but column {name!r} repeats one value in many rows, as "
-            "stale prices do. Leave joint out."
-        )
-    if marginal.discrete and not isinstance(marginal, Estimated):
-        raise ValueError(
-            f"joint=True needs parametric margins, but column {name!r} is discrete, under ranks. "
-            "Give it a margin for counts in a mapping, or leave joint out."
-        )
-    if not isinstance(marginal, Estimated):
-        raise ValueError(
-            f"joint=True needs parametric margins, but column {name!r} has {marginal.name!r}. "
-            "Choose one such as 'student', or leave joint out."
-        )
-
-
-def _is_copula(copula: Any) -> bool:
+def is_fixed(copula: Any) -> bool:
+    """Tell whether `Model`'s ``copula`` leaves nothing to select."""
     return isinstance(copula, BaseCopula | PairCopula)
 
 
@@ -318,15 +292,6 @@ def _matched(table: Table, margins: Any, copula: Any, lags: int) -> tuple[Table,
         return matched, column_kinds(margins, Schema.of(matched))
     kinds = column_kinds(margins, Schema(table.columns))  # a list follows the table as passed
     return matched, [kinds[j] for j in order]
-
-
-def _aligned(covariates: Any, table: Table) -> pd.DataFrame:
-    for values in covariates.values() if isinstance(covariates, Mapping) else [covariates]:
-        # In a mapping, a Series that is merely numbered is taken by position.
-        if values is covariates or not isinstance(getattr(values, "index", None), pd.RangeIndex):
-            check_aligned(values, table.index, "The covariates'")
-    n = len(table.values)
-    return read_covariates(covariates, n, time_ranks(table.index, n))
 
 
 def _row_weights(weights: Any, table: Table, kept: np.ndarray, lags: int) -> Floats:

@@ -35,7 +35,8 @@ def check_appended(earlier: Table, new: Table) -> None:
 def warn_of_scale(earlier: Table, new: Table) -> None:
     """Warn if the second table seems to be in other units."""
     low, high = np.nanmin(earlier.values, axis=0), np.nanmax(earlier.values, axis=0)
-    if (far := np.abs(np.median(new.values, axis=0) - (low + high) / 2) > 3 * (high - low)).any():
+    gaps = np.ma.median(np.ma.masked_invalid(new.values), axis=0) - (low + high) / 2
+    if (far := np.ma.filled(np.abs(gaps) > 3 * (high - low), False)).any():
         warn(
             f"The new values of {listed(compress(new.columns, far))} lie far outside all that the "
             "fit has seen. Check that they are in the same units, and not prices for returns.",

@@ -1,9 +1,10 @@
 """The uncertainty that margins add when they are estimated before the copula.
 
 Each row moves the margins a little, and through them every row's copula data. To first order that
-tilts the copula's log-likelihood. Standard errors add up the rows' tilts (Genest, Ghoudi and Rivest
-for ranks; the stacked scores for parametric margins). A posterior gives each draw its own random
-weights on the rows, as in a Bayesian bootstrap, and moves the draw and the margins accordingly.
+tilts the copula's log-likelihood. Standard errors add up the rows' influences (Genest, Ghoudi and
+Rivest for ranks; the stacked scores for parametric margins). A posterior gives each draw its own
+random weights on the rows, as in a Bayesian bootstrap, and moves the draw and the margins
+accordingly.
 
 With lags the rows are not independent. Sums then have their long-run variance, and the weights are
 equal within blocks of rows.
@@ -18,16 +19,13 @@ from ..margins.base import Sensitivity
 from ..numerics.optimise import jacobian
 from ..numerics.serial import block_weights, long_run_root
 from ..support.arrays import Floats
-from ..support.threads import thread_map
 from .model_spec import ModelSpec
-
-_STEP = 1e-4
 
 
 def bootstrap_weights(model: ModelSpec, seed: int, draw: int) -> Floats:
     """Return one draw's weights on the rows."""
     rng = np.random.default_rng([seed, draw])
-    return block_weights(rng, len(model.data.values), model.block_length)
+    return block_weights(rng, len(model.data), model.block_length)
 
 
 def in_pieces(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
@@ -43,32 +41,32 @@ class Calibration:
 
     def __init__(self, model: ModelSpec, threads: int | None = None) -> None:
         self.threads = threads
-        self.model, self.space, self.n = model, model.space, len(model.data.values)
+        self.model, self.space, self.n = model, model.space, len(model.data)
 
     @property
     def correlated(self) -> bool:
-        """Whether the rows' scores and tilts are, among the rows or with each other.
+        """Whether the rows' scores and influences are, among the rows or with each other.
 
         A margin that is corrected for missing cells rests on the dependence, as the scores do.
         """
-        return self.model.block_length > 1 or bool(self.model.margins.cells.missing.any())
+        return self.model.block_length > 1 or bool(self.model.data.cells.missing.any())
 
     @cached_property
     def _sensitivities(self) -> dict[int, Sensitivity]:
         margins = self.model.margins
         marginals = margins.marginals if margins.calibrations else ()
-        found = {j: m.sensitivity(margins.cells.column(j)) for j, m in enumerate(marginals)}
+        found = {j: m.sensitivity(self.model.data.cells.column(j)) for j, m in enumerate(marginals)}
         return {j: function for j, function in found.items() if function is not None}
 
     def _rows(self, estimated: Floats) -> Floats:
-        """Return each row's own log-likelihood, and then its tilt of the total."""
+        """Return each row's own log-likelihood, and then its influence on the total."""
         model, rows = self.model, np.zeros((2, self.n))
         values, own = model.completed(estimated), rows[0, model.dependence.lags :]
         if not model.margins.calibrations:
             own[:] = model.pointwise(values)
             return rows.ravel()
         terms, lower, upper = model.rows.slopes(
-            model.margins.log_odds, model.theta(values), model.case_weights
+            model.data.log_odds, model.theta(values), model.case_weights
         )
         own[:] = terms * model.case_weights
         rows[1] = self.margin_influence(lower, upper)
@@ -86,7 +84,7 @@ class Calibration:
     def _perturbed(self) -> dict[int, Callable[[Floats], Floats]]:
         margins = self.model.margins
         own = enumerate(margins.marginals)
-        return {j: m.perturbed(margins.cells.column(j)) for j, m in own if len(m.values)}
+        return {j: m.perturbed(self.model.data.cells.column(j)) for j, m in own if len(m.values)}
 
     def margins_under(self, weights: Floats) -> Floats:
         """Return the first estimates, with the margins that these weights on the rows give."""
@@ -95,24 +93,15 @@ class Calibration:
             values[self.model.slices[j]] = perturbed(weights)
         return values
 
-    def scores(self, point: Floats) -> tuple[Floats, Floats]:
-        """Return the rows' scores, and the slopes of their tilts, at a point of the search box."""
+    def scores(self, point: Floats, rough: bool = False) -> tuple[Floats, Floats]:
+        """Return the rows' scores, and the slopes of their influences, at a point of the box."""
         space, box = self.space, (self.space.lower, self.space.upper)
-        slopes = jacobian(lambda x: self._rows(space.natural(x)), point, *box, self.threads)
+
+        def rows(x: Floats) -> Floats:
+            return self._rows(space.natural(x))
+
+        slopes = jacobian(rows, point, *box, self.threads, one_sided=rough)
         return slopes[: self.n], slopes[self.n :]
-
-    def _rough_scores(self, point: Floats) -> list[Floats]:
-        """Return `scores` to about three digits, by one step in each parameter and not two."""
-        here = self._rows(self.space.natural(point))
-        steps = np.where(point + _STEP < self.space.upper, _STEP, -_STEP)
-
-        def slope(k: int) -> Floats:
-            moved = point + steps * (np.arange(len(point)) == k)
-            with np.errstate(invalid="ignore"):  # outside a support, both are infinite
-                return (self._rows(self.space.natural(moved)) - here) / steps[k]
-
-        slopes = np.reshape(thread_map(slope, range(len(point)), self.threads), (-1, 2 * self.n))
-        return np.split(slopes.T, 2)
 
     def stretch(
         self, scores: Floats, margin_influences: Floats, narrow: Floats, found: Floats
@@ -129,11 +118,11 @@ class Calibration:
         return np.sqrt(target / np.maximum(found, 1e-300))
 
     def _responses(self, working: Floats, x: Floats) -> list[Floats]:
-        """Return how far each row's score and its tilt move the mean of the draws ``x``."""
+        """Return how far each row's score and its influence move the mean of the draws ``x``."""
         # Tilting a posterior by a function moves its mean by its covariance with that function.
         response = working.T @ x / len(x) - np.outer(working.mean(axis=0), x.mean(axis=0))
         middle = np.median(working, axis=0, overwrite_input=True)
-        return [part @ response for part in self._rough_scores(middle)]
+        return [part @ response for part in self.scores(middle, rough=True)]
 
     def widen(
         self, draws: Floats, x: Floats, from_free: Callable[[Floats], Floats], seed: int

@@ -1,4 +1,4 @@
-"""The margins of all of a table's columns: fitted before the copula, or with it."""
+"""The margins of all of a table's columns, and some rows as those see them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from scipy import special
 from ..compiler.scales import Scale, convert
 from ..margins.base import Marginal
 from ..margins.parametric import Estimated
+from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..storage.records import Record
@@ -37,29 +38,19 @@ class Margins:
     sampled: Sequence[int] = ()
 
     def __init__(
-        self,
-        marginals: Sequence[Marginal],
-        cells: Intervals,
-        discretisations: Sequence[Discretisation] | None = None,
+        self, marginals: Sequence[Marginal], discretisations: Sequence[Discretisation] | None = None
     ) -> None:
-        self.marginals, self.cells, self.latent = tuple(marginals), cells, discretisations is None
-        self.discretisations = tuple(
-            discretisations or (marginal.discretisation for marginal in marginals)
-        )
+        self.marginals, self.latent = tuple(marginals), discretisations is None
+        self.discretisations = tuple(discretisations or (m.discretisation for m in marginals))
 
     @property
     def stepped(self) -> list[int]:
         """The columns that have steps."""
-        return [
-            j for j, discretisation in enumerate(self.discretisations) if discretisation.stepped
-        ]
+        return [j for j, own in enumerate(self.discretisations) if own.stepped]
 
-    @cached_property
-    def hidden(self) -> NDArray[np.bool_]:
-        """Which cells are missing or censored."""
-        return np.column_stack(
-            [g.hidden(self.cells.column(j)) for j, g in enumerate(self.discretisations)]
-        )
+    def whole_steps(self, spec: CopulaSpec) -> bool:
+        """Tell whether a copula is conditioned on their whole steps, and not on latent values."""
+        return spec.takes_steps and not self.latent
 
     @property
     def calibrations(self) -> tuple[str, ...]:
@@ -67,49 +58,26 @@ class Margins:
         estimated = not all(marginal.known for marginal in self.marginals)
         return ("margins that were estimated first",) * estimated
 
-    @cached_property
-    def log_odds(self) -> Intervals:
-        """The log-odds of the cells under the margins as they were first fitted."""
-        columns = [m.log_odds(self.cells.column(j)) for j, m in enumerate(self.marginals)]
-        return Intervals.side_by_side(columns)
-
-    def at(self, values: Sequence[Floats]) -> tuple[Floats, Intervals]:
+    def at(self, rows: ObservedRows, values: Sequence[Floats]) -> tuple[Floats, Intervals]:
         """Return the margins' part of each row's log-likelihood, and the cells' log-odds."""
-        return np.zeros(len(self.cells.upper)), self.log_odds
+        return np.zeros(len(rows.cells.upper)), rows.log_odds
 
-    def scores(self, scale: Scale, values: Sequence[Floats] | None = None) -> Floats:
-        """Return the copula data on a scale, with an interval cell at its middle probability."""
-        z = (self.log_odds if values is None else self.at(values)[1]).at()
-        if scale is Scale.UNIFORM:
-            return inside(special.expit(z))
-        return z if scale is Scale.LOGIT else convert(z, Scale.LOGIT, scale)
-
-    def with_cells(self, cells: Intervals, log_odds: Intervals) -> Margins:
-        """Return the margins as known ones, on other cells that have these log-odds."""
-        other = _Known(self.marginals, cells, self.discretisations)
-        other.latent, other.log_odds = self.latent and bool(self.stepped), log_odds
+    def known(self) -> Margins:
+        """Return the same margins, as owing nothing to the rows that they are used on."""
+        other = _Known(self.marginals, self.discretisations)
+        other.latent = self.latent and bool(self.stepped)
         return other
 
-    def comparable(self, other: Margins, order: Any) -> bool:
-        """Tell whether both give likelihoods on one scale; ``order`` matches the columns."""
-        ours, theirs = self.log_odds, other.log_odds[:, order]
-        return type(other) is Margins and np.allclose(
-            [ours.lower, ours.upper], [theirs.lower, theirs.upper], rtol=1e-9, atol=1e-9
-        )
+    def one_scale(self, ours: Intervals, theirs: Intervals) -> bool:
+        """Tell whether margins of this kind that give these log-odds have likelihoods alike."""
+        return np.allclose([ours.lower, ours.upper], [theirs.lower, theirs.upper], 1e-9, 1e-9)
 
-    def record(self) -> dict[str, Any]:
-        """Describe the margins and their cells for a saved file."""
-        margins = [marginal.record() for marginal in self.marginals]
-        plain = self.latent or (self.cells.exact.all() and not self.stepped)
-        discretisations = {
-            "grains": Record({"columns": list(map(asdict, self.discretisations))}, version=2)
-        }
-        return ({} if plain else discretisations) | {
-            "margins": margins,
-            "joint": False,
-            "lower": self.cells.lower,
-            "upper": self.cells.upper,
-        }
+    def record(self, exact: bool) -> dict[str, Any]:
+        """Describe the margins for a saved file, whose cells may all be ``exact``."""
+        content = {"margins": [marginal.record() for marginal in self.marginals], "joint": False}
+        if self.latent or (exact and not self.stepped):
+            return content
+        return {"grains": Record({"columns": list(map(asdict, self.discretisations))}, 2)} | content
 
     def __str__(self) -> str:
         return "fitted before the copula"
@@ -129,17 +97,55 @@ class JointMargins(Margins):
     def sampled(self) -> Sequence[int]:  # type: ignore[override]
         return [j for j, marginal in enumerate(self.marginals) if not marginal.known]
 
-    def at(self, values: Sequence[Floats]) -> tuple[Floats, Intervals]:
-        found = [m.rows(self.cells.column(j), values[j]) for j, m in enumerate(self.marginals)]
-        return reduce(np.add, (terms for terms, _ in found)), Intervals.side_by_side(
-            [z for _, z in found]
-        )
+    def at(self, rows: ObservedRows, values: Sequence[Floats]) -> tuple[Floats, Intervals]:
+        found = [m.rows(rows.cells.column(j), values[j]) for j, m in enumerate(self.marginals)]
+        terms, log_odds = zip(*found, strict=True)
+        return reduce(np.add, terms), Intervals.side_by_side(log_odds)
 
-    def comparable(self, other: Margins, order: Any) -> bool:
-        return isinstance(other, JointMargins)
+    def one_scale(self, ours: Intervals, theirs: Intervals) -> bool:
+        return True
 
-    def record(self) -> dict[str, Any]:
-        return super().record() | {"joint": True}
+    def record(self, exact: bool) -> dict[str, Any]:
+        return super().record(exact) | {"joint": True}
 
     def __str__(self) -> str:
         return "fitted with the copula"
+
+
+class ObservedRows:
+    """The cells of some rows under a model's margins."""
+
+    def __init__(
+        self, margins: Margins, cells: Intervals, log_odds: Intervals | None = None
+    ) -> None:
+        self.margins, self.cells = margins, cells
+        if log_odds is not None:
+            self.log_odds = log_odds
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether no cell is an interval."""
+        return bool(self.cells.exact.all())
+
+    @cached_property
+    def hidden(self) -> NDArray[np.bool_]:
+        """Which cells are missing or censored."""
+        columns = enumerate(self.margins.discretisations)
+        return np.column_stack([own.hidden(self.cells.column(j)) for j, own in columns])
+
+    @cached_property
+    def log_odds(self) -> Intervals:
+        """The log-odds of the cells under the margins as they were first fitted."""
+        columns = enumerate(self.margins.marginals)
+        return Intervals.side_by_side([m.log_odds(self.cells.column(j)) for j, m in columns])
+
+    def at(self, values: Sequence[Floats]) -> tuple[Floats, Intervals]:
+        """See `Margins.at`."""
+        return self.margins.at(self, values)
+
+    def scores(self, scale: Scale, values: Sequence[Floats] | None = None) -> Floats:
+        """Return the copula data on a scale, with an interval cell at its middle probability."""
+        z = (self.log_odds if values is None else self.at(values)[1]).at()
+        if scale is Scale.UNIFORM:
+            return inside(special.expit(z))
+        return z if scale is Scale.LOGIT else convert(z, Scale.LOGIT, scale)

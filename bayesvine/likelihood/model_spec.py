@@ -1,13 +1,15 @@
-"""A model of a table, as far as scoring its rows needs no PyMC."""
+"""A model, as far as its likelihood and its predictions need no PyMC."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ..compiler.scales import Scale
 from ..margins.base import Marginal
@@ -24,23 +26,25 @@ from ..tables.frames import Table, TableLike, Variables
 from ..tables.schema import Schema
 from ..vines.markov import lagged_names
 from .appended_rows import followed
+from .covariates import Covariates
 from .labels import relabelled
 from .margins import Margins
 from .processes.base import Dependence
 from .rows import RowLikelihood, row_likelihood
+from .training_data import TrainingData
 
 
 @dataclass(frozen=True, eq=False)
 class ModelSpec:
-    """A copula with its data, their margins, and the way in which it joins their rows.
+    """A copula, its margins, and the way in which it joins rows; with any data it was fitted to.
 
     Below, ``values`` holds the copula's parameters, any coefficients of the dependence, and the
     margins' parameters, in that order. A fit estimates the first `size` of them.
 
     Attributes
     ----------
-    given_weights
-        What multiplies each row's log-likelihood, if the user gave weights.
+    training
+        The fitted rows. Whatever needs them asks for `data`, which refuses if there are none.
     appended_rows
         Rows after the data that the states have been moved past.
     restarted
@@ -48,12 +52,40 @@ class ModelSpec:
     """
 
     copula: BaseCopula
-    data: Table
+    schema: Schema
     margins: Margins
     dependence: Dependence
-    given_weights: Floats | None = None
+    covariates: Covariates = field(default_factory=Covariates)
+    training: TrainingData | None = None
     appended_rows: Table | None = None
     restarted: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        copula: BaseCopula,
+        data: TrainingData,
+        dependence: Dependence,
+        covariates: pd.DataFrame | None = None,
+    ) -> ModelSpec:
+        """Return the model of some data, under their margins."""
+        known = Covariates(covariates, dependence.covariate_names)
+        return cls(copula, Schema.of(data.table), data.margins, dependence, known, data)
+
+    @property
+    def data(self) -> TrainingData:
+        """The fitted rows."""
+        if self.training is None:
+            raise ValueError(
+                "This model was not fitted to data, so it has no rows and no likelihood. Fit one "
+                "with Model."
+            )
+        return self.training
+
+    @property
+    def columns(self) -> Variables:
+        """The names of the columns."""
+        return self.schema.names
 
     @property
     def copula_spec(self) -> CopulaSpec:
@@ -63,25 +95,23 @@ class ModelSpec:
     @cached_property
     def rows(self) -> RowLikelihood:
         """The copula's term for each row."""
-        return row_likelihood(
-            self.copula_spec, self.dependence, self.margins, self.theta(self.start)
-        )
+        return row_likelihood(self.copula_spec, self.dependence, self.data, self.theta(self.start))
 
     @property
     def nobs(self) -> int:
         """The number of rows of the likelihood."""
-        return len(self.data.values) - self.dependence.lags
+        return len(self.data) - self.dependence.lags
 
     @cached_property
     def case_weights(self) -> Floats:
         """The weight of each of those; they add up to the effective number of rows."""
-        return np.ones(self.nobs) if self.given_weights is None else self.given_weights
+        return np.ones(self.nobs) if self.data.weights is None else self.data.weights
 
     @cached_property
     def specification(self) -> dict[str, Parameter]:
         """The parameters that a fit estimates, by name."""
         margins = {
-            f"{self.data.columns[j]}:{name}": parameter
+            f"{self.columns[j]}:{name}": parameter
             for j in self.margins.sampled
             for name, parameter in self.margins.marginals[j].specification.items()
         }
@@ -91,7 +121,7 @@ class ModelSpec:
     @cached_property
     def column_variables(self) -> Variables:
         """The copula's variables, as they would be named after the data's columns."""
-        columns, lags = self.data.columns, self.dependence.lags
+        columns, lags = self.columns, self.dependence.lags
         return lagged_names(columns, lags) if lags else columns
 
     def label(self, name: str) -> str:
@@ -103,7 +133,7 @@ class ModelSpec:
 
         Names that are not all columns may be the copula's own, such as numbers or ``"a[t-1]"``.
         """
-        schema, own = Schema.of(self.data), self.copula_spec.variables
+        schema, own = self.schema, self.copula_spec.variables
         if all(name in own for name in names) and not all(name in schema.names for name in names):
             return tuple(names)
         lagged = dict(zip(self.column_variables, own, strict=True)) if self.dependence.lags else {}
@@ -138,7 +168,7 @@ class ModelSpec:
 
     @property
     def effective_parameters(self) -> float:
-        """The effective number of those, with what kernel edges have used."""
+        """The effective number of those, with what held estimates have used."""
         return (
             self.size - len(self.copula_spec.specification) + self.copula_spec.effective_parameters
         )
@@ -184,7 +214,7 @@ class ModelSpec:
 
     def by_column(self, values: Floats) -> list[Floats]:
         """Return each margin's part of a vector of values, or of rows of them."""
-        return [values[..., self.slices[j]] for j in range(len(self.data.columns))]
+        return [values[..., self.slices[j]] for j in range(len(self.columns))]
 
     def theta(self, values: Floats) -> Floats:
         """Return the copula's parameters: one vector, or one for each row of the data."""
@@ -194,31 +224,51 @@ class ModelSpec:
     def scores(self, scale: Scale, values: Floats | None = None) -> Floats:
         """Return the copula's data on a scale, by default under the margins as first fitted."""
         by_column = None if values is None else self.by_column(values)
-        return self.dependence.inputs(self.margins.scores(scale, by_column))
+        return self.dependence.inputs(self.data.scores(scale, by_column))
 
     def copula_data(self, values: Floats | None = None, scale: Scale = Scale.UNIFORM) -> Table:
         """Return the `scores` as a table, with the cells if any is an interval."""
-        margins, names = self.margins, self.copula_spec.variables
-        if margins.cells.exact.all():
+        data, names = self.data, self.copula_spec.variables
+        if data.exact:
             return Table(self.scores(scale, values), names)
-        ends = margins.log_odds if values is None else margins.at(self.by_column(values))[1]
-        return copula_table(ends, margins.hidden, names)
+        ends = data.log_odds if values is None else data.at(self.by_column(values))[1]
+        return copula_table(ends, data.hidden, names)
 
     @property
     def in_time(self) -> bool:
         """Whether a row's distribution depends on the rows before it."""
-        return not self.dependence.static or self.recursive
+        return bool(self.dependence.lags) or self.recursive
+
+    @property
+    def ordered(self) -> bool:
+        """Whether it depends on the row's place in time, in that way or by a covariate."""
+        return self.in_time or self.covariates.timed
 
     @property
     def recursive(self) -> bool:
-        """Whether it depends on all of them."""
-        garch = any(m.name == "garch" for m in self.margins.marginals)
-        return garch or self.dependence.memory is None
+        """Whether it depends on all the rows before it."""
+        return self.dependence.is_recursive or any(m.is_recursive for m in self.margins.marginals)
+
+    def refuse_gaps(self, rows: Table, gaps: NDArray[np.bool_]) -> None:
+        """Refuse the missing or censored cells of later rows that some state would have to pass."""
+        whole_rows = bool(self.dependence.lags) or self.dependence.is_recursive
+        rows.refuse(
+            gaps & [whole_rows or marginal.is_recursive for marginal in self.margins.marginals],
+            "Each row is needed for the next under GARCH margins, lags or dynamic dependence, so "
+            "none can be missing or censored. Fill it in, or pass only the rows before it.",
+        )
+
+    @cached_property
+    def table(self) -> Table:
+        """The fitted rows as a table, which is empty if there are none."""
+        empty = Table(np.empty((0, len(self.columns))), self.columns)
+        return empty if self.training is None else self.training.table
 
     @cached_property
     def seen(self) -> Table:
-        """The data, and after them any sequel."""
-        return self.data if self.appended_rows is None else followed(self.data, self.appended_rows)
+        """Those, and after them any that were appended."""
+        later = self.appended_rows
+        return self.table if later is None else followed(self.table, later)
 
     @cached_property
     def latest(self) -> Sequence[Marginal]:
@@ -238,7 +288,7 @@ class ModelSpec:
     @cached_property
     def block_length(self) -> int:
         """Over how many rows the data depend on each other."""
-        return self.dependence.block_length(partial(self.margins.scores, Scale.NORMAL))
+        return self.dependence.block_length(partial(self.data.scores, Scale.NORMAL))
 
     @property
     def calibrations(self) -> tuple[str, ...]:
@@ -247,37 +297,29 @@ class ModelSpec:
 
     def pointwise(self, values: Floats) -> Floats:
         """Return each row's weighted term of the log-likelihood."""
-        loglik, log_odds = self.margins.at(self.by_column(values))
+        loglik, log_odds = self.data.at(self.by_column(values))
         copula = self.rows.pointwise(log_odds, self.theta(values))
         return (copula + loglik[self.dependence.lags :]) * self.case_weights
 
     def record(self) -> Record:
         """Describe the model for a saved file."""
-        data = self.data
+        spec, schema = self.copula_spec, self.schema
         content: dict[str, Any] = {
-            "copula": Record(
-                self.copula_spec.record(self.copula.parameters), self.copula_spec.version
-            ),
-            "columns": list(map(write_name, data.columns)),
-            "index": None if data.index is None else write_labels(data.index),
-            "data": data.values,
+            "copula": Record(spec.record(self.copula.parameters), spec.version),
+            "columns": list(map(write_name, schema.names)),
         }
-        content |= self.margins.record() | self.dependence.record()
-        if data.categories:
+        content |= self.data.record() | self.dependence.record() | self.covariates.record()
+        if schema.categories:
             kinds = [
                 own and {"labels": None if own.labels is None else write_labels(own.labels)}
-                for own in data.categories
+                for own in schema.categories
             ]
             content["categories"] = Record({"columns": kinds}, version=2)
-        if data.passed is not None:  # older readers pass over it
-            content["passed"] = list(map(write_name, data.passed))
-        if self.appended_rows is not None:
-            index = (
-                None if self.appended_rows.index is None else write_labels(self.appended_rows.index)
-            )
-            content["sequel"] = Record(
-                {"data": self.appended_rows.values, "index": index}, version=2
-            )
-        if self.given_weights is None:
+        if schema.passed is not None:  # older readers pass over it
+            content["passed"] = list(map(write_name, schema.passed))
+        if (later := self.appended_rows) is not None:
+            index = None if later.index is None else write_labels(later.index)
+            content["sequel"] = Record({"data": later.values, "index": index}, version=2)
+        if self.data.weights is None:
             return Record(content)
-        return Record(content | {"weights": self.given_weights}, version=2)
+        return Record(content | {"weights": self.data.weights}, version=2)

@@ -3,22 +3,22 @@
 from dataclasses import replace
 
 from ..compiler.assembler import Gradient
+from ..multivariate.cells.integral import Integral
 from ..numerics.optimise import maximise
 from ..numerics.parameter_space import ParameterSpace
 from ..support.arrays import Floats
 from .model_spec import ModelSpec
-from .rows import IntervalRows
 
 _ROUNDS = 4
 
 
 def recentre_quadrature(model: ModelSpec) -> ModelSpec:
-    """Return the predictor with its copula's parameters moved, if it has any nodes to place."""
+    """Return the model with its copula's parameters moved, if it has any nodes to place."""
     for _ in range(_ROUNDS):
-        rows, theta = model.rows, model.copula.parameters
-        if not (isinstance(rows, IntervalRows) and len(theta) and rows.integral.sampled):
+        integral, theta = model.rows.integral, model.copula.parameters
+        if not (integral and len(theta) and integral.sampled):
             break
-        better, gain = _improved(model, rows)
+        better, gain = _improved(model, integral)
         # Nodes suit parameters within a few standard errors of their own.
         if gain < 1 + len(theta):
             break
@@ -26,15 +26,15 @@ def recentre_quadrature(model: ModelSpec) -> ModelSpec:
     return model
 
 
-def _improved(model: ModelSpec, rows: IntervalRows) -> tuple[Floats, float]:
+def _improved(model: ModelSpec, integral: Integral) -> tuple[Floats, float]:
     spec, weights = model.copula_spec, model.case_weights
     space, ends = (
         ParameterSpace(list(spec.specification.values()), {0: spec.bijector}),
-        model.margins.log_odds,
+        model.data.log_odds,
     )
 
     def loglik(theta: Floats) -> tuple[float, Floats]:
-        terms, _, gradient = rows.integral.pullback(ends, theta, weights, Gradient.PARAMETERS)
+        terms, _, gradient = integral.pullback(ends, theta, weights, Gradient.PARAMETERS)
         return float(terms @ weights), gradient
 
     objective, start = space.objective(loglik), space.working(model.copula.parameters)

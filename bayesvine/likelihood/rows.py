@@ -12,15 +12,15 @@ from ..compiler.assembler import Gradient
 from ..compiler.program import Program
 from ..compiler.scales import Scale
 from ..margins.base import Marginal
-from ..multivariate.cells.integral import TOLERANCE, Integral, open_cells
-from ..multivariate.cells.nodes import Integrand, steps_of
-from ..multivariate.cells.terms import takes_steps
+from ..margins.steps import steps_of
+from ..multivariate.cells.integral import TOLERANCE, Integral
+from ..multivariate.cells.nodes import Integrand
 from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import Intervals
 from ..numerics.random import uniforms
 from ..support.arrays import Floats
 from ..support.display import counted
-from .margins import Margins
+from .margins import ObservedRows
 from .processes.base import Dependence
 
 _FINER = 4  # than the likelihood's own quadrature, for the one that checks it
@@ -40,15 +40,31 @@ class RowLikelihood:
     """
 
     def __init__(
-        self, spec: CopulaSpec, dependence: Dependence, margins: Margins, theta: Floats
+        self, spec: CopulaSpec, dependence: Dependence, rows: ObservedRows, theta: Floats
     ) -> None:
         self.spec, self._dependence = dependence.joining(spec.likelihood), dependence
-        self._margins, self._theta = margins, theta
-        self.whole_steps = takes_steps(spec) and not margins.latent
+        self._rows, self._margins, self._theta = rows, rows.margins, theta
+        self.whole_steps = rows.margins.whole_steps(spec)
 
     @property
     def _program(self) -> Program:
         return self.spec.logpdf_program(Scale.LOGIT)
+
+    @property
+    def integral(self) -> Integral | None:
+        """The quadrature over interval cells, if there are any."""
+        return None
+
+    def integrand(self, marginals: Sequence[Marginal], ends: Intervals, theta: Floats) -> Integrand:
+        """Return what must be integrated, under these margins."""
+        margins = self._margins
+        hidden = self._rows.hidden if self.whole_steps else ~self._rows.cells.exact
+
+        def steps(j: int) -> Intervals:
+            return steps_of(marginals[j], margins.discretisations[j])
+
+        whole = margins.stepped if self.whole_steps else ()
+        return Integrand.over(self.spec, ends, hidden, theta, whole, steps)
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
         """Return each row's term."""
@@ -89,21 +105,10 @@ class IntervalRows(RowLikelihood):
     The term is the logarithm of the copula's mean density over the row's cells.
     """
 
-    def integrand(self, marginals: Sequence[Marginal], ends: Intervals, theta: Floats) -> Integrand:
-        """Return what must be integrated, under these margins."""
-        margins = self._margins
-        hidden = margins.hidden if self.whole_steps else ~margins.cells.exact
-        steps = {
-            j: steps_of(marginals[j], margins.discretisations[j])
-            for j in margins.stepped
-            if self.whole_steps and hidden[:, j].any()
-        }
-        return Integrand(self.spec, ends, open_cells(self.spec, ends, hidden), steps, theta)
-
     @cached_property
     def integral(self) -> Integral:
         """The quadrature, which is placed by the first estimates."""
-        integrand = self.integrand(self._margins.marginals, self._margins.log_odds, self._theta)
+        integrand = self.integrand(self._margins.marginals, self._rows.log_odds, self._theta)
         return Integral(integrand, shared=self._theta.ndim == 1)
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
@@ -173,7 +178,7 @@ class FormatOneRows(IntervalRows):
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
         terms = RowLikelihood.pointwise(self, log_odds, theta)
-        rows, d = np.flatnonzero(~self._margins.cells.exact.all(axis=1)), self.spec.dim
+        rows, d = np.flatnonzero(~self._rows.cells.exact.all(axis=1)), self.spec.dim
         positions = special.logit(uniforms(_POINTS, d, seed=0, sobol=True))
         rows = np.repeat(rows, _POINTS)
         z = log_odds[rows].at(np.tile(positions, (len(rows) // _POINTS, 1)))
@@ -191,13 +196,13 @@ class FormatOneRows(IntervalRows):
 
     @property
     def _sampled(self) -> int:
-        return int(np.sum(~self._margins.cells.exact.all(axis=1)))
+        return int(np.sum(~self._rows.cells.exact.all(axis=1)))
 
 
 def row_likelihood(
-    spec: CopulaSpec, dependence: Dependence, margins: Margins, theta: Floats
+    spec: CopulaSpec, dependence: Dependence, rows: ObservedRows, theta: Floats
 ) -> RowLikelihood:
-    """Choose the likelihood that serves the margins' cells, near the parameters ``theta``."""
-    if margins.cells.exact.all():
-        return RowLikelihood(spec, dependence, margins, theta)
-    return (FormatOneRows if margins.latent else IntervalRows)(spec, dependence, margins, theta)
+    """Choose the likelihood that serves the rows' cells, near the parameters ``theta``."""
+    if rows.exact:
+        return RowLikelihood(spec, dependence, rows, theta)
+    return (FormatOneRows if rows.margins.latent else IntervalRows)(spec, dependence, rows, theta)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -17,10 +17,14 @@ from ..storage.records import Record
 from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.discretisation import Discretisation
+from ..tables.frames import Table
 
 Index: TypeAlias = NDArray[np.intp] | None
 # From a function's slopes in the log-odds of the cells' two ends, to each row's influence on it.
 Sensitivity: TypeAlias = Callable[[Floats, Floats], Floats]
+
+
+SAVED_KINDS: "dict[str, type[Marginal]]" = {}
 
 
 class Tail(NamedTuple):
@@ -56,10 +60,26 @@ class Marginal(ABC):
         Whether it was given, and so owes nothing to the data.
     warnings
         What its fit warned of.
+    is_recursive
+        Whether a value's law depends on the values before it.
+    is_ranks
+        Whether it is the empirical distribution, which takes only the values of its data.
+    deep_tails
+        Whether its copula data can be too near 1 for a probability to hold them.
+    can_misfit
+        Whether its fit must be checked against its data.
+    saved_as
+        The name of its class in a saved file. Giving one registers the class for `load`.
     """
 
     name: str
-    discrete = False
+    saved_as: str
+    discrete = is_recursive = is_ranks = False
+    deep_tails = can_misfit = True
+
+    def __init_subclass__(cls) -> None:
+        if "saved_as" in vars(cls):
+            SAVED_KINDS[cls.saved_as] = cls
 
     def __init__(self) -> None:
         self.specification: dict[str, Parameter] = {}
@@ -87,6 +107,25 @@ class Marginal(ABC):
         """Return the log-odds of the ends of the cells to which the margin was fitted."""
         return Intervals(self.logit_cdf(cells.lower), self.logit_cdf(cells.upper))
 
+    def cdf_ends(self, cells: Intervals) -> Intervals:
+        """Likewise by its own CDF, even if the copula is fitted to ranks."""
+        return self.log_odds(cells)
+
+    def check(self, column: Table) -> None:  # noqa: B027
+        """Refuse values that cannot be meant for it. NaN is no value."""
+
+    def joint_obstacle(self, name: Hashable) -> str:
+        """Say why it cannot be fitted with the copula, and what to do; or nothing if it can."""
+        if self.discrete:
+            return (
+                f"joint=True needs parametric margins, but column {name!r} is discrete, under "
+                "ranks. Give it a margin for counts in a mapping, or leave joint out."
+            )
+        return (
+            f"joint=True needs parametric margins, but column {name!r} has {self.name!r}. "
+            "Choose one such as 'student', or leave joint out."
+        )
+
     def at_most(self, x: Floats) -> Floats:
         """Return the log-odds that a draw is at most ``x``, where `logit_cdf` splits a tie."""
         return self.logit_cdf(x)
@@ -94,7 +133,7 @@ class Marginal(ABC):
     @property
     def has_density(self) -> bool:
         """Whether `logpdf` belongs to the CDF, as a density or as the probability of a step."""
-        return self.name != "ranks" or self.discrete
+        return self.discrete or not self.is_ranks
 
     def fitted_levels(self, cells: Intervals) -> Floats:
         """Return what is uniform if the margin fits its exact cells."""
@@ -144,7 +183,7 @@ class Marginal(ABC):
 
     @property
     def levels(self) -> Floats:
-        """Its values, if its grain is one of levels."""
+        """Its values, if it has levels."""
         return np.empty(0)
 
     @property
@@ -200,11 +239,6 @@ class Marginal(ABC):
             else:
                 parts["arrays" if isinstance(value, np.ndarray) else "settings"][name] = value
         return Record({"type": self.saved_as, "known": self.known, **parts}, self.version)
-
-    @property
-    def saved_as(self) -> str:
-        """The name of its class in a saved file."""
-        return self.name
 
     @property
     def version(self) -> int:

@@ -11,7 +11,6 @@ from ..support.arrays import Floats
 from ..support.results import HypothesisTest
 from ..tables.frames import Variables, windows
 from .base import Marginal
-from .empirical import Empirical
 
 _STEPS = 1000
 
@@ -27,8 +26,7 @@ def distance(margin: Marginal, cells: Intervals) -> float:
     Czado, C., Gneiting, T. and Held, L. (2009). Predictive model assessment for count data.
     Biometrics 65, 1254-1261.
     """
-    # An empirical margin's own copula data are ranks, which fit whatever its CDF is.
-    ends = (Marginal if isinstance(margin, Empirical) else type(margin)).log_odds(margin, cells)
+    ends = margin.cdf_ends(cells)  # ranks would fit whatever the CDF is
     lower, upper = (special.expit(end[~cells.missing]) for end in (ends.lower, ends.upper))
     width, levels = np.maximum(upper - lower, 1e-6), np.arange(1, _STEPS) / _STEPS
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from ..numerics.turnbull import Turnbull, clipped_logit
 from ..support.arrays import Floats
 from ..support.checks import frozen
 from ..tables.discretisation import Discretisation
+from ..tables.frames import Table
 from .base import Adjustment, Marginal, Sensitivity, Tail
 from .soft_tails import Side, SoftTails, probability_beyond
 from .support import NaturalBounds, Stretch, bandwidth
@@ -28,11 +30,15 @@ from .warped import Warping
 class UniformMarginal(Marginal):
     """The column is copula data already."""
 
-    name = "uniform"
+    name = saved_as = "uniform"
+    deep_tails = False
 
     def __init__(self) -> None:
         super().__init__()
         self.known = True
+
+    def check(self, column: Table) -> None:
+        replace(column, values=np.where(np.isnan(column.values), 0.5, column.values)).uniform()
 
     def logit_cdf(self, x: Floats) -> Floats:
         return clipped_logit(x)
@@ -61,6 +67,9 @@ class Empirical(Marginal):
         if x.ndim != 1 or not np.all(np.diff(x) >= 0) or x[0] == x[-1]:
             raise ValueError("An empirical margin needs sorted values that are not all the same.")
         return x
+
+    def cdf_ends(self, cells: Intervals) -> Intervals:
+        return Marginal.log_odds(self, cells)
 
     @staticmethod
     def ordered(cells: Intervals, weights: Floats | None = None, discrete: bool = False) -> Floats:
@@ -117,7 +126,8 @@ class Ranks(Empirical):
     column is discrete. Ranks have no density, so `logpdf` is that of the kernel margin.
     """
 
-    name = "ranks"
+    name = saved_as = "ranks"
+    is_ranks, deep_tails, can_misfit = True, False, False
 
     def __init__(self, ordered: ArrayLike, discrete: bool = False) -> None:
         super().__init__(ordered)
@@ -248,6 +258,10 @@ class Smoothed(Empirical):
         vars(other).pop("_soft_tails", None)
         return other
 
+    def censored(self, cells: Intervals) -> Self:
+        """Return the margin with any tail refitted to cells of which some are censored."""
+        return self
+
     def _guessed(self) -> list[bool]:
         """Tell for each side whether the estimate ends where new values need not."""
         return [0 < abs(limit) < np.inf for limit in self._support[:2]]
@@ -316,7 +330,7 @@ class KernelMarginal(Smoothed):
     A column with a bound is smoothed on a scale that has none.
     """
 
-    name = "kernel"
+    name = saved_as = "kernel"
 
     @cached_property
     def _stretch(self) -> Stretch:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -78,7 +78,7 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
         )
     values = table.values[:, 0]
     margin = fit_column(kind, Intervals(values, values)).marginal
-    if margin.name == "garch":
+    if margin.is_recursive:
         check_time_order(table)
     margin.announce()
     return as_margin(margin)
@@ -137,8 +137,8 @@ def fit_column(
     if free and discrete and not _on_a_grid(limits):
         kind = "ranks"
     found = _unchecked(kind, limits, above, discrete, atoms, free)
-    if found.marginal.known or isinstance(found.marginal, Ranks | Stale):
-        return found  # a hurdle's inner margin has been checked, on its own rows
+    if found.marginal.known or not found.marginal.can_misfit:
+        return found
     return _checked(found, free, limits, above, atoms)
 
 
@@ -261,8 +261,7 @@ def _candidates(limits: Intervals, zeros: bool, discrete: bool) -> list[str]:
 
 
 def _rank(column: FittedColumn) -> tuple[bool, float]:
-    margin, _, cells = column
-    assert isinstance(margin, Parametric)
+    margin, cells = cast(Parametric, column.marginal), column.cells
     penalty = len(margin.values) * math.log(np.sum(~cells.missing))
     return bool(margin.warnings), penalty - 2 * margin.rows(cells, margin.values)[0].sum()
 
@@ -275,7 +274,7 @@ def _ranks(discrete: bool, cells: Intervals) -> Marginal:
 def _smooth(kind: str | Garch, cells: Intervals) -> Smoothed:
     estimate = Turnbull(cells)
     margin = _SMOOTH[kind].fit(representatives(estimate))
-    if isinstance(margin, ParetoTails) and not (cells.exact | cells.missing).all():
+    if not (cells.exact | cells.missing).all():
         margin = margin.censored(cells)
     return _extrapolated(margin, estimate)
 

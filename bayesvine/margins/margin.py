@@ -85,7 +85,7 @@ class GarchMargin(Margin):
 
 def as_margin(marginal: Marginal) -> Margin:
     """Wrap a model of one column for the user."""
-    return (GarchMargin if marginal.name == "garch" else Margin)(marginal)
+    return (GarchMargin if marginal.is_recursive else Margin)(marginal)
 
 
 def marginal_of(margin: Margin) -> Marginal:

@@ -1,7 +1,7 @@
 """Margins with parameters, fitted by maximum likelihood."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +37,9 @@ class Estimated(Marginal):
 
     def log_odds(self, cells: Intervals) -> Intervals:
         return self.rows(cells, self.values)[1]
+
+    def joint_obstacle(self, name: Hashable) -> str:
+        return ""
 
     def check_floor(self) -> None:
         """Warn if the tails are as heavy as the search allows."""

@@ -39,7 +39,7 @@ class ParetoTails(Smoothed):
     financial time series: an extreme value approach. Journal of Empirical Finance 7, 271-300.
     """
 
-    name = "pareto_tails"
+    name = saved_as = "pareto_tails"
 
     def __init__(
         self,

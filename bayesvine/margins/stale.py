@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -49,6 +49,7 @@ class Stale(Marginal):
     """
 
     saved_as, version = "stale", 2
+    can_misfit = False  # its inner margin has been checked, on its own rows
 
     def __init__(self, moving: Marginal, value: float, share: float, series: Floats) -> None:
         super().__init__()
@@ -56,6 +57,7 @@ class Stale(Marginal):
             raise ValueError(f"The share of stale rows is {share}, but must lie in (0, 1).")
         self._moving, self._value, self.series = moving, float(value), series
         self.name, self.values = moving.name, np.r_[moving.values, share]
+        self.is_recursive = moving.is_recursive
         self.specification = moving.specification | {"stale": _SHARE}
 
     @classmethod
@@ -144,6 +146,12 @@ class Stale(Marginal):
     @property
     def has_density(self) -> bool:
         return self._moving.has_density
+
+    def joint_obstacle(self, name: Hashable) -> str:
+        return (
+            f"joint=True needs a density, but column {name!r} repeats one value in many rows, as "
+            "stale prices do. Leave joint out."
+        )
 
     def sensitivity(self, cells: Intervals) -> Sensitivity | None:
         if self.known:

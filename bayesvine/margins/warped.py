@@ -94,6 +94,7 @@ class Warped(Marginal):
         self._base, self._knots, self._point = base, np.asarray(knots), np.asarray(point)
         self._warp, self.influence = Warp(self._knots, self._point), influence
         self.name, self.discrete, self.warnings = base.name, base.discrete, list(base.warnings)
+        self.is_ranks, self.deep_tails = base.is_ranks, base.deep_tails
 
     @property
     def discretisation(self) -> Discretisation:

@@ -23,6 +23,7 @@ from ..tables.schema import Schema
 from .conditional.box_samplers import Box
 from .conditional.boxes import Case, arrived, log_probabilities, place, warn_if_uncertain
 from .conditional.probability import Probability, check_possible, copula_limits
+from .regression.prediction import predict_uniform
 from .spec import CopulaSpec
 
 AnyCopula = TypeVar("AnyCopula", bound="BaseCopula")
@@ -269,9 +270,7 @@ class BaseCopula(Displayed):
         DataFrame or Series
             A column for each quantile, labelled by its level; or without quantiles, the means.
         """
-        from ..prediction.regression import predict_bare
-
-        return predict_bare(self, response, new_rows, quantiles)
+        return predict_uniform(self._spec, self._parameters, response, new_rows, quantiles)
 
     def _given(self, given: Given, n: int) -> Conditions:
         held = Schema(self._spec.variables).conditions(given, n)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..bivariate.cells import Cell
+from ..bivariate.pair import PairCopula
 from ..compiler.assembler import Gradient
 from ..compiler.circuit import Bounds, Circuit
 from ..compiler.program import Chained, Program, Runnable
 from ..compiler.scales import Scale, Signal, convert
+from ..numerics.intervals import Intervals
 from ..numerics.parameter import Parameter
 from ..numerics.parameter_space import ProgramBijector
 from ..numerics.random import Seed, inside, uniforms
@@ -22,10 +25,14 @@ from ..support.arrays import Floats
 from ..support.checks import as_floats
 from ..tables.conditions import Known
 from ..tables.frames import Table, TableLike, Variables
-from .conditional.box_samplers import BoxSampler, ByDensity, Pattern
+from .conditional.box_samplers import Box, BoxSampler, ByDensity, Pattern
 from .conditional.hmc import ConditionalHMC, Quality, warn_if_unmixed
 
 Columns = frozenset[int]
+Pair = tuple[Hashable, Hashable]
+Quantiles = Callable[[Floats], Floats]  # from the log-odds of levels to those of a variable
+# From a column, log-odds in it and their paths, to the log-odds of the cells that they fall into.
+Snap = Callable[[int, Floats, Any], Intervals]
 
 
 class Drawer(Protocol):
@@ -43,6 +50,26 @@ class Drawer(Protocol):
 
     def box_sampler(self, pattern: Pattern) -> BoxSampler: ...
 
+    def given_steps(self, column: int, held: Pattern, box: Box) -> Quantiles | None: ...
+
+
+class PairConstruction(Protocol):
+    """A density that is a product over edges, so that it can be differenced over cells."""
+
+    @property
+    def dependent(self) -> dict[int, tuple[int, int]]: ...
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]: ...
+
+    def closed(self, missing: Collection[int]) -> frozenset[int]: ...
+
+    def sweep(
+        self, circuit: Circuit, u: Sequence[Signal]
+    ) -> tuple[list[list[int]], list[Signal]]: ...
+
+    def sweep_cells(self, circuit: Circuit, u: Sequence[Cell]) -> list[list[int]]: ...
+
 
 class CopulaSpec(ABC):
     """The variables and the parameters of one kind of copula, and the programs that evaluate it.
@@ -55,6 +82,9 @@ class CopulaSpec(ABC):
 
     constraint = ""  # what to say of parameters that the chart cannot map
     warnings: tuple[str, ...] = ()  # what every fit of it must warn of
+    # Whether it can be conditioned on whole steps. Any other has a latent value in each.
+    takes_steps = False
+    rugged = False  # whether many parameters can stand in for each other, and so make many modes
 
     def __init__(self, variables: Variables, specification: dict[str, Parameter]) -> None:
         self.variables, self.specification, self.dim = variables, specification, len(variables)
@@ -83,6 +113,10 @@ class CopulaSpec(ABC):
     @abstractmethod
     def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
         """Improve on ``theta`` quickly, to start a fit. Only kernel edges alter the form."""
+
+    def estimated_on_cells(self, u: Table, theta: Floats) -> tuple[CopulaSpec, Floats]:
+        """Likewise where some cells are intervals; by default from their middles."""
+        return self.estimated(u.values, theta)
 
     @abstractmethod
     def description(self, theta: Floats) -> dict[str, Any]:
@@ -119,9 +153,54 @@ class CopulaSpec(ABC):
         return self
 
     @property
-    def kernel_edges(self) -> list[str]:
-        """The parts that were estimated from data, but have no parameters."""
-        return []
+    def held(self) -> str:
+        """Name what it has estimated from data but holds fixed, as that is no parameter."""
+        return ""
+
+    def reestimated(self, u: Table, theta: Floats, weights: Floats) -> CopulaSpec:
+        """Estimate what is `held` afresh, from weighted log-odds. The parameters stay."""
+        return self
+
+    @property
+    def construction(self) -> PairConstruction | None:
+        """The pair copulas of which it is built, if it is."""
+        return None
+
+    def closed_columns(self, missing: Collection[int] = ()) -> Columns:
+        """Return the columns over whose intervals differences integrate exactly."""
+        return frozenset() if self.construction is None else self.construction.closed(missing)
+
+    def by_whole_steps(self, latent: Drawer, stepped: Collection[int], snap: Snap) -> Drawer:
+        """Return what conditions on whole steps, if it `takes_steps`; or else ``latent``."""
+        return latent
+
+    def given_steps(self, column: int, held: Pattern, box: Box) -> Quantiles | None:
+        """Return a column's quantiles given the whole steps in a box, if they need no integral."""
+        return None
+
+    def blanket(self, column: int) -> Columns:
+        """Return columns given which this one is independent of the rest."""
+        return frozenset(range(self.dim)) - {column}
+
+    def around(self, pair: Pair) -> tuple[CopulaSpec, list[int] | slice]:
+        """Return the least part of it that settles a pair's copula, and its parameters' places."""
+        return self, slice(None)
+
+    def as_pair(self, theta: Floats) -> PairCopula | None:
+        """Return the pair copula, if it is a vine of one edge."""
+        return None
+
+    def centre(self, draws: Floats) -> Floats | None:
+        """Return parameters that stand for these draws, if it can tell without the likelihood."""
+        return None
+
+    def signed_pairs(self) -> dict[str, Pair]:
+        """Return by their labels the pairs whose dependence may have either sign."""
+        return {}
+
+    def spikes(self, theta: Floats, rows: float) -> set[Hashable]:
+        """Return the parts that fit only a few of so many rows."""
+        return set()
 
     @property
     def effective_parameters(self) -> float:

@@ -75,17 +75,27 @@ def jacobian(
     lower: Floats,
     upper: Floats,
     threads: int | None = 1,
+    *,
+    step: Floats | float = _STEP,
+    one_sided: bool = False,
 ) -> Floats:
-    """Differentiate a vector function by central differences that stay inside a box."""
+    """Differentiate a vector function by differences that stay inside a box.
+
+    They are central, unless ``one_sided``: those take half the time, and give about three digits.
+    """
     if not len(point):
         return np.empty((len(function(point)), 0))
+    lefts, rights = np.maximum(point - step, lower), np.minimum(point + step, upper)
+    here = function(point) if one_sided else None
+    if one_sided:
+        lefts, rights = point, np.where(point + step < upper, point + step, point - step)
 
     def column(k: int) -> Floats:
         left, right = point.copy(), point.copy()
-        left[k] = max(point[k] - _STEP, lower[k])
-        right[k] = min(point[k] + _STEP, upper[k])
+        left[k], right[k] = lefts[k], rights[k]
         with np.errstate(invalid="ignore"):  # outside a support, both sides are infinite
-            return (function(right) - function(left)) / (right[k] - left[k])
+            rise = function(right) - (function(left) if here is None else here)
+        return rise / (right[k] - left[k])
 
     return np.array(thread_map(column, range(len(point)), threads)).T
 

@@ -113,3 +113,11 @@ def kendall_tau(x: Ranks, y: Ranks, weights: Floats) -> float:
                 k += k & -k
     scale = np.sqrt(_untied_pairs(x, weights) * _untied_pairs(y, weights))
     return score / scale if scale > 0 else 0.0
+
+
+def medoid(draws: Floats) -> int:
+    """Find the row whose ranks are nearest to the middle in all columns."""
+    from scipy.stats import rankdata  # slow to import
+
+    ranks = rankdata(draws, axis=0) - 0.5 * (len(draws) + 1)
+    return int(np.sum(ranks**2, axis=1).argmin())

@@ -227,7 +227,7 @@ def edge_tau(fit: Fit, edges: Any = None, *, prob: float = 0.9) -> Figure:
     Figure
     """
     if edges is None:
-        model = mixture_of(fit).top_component.model
+        model = mixture_of(fit).model
         names = dict(zip(model.copula_spec.variables, model.column_variables, strict=True))
         edges = [Edge(map(names.get, edge)) for edge in model.dependence.moving_edges()[:8]]
     if not (edges := [edges] if isinstance(edges, str | tuple) else list(edges)):

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ..risk import Backtest, Forecast
+from ..risk.forecasting import context_of
 from ..support.display import counted
 from .style import BLUE, GREY, ORANGE, RED, axes, chosen, concise_dates, label
 from .threads import one_at_a_time
@@ -28,7 +29,10 @@ def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    shares = forecast._returns != "linear" and abs(sum(forecast._exposures) - 1) < 1e-9
+    shares = (
+        context_of(forecast).returns != "linear"
+        and abs(sum(context_of(forecast).exposures) - 1) < 1e-9
+    )
     ax = draw_loss(forecast, axes(ax, 8, 3.6), ("{:.2%}" if shares else "{:.3g}").format, shares)
     steps = counted(forecast.horizon, "step")
     ax.set(xlabel=f"Loss over {steps}", ylabel="Density (log scale)", yscale="log")

@@ -53,7 +53,7 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
         z = top_component.model.scores(Scale.NORMAL, top_component.centre)
     known = own = tuple(copula.variables)
     if isinstance(model, Fit):
-        model_spec = mixture_of(model).top_component.model
+        model_spec = mixture_of(model).model
         known = model_spec.column_variables
         if variables is not None:
             wanted = [variables] if isinstance(variables, str) else list(variables)

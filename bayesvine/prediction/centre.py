@@ -1,11 +1,10 @@
 """The one row of parameter values that stands for a posterior's draws."""
 
 import numpy as np
-from scipy import stats
 
 from ..likelihood.model_spec import ModelSpec
+from ..numerics.ranks import medoid
 from ..support.arrays import Floats
-from ..vines.spec import VineSpec
 
 _PROBES = 21
 
@@ -20,25 +19,11 @@ def central_values(model: ModelSpec, values: Floats) -> Floats:
     centre = draws.mean(axis=0)
     if len(draws) == 1 or not model.size:
         return model.completed(centre)
-    if not isinstance(model.copula_spec, VineSpec):
-        probes = model.completed(draws[np.linspace(0, len(draws) - 1, _PROBES).astype(int)])
-        usual = np.median([model.pointwise(row).sum() for row in probes])
-        sound = model.pointwise(model.completed(centre)).sum() >= usual
-        return model.completed(centre if sound else draws[_medoid(draws)])
-    for _, rotated, indices in model.copula_spec.wiring.owned():
-        family, columns = rotated.family, list(indices)
-        own = draws[:, columns]
-        if family.by_tau and any(shape.prior != "nu" for shape in family.shapes):
-            tau = family.tau_at(own)
-            centre[columns] = own[_medoid(np.column_stack([own, tau, tau, tau]))]
-        elif columns:
-            low, middle, high = np.quantile(own, [0.25, 0.5, 0.75], axis=0)
-            mean = centre[columns]
-            centre[columns] = np.where((low <= mean) & (mean <= high), mean, middle)
-    return model.completed(centre)
-
-
-def _medoid(draws: Floats) -> int:
-    """Find the row whose ranks are nearest to the middle in all columns."""
-    ranks = stats.rankdata(draws, axis=0) - 0.5 * (len(draws) + 1)
-    return int(np.sum(ranks**2, axis=1).argmin())
+    theta = model.slices["theta"]
+    if (own := model.copula_spec.centre(draws[:, theta])) is not None:
+        centre[theta] = own
+        return model.completed(centre)
+    probes = model.completed(draws[np.linspace(0, len(draws) - 1, _PROBES).astype(int)])
+    usual = np.median([model.pointwise(row).sum() for row in probes])
+    sound = model.pointwise(model.completed(centre)).sum() >= usual
+    return model.completed(centre if sound else draws[medoid(draws)])

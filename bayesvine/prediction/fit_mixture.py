@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..likelihood.covariates import read_covariates
 from ..likelihood.model_spec import ModelSpec
-from ..likelihood.processes.varying import read_covariates
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
 from ..support.messages import working
 from ..tables.conditions import Conditions
-from ..tables.schema import Schema
+from ..tables.frames import Table
 from .model_draws import Draws, ModelDraws
 from .scenario_paths import Scenario, ScenarioPaths
 
@@ -35,15 +35,24 @@ class FitMixture:
     ----------
     top_component
         The likeliest component, which stands for all where one copula is needed.
-    data, schema, columns
+    schema, columns
         Those of the first component, whose order of the columns all results have.
     """
 
     def __init__(self, components: Sequence[ModelDraws], probabilities: ArrayLike = (1.0,)) -> None:
         self.components, self.probabilities = tuple(components), np.array(probabilities, float)
         self.top_component = self.components[int(self.probabilities.argmax())]
-        self.data = self.components[0].model.data
-        self.schema, self.columns = Schema.of(self.data), self.data.columns
+        self.schema, self.columns = self.components[0].model.schema, self.components[0].columns
+
+    @property
+    def model(self) -> ModelSpec:
+        """That of the `top_component`."""
+        return self.top_component.model
+
+    @property
+    def table(self) -> Table:
+        """The fitted rows, in the order of the `columns`."""
+        return self.components[0].model.table
 
     @property
     def weighted(self) -> list[tuple[ModelDraws, float]]:
@@ -71,12 +80,12 @@ class FitMixture:
         return self.top_component
 
     def order(self, component: ModelDraws) -> list[int] | slice:
-        """Return what puts a component's columns in the ensemble's order."""
+        """Return what puts a component's columns in the mixture's order."""
         same = component.columns == self.columns
-        return slice(None) if same else component.model.data.bind(self.columns)
+        return slice(None) if same else component.model.table.bind(self.columns)
 
     def to_own(self, component: ModelDraws, values: Floats) -> Floats:
-        """Put a value for each of the ensemble's columns in a component's order."""
+        """Put a value for each of the mixture's columns in a component's order."""
         return values[self.schema.positions(component.columns, "A member")]
 
     def draws(self, most: int) -> list[tuple[ModelDraws, Draws]]:
@@ -218,18 +227,17 @@ class FitMixture:
 
 def check_comparable(which: str, p: ModelSpec, q: ModelSpec) -> None:
     """Refuse models whose likelihoods are of different data, or on different scales."""
-    same_names = set(p.data.columns) == set(q.data.columns)
-    order = Schema.of(q.data).positions(p.data.columns, which) if same_names else slice(None)
-    ours, theirs = p.data.values, q.data.values[:, order]
+    same_names = set(p.columns) == set(q.columns)
+    order = q.schema.positions(p.columns, which) if same_names else slice(None)
+    ours, theirs = p.data.table.values, q.data.table.values[:, order]
     if p.nobs != q.nobs or not np.array_equal(ours, theirs, equal_nan=True):
         raise ValueError(f"{which} are of different data. Fit both to the same rows and columns.")
     if not np.allclose(p.case_weights, q.case_weights):
         raise ValueError(f"{which} weigh the rows differently. Give both the same weights.")
-    same_cells = np.array_equal(p.margins.cells.exact, q.margins.cells.exact[:, order])
     same_terms = (p.copula_spec.likelihood is p.copula_spec) == (
         q.copula_spec.likelihood is q.copula_spec
     )
-    if not (same_cells and same_terms and p.margins.comparable(q.margins, order)):
+    if not (same_terms and p.data.comparable(q.data, order)):
         raise ValueError(
             f"{which} have likelihoods on different scales. Give both the same margins, or fit "
             "both with joint=True."

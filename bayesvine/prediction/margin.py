@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..margins.base import Index, Marginal, Walker
-from ..multivariate.cells.nodes import steps_of
+from ..margins.steps import steps_of
 from ..multivariate.conditional.box_samplers import FURTHEST, log_odds
 from ..numerics.intervals import OPEN, Intervals
 from ..numerics.random import inside
@@ -25,7 +25,7 @@ _MOST_CLASSES = 500
 
 
 class PredictiveMargin:
-    """One column's next value, on paths that each have a draw. `ModelDraws` makes it.
+    """One column's next value, on paths that each have a draw. `DrawnMargins` makes it.
 
     Probabilities are log-odds.
 
@@ -189,6 +189,13 @@ class PredictiveMargin:
             f"The event {event} of {self._name!r} is impossible under its {self._marginal.name} "
             "margin, or too rare to represent. Choose a wider range, or margins with tails, such "
             "as 'pareto_tails'."
+        )
+
+    def refuse_outside(self, value: float) -> ValueError:
+        """Say that a value is not in the margin's range."""
+        return ValueError(
+            f"The value {value} of {self._name!r} lies outside its {self._marginal.name} margin. "
+            "Correct it, or choose a wider margin."
         )
 
     def refuse_value(self, value: float) -> ValueError:

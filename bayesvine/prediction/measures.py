@@ -1,22 +1,16 @@
 """Measures of dependence under each of several draws of the parameters."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from ..bivariate.pair import PairCopula
 from ..multivariate.copula import BaseCopula, spec_of
-from ..multivariate.spec import CopulaSpec
+from ..multivariate.spec import CopulaSpec, Pair
 from ..numerics.random import Seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
 from ..support.messages import ConvergenceWarning, warn, working
 from ..tables.frames import listed
-from ..vines.spec import VineSpec
-from ..vines.structure import Structure
-
-Pair = tuple[Hashable, Hashable]
 
 _FEW, _MANY = 2**10, 2**16  # points for each measure: under a draw, and at the centre
 _MOST = 2**14  # points under a draw, where a tail is thin
@@ -34,9 +28,9 @@ def pair_measures(
         raise ValueError(f"dependence names {pair[0]!r} twice. Name two columns.")
     if level != 0:
         check_fraction(level, "level")
-    spec, used = _smallest(spec_of(copula), pair)
-    if isinstance(spec, VineSpec) and spec.closed_cdf:
-        return np.array([_exact(spec.pair(0, theta[used]), level) for theta in draws])
+    spec, used = spec_of(copula).around(pair)
+    if pairs := [own for theta in draws if (own := spec.as_pair(theta[used])) is not None]:
+        return np.array([_exact(own, level) for own in pairs])
     if level < 1e-4:
         raise ValueError(
             f"The tails of {listed(pair)} must be simulated, which takes a level of 0.0001 or more."
@@ -106,18 +100,6 @@ def _points_for(shares: Floats) -> int:
     while n < _MOST and (within_reach * n < _ENOUGH).any():
         n *= 2
     return n
-
-
-def _smallest(spec: CopulaSpec, pair: Pair) -> tuple[CopulaSpec, list[int] | slice]:
-    """Return the least part of a copula that settles a pair's, and where its parameters lie."""
-    edges = spec.structure.edges if isinstance(spec, VineSpec) else ()
-    top = next((set(edge) for edge in edges if set(edge[:2]) == set(pair)), None)
-    if top is None or not isinstance(spec, VineSpec):
-        return spec, slice(None)
-    inside, wiring = [k for k, edge in enumerate(edges) if top.issuperset(edge)], spec.wiring
-    structure = Structure([edges[k] for k in inside], [v for v in spec.variables if v in top])
-    part = VineSpec(structure, [wiring.rotated_families[k] for k in inside])
-    return part, [index for k in inside for index in wiring.parameters[k]]
 
 
 def _exact(pair: PairCopula, q: float) -> list[float]:

@@ -13,7 +13,7 @@ from ..tables.frames import Table, TableLike
 from ..tables.observations import check_time_order
 from .fit_mixture import FitMixture
 from .model_draws import ModelDraws
-from .new_rows import check_uniform
+from .new_rows import check_values
 
 Move = Callable[[ModelDraws], ModelDraws]
 
@@ -22,19 +22,19 @@ _FORGOTTEN = 100  # rows, after which a recursion owes little to where it starte
 
 def _complete_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[Any, Table]:
     """Read rows for each set of margins that the components have."""
-    if any(one.model.dependence.timed for one in mixture.components):
+    if any(one.model.covariates.timed for one in mixture.components):
         raise ValueError(
             f"{caller} does not take a fit with a term in time in varying=. Fit the longer table, "
             "or give the time as a covariate."
         )
     rows, found = mixture.schema.rows(data), {}
-    rows.refuse(
-        ~np.isfinite(rows.values),
-        "Each row is needed for the next. Fill it in, or pass only the rows before it.",
-    )
+    rows.refuse(np.isinf(rows.values), "Values must be finite. Correct it.")
+    for one in mixture.components:
+        own = rows.matched(one.columns)
+        one.model.refuse_gaps(own, np.isnan(own.values))
     for margins, one in {one.model.margins: one for one in mixture.components}.items():
         found[margins] = rows.matched(one.columns)
-        check_uniform(one, found[margins])
+        check_values(margins, found[margins])
     return found
 
 
@@ -79,7 +79,7 @@ def restarter(mixture: FitMixture, history: TableLike) -> Move:
         raise ValueError(
             f"history has {rows}, but the model has {lags} lags. Pass at least {lags}."
         )
-    warn_of_scale(in_time[0].data, table)
+    warn_of_scale(in_time[0].data.table, table)
     if len(table.values) < _FORGOTTEN and any(p.recursive for p in in_time):
         warn(
             f"history has only {rows}, so volatilities or moving dependence may still reflect "

@@ -1,6 +1,6 @@
 """Draw a fit's next rows, one step after another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..likelihood.intervals.stepped_copula import SteppedCopula
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.base import PathParameters, State
-from ..multivariate.cells.integral import open_cells
+from ..multivariate.cells.latent_steps import LatentSteps
 from ..multivariate.cells.nodes import Integrand
 from ..multivariate.conditional.box_samplers import Box, log_odds
 from ..multivariate.conditional.boxes import arrived, place
 from ..multivariate.conditional.probability import limits_of
-from ..multivariate.spec import CopulaSpec, Drawer
+from ..multivariate.spec import Drawer
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..support.arrays import Floats
@@ -25,7 +24,7 @@ from .margin import PredictiveMargin
 
 
 class PathSimulator:
-    """Paths that go on from the last row that a fit has seen. `ModelDraws` starts them.
+    """Paths that go on from the last row that a fit has seen. `CopulaLaw` starts them.
 
     Parameters
     ----------
@@ -41,13 +40,17 @@ class PathSimulator:
         margins: Sequence[PredictiveMargin],
         sampler: PathParameters,
         state: State,
-        fitted: Callable[[], Sequence[PredictiveMargin]] | None = None,
+        fitted: Callable[[], Sequence[PredictiveMargin]],
     ) -> None:
         self.model, self.dependence, self.margins = model, model.dependence, margins
-        copula: Drawer = model.copula_spec
+        self.spec = model.copula_spec
+        self.drawer: Drawer = self.spec
+        self._whole = model.margins.stepped if model.margins.whole_steps(self.spec) else []
         if stepped := model.margins.stepped:
-            copula = SteppedCopula(model.copula_spec, stepped, self.snap, model.rows.whole_steps)
-        self.sampler, self._start_fitted = sampler._replace(drawer=copula), fitted
+            self.drawer = LatentSteps(self.spec, stepped, self.snap)
+        if self._whole:
+            self.drawer = self.spec.by_whole_steps(self.drawer, stepped, self.snap)
+        self.sampler, self._start_fitted = sampler._replace(drawer=self.drawer), fitted
         self._state, self._pending = state, None
 
     @property
@@ -80,17 +83,17 @@ class PathSimulator:
 
     def placed(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
         """Turn uniforms into the normals at which `step_within` gives equally weighted rows."""
-        box, earlier = self.box(given, covariates), self.model.copula_spec.dim - w.shape[1]
+        box, earlier = self.box(given, covariates), self.spec.dim - w.shape[1]
         w = np.pad(w, ((0, 0), (earlier, 0)), constant_values=0.5)
-        box_sampler = self.sampler.drawer.box_sampler(box.pattern)
+        box_sampler = self.drawer.box_sampler(box.pattern)
         return place(box_sampler, box, w, self.sampler.rng)[0][:, earlier:]
 
     def step_within(
         self, y: Floats, given: Conditions, covariates: pd.DataFrame
     ) -> tuple[Floats, Floats]:
         """Take a step inside some ranges from these normals; return its log-weights too."""
-        box, earlier = self.box(given, covariates), self.model.copula_spec.dim - y.shape[1]
-        box_sampler = self.sampler.drawer.box_sampler(box.pattern)
+        box, earlier = self.box(given, covariates), self.spec.dim - y.shape[1]
+        box_sampler = self.drawer.box_sampler(box.pattern)
         weights, u = arrived(box_sampler, box, np.pad(y, ((0, 0), (earlier, 0))))
         return self._arrive(u[:, earlier:], given), weights
 
@@ -101,35 +104,40 @@ class PathSimulator:
 
     def limits(self, given: Conditions, earlier: State = ()) -> Intervals:
         """Return the log-odds of values and ranges, for each of the copula's variables."""
-        first = (dim := self.model.copula_spec.dim) - len(self.margins)
+        first = (dim := self.spec.dim) - len(self.margins)
         found = {j: Intervals(*log_odds([np.atleast_1d(u)] * 2)) for j, u in enumerate(earlier)}
         found |= {first + j: self.margins[j].cell(x) for j, x in given.values.items()}
         found |= {first + j: self.margins[j].event(own) for j, own in given.ranges.items()}
         return limits_of(found, dim)
 
-    def integrand(
-        self, ends: Intervals, theta: Floats, spec: CopulaSpec | None = None
-    ) -> Integrand:
+    def integrand(self, ends: Intervals, theta: Floats) -> Integrand:
         """Return what gives the copula's mean density over rows of `limits`, under one draw."""
-        spec = spec or self.model.copula_spec
-        whole = self.model.margins.stepped if self.model.rows.whole_steps else []
+        spec, whole = self.spec, self._whole
         hidden = np.where(np.isin(range(spec.dim), whole), ends.whole, ~ends.exact)
-        steps = {j: self.margins[j].steps for j in whole if hidden[:, j].any()}
-        return Integrand(spec, ends, open_cells(spec, ends, hidden), steps, theta)
+        return Integrand.over(spec, ends, hidden, theta, whole, lambda j: self.margins[j].steps)
 
     @cached_property
     def _fitted(self) -> Sequence[PredictiveMargin]:
-        return () if self._start_fitted is None else self._start_fitted()
+        return self._start_fitted()
 
     def observe(self, row: Floats) -> None:
         """Move every path on by a row that really happened."""
         u = []
-        if not self.dependence.static:
+        if self._state:
             pairs = zip(self._fitted or self.margins, row, strict=True)
             u = [_middle(margin, np.array([x])) for margin, x in pairs]
             for margin, x in zip(self._fitted, row, strict=False):
                 margin.observe(x)
         self._move(row, u)
+
+    def replayed(self, w: Floats, rows: Floats, covariates: pd.DataFrame) -> Iterator[Floats]:
+        """Yield a forecast of each real row from the same uniforms, and only then move past it."""
+        shocks = None
+        for row in rows:
+            if shocks is None or self._state:  # or else only the margins' state changes
+                shocks = self.shocks(self.levels(w, Conditions(), covariates))
+            yield self.values(shocks)
+            self.observe(row)
 
     def _move(self, x: Any, u: Any) -> None:
         for margin, column in zip(self.margins, x, strict=True):

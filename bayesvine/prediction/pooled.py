@@ -73,7 +73,7 @@ def _positions(one: ModelDraws, pair: tuple[Hashable, Hashable]) -> list[int]:
 
 
 def _quantiles(one: ModelDraws, pair: tuple[Hashable, Hashable], u: Floats) -> Floats:
-    margins = one.margins_under(None)
+    margins = one.law(None).margins
     own = (margins[k % len(margins)] for k in _positions(one, pair))
     return np.column_stack([m.value(m.shock(x)) for m, x in zip(own, u.T, strict=True)])
 

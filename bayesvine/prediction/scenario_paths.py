@@ -14,8 +14,8 @@ from ..support.arrays import Floats
 from ..support.checks import check_count
 from ..tables.conditions import Conditions, Given
 from ..tables.schema import Schema
-from .model_draws import Draw, Draws, ModelDraws
-from .path_simulator import PathSimulator
+from .joint_law import Draw, Simulator
+from .model_draws import Draws, ModelDraws
 
 
 class Scenario(NamedTuple):
@@ -53,8 +53,8 @@ class ScenarioPaths:
         self.component, self.scenario, self.threads = component, scenario, threads
         self.horizon = horizon = scenario.horizon
         self.columns, self._seed = component.columns, draw_seed(rng)
-        dependence = component.model.dependence
-        self._covariates = dependence.future(scenario.covariates, horizon, np.arange(horizon))
+        known = component.model.covariates
+        self._covariates = known.future(scenario.covariates, horizon, np.arange(horizon))
         self._given = scenario.given.ordered_as(self.columns)
         self._placed: dict[int, Floats] = {}
 
@@ -66,9 +66,9 @@ class ScenarioPaths:
     def _reference(self) -> Draw:
         return self.component.reference(self._given.step(0))
 
-    def _simulator(self, draw: Draw, rng: np.random.Generator) -> PathSimulator:
+    def _simulator(self, draw: Draw, rng: np.random.Generator) -> Simulator:
         own = self._reference if draw is None else draw
-        return self.component.simulator_under(own, rng, self.threads)
+        return self.component.law(own).simulator(rng, self.threads)
 
     def _rng(self, *labels: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *labels])

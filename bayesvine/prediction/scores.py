@@ -1,10 +1,12 @@
 """Score new rows under a fit."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..support.arrays import Floats
 from ..support.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
@@ -44,11 +46,15 @@ def log_scores(
     def rows(one: ModelDraws) -> NewRows:
         model = one.model
         if (key := (model.margins, model.dependence, id(model.appended_rows))) not in readers:
-            readers[key] = NewRows(one, table, censored, covariates)
+            readers[key] = NewRows(model, one.law(None).margins, table, censored, covariates)
         return readers[key]
 
+    def densities(one: ModelDraws, draws: np.ndarray) -> Iterator[Floats]:
+        laws = map(one.law, draws.tolist())
+        return one.law(None).log_densities(laws, rows(one), part == "full")
+
     used = mixture.thinned(FEW) if rows(mixture.top_component).integrated else mixture
-    scores = used.log_mean(lambda one, draws: rows(one).scores(one, draws, part == "full"))
+    scores = used.log_mean(densities)
     index = table.index
     if (impossible := np.flatnonzero(np.isneginf(scores))).size:
         label = impossible[0] if index is None else row_label(index[impossible[0]])

@@ -8,18 +8,13 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ..likelihood.model_spec import ModelSpec
-from ..multivariate.cells.integral import Integral
-from ..multivariate.conditional.box_samplers import spread
-from ..multivariate.conditional.boxes import log_mass
 from ..multivariate.conditional.hmc import one_pilot
 from ..multivariate.copula import rebuilt
 from ..multivariate.spec import CopulaSpec
-from ..numerics.intervals import Intervals
 from ..numerics.random import apportioned
 from ..numerics.ranks import distinct_rows
 from ..support.arrays import Floats
@@ -30,7 +25,6 @@ from .fit_mixture import FEW, FitMixture
 from .model_draws import ModelDraws
 from .scenario_paths import Scenario
 
-_ROUGH = 0.1  # the fineness of the integrals that weigh the members
 _INTEGRATED = 8  # members, where every row of the data may need an integral
 
 
@@ -61,7 +55,7 @@ class VineMixture(FitMixture):
 
     @property
     def affordable(self) -> FitMixture:
-        hidden = len(self.columns) > 2 and self.top_component.model.margins.hidden.any()
+        hidden = len(self.columns) > 2 and self.model.data.hidden.any()
         return self.thinned(_INTEGRATED) if hidden else self
 
     @property
@@ -72,7 +66,7 @@ class VineMixture(FitMixture):
 
     def elpd(self) -> Floats:
         """Estimate each row's leave-one-out log-density by WAIC within each structure."""
-        total, weights = np.array(-np.inf), self.top_component.model.case_weights
+        total, weights = np.array(-np.inf), self.model.case_weights
         for _, group in groupby(self.affordable.weighted, _trees):
             members, shares = zip(*group, strict=True)
             terms = np.array([one.model.pointwise(row) for one in members for row in one.values])
@@ -82,7 +76,7 @@ class VineMixture(FitMixture):
         return total * weights
 
     def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
-        given, model = given.ordered_as(self.columns), self.top_component.model
+        given, model = given.ordered_as(self.columns), self.model
         past, known = model.copula_spec.dim - len(self.columns), given.values
         if not given or past + len(given.names) == 1 or not all(map(len, known.values())):
             return self, self.probabilities  # one variable has the same margin under all
@@ -92,24 +86,7 @@ class VineMixture(FitMixture):
         exact = all(one.model.copula_spec.starts_with(columns) for one in self.components)
         few = self if exact else self.thinned(FEW)
         first, inverse = distinct_rows(np.column_stack(list(known.values())))
-        simulator, terms = self.top_component.simulator_under(None, np.random.default_rng(0), 1), []
-        ends = spread(
-            simulator.limits(given.take(first), simulator.state),
-            (len(first), past + len(self.columns)),
-        )
-        if past:  # a last row holds it alone
-            alone = simulator.limits(Conditions(), simulator.state)
-            ends = Intervals(
-                np.vstack([ends.lower, alone.lower]), np.vstack([ends.upper, alone.upper])
-            )
-        with working("Weighing the vines by the given values", len(few.components)) as advance:
-            for one in few.components:
-                theta = one.copula.parameters
-                integrand = simulator.integrand(ends, theta, one.model.copula_spec)
-                terms.append(Integral(integrand, True, _ROUGH).pointwise(ends, theta))
-                advance()
-        found = np.array(terms)[:, :-1] - np.array(terms)[:, -1:] if past else np.array(terms)
-        probabilities = special.softmax(found.T + np.log(few.probabilities), axis=1)
+        probabilities = _reweighed(few, given.take(first), "values")
         return few, probabilities[0] if len(first) == 1 else probabilities[inverse]
 
     def _within(self, given: Conditions) -> tuple[FitMixture, Floats]:
@@ -119,19 +96,22 @@ class VineMixture(FitMixture):
                 "With a range, an average of vines takes one value for each other given column. "
                 "Call it once for each."
             )
-        few, rng, logs = self.thinned(FEW), np.random.default_rng(0), []
-        given = given.take([0])
-        margins = self.top_component.margins_under(None)
+        few, margins = self.thinned(FEW), self.top_component.law(None).margins
         # A range that only some draws allow says nothing of the vines at their centres.
         ranges = {j: own for j, own in given.ranges.items() if margins[j].allows(own).all()}
-        with working("Weighing the vines by the given ranges", len(few.components)) as advance:
-            for one in few.components:
-                simulator, held = one.simulator_under(None, rng, 1), replace(given, ranges=ranges)
-                whole, past = (simulator.box(own, pd.DataFrame()) for own in (held, Conditions()))
-                box_sampler = simulator.sampler.drawer.box_sampler
-                logs.append(log_mass(box_sampler, whole, rng) - log_mass(box_sampler, past, rng))
-                advance()
-        return few, special.softmax(logs + np.log(few.probabilities))
+        if not (held := replace(given.take([0]), ranges=ranges)):
+            return few, few.probabilities.copy()
+        return few, _reweighed(few, held, "ranges")[0]
+
+
+def _reweighed(mixture: FitMixture, given: Conditions, what: str) -> Floats:
+    """Return the members' probabilities after each row of what is given."""
+    rng, terms = np.random.default_rng(0), []
+    with working(f"Weighing the vines by the given {what}", len(mixture.components)) as advance:
+        for one in mixture.components:
+            terms.append(one.law(None).log_evidence(given, rng))
+            advance()
+    return special.softmax(np.transpose(terms) + np.log(mixture.probabilities), axis=1)
 
 
 class _Weighed(VineMixture):

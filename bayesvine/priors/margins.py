@@ -1,5 +1,6 @@
 """Margins inside a PyMC model, with weak priors on the scale of their columns."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def margin_parameters(margin: Marginal, prefix: str, label: Any) -> Tensor:
     if margin.known:
         return as_tensor(margin.values)
     priors, values = _Priors(prefix, label), margin.parameters
-    special = priors.garch(margin, values) if isinstance(margin, GarchMarginal) else {}
+    special = _constrained(margin, priors)
     return pt.stack(
         [
             special[name] if name in special else priors.single(parameter, values[name])
@@ -65,32 +66,41 @@ class _Priors:
         centre = {"alpha": min(value, 20.0), "omega": parameter.unit}.get(name, value)
         return self.add(name, LogNormal, np.log(centre), 1.5, start=centre)
 
-    def garch(self, margin: GarchMarginal, values: dict[str, float]) -> dict[str, Tensor]:
-        """Keep it stationary, by priors on the variance's persistence and on how that is shared."""
-        news = values["alpha"] + 0.5 * values.get("gamma", 0.0)
-        total = float(np.clip(news + values["beta"], 0.3, 0.98))
-        persistence = self.add("persistence", Beta, 5, 1, start=total)
-        start, meaning = float(np.clip(news / total, 0.02, 0.9)), "; the share of it that is news"
-        share = self.add("news", Beta, 1.5, 5, start=start, meaning=meaning)
-        found = {"alpha": persistence * share, "beta": persistence * (1 - share)}
-        if margin.kind.asymmetric:
-            falls = self.add("falls", Beta, 1, 1, start=0.5, meaning="; the share of falls in that")
-            found |= {
-                "alpha": found["alpha"] * 2 * (1 - falls),
-                "gamma": found["alpha"] * (4 * falls - 2),
-            }
-        if margin.kind.lags > 1:
-            starts = np.clip(to_partial(margin.values[margin.indices["ar"]]), -0.9, 0.9)
-            partials = [
-                self.add(
-                    f"partial{k}",
-                    Uniform,
-                    -1,
-                    1,
-                    start=r,
-                    meaning=f"; the partial autocorrelation at lag {k}",
-                )
-                for k, r in enumerate(starts, 1)
-            ]
-            found |= {f"ar{k}": weight for k, weight in enumerate(from_partial(partials), 1)}
-        return found
+
+@singledispatch
+def _constrained(margin: Marginal, priors: _Priors) -> dict[str, Tensor]:
+    """Add the priors of parameters that constrain each other, and return those by name."""
+    return {}
+
+
+@_constrained.register
+def _stationary(margin: GarchMarginal, priors: _Priors) -> dict[str, Tensor]:
+    """Keep it stationary, by priors on the variance's persistence and on how that is shared."""
+    values = margin.parameters
+    news = values["alpha"] + 0.5 * values.get("gamma", 0.0)
+    total = float(np.clip(news + values["beta"], 0.3, 0.98))
+    persistence = priors.add("persistence", Beta, 5, 1, start=total)
+    start, meaning = float(np.clip(news / total, 0.02, 0.9)), "; the share of it that is news"
+    share = priors.add("news", Beta, 1.5, 5, start=start, meaning=meaning)
+    found = {"alpha": persistence * share, "beta": persistence * (1 - share)}
+    if margin.kind.asymmetric:
+        falls = priors.add("falls", Beta, 1, 1, start=0.5, meaning="; the share of falls in that")
+        found |= {
+            "alpha": found["alpha"] * 2 * (1 - falls),
+            "gamma": found["alpha"] * (4 * falls - 2),
+        }
+    if margin.kind.lags > 1:
+        starts = np.clip(to_partial(margin.values[margin.indices["ar"]]), -0.9, 0.9)
+        partials = [
+            priors.add(
+                f"partial{k}",
+                Uniform,
+                -1,
+                1,
+                start=r,
+                meaning=f"; the partial autocorrelation at lag {k}",
+            )
+            for k, r in enumerate(starts, 1)
+        ]
+        found |= {f"ar{k}": weight for k, weight in enumerate(from_partial(partials), 1)}
+    return found

@@ -9,6 +9,7 @@ from ..fits.fit import Fit, mixture_of
 from ..plot.risk import draw_loss
 from ..plot.style import axes
 from ..risk import Forecast
+from ..risk.forecasting import context_of
 from ..support.display import counted
 from ..vines.vine import Vine
 from . import wording
@@ -25,7 +26,8 @@ def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
     beyond = f"If it does, it loses {amounts.both(es)} on average."
     if np.isinf(es):
         beyond = "The loss beyond that has no mean: the expected shortfall is infinite."
-    stress = f", in a stress scenario for {wording.series(forecast._given)}" * bool(forecast._given)
+    given = context_of(forecast).given
+    stress = f", in a stress scenario for {wording.series(given)}" * bool(given)
     return [
         f"Over {Calendar.of(fit).ahead(forecast.horizon)}{stress}, there is a "
         f"{level(1 - highest)} chance that the portfolio loses more than {amounts.both(var)}. "
@@ -38,7 +40,7 @@ def scope(fit: Fit) -> str:
     """Say what a model covers."""
     mixture = mixture_of(fit)
     said = f"The model covers {wording.series(mixture.columns)}."
-    if (later := mixture.top_component.model.appended_rows) is not None:
+    if (later := mixture.model.appended_rows) is not None:
         said += f" It has been moved past {counted(len(later.values), 'later row')}."
     if isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
@@ -108,7 +110,11 @@ def _positions(forecast: Forecast, amounts: Amounts) -> list[str]:
     parts = forecast.contributions
     parts = parts[highest] if isinstance(parts, pd.DataFrame) else parts
     total = parts.sum() if np.isfinite(parts).all() and parts.sum() > 0 else np.nan
-    held = [one for one in zip(parts.index, forecast._exposures, parts, strict=True) if one[1]]
+    held = [
+        one
+        for one in zip(parts.index, context_of(forecast).exposures, parts, strict=True)
+        if one[1]
+    ]
     rows = [
         [name, percent(size / amounts.base) if amounts.base else plain(size), amounts.share(part)]
         + [amounts.money(part)] * money

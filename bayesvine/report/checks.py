@@ -9,6 +9,7 @@ from ..fits.fit import Fit, data_warnings_of
 from ..fits.posterior import Posterior, run_of
 from ..gof.holdout import OURS, HeldOut
 from ..risk import Forecast
+from ..risk.forecasting import context_of
 from .markup import element, holding
 from .wording import level, percent, series, warnings_of
 
@@ -53,7 +54,7 @@ def run_checks(
     """Check the last of some fits, and return those with warnings first."""
     data = [text for one in fits for text in data_warnings_of(one)]
     own = [text for one in fits for text in one.warnings if text not in data]
-    risky = list(forecast._warnings if forecast else ())
+    risky = list(context_of(forecast).warnings if forecast else ())
     checks = [
         _listed(
             "Data",

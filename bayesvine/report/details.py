@@ -75,7 +75,7 @@ def _average(fit: Fit) -> list[str]:
 
 
 def _dependence(fit: Fit) -> list[str]:
-    copula, dependence = fit.copula, mixture_of(fit).top_component.model.dependence
+    copula, dependence = fit.copula, mixture_of(fit).model.dependence
     parts = [paragraph(f"{blocks_of(copula)[0]}.")]
     if isinstance(copula, Vine) and copula.pairs:
         linked = {e: pair for e, pair in copula.pairs.items() if pair.family != "independence"}
@@ -93,7 +93,7 @@ def _dependence(fit: Fit) -> list[str]:
         parts.append(picture(lambda: plot.nested(copula), "The nests of the copula."))
     caption = "The data against the model. About 1 dot in 100 should lie outside the outer line."
     parts += [picture(lambda: plot.pairs(fit), caption), *map(paragraph, dependence.notes())]
-    if not (dependence.static or isinstance(fit, Average)) and dependence.moving_edges():
+    if dependence.is_recursive and dependence.moving_edges() and not isinstance(fit, Average):
         parts.append(picture(lambda: plot.edge_tau(fit), "Kendall's tau through time."))
     return parts
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..fits.average import Average
 from ..fits.fit import Fit, mixture_of
 from ..risk import Forecast
+from ..risk.forecasting import context_of
 from ..support.arrays import Floats
 from ..tables.dates import dates_of
 from ..vines.edge import Edge
@@ -157,7 +158,7 @@ class Calendar:
     def of(cls, fit: Fit) -> "Calendar":
         """Read it from the rows' labels."""
         mixture = mixture_of(fit)
-        labels = mixture.data.index, mixture.top_component.model.seen.index
+        labels = mixture.table.index, mixture.model.seen.index
         dates, seen = (x if isinstance(x, pd.DatetimeIndex) else dates_of(x) for x in labels)
         if dates is None or dates.notna().sum() < 2:
             return cls(None, None, None, "step")
@@ -216,11 +217,14 @@ class Amounts:
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, value: float | None, currency: str) -> "Amounts":
         """Tell weights that are shares from those that are money."""
-        values, linear = mixture_of(fit).data.values, forecast._returns == "linear"
+        values, linear = mixture_of(fit).table.values, context_of(forecast).returns == "linear"
         check_value(value, values if linear else None)
         if linear and not _are_returns(values):
             return cls()
-        net, gross = sum(forecast._exposures), sum(map(abs, forecast._exposures))
+        net, gross = (
+            sum(context_of(forecast).exposures),
+            sum(map(abs, context_of(forecast).exposures)),
+        )
         shares = abs(net - 1) < 0.02 or gross <= (2 if value is None else 10)
         hedged = net < 0.1 * gross
         base = 1.0 if shares else value or (gross if hedged else net)

@@ -11,6 +11,7 @@ from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, mixture_of
 from ..gof.holdout import held_out
 from ..risk import Forecast
+from ..risk.forecasting import context_of
 from ..storage.files import PathLike, write_text
 from ..support.filters import keeping_filters
 from . import answer, checks
@@ -76,7 +77,7 @@ def write_report(
         top = [element("p", said, "answer"), answer.tiles(forecast, amounts)]
         top.append(element("p", f"{basis} {answer.scope(fit)}", "aside"))
         risk = [section("Risk", answer.risk(forecast, amounts))]
-        seed = forecast._seed if seed is None else seed
+        seed = context_of(forecast).seed if seed is None else seed
     own = held_out(fit) if scores is True else None
     found = checks.run_checks(list(named.values()), forecast, notes, own)
     parts = [

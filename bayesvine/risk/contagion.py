@@ -11,7 +11,7 @@ from ..numerics.random import Seed, draw_seed
 from ..prediction.fit_mixture import equal_tails
 from ..support.checks import check_choice, check_fraction
 from ..tables.events import Range
-from .forecasting import forecast
+from .forecasting import context_of, forecast
 from .tails import read_levels
 
 
@@ -79,8 +79,9 @@ def covar(
         forecast(fit, weights, given={asset: Range(q[0], q[1], True)}, **options) for q in states
     )
     table = pd.DataFrame({"value": [bad.var, usual.var, bad.var - usual.var]}, _ROWS)
-    if bad._var_draws is not None and usual._var_draws is not None:
-        draws = np.hstack([bad._var_draws, usual._var_draws, bad._var_draws - usual._var_draws])
+    stressed, calm = context_of(bad).var_draws, context_of(usual).var_draws
+    if stressed is not None and calm is not None:
+        draws = np.hstack([stressed, calm, stressed - calm])
         table["lower"], table["upper"] = equal_tails(draws, bad.prob)
     return table.assign(
         mc_error=[bad.var_error, usual.var_error, np.hypot(bad.var_error, usual.var_error)]

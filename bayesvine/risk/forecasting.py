@@ -1,7 +1,7 @@
 """Value at risk and expected shortfall over the next steps."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,17 @@ from .units import read_returns
 from .weights import read_weights
 
 _BATCHES = 20  # whose spread gives the Monte Carlo error
+
+
+class ForecastContext(NamedTuple):
+    """How a forecast was made, for the reports and the pictures of it."""
+
+    returns: str = "linear"
+    exposures: tuple[float, ...] = ()
+    seed: int | None = None
+    given: tuple[Any, ...] = ()  # the columns of a stress scenario
+    warnings: tuple[str, ...] = ()
+    var_draws: Floats | None = None  # a row for each posterior draw
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,12 +78,7 @@ class Forecast(Displayed):
     contributions: Any
     losses: Floats
     prob: float
-    _returns: str = "linear"
-    _exposures: tuple[float, ...] = ()
-    _seed: int | None = None
-    _given: tuple[Any, ...] = ()  # the columns of a stress scenario
-    _warnings: tuple[str, ...] = ()
-    _var_draws: Floats | None = None  # a row for each posterior draw
+    _context: ForecastContext = ForecastContext()  # noqa: RUF009 - it is immutable
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each level and measure: ``value``, any interval, and ``mc_error``."""
@@ -97,8 +103,13 @@ class Forecast(Displayed):
             self.summary(),
             "Contributions to ES",
             parts,
-            *(f"Warning: {text}" for text in self._warnings),
+            *(f"Warning: {text}" for text in self._context.warnings),
         ]
+
+
+def context_of(forecast: Forecast) -> ForecastContext:
+    """Return how a forecast was made."""
+    return forecast._context
 
 
 @keeping_filters
@@ -182,7 +193,7 @@ def forecast(
     mixture = mixture_of(fit)
     columns, scenario = mixture.columns, Scenario.read(mixture.schema, horizon, given, covariates)
     exposures = _exposures(weights, holdings, prices, mixture.schema)
-    kind = read_returns(returns, mixture.data, exposures, holdings is not None)
+    kind = read_returns(returns, mixture.table, exposures, holdings is not None)
     check_fraction(prob, "prob")
     tail, draws = 1 - levels.max(), check_count(draws, "draws")
     n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", _BATCHES)
@@ -241,12 +252,14 @@ def forecast(
         contributions=shares.iloc[:, 0] if single else shares,
         losses=losses,
         prob=prob,
-        _returns=kind,
-        _exposures=tuple(exposures.tolist()),
-        _seed=int(seed) if isinstance(seed, int | np.integer) else None,
-        _given=scenario.given.names,
-        _warnings=tuple(warnings),
-        _var_draws=np.concatenate(each)[:, 0] if each else None,
+        _context=ForecastContext(
+            returns=kind,
+            exposures=tuple(exposures.tolist()),
+            seed=int(seed) if isinstance(seed, int | np.integer) else None,
+            given=scenario.given.names,
+            warnings=tuple(warnings),
+            var_draws=np.concatenate(each)[:, 0] if each else None,
+        ),
     )
 
 

@@ -122,7 +122,7 @@ def min_es_portfolio(
     rng = np.random.default_rng(seed)
     levels = read_levels(check_fraction(level, "level"))
     mixture = mixture_of(fit) if isinstance(fit, Fit) else None
-    data = Table.read(fit).finite() if mixture is None else mixture.data
+    data = Table.read(fit).finite() if mixture is None else mixture.table
     columns, box = data.columns, _box(bounds, long_only, Schema.of(data))
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
         raise ValueError(

@@ -71,7 +71,7 @@ class TailIndex:
         given, free = scenario.given.ordered_as(component.columns), np.ones(len(exposures))
         free[[j for j, x in given.values.items() if len(x) >= scenario.horizon]] = 0
         free[[j for j, own in given.ranges.items() if scenario.horizon == 1 and _pins(own)]] = 0
-        tails = component.tails(scenario.horizon, draws)
+        tails = component.drawn.tails(scenario.horizon, draws)
         found = cls.of_tails(tails, component.columns, exposures * free, returns)
         shapes = np.broadcast_to(found.shapes, (len(draws), len(exposures)))
         return replace(

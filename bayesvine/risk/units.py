@@ -20,7 +20,7 @@ def read_returns(
 ) -> str:
     """Return the kind of returns, and warn if the size of the data says otherwise."""
     kind = check_choice(returns or ("log" if holdings else "linear"), "returns", RETURNS)
-    if (kind == "linear" and not holdings) or not exposures.any():
+    if (kind == "linear" and not holdings) or not exposures.any() or not len(data.values):
         return kind
     held = data.values[:, exposures != 0]
     sizes = np.nanquantile(np.abs(held), 0.8, axis=0) / 1.28  # a normal's sd; outliers aside

@@ -100,6 +100,5 @@ def read_groups(content: bytes) -> dict[str, xr.Dataset]:
         if size > 4 * len(content) + 2**20:  # nothing is compressed
             raise ValueError("its arrays are too large for a file of its size")
     return {
-        name: xr.load_dataset(io.BytesIO(content), group=name, engine="h5netcdf")
-        for name in names
+        name: xr.load_dataset(io.BytesIO(content), group=name, engine="h5netcdf") for name in names
     }

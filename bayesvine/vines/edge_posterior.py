@@ -22,6 +22,7 @@ from ..bivariate.fitting import fit_pair
 from ..bivariate.rotation import Rotated
 from ..bivariate.sample import Sample
 from ..compiler.totals import totals
+from ..numerics.importance import effective_size, log_total, shares_of
 from ..numerics.random import uniforms
 from ..support.arrays import Floats
 from .tabulated_priors import EdgePrior, coordinates_of, parameters_at
@@ -64,18 +65,17 @@ class Particles:
     @cached_property
     def log_evidence(self) -> float:
         """The logarithm of the weights' sum."""
-        top = self.log_weights.max(initial=-np.inf)
-        return float(top + np.log(np.exp(self.log_weights - top).sum()) if top > -np.inf else top)
+        return log_total(self.log_weights)
 
     @cached_property
     def probabilities(self) -> Floats:
         """The weights as shares."""
-        return _shares(self.log_weights)
+        return shares_of(self.log_weights)
 
     @property
     def effective(self) -> float:
         """The effective sample size, among the copulas that have parameters."""
-        return _effective(self.log_weights[self.coordinates[:, 0] != 0])
+        return effective_size(self.log_weights[self.coordinates[:, 0] != 0])
 
 
 class _Points(NamedTuple):
@@ -274,9 +274,9 @@ class EdgeSampler:
             if settled and size == count:
                 break
             power = 1.0  # flatter weights, where too few points would decide the moments
-            while power > 1e-9 and _effective(power * found.log_weights) < 2 + len(priors):
+            while power > 1e-9 and effective_size(power * found.log_weights) < 2 + len(priors):
                 power *= 0.5
-            shares = _shares(power * found.log_weights)
+            shares = shares_of(power * found.log_weights)
             centre = shares @ x
             spread = np.sqrt(shares @ (x - centre) ** 2 + 0.05 * spread**2)
             size = count if settled or turn >= _ROUNDS // 2 else size
@@ -286,18 +286,6 @@ class EdgeSampler:
 def _weighed(points: _Points, loglik: Floats) -> Particles:
     candidates = np.full(len(loglik), points.candidate)
     return Particles(candidates, points.coordinates, loglik, loglik + points.log_ratios)
-
-
-def _shares(log_weights: Floats) -> Floats:
-    if (top := log_weights.max(initial=-np.inf)) == -np.inf:
-        return np.zeros(len(log_weights))
-    weights = np.exp(log_weights - top)
-    return weights / weights.sum()
-
-
-def _effective(log_weights: Floats) -> float:
-    shares = _shares(log_weights)
-    return float(1 / (shares @ shares)) if shares.any() else 0.0
 
 
 @cache

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from itertools import product
 from typing import Any
-
-import numpy as np
 
 from ..bivariate.rotation import Rotated
 from ..compiler.circuit import Circuit, Wire
@@ -16,25 +12,15 @@ from ..compiler.scales import Signal
 from ..multivariate.spec import CopulaSpec
 from ..storage.documents import write_name
 from ..support.arrays import Floats
-from ..support.checks import check_count
 from ..tables.frames import (
-    Table,
-    TableLike,
     Variables,
-    check_aligned,
     check_variables,
     listed,
-    windows,
 )
-from ..tables.observations import check_time_order
 from .edge import Edge
-from .selection.select import PAIR_OPTIONS, chooser, select
-from .sequential_fit import SequentialFit, report_failures
 from .spec import VineSpec
-from .structure import Structure, skeleton_of, starting_with, tree_count
-from .vine import Vine, vine_spec
-
-_OPTIONS = [name for name in inspect.signature(select).parameters if name[0] != "_"][1:]
+from .structure import Structure, skeleton_of
+from .vine import Vine
 
 
 def lagged_names(series: Sequence[Hashable], lags: int) -> Variables:
@@ -122,85 +108,6 @@ class MarkovVine(Vine):
     def series(self) -> list[Hashable]:
         """The names of the series."""
         return list(self._series)
-
-
-def select_markov(
-    u: TableLike, lags: int = 1, stationary: bool = False, **options: Any
-) -> MarkovVine:
-    """Choose and estimate a vine over a time series and its lags.
-
-    Parameters
-    ----------
-    u : DataFrame or array
-        Copula data, oldest row first.
-    lags : int
-        How many earlier rows the vine spans.
-    stationary : bool
-        Whether pair copulas are shared across time. The vine chosen for one row is then repeated,
-        and joined through the series that depends most on its own past.
-    **options
-        Passed to `select`.
-
-    Returns
-    -------
-    MarkovVine
-
-    References
-    ----------
-    Nagler, T., Krüger, D. and Min, A. (2022). Stationary vine copula models for multivariate time
-    series. Journal of Econometrics 227, 305-324.
-    """
-    table = Table.read(u).uniform()
-    check_time_order(table)
-    series, lags = table.columns, check_count(lags, "lags", least=1)
-    if len(table.values) <= lags:
-        raise ValueError(f"Too few rows: {len(table.values)} for {lags} lags. Pass more data.")
-    names, rows = lagged_names(series, lags), windows(table.values, lags)
-    if unknown := [name for name in options if name not in _OPTIONS]:
-        raise TypeError(f"A Markov vine takes no {listed(unknown)}. See select for its options.")
-    weights: Any = options.get("weights")
-    if np.shape(weights) == (len(table.values),):
-        check_aligned(weights, table.index, "The weights'")
-        options["weights"] = np.asarray(weights)[lags:]  # a window has its newest row's weight
-    if not stationary:
-        vine = select(Table(rows, names), first=names[: -len(series)], **options)
-        return MarkovVine(vine.structure, vine.pairs, series)
-    if weights is not None or options.get("truncation") == "auto":
-        raise ValueError("A stationary vine takes neither weights nor truncation='auto'.")
-    trees, d = tree_count(len(names), options.pop("truncation", None)), len(series)
-    within: Sequence[Edge] = ()
-    if d > 1:
-        within = select(Table(table.values, tuple(range(d))), **options).structure.edges
-    sequential = SequentialFit(Table(rows, names), np.ones(len(rows)), 1)
-    structure = repeated_structure(sequential, within, d).truncate(trees)
-    chosen = {name: options[name] for name in PAIR_OPTIONS if name in options}
-    choose = chooser(chosen.pop("families", None), **chosen)
-    blank = vine_spec(MarkovVine(structure, "independence", series, stationary=True))
-    sequential = SequentialFit(Table(rows, names), np.ones(len(rows)), options.get("threads"))
-    fitted = blank.grow(sequential, lambda edge, sample: choose(sample, edge.tree))
-    report_failures(fitted)
-    return MarkovVine(structure, [f.pair for f in fitted.values()], series, stationary=True)
-
-
-def repeated_structure(sequential: SequentialFit, edges: Sequence[Edge], d: int) -> Structure:
-    """Repeat a vine on the series' positions at each time, and join the times.
-
-    This is the construction of Nagler, Krueger and Min.
-    """
-    names, lags = sequential.variables, len(sequential.variables) // d - 1
-    memory = [
-        abs(sequential.sample(Edge((names[-2 * d + j], names[-d + j]))).tau) for j in range(d)
-    ]
-    order: list[Any] = [0]
-    if d > 1:
-        order = skeleton_of(Structure(edges, d)).sampling_order([int(np.argmax(memory))]) or []
-    at = [[names[t * d + j] for j in order] for t in range(lags + 1)]
-    found = [Edge(names[t * d + j] for j in edge) for t in range(lags + 1) for edge in edges]  # type: ignore[operator]
-    for early, late, a, b in product(range(lags + 1), range(lags + 1), range(d), range(d)):
-        if early < late:
-            between = [name for row in at[early + 1 : late] for name in row]
-            found.append(Edge((at[early][a], at[late][b], *at[early][:a], *between, *at[late][:b])))
-    return starting_with(Structure(found, names), names[:-d])
 
 
 def _newest(edge: Edge, structure: Structure, d: int) -> Edge:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -18,13 +18,15 @@ from ..compiler.program import Program
 from ..compiler.scales import Scale, Signal
 from ..multivariate.conditional import boxes
 from ..multivariate.conditional.box_samplers import BoxSampler, InTurn, Pattern
-from ..multivariate.spec import Columns, CopulaSpec
+from ..multivariate.spec import Columns, CopulaSpec, Drawer, Pair, Snap
 from ..numerics.random import Seed
+from ..numerics.ranks import medoid
 from ..support.arrays import Floats
 from ..tables.frames import Table
 from .edge import Edge
 from .sequential_fit import SequentialFit, report_warnings
 from .structure import Structure
+from .whole_steps import WholeSteps
 from .wiring import Wiring
 
 
@@ -33,6 +35,8 @@ class VineSpec(CopulaSpec):
 
     An edge takes its parameters from its entry in ``sharing``, which is by default itself.
     """
+
+    takes_steps = True
 
     def __init__(
         self, structure: Structure, families: Sequence[Rotated], sharing: Sequence[int] = ()
@@ -135,27 +139,87 @@ class VineSpec(CopulaSpec):
 
         return InTurn(program, pattern.drawn(list(map(self.variables.index, order))))
 
-    def refitted(self, u: Table) -> tuple[VineSpec, Floats]:
+    def refitted(
+        self, sequential: SequentialFit, fit: Callable[[Rotated, Edge, Sample], Fitted]
+    ) -> tuple[VineSpec, Floats]:
         """Estimate each edge in turn, with its own family."""
         families = dict(zip(self.structure.edges, self.wiring.rotated_families, strict=True))
-        sequential = SequentialFit(
-            replace(u, columns=self.variables), np.ones(len(u.values)), threads=1
-        )
-        found = self.grow(sequential, lambda edge, sample: fit_pair(families[edge], sample))
+        found = self.grow(sequential, lambda edge, sample: fit(families[edge], edge, sample))
         report_warnings(found)
         return self.with_pairs([fitted.pair for fitted in found.values()])
 
+    def estimated_on_cells(self, u: Table, theta: Floats) -> tuple[CopulaSpec, Floats]:
+        table, weights = replace(u, columns=self.variables), np.ones(len(u.values))
+        sequential = SequentialFit(table, weights, threads=1)
+        return self.refitted(sequential, lambda rotated, _, sample: fit_pair(rotated, sample))
+
     def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
-        spec, values = self.refitted(Table(u, self.variables))
+        spec, values = self.estimated_on_cells(Table(u, self.variables), theta)
         if spec is not self or self.likelihood is not self:
             return spec, values
         return self, max(values, theta, key=lambda x: self.logpdf_program()(u, x).sum())
 
     @property
-    def kernel_edges(self) -> list[str]:
-        return [
-            str(edge) for edge, rotated, _ in self.wiring.owned() if rotated.family.name == "kernel"
-        ]
+    def held(self) -> str:
+        edges = [str(edge) for edge, own, _ in self.wiring.owned() if own.family.unfitted]
+        return f"the kernel copula of {'; '.join(edges)}" if edges else ""
+
+    def reestimated(self, u: Table, theta: Floats, weights: Floats) -> CopulaSpec:
+        def estimate(rotated: Rotated, edge: Edge, sample: Sample) -> Fitted:
+            if (blank := rotated.family.unfitted) is None:
+                return Fitted(self.pair(self.skeleton.position(edge), theta))
+            return replace(fit_pair(Rotated(blank), sample), warning="")
+
+        kept = weights > 0
+        sequential = SequentialFit(u.take(kept), weights[kept], None, Scale.LOGIT)
+        return self.refitted(sequential, estimate)[0]
+
+    @property
+    def construction(self) -> Wiring:
+        return self.wiring
+
+    def by_whole_steps(self, latent: Drawer, stepped: Collection[int], snap: Snap) -> Drawer:
+        return WholeSteps(self, self.wiring, self.order_from, self.order_for, latent, stepped, snap)
+
+    def blanket(self, column: int) -> Columns:
+        name, edges = self.variables[column], self.structure.edges
+        if any(name in edge.given for edge in edges):
+            return super().blanket(column)
+        used = {v for k in self.wiring.dependent if name in edges[k] for v in edges[k]}
+        return frozenset(map(self.variables.index, used - {name}))
+
+    def around(self, pair: Pair) -> tuple[CopulaSpec, list[int] | slice]:
+        edges, wiring = self.structure.edges, self.wiring
+        if (top := next((set(e) for e in edges if set(e[:2]) == set(pair)), None)) is None:
+            return super().around(pair)
+        inside = [k for k, edge in enumerate(edges) if top.issuperset(edge)]
+        structure = Structure([edges[k] for k in inside], [v for v in self.variables if v in top])
+        part = VineSpec(structure, [wiring.rotated_families[k] for k in inside])
+        return part, [index for k in inside for index in wiring.parameters[k]]
+
+    def as_pair(self, theta: Floats) -> PairCopula | None:
+        return self.pair(0, theta) if self.closed_cdf else None
+
+    def centre(self, draws: Floats) -> Floats | None:
+        centre = draws.mean(axis=0)
+        for _, rotated, indices in self.wiring.owned():
+            family, own = rotated.family, draws[:, (columns := list(indices))]
+            if family.by_tau and any(shape.prior != "nu" for shape in family.shapes):
+                tau = family.tau_at(own)
+                centre[columns] = own[medoid(np.column_stack([own, tau, tau, tau]))]
+            elif columns:
+                low, middle, high = np.quantile(own, [0.25, 0.5, 0.75], axis=0)
+                mean = centre[columns]
+                centre[columns] = np.where((low <= mean) & (mean <= high), mean, middle)
+        return centre
+
+    def signed_pairs(self) -> dict[str, Pair]:
+        edges = (edge for edge, own, _ in self.wiring.owned() if own.family.signed)
+        return {str(edge): (edge.first, edge.second) for edge in edges}
+
+    def spikes(self, theta: Floats, rows: float) -> set[Hashable]:
+        edges = self.wiring.owned()
+        return {edge for edge, own, at in edges if own.family.spurious(theta[list(at)], rows)}
 
     @property
     def effective_parameters(self) -> float:

@@ -41,6 +41,12 @@ class Wiring:
             for k in self.owners
         ]
 
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The two columns that each edge joins."""
+        column = {name: j for j, name in enumerate(self.structure.variables)}
+        return [(column[edge.first], column[edge.second]) for edge in self.structure.edges]
+
     def sweep(
         self, circuit: Circuit, u: Sequence[Signal], own: Sequence[Reference] = ()
     ) -> tuple[list[list[Wire]], list[Signal]]:

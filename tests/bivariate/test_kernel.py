@@ -43,9 +43,9 @@ def test_very_strong_dependence_keeps_uniform_margins():
 
 
 @pytest.mark.parametrize("data", ["dax", "penguins"])
-def test_held_out_likelihood_is_as_good_as_tll(data, options):
+def test_held_out_likelihood_is_as_good_as_tll(data, request):
     u = (
-        options.getfixturevalue("dax").iloc[:, :6]
+        request.getfixturevalue("dax").iloc[:, :6]
         if data == "dax"
         else bv.pseudo_obs(bv.datasets.load("penguins").iloc[:, 2:6].dropna())
     )

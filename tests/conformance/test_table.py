@@ -49,7 +49,7 @@ def parts(marginal):
 def test_every_kind_of_fit_margin_and_dependence_has_a_row():
     cases = list(map(case_of, ROWS))
     components = [one for case in cases for one in case.components]
-    marginals = [m for one in components for m in (*one.marginals, *one.marginals_of(0))]
+    marginals = [m for one in components for m in (*one.marginals, *one.drawn.marginals_of(0))]
     assert kinds(Fit) <= {type(case.fit) for case in cases}
     assert kinds(Marginal) <= {kind for marginal in marginals for kind in parts(marginal)}
     assert kinds(Dependence) <= {type(one.model.dependence) for one in components}

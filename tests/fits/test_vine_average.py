@@ -99,7 +99,7 @@ def test_risk_has_intervals_like_the_posteriors(model, fit):
 
 
 def test_compare_takes_it(model, fit):
-    independent = bv.Model(mixture_of(fit).data, "independence", "garch").sample(50)
+    independent = bv.Model(mixture_of(fit).table, "independence", "garch").sample(50)
     table = bv.compare({"none": independent, "average": fit})
     assert table.index[0] == "average"
     assert 0 < table.loc["average", "loglik"] - table.loc["average", "elpd_loo"] < 25

@@ -103,6 +103,10 @@ class KernelFamily(Family):
         return self._freedom
 
     @property
+    def unfitted(self) -> KernelFamily:
+        return KernelFamily(self.method, self.bandwidth)
+
+    @property
     def mirrored(self) -> KernelFamily:
         other = copy.copy(self)
         other._transposed = not self._transposed

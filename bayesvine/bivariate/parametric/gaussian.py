@@ -20,6 +20,7 @@ class GaussianFamily(Family):
     """
 
     name = "gaussian"
+    elliptical = True
     parameters = (RHO,)
     scale = Scale.NORMAL
     rotations = (0,)

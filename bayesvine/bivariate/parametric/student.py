@@ -38,6 +38,7 @@ class StudentFamily(Family):
     """
 
     name = "student"
+    elliptical = True
     parameters = (RHO, NU)
     shapes = (Shape("nu", 4.0, prior="nu"),)
     scale = Scale.NORMAL

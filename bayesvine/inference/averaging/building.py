@@ -21,7 +21,7 @@ from ...support.messages import working
 from ...support.tasks import one_blas_thread
 from ...tables.frames import listed
 from ...vines.edge import Edge
-from ...vines.selection.options import Rules
+from ...vines.selection.options import SelectionOptions
 from .influence import Influences
 from .members import EdgePosterior, Members
 from .search import search
@@ -56,7 +56,7 @@ class AveragingOptions:
 
 
 def averaged(
-    model: ModelSpec, rules: Rules, options: AveragingOptions, rng: np.random.Generator
+    model: ModelSpec, rules: SelectionOptions, options: AveragingOptions, rng: np.random.Generator
 ) -> VineAverage:
     """Fit the mixture."""
     kept = model.case_weights > 0
@@ -141,10 +141,10 @@ def _first_trees(
 
 def _gaps(model: ModelSpec) -> list[str]:
     """Warn if the rows that an edge sees are no fair sample, because of what decides the gaps."""
-    missing, names = model.margins.cells.missing, model.data.columns
+    missing, names = model.data.cells.missing, model.columns
     if len(names) < 3 or not missing.any():
         return []
-    z, unfair = model.margins.scores(Scale.NORMAL), []
+    z, unfair = model.data.scores(Scale.NORMAL), []
     for j in np.flatnonzero(missing.mean(axis=0) > 0.05):
         seen = ~missing & missing[:, [j]]
         shift = _means(z, seen) - _means(z, ~missing & ~missing[:, [j]])

@@ -36,7 +36,7 @@ def search(
 ) -> tuple[list[FittedStructure], Floats]:
     """Grow up to ``count`` distinct structures; return them, and their stacking weights."""
     d, rules = len(structure_sampler.u.columns), structure_sampler.rules
-    count = 1 if isinstance(rules.structure, Structure) or d == 2 or not rules.trees else count
+    count = 1 if isinstance(rules.structure, Structure) or d == 2 or not rules.trees(d) else count
     found: dict[Structure, tuple[FittedStructure, TreePerturbation]] = {}
     shares, tried, starts = np.empty(0), set[frozenset[object]](), cycle(_STARTS)
 

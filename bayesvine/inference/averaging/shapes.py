@@ -27,9 +27,7 @@ class ShapeScorer(EdgeScorer):
 
     def __init__(self, rotated_families: Sequence[Rotated]) -> None:
         simple = [
-            f
-            for f in rotated_families
-            if len(f.family.parameters) == 1 or f.family.name == "student"
+            f for f in rotated_families if len(f.family.parameters) == 1 or f.family.elliptical
         ]
         self._rotated_families = list(dict.fromkeys([Rotated(get_family("gaussian")), *simple]))
 

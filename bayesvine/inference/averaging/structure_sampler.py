@@ -18,8 +18,8 @@ from ...support.arrays import Floats
 from ...tables.frames import Table
 from ...vines.edge import Edge
 from ...vines.edge_posterior import EdgeSampler, Particles
-from ...vines.markov import repeated_structure
-from ...vines.selection.options import Rules
+from ...vines.selection.markov import repeated_structure
+from ...vines.selection.options import SelectionOptions
 from ...vines.sequential_fit import EdgeScorer, SequentialFit
 from ...vines.structure import Structure
 from ...vines.tabulated_priors import parameters_at
@@ -76,11 +76,11 @@ class FittedStructure:
 
 @dataclass(eq=False)
 class StructureSampler:
-    """Grows vines on one table of copula data. A vine depends on nothing but its plan."""
+    """Grows vines on one table of copula data. A vine depends on nothing but its perturbation."""
 
     u: Table
     weights: Floats
-    rules: Rules
+    rules: SelectionOptions
     seed: int
     _fits: dict[Any, EdgeFit] = field(default_factory=dict)
     _first: dict[bool, dict[Edge, float]] = field(default_factory=dict)  # first trees' strengths
@@ -120,9 +120,11 @@ class StructureSampler:
             row = replace(self.u, values=self.u.values[:, -d:], columns=names[-d:])
             within = self._free(row, perturbation, lambda e, s: self._edge(e, s).centre, d - 1)[0]
             within = [Edge(map(row.columns.index, edge)) for edge in within]
-            structure = repeated_structure(self.sequential(), within, d).truncate(rules.trees)
+            structure = repeated_structure(self.sequential(), within, d).truncate(
+                rules.trees(len(names))
+            )
         else:
-            chosen, strengths = self._free(self.u, perturbation, fit, rules.trees)
+            chosen, strengths = self._free(self.u, perturbation, fit, rules.trees(len(names)))
             return FittedStructure(
                 rules.ordered(Structure(chosen, names)), edges, scores, strengths
             )
@@ -155,7 +157,7 @@ class StructureSampler:
             strengths = None if k else self._first.get(perturbation.by_shape)
             # Higher trees hold too little dependence for its shape to show.
             strengths = strengths or sequential.strengths(
-                self.rules.measure, scorer if k < 3 else EdgeScorer()
+                self.rules.tree_criterion, scorer if k < 3 else EdgeScorer()
             )
             self._first.setdefault(perturbation.by_shape, strengths)
             found += [strengths] * (k < LAYERS - 1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ...numerics.stacking import stacking_weights
 from ...support.arrays import Floats
 from ...vines.edge_posterior import EdgeSampler
 from ...vines.tabulated_priors import Pool, nu_of
@@ -70,12 +71,6 @@ def stacked(scores: Floats, weights: Floats) -> Floats:
 
     ``scores`` has a row for each structure, and ``weights`` an entry for each row of the data.
     """
-    density, shares = special.softmax(scores, axis=0), np.full(len(scores), 1 / len(scores))
     # Among structures that predict alike, the marginal likelihood prefers the simplest.
-    prior = _EVEN_ROWS * shares + _EVIDENT_ROWS * special.softmax(scores @ weights)
-    for _ in range(2000):
-        counts = shares * (density @ (weights / (shares @ density))) + prior
-        shares, previous = counts / counts.sum(), shares
-        if np.abs(shares - previous).max() < 1e-6:
-            break
-    return shares
+    prior = _EVEN_ROWS / len(scores) + _EVIDENT_ROWS * special.softmax(scores @ weights)
+    return stacking_weights(scores, weights, prior)

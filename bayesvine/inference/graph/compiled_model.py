@@ -24,7 +24,7 @@ from ...priors.translation import to_pymc
 from ...priors.vines import add_parameters
 from ...support.arrays import Floats
 from .objective import Density, Function, Likelihood, joined
-from .observation import Observation, latent_observation, observation_of
+from .observation import Observation, observation_of
 
 Prior: TypeAlias = Callable[[Any], Any] | Mapping[str, Any] | str | None
 
@@ -158,8 +158,8 @@ class CompiledModel:
 
     @cached_property
     def for_nuts(self) -> CompiledModel:
-        """This engine, or one of the same posterior that samples the hidden values too."""
-        if (observation := latent_observation(self.model)) is None:
+        """This model, or one of the same posterior that samples the hidden values too."""
+        if (observation := observation_of(self.model).latent()) is None:
             return self
         other = CompiledModel(self.model, self.prior)
         other.own = other.functions = Functions(observation, self.prior)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from functools import partial, singledispatch
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -17,13 +17,10 @@ from ...distributions.cell_specs import IntegratedSpec, LatentSpec
 from ...distributions.copula import copula_rows
 from ...distributions.joint import joint_rows
 from ...distributions.joint_spec import JointSpec
-from ...distributions.own_margins import margin_form
+from ...distributions.own_margins import on_tensors
 from ...distributions.tensor_margins import LawMargin, TensorMargin
-from ...likelihood.margins import JointMargins
+from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
-from ...likelihood.processes.dynamic.recursive import Recursive
-from ...likelihood.processes.varying import Varying
-from ...likelihood.rows import IntervalRows
 from ...margins.laws import LogOdds
 from ...numerics.intervals import OPEN, Intervals
 from ...ops.program import Tensor
@@ -45,6 +42,7 @@ class Observation(ABC):
     """
 
     shared: dict[str, Floats] = {}
+    fixed = True  # whether the cells' log-odds are constants
 
     def __init__(self, model: ModelSpec) -> None:
         self.model, self.spec = model, model.rows.spec
@@ -56,7 +54,7 @@ class Observation(ABC):
 
     def _attach(self, name: str, distribution: Callable[..., Any], observed: Tensor) -> Tensor:
         """Add ``distribution(name, ...)``; without a name that makes one outside the model."""
-        if (weights := self.model.given_weights) is None:
+        if (weights := self.model.data.weights) is None:
             variable = distribution(name, observed=observed, dims=_DIMS)
             return pm.logp(
                 variable, pm.modelcontext(None).rvs_to_values[variable], warn_rvs=False
@@ -66,13 +64,18 @@ class Observation(ABC):
         return pm.Potential(name, pm.Data("weights", weights) * terms).sum()
 
     def _joint_spec(self, margins: tuple[TensorMargin, ...]) -> JointSpec:
-        rows, own = self.model.rows, self.model.margins
-        if not isinstance(rows, IntervalRows):
+        if (integral := self.model.rows.integral) is None:
             return JointSpec(self.spec, margins)
-        fixed = not isinstance(own, JointMargins)
-        return IntegratedSpec(
-            self.spec, margins, cells=own.cells, integral=rows.integral, fixed=fixed
-        )
+        cells = self.model.data.cells
+        return IntegratedSpec(self.spec, margins, cells=cells, integral=integral, fixed=self.fixed)
+
+    def latent(self) -> Observation | None:
+        """Return the same model with its hidden values as variables, if NUTS is quicker so."""
+        model = self.model
+        return self._latent() if model.rows.quicker_latent and model.data.weights is None else None
+
+    def _latent(self) -> Observation:
+        return _LatentCells(self.model)
 
     def _joint(
         self,
@@ -99,10 +102,10 @@ class _Shared(Observation):
     def __init__(self, model: ModelSpec) -> None:
         super().__init__(model)
         z = np.ascontiguousarray(model.scores(Scale.LOGIT))
-        plain = all(m.name in ("ranks", "uniform") for m in model.margins.marginals)
+        plain = not any(marginal.deep_tails for marginal in model.margins.marginals)
         self.shared = {"u_data": special.expit(z)} if plain else {"x_data": z}
-        if model.given_weights is not None:
-            self.shared["weights"] = model.given_weights
+        if model.data.weights is not None:
+            self.shared["weights"] = model.data.weights
 
     def add(self, theta: Tensor) -> Tensor:
         name, values = next(iter(self.shared.items()))
@@ -116,7 +119,7 @@ class _Cells(Observation):
     """The log-odds of the exact cells, as constants."""
 
     def add(self, theta: Tensor) -> Tensor:
-        cells = self.model.margins.log_odds
+        cells = self.model.data.log_odds
         pm.modelcontext(None).add_coord("row", length=len(cells.upper))
         return self._on_log_odds(theta, pt.constant(np.where(cells.exact, cells.upper, np.nan)))
 
@@ -124,21 +127,26 @@ class _Cells(Observation):
 class _Raw(Observation):
     """The data on their own scale, under margins that have priors."""
 
+    fixed = False
+
+    def _latent(self) -> Observation:
+        return _LatentRaw(self.model)
+
     def add(self, theta: Tensor) -> Tensor:
-        data, margins = self.model.data, self.model.margins
+        data, margins = self.model.data.table, self.model.margins
         inputs = [
             margin_parameters(marginal, f"margin_{j}", data.columns[j])
             for j, marginal in enumerate(margins.marginals)
         ]
         self.parameters = [inputs[j] for j in margins.sampled]
         pm.modelcontext(None).add_coord("row", length=len(data.values))
-        forms = list(map(margin_form, margins.marginals))
-        return self._joint(forms, inputs, theta, pt.constant(data.values))
+        formulas = cast(list[TensorMargin], list(map(on_tensors, margins.marginals)))
+        return self._joint(formulas, inputs, theta, pt.constant(data.values))
 
 
 class _LatentCells(_Cells):
     def _joint_spec(self, margins: tuple[TensorMargin, ...]) -> JointSpec:
-        ends = self.model.margins.log_odds
+        ends = self.model.data.log_odds
         lower, upper = (
             np.where(abs(z) < OPEN, z, np.copysign(np.inf, z)) for z in (ends.lower, ends.upper)
         )
@@ -147,21 +155,20 @@ class _LatentCells(_Cells):
 
 class _LatentRaw(_Raw):
     def _joint_spec(self, margins: tuple[TensorMargin, ...]) -> JointSpec:
-        return LatentSpec(self.spec, margins, cells=self.model.margins.cells)
-
-
-def latent_observation(model: ModelSpec) -> Observation | None:
-    """Return the same model with its hidden values as variables, if NUTS is quicker so."""
-    if not model.rows.quicker_latent or model.given_weights is not None:
-        return None
-    return (_LatentRaw if isinstance(model.margins, JointMargins) else _LatentCells)(model)
+        return LatentSpec(self.spec, margins, cells=self.model.data.cells)
 
 
 def observation_of(model: ModelSpec) -> Observation:
     """Choose how the parts of a model are observed."""
-    match model.margins, model.rows, model.dependence:
-        case JointMargins(), _, _:
-            return _Raw(model)
-        case (_, IntervalRows(), _) | (_, _, Varying() | Recursive()):
-            return _Cells(model)
-    return _Shared(model)
+    return _observation(model.margins, model)
+
+
+@singledispatch
+def _observation(margins: Margins, model: ModelSpec) -> Observation:
+    shared = model.data.exact and not model.dependence.varies_by_row
+    return _Shared(model) if shared else _Cells(model)
+
+
+@_observation.register
+def _with_priors(margins: JointMargins, model: ModelSpec) -> Observation:
+    return _Raw(model)

@@ -1,6 +1,7 @@
 """Read fits from netCDF: ArviZ's groups, and one more with a JSON description and its arrays."""
 
 import json
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,14 +24,8 @@ from ...likelihood.processes.dynamic.recursive import Recursive
 from ...likelihood.processes.lagged import dependence_of
 from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
 from ...likelihood.processes.varying import Varying
-from ...margins.base import Marginal
-from ...margins.empirical import Floored, KernelMarginal, Ranks, UniformMarginal
-from ...margins.garch.marginal import GarchMarginal
-from ...margins.parametric import Parametric
-from ...margins.pareto_tails import ParetoTails
-from ...margins.stale import Stale
-from ...margins.warped import Warped
-from ...multivariate.copula import spec_of
+from ...likelihood.training_data import TrainingData
+from ...margins.base import SAVED_KINDS, Marginal
 from ...numerics.intervals import Intervals
 from ...prediction.model_draws import ModelDraws
 from ...prediction.vine_mixture import VineMixture, member_of
@@ -43,23 +38,11 @@ from ...tables.categories import Categories
 from ...tables.discretisation import Discretisation
 from ...tables.frames import Table
 from ...vines.edge import Edge
-from ...vines.selection.options import Rules
+from ...vines.selection.options import SelectionOptions
 from ...vines.structure import Structure
-from ...vines.tabulated_priors import TabulatedPriors
 from ...vines.vine import vine_spec
 from .copulas import decode_copula
 
-_MARGINS: dict[str, type[Marginal]] = {
-    "uniform": UniformMarginal,
-    "ranks": Ranks,
-    "kernel": KernelMarginal,
-    "pareto_tails": ParetoTails,
-    "parametric": Parametric,
-    "garch": GarchMarginal,
-    "stale": Stale,
-    "floored": Floored,
-    "warped": Warped,
-}
 _TERMS = {"linear": Linear, "smooth": Smooth, "groups": Groups}
 
 
@@ -129,15 +112,16 @@ class _Reader:
         def edges(entries: list[list[int]]) -> list[Edge]:
             return [Edge(names[k] for k in entry) for entry in entries]
 
-        rules = Rules(
-            tuple(Rotated(get_family(name), rotation) for name, rotation in own["forms"]),
+        kinds = [Rotated(get_family(name), rotation) for name, rotation in own["forms"]]
+        rules = SelectionOptions(
+            tuple(dict.fromkeys(kind.family for kind in kinds)),
             own["shape"] or vine.structure,
-            vine.structure.truncation,
-            own["measure"],
-            frozenset(names[k] for k in own["leading"]),
-            base.data.columns,
-            bool(getattr(base.copula, "stationary", False)),
-            TabulatedPriors(),
+            truncation=vine.structure.truncation,
+            tree_criterion=own["measure"],
+            first=frozenset(names[k] for k in own["leading"]),
+            rotations=any(kind.rotation for kind in kinds),
+            stationary=bool(getattr(base.copula, "stationary", False)),
+            series=base.columns,
         )
         orders = own.get("orders", [None] * len(own["structures"]))
         structures, members = (
@@ -150,7 +134,7 @@ class _Reader:
         for member in own["members"]:
             spec = rules.vine_spec(
                 structures[member["structure"]],
-                [rules.rotated_families[k] for k in member["forms"]],
+                [kinds[k] for k in member["forms"]],
             )
             members.append(member_of(base, spec, self.array(member["values"]), member["key"]))
         shares = [member["weight"] for member in own["members"]]
@@ -179,16 +163,17 @@ class _Reader:
         if {len(discretisations), len(kinds)} - {0, len(marginals)}:
             raise ValueError("its discrete columns do not match its margins")
         margins = (JointMargins if document["joint"] else Margins)(
-            marginals, cells, discretisations or None
+            marginals, discretisations or None
         )
         weights = self.array(document["weights"]) if "weights" in document else None
-        dependence, appended_rows = _dependence(document, copula, margins), None
+        fitted = TrainingData(data, margins, cells, weights)
+        model = ModelSpec.of(copula, fitted, *_dependence(document, copula, fitted))
         if later := document.get("sequel"):
             index = later["index"] and read_labels(later["index"])
             appended_rows = Table(self.array(later["data"]), names, index)
             if appended_rows.values.shape[1:] != data.values.shape[1:]:
                 raise ValueError("its later rows do not match its data")
-        model = ModelSpec(copula, data, margins, dependence, weights, appended_rows)
+            model = replace(model, appended_rows=appended_rows)
         if model.case_weights.shape != (model.nobs,):
             raise ValueError("its weights do not match its data")
         return model
@@ -196,23 +181,26 @@ class _Reader:
     def marginal(self, document: dict[str, Any]) -> Marginal:
         arrays = {name: self.array(entry) for name, entry in document["arrays"].items()}
         inner = {name: self.marginal(margin) for name, margin in document["margins"].items()}
-        marginal = _MARGINS[document["type"]](**document["settings"], **arrays, **inner)
+        marginal = SAVED_KINDS[document["type"]](**document["settings"], **arrays, **inner)
         marginal.known = bool(document["known"])
         return marginal
 
 
-def _dependence(document: dict[str, Any], copula: Any, margins: Margins) -> Dependence:
+def _dependence(
+    document: dict[str, Any], copula: Any, data: TrainingData
+) -> tuple[Dependence, pd.DataFrame | None]:
+    """Return the dependence, and the covariates if it has any."""
     if "dynamic" in document:
-        return Recursive.read(spec_of(copula), document["dynamic"])
+        return Recursive.read(copula, document["dynamic"]), None
     if "terms" not in document:
-        return dependence_of(copula)
+        return dependence_of(copula), None
     # The terms learn the same knots, levels and centres from the same covariates again.
     columns = [read_labels(column) for column in document["covariates"]]
-    covariates = pd.DataFrame({c.name: c for c in columns}, index=range(len(margins.cells.upper)))
+    covariates = pd.DataFrame({c.name: c for c in columns}, index=range(len(data)))
     varying: dict[Any, list[Term]] = {}
     for term in document["terms"]:
         made = _TERMS[term["type"]](
             read_name(term["name"]), *([term["size"]] if term["size"] else [])
         )
         varying.setdefault(copula.structure.edges[term["edge"]], []).append(made)
-    return Varying(copula, varying, covariates, margins.scores(Scale.NORMAL))
+    return Varying(copula, varying, covariates, data.scores(Scale.NORMAL)), covariates

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ...margins.base import Index
 from ...multivariate.spec import CopulaSpec, Drawer
 from ...numerics.intervals import Intervals
 from ...numerics.parameter import Parameter
@@ -49,15 +50,14 @@ class Dependence:
         The coefficients that it adds to the copula's parameters.
     first, bijector
         Their first estimates, and their map to free ones if they constrain each other.
-    memory
-        On how many earlier rows a row's copula term depends. None is all of them, and then the
-        state depends on the parameters too.
     lags
         How many earlier rows the copula spans. The likelihood has that many rows fewer.
-    static
-        Whether the next row's copula data have one law, whatever came before.
-    timed
-        Whether a row's place in time decides its copula.
+    is_recursive
+        Whether a row's copula depends on all the rows before it.
+    varies_by_row
+        Whether each row has parameters of its own.
+    covariate_names
+        Those of the covariates that it reads.
     calibrations
         What a posterior must be widened for.
     """
@@ -65,8 +65,9 @@ class Dependence:
     specification: dict[str, Parameter] = {}
     first: Floats | float = 0.0
     bijector: ProgramBijector | None = None
-    memory: int | None = 0
-    lags, static, timed = 0, True, False
+    lags = 0
+    is_recursive = varies_by_row = False
+    covariate_names: frozenset[Hashable] = frozenset()
     calibrations: tuple[str, ...] = ()
 
     def joining(self, spec: CopulaSpec) -> CopulaSpec:
@@ -89,11 +90,9 @@ class Dependence:
         """Return over how many rows the data depend on each other, given their normal scores."""
         return 1
 
-    def future(self, covariates: Any, n: int, steps: Any) -> pd.DataFrame:
-        """Check a user's covariates for ``n`` rows, which lie these steps after the next."""
-        if covariates is not None:
-            raise ValueError("This model's dependence does not vary. Leave covariates out.")
-        return pd.DataFrame(index=range(n))
+    def seen(self, cells: Intervals, log_odds: Intervals) -> tuple[Intervals, Intervals]:
+        """Return new rows' cells and their log-odds as it takes them."""
+        return cells, log_odds
 
     def onward(
         self,
@@ -111,6 +110,13 @@ class Dependence:
 
     def start(self, log_odds: Floats, theta: Floats) -> State:
         """Return the state after some rows, under one draw's `parameters`."""
+        return ()
+
+    def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
+        """Return the state of paths that have the ``draws[index]``, from that ``under`` each.
+
+        The draw None is the centre, and the index None puts the first draw on all paths.
+        """
         return ()
 
     def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
@@ -139,8 +145,8 @@ class Dependence:
         sampler.draw(u, past | {len(earlier) + j: x for j, x in known.items()}, theta)
         return u[:, len(earlier) :]
 
-    def replicate(self, sampler: PathParameters, w: Floats) -> Floats:
-        """Turn independent uniforms into `inputs` like the fitted ones."""
+    def replicate(self, sampler: PathParameters, w: Floats, covariates: Any) -> Floats:
+        """Turn independent uniforms into `inputs` like the fitted ones, with their covariates."""
         sampler.draw(w, {}, sampler.theta)
         return w
 
@@ -159,6 +165,12 @@ class Dependence:
     def require_one_copula(self) -> None:
         """Refuse what needs every row to have the same copula."""
 
+    def require_steady_edges(self) -> None:
+        """Refuse what takes each edge's data as given by the fitted copula alone."""
+
+    def require_averaging(self) -> None:
+        """Refuse an average of vines, if it cannot hold this dependence."""
+
     def notes(self) -> list[str]:
         """Say what a reader of the estimates must know."""
         return []
@@ -166,3 +178,18 @@ class Dependence:
     def record(self) -> dict[str, Any]:
         """Return what a saved file must hold besides the copula."""
         return {}
+
+
+class Serial(Dependence):
+    """A dependence that remembers earlier rows."""
+
+    def seen(self, cells: Intervals, log_odds: Intervals) -> tuple[Intervals, Intervals]:
+        points = Intervals(z := log_odds.at(), z)  # a stale price is at the middle of its step
+        return points, points
+
+
+def not_averaged(option: str) -> ValueError:
+    """Say that an option rules out an average of vines."""
+    return ValueError(
+        f"average_vines does not take a model with {option}. Leave it out, or use sample()."
+    )

@@ -13,8 +13,7 @@ from scipy import interpolate
 from ...support.arrays import Floats
 from ...tables.dates import stored_dates
 from ...tables.frames import Table, listed, plain
-
-TIME = "time"  # unless a covariate has this name, it numbers the rows from the oldest
+from ..covariates import is_dated
 
 
 class Basis(ABC):
@@ -139,11 +138,6 @@ class GroupBasis(Basis):
         return (codes[:, None] == np.arange(1, len(self.levels))) - (codes[:, None] == 0) * 1.0
 
 
-def is_dated(values: pd.Series) -> bool:
-    """Tell whether a covariate holds dates, of any library."""
-    return values.dtype.kind not in "biuf" and stored_dates(values) is not None
-
-
 def _numbers(values: pd.Series) -> Floats:
     """Return a covariate's numbers; dates and durations count in days."""
     if is_dated(values):
@@ -151,15 +145,3 @@ def _numbers(values: pd.Series) -> Floats:
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     return Table.read(values).finite().values[:, 0]
-
-
-def next_times(covariates: pd.DataFrame, steps: Any) -> Any:
-    """Return the times that follow the latest of a fit, at its mean spacing; step 0 is the next."""
-    if TIME not in covariates:
-        return None
-    times = covariates[TIME]
-    distinct = (stored_dates(times) if is_dated(times) else pd.Index(times)).unique()  # type: ignore[union-attr]
-    if distinct.dtype.kind not in "iufmM" or len(distinct) < 2:
-        return None
-    first, last = distinct.min(), distinct.max()
-    return np.asarray(last + (last - first) / (len(distinct) - 1) * (1 + np.atleast_1d(steps)))

@@ -1,11 +1,13 @@
 """A Markov chain: the copula joins each row to those before it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...margins.base import Index
 from ...multivariate.copula import BaseCopula
 from ...numerics.intervals import Intervals
 from ...numerics.random import inside
@@ -13,16 +15,16 @@ from ...numerics.serial import block_length
 from ...support.arrays import Floats
 from ...tables.frames import windows
 from ...vines.markov import MarkovVine
-from .base import Dependence, PathParameters, State
+from .base import Dependence, PathParameters, Serial, State
 
 
-class Lagged(Dependence):
+class Lagged(Serial):
     """Its state is the copula data of the last ``lags`` rows, oldest first."""
 
-    static, calibrations = False, ("serial dependence",)
+    calibrations = ("serial dependence",)
 
     def __init__(self, lags: int) -> None:
-        self.lags = self.memory = lags
+        self.lags = lags
 
     def inputs(self, rows: Floats) -> Floats:
         return windows(rows, self.lags)
@@ -53,6 +55,9 @@ class Lagged(Dependence):
 
     def start(self, log_odds: Floats, theta: Floats) -> State:
         return tuple(inside(special.expit(log_odds[-self.lags :].ravel())))
+
+    def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
+        return under(None)
 
     def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
         return (*state, *u)[len(u) :]

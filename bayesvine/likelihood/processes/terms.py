@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...support.checks import check_count
-from .bases import TIME, Basis, GroupBasis, LinearBasis, SplineBasis, is_dated
+from ..covariates import TIME, is_dated
+from .bases import Basis, GroupBasis, LinearBasis, SplineBasis
 
 
 class Term(ABC):

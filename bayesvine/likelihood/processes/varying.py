@@ -21,16 +21,14 @@ from ...multivariate.copula import BaseCopula
 from ...numerics.intervals import Intervals
 from ...numerics.parameter import Parameter
 from ...storage.documents import write_name
-from ...storage.labels import write_labels
 from ...support.arrays import Floats
 from ...tables.conditions import Known
-from ...tables.foreign import as_pandas
 from ...tables.frames import Variables
 from ...vines.edge import Edge
 from ...vines.spec import VineSpec
 from ...vines.vine import Vine, vine_spec
-from .base import Dependence, Past, PathParameters, State
-from .bases import TIME, Basis, next_times
+from .base import Dependence, Past, PathParameters, State, not_averaged
+from .bases import Basis
 from .terms import read_terms
 
 
@@ -73,11 +71,13 @@ class Varying(Dependence):
         A column for each coefficient, in the fitted rows.
     """
 
+    varies_by_row = True
+
     def __init__(self, vine: BaseCopula, varying: Any, covariates: pd.DataFrame, z: Floats) -> None:
         if type(vine) is not Vine:
             raise ValueError("Only a plain vine can have varying dependence. Leave varying out.")
-        self.spec, self.covariates = vine_spec(vine), covariates
-        self.terms = list(self._read(varying, z))
+        self.spec = vine_spec(vine)
+        self.terms = list(self._read(varying, covariates, z))
         if not self.terms:
             raise ValueError("varying names no term, or the vine has no tau to vary. Leave it out.")
         self._edges, self.specification = list(dict.fromkeys(k for k, _ in self.terms)), {}
@@ -91,9 +91,11 @@ class Varying(Dependence):
             raise ValueError("An edge has the same term twice in varying. Give it once.")
         self.incidence = np.eye(len(self._edges))[shifted]
         self.design = self._design(covariates, z)
-        self.timed = any(basis.name == TIME for _, basis in self.terms)
+        self.covariate_names = frozenset(basis.name for _, basis in self.terms)
 
-    def _read(self, varying: Any, z: Floats) -> Iterator[tuple[int, Basis]]:
+    def _read(
+        self, varying: Any, covariates: pd.DataFrame, z: Floats
+    ) -> Iterator[tuple[int, Basis]]:
         families, edges = (
             [rotated.family for rotated in self.spec.wiring.rotated_families],
             self.spec.structure.edges,
@@ -108,7 +110,7 @@ class Varying(Dependence):
                     f"The edge {edges[k]} is {families[k].name}, which has no tau to vary. "
                     "Give it a built-in parametric family."
                 )
-            known = available(edges[k], self.spec.variables, self.covariates, z)
+            known = available(edges[k], self.spec.variables, covariates, z)
             yield from ((k, basis) for basis in read_terms(value, known))
 
     @cached_property
@@ -132,9 +134,6 @@ class Varying(Dependence):
 
     def parameters(self, theta: Floats, coefficients: Floats) -> Floats:
         return self._shifted(self.design, theta, coefficients)
-
-    def future(self, covariates: Any, n: int, steps: Any) -> pd.DataFrame:
-        return read_covariates(covariates, n, next_times(self.covariates, steps))
 
     def onward(
         self,
@@ -185,8 +184,8 @@ class Varying(Dependence):
             sampler.draw(u, known, self._shifted(design, sampler.theta, sampler.coefficients))
         return u
 
-    def replicate(self, sampler: PathParameters, w: Floats) -> Floats:
-        return self.next_row(sampler, (), w, {}, self.covariates)
+    def replicate(self, sampler: PathParameters, w: Floats, covariates: Any) -> Floats:
+        return self.next_row(sampler, (), w, {}, covariates)
 
     def edge_taus(
         self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
@@ -196,8 +195,7 @@ class Varying(Dependence):
         own = self.incidence[:, self._edges.index(k)] == 1
         design = self.design[:, own]
         if covariates is not None:
-            table = read_covariates(covariates, None, next_times(self.covariates, 0))
-            design = np.hstack([basis.design(table) for j, basis in self.terms if j == k])
+            design = np.hstack([basis.design(covariates) for j, basis in self.terms if j == k])
         rotated, columns = self.spec.wiring.rotated_families[k], self.spec.wiring.parameters[k]
         tau = rotated.family.tau_at(theta[:, columns])[:, None]
         shift = coefficients[:, own] @ design.T
@@ -211,32 +209,15 @@ class Varying(Dependence):
     def require_one_copula(self) -> None:
         raise ValueError("This fit's dependence varies by row. Use predictive_check or compare.")
 
+    def require_averaging(self) -> None:
+        raise not_averaged("varying=")
+
     def record(self) -> dict[str, Any]:
-        used = {basis.name for _, basis in self.terms}
-        columns = [pd.Index(x) for name, x in self.covariates.items() if name in used]
         terms = [
             {"type": basis.kind, "edge": k, "name": write_name(basis.name), "size": basis.size}
             for k, basis in self.terms
         ]
-        return {"terms": terms, "covariates": list(map(write_labels, columns))}
-
-
-def read_covariates(covariates: Any, n: int | None, time: Any) -> pd.DataFrame:
-    """Return ``n`` rows, from as many or from one, with ``time`` added unless it is there."""
-    if isinstance(covariates, Mapping):
-        columns = {name: np.atleast_1d(value) for name, value in covariates.items()}
-    else:
-        frame = pd.DataFrame(as_pandas(covariates))
-        columns = {name: frame[name].to_numpy() for name in frame}
-    n = max(map(len, columns.values()), default=1) if n is None else n
-    for name, values in columns.items():
-        if values.shape not in ((1,), (n,)):
-            raise ValueError(
-                f"The covariate {name!r} has {values.size} values for {n} rows. "
-                "Pass one value, or one for each row."
-            )
-    columns = columns if time is None else {TIME: time} | columns
-    return pd.DataFrame({name: np.broadcast_to(v, n) for name, v in columns.items()}, range(n))
+        return {"terms": terms}
 
 
 def available(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from hashlib import sha256
 from typing import Any
@@ -15,7 +15,7 @@ from scipy import special
 from ...compiler.assembler import Gradient
 from ...compiler.links import Link
 from ...numerics.intervals import Intervals
-from ...numerics.optimise import Objective
+from ...numerics.optimise import Objective, jacobian, unbounded
 from ...numerics.parameter import Parameter
 from ...numerics.parameter_space import ParameterSpace
 from ...support.arrays import Floats
@@ -69,13 +69,13 @@ def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -
 
 def _standard_law(law: str, shapes: Floats) -> Floats:
     """Return `standardised`, and below it a row of its slopes in each of nu and the skew."""
-    steps = np.diag(1e-6 * np.maximum(np.abs(shapes), 1))
-    points = np.vstack([shapes, shapes + steps, shapes - steps]).T
-    rows = np.empty((len(LAWS[law].parameters), points.shape[1]))
-    for row, values in zip(rows, standardised(law, *[*points, None, None][:2]), strict=True):
-        row[:] = values
-    slopes = (rows[:, 1 : 1 + len(shapes)] - rows[:, 1 + len(shapes) :]) / (2 * steps.diagonal())
-    return np.vstack([rows[:, 0], slopes.T])
+
+    def parameters(x: Floats) -> Floats:
+        return np.array(standardised(law, *[*x.tolist(), None, None][:2]))
+
+    step = 1e-6 * np.maximum(np.abs(shapes), 1)
+    slopes = jacobian(parameters, shapes, *unbounded(shapes), step=step)
+    return np.vstack([parameters(shapes), slopes.T])
 
 
 def incomplete(cells: Intervals) -> str:
@@ -89,7 +89,8 @@ def incomplete(cells: Intervals) -> str:
 class GarchMarginal(Estimated):
     """A fitted `Garch`. Its CDF, quantiles and density are those of the series' next value."""
 
-    name = "garch"
+    name = saved_as = "garch"
+    is_recursive = True
 
     def __init__(
         self,
@@ -173,6 +174,14 @@ class GarchMarginal(Estimated):
     def has_density(self) -> bool:
         return self.residual_law is None or self.residual_law.has_density
 
+    def joint_obstacle(self, name: Hashable) -> str:
+        if (self.kind.p, self.kind.q, self.residual_law) == (1, 1, None):
+            return ""
+        return (
+            f"joint=True takes GARCH(1, 1) with parametric innovations, but column {name!r} has "
+            f"{self.kind}. Change that, or leave joint out."
+        )
+
     def loglik(self, x: Floats, values: Floats) -> tuple[float, Floats]:
         """Return the log-likelihood and its gradient."""
         (mean, omega, *weights), indices = self.recursion(values), self.indices
@@ -184,7 +193,7 @@ class GarchMarginal(Estimated):
             z[:, None], law[0], 1.0, Gradient.ALL
         )
         seeds = np.array([-by_z[:, 0] / sd, -0.5 * (by_z[:, 0] * z + 1) / variance])
-        by_mean, by_omega, up, down, beta = filter_pullback(
+        _, by_mean, by_omega, up, down, beta = filter_pullback(
             x, mean, *weights, self.backcast, moments, seeds
         )
         gradient = np.empty(len(values))

@@ -56,12 +56,12 @@ def filter_pullback(
     backcast: float,
     moments: Floats,
     seeds: Floats,
-) -> tuple[Floats, float, Floats, Floats, Floats]:
-    """Turn slopes in the rows' means and variances into slopes in `run_filter`'s parameters."""
+) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
+    """Turn slopes in the rows' means and variances into slopes in `run_filter`'s inputs."""
     mu, ma, ar, centre, variance = mean[0], mean[1], mean[2:], moments[0], moments[1]
     by_centre, by_variance = seeds[0].copy(), seeds[1].copy()
     by_mean, by_beta = np.zeros(len(mean)), np.zeros(len(beta))
-    by_up, by_down = np.zeros(len(up)), np.zeros(len(up))
+    by_x, by_up, by_down = np.zeros(len(x)), np.zeros(len(up)), np.zeros(len(up))
     for t in range(len(x) - 1, -1, -1):
         slope = by_variance[t]
         for k in range(len(beta)):
@@ -71,7 +71,9 @@ def filter_pullback(
         for k in range(len(up)):
             if t > k:
                 residual = x[t - 1 - k] - centre[t - 1 - k]
-                by_centre[t - 1 - k] -= 2 * slope * residual * (down[k] if residual < 0 else up[k])
+                by_residual = 2 * slope * residual * (down[k] if residual < 0 else up[k])
+                by_x[t - 1 - k] += by_residual
+                by_centre[t - 1 - k] -= by_residual
                 if residual < 0:
                     by_down[k] += slope * residual * residual
                 else:
@@ -82,12 +84,14 @@ def filter_pullback(
         slope = by_centre[t]
         by_mean[0] += slope
         for k in range(min(len(ar), t)):
+            by_x[t - 1 - k] += slope * ar[k]
             by_mean[0] -= slope * ar[k]
             by_mean[2 + k] += slope * (x[t - 1 - k] - mu)
         if t:
             by_mean[1] += slope * (x[t - 1] - centre[t - 1])
+            by_x[t - 1] += slope * ma
             by_centre[t - 1] -= slope * ma
-    return by_mean, by_variance.sum(), by_up, by_down, by_beta
+    return by_x, by_mean, by_variance.sum(), by_up, by_down, by_beta
 
 
 def from_partial(partials: Iterable[Any]) -> list[Any]:

@@ -12,23 +12,14 @@ from ...compiler.assembler import Gradient
 from ...numerics.intervals import Intervals
 from ...numerics.ranks import distinct_rows
 from ...support.arrays import Floats
-from ..spec import CopulaSpec
 from .nodes import Integrand, Nodes
 from .proposals import Proposals, batches, proposals_for
-from .terms import Rows, Terms, closed_columns
+from .terms import Rows, Terms
 
 TOLERANCE = 0.005  # the root mean square error to aim for, in the term of a row that is integrated
 _CHEAP = 2**11  # up to so many nodes in all, accuracy costs next to nothing
 _NODES_PER_ROW, _FEW_NODES = 64, 2**16  # the budget is the larger
 _REPLICATES = 4
-
-
-def open_cells(spec: CopulaSpec, ends: Intervals, hidden: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Tell which hidden cells need nodes."""
-    patterns, inverse = np.unique(ends.whole, axis=0, return_inverse=True)
-    closed = [closed_columns(spec, np.flatnonzero(missing).tolist()) for missing in patterns]
-    masks = np.array([np.isin(range(spec.dim), list(columns)) for columns in closed])
-    return hidden & ~masks[inverse.ravel()]
 
 
 class Integral:

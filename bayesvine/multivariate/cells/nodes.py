@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from ...compiler.assembler import Gradient
-from ...margins.base import Distribution
 from ...numerics.intervals import OPEN, Intervals, placed
 from ...support.arrays import Floats
-from ...tables.discretisation import Discretisation
 from ..spec import CopulaSpec
 from .terms import Rows, Terms
 
 _MOST_SUMMED = 128  # combinations of steps in one row; of more, a sample is taken
-_DEPTH = 14.0  # the log-odds at which a far tail begins
 
 
 @dataclass(frozen=True)
@@ -115,21 +111,6 @@ class Nodes:
         return total
 
 
-def steps_of(marginal: Distribution, discretisation: Discretisation) -> Intervals:
-    """List the log-odds of a column's steps, in order.
-
-    The narrowest count as points. Where every value is a step, each far tail counts as one.
-    """
-    x = marginal.quantile(special.expit(np.sinh(np.linspace(-1, 1, 4001) * np.arcsinh(_DEPTH))))
-    cells = discretisation.cells(np.unique(x))
-    cells = cells[np.unique(cells.upper, return_index=True)[1]]
-    ends = Intervals(marginal.logit_cdf(cells.lower), marginal.logit_cdf(cells.upper))
-    if not cells.exact.any():
-        low, high = ends.lower[0], ends.upper[-1]
-        ends = Intervals(np.r_[-OPEN, ends.lower, high], np.r_[low, ends.upper, OPEN])
-    return ends[ends.lower < ends.upper]
-
-
 @dataclass(frozen=True)
 class Integrand:
     """A copula's term as a function of the values in some cells.
@@ -150,6 +131,26 @@ class Integrand:
     steps: Mapping[int, Intervals]
     theta: Floats
 
+    @classmethod
+    def over(
+        cls,
+        spec: CopulaSpec,
+        ends: Intervals,
+        hidden: NDArray[np.bool_],
+        theta: Floats,
+        whole: Collection[int] = (),
+        steps: Callable[[int], Intervals] | None = None,
+    ) -> Integrand:
+        """Open the ``hidden`` cells, but for those over which differences integrate exactly.
+
+        The columns ``whole`` enter by their ``steps``.
+        """
+        patterns, inverse = np.unique(ends.whole, axis=0, return_inverse=True)
+        closed = [spec.closed_columns(np.flatnonzero(missing).tolist()) for missing in patterns]
+        masks = np.array([np.isin(range(spec.dim), list(columns)) for columns in closed])
+        listed = {j: steps(j) for j in whole if steps and hidden[:, j].any()}
+        return cls(spec, ends, hidden & ~masks[inverse.ravel()], listed, theta)
+
     def terms(self, nodes: Nodes) -> Floats:
         """Return each node's term."""
         plan = Terms(self.spec, ends := nodes.ends(self.ends), shared=False)
@@ -158,7 +159,7 @@ class Integrand:
         )
 
     def nodes(self, rows: Rows, columns: Rows, positions: Floats, log_weights: Floats) -> Nodes:
-        """Make nodes from tilts by row, node and open cell. A point in a step becomes that step."""
+        """Make nodes from positions by row, node and open cell; one in a step takes all of it."""
         _, size, count = positions.shape
         own = np.broadcast_to(columns[:, None], positions.shape).ravel()
         low, high, nodes = positions.flatten(), positions.flatten(), np.repeat(rows, size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,9 @@ from ...compiler.expression import Expr, where
 from ...compiler.net import Net
 from ...compiler.program import Program
 from ...compiler.scales import Scale, Signal
-from ...copulas.elliptical_specs import GaussianSpec
 from ...numerics.intervals import OPEN, Intervals
 from ...numerics.ranks import distinct_rows
 from ...support.arrays import Floats
-from ...vines.spec import VineSpec
-from ...vines.wiring import Wiring
 from ..spec import CopulaSpec
 
 Rows = NDArray[np.intp]
@@ -29,26 +25,11 @@ Edges = frozenset[int] | None
 _WIDE = 8.0  # the cost of an edge on wide cells, against one on points
 
 
-def _wiring(spec: CopulaSpec) -> Wiring | None:
-    return spec.wiring if isinstance(spec, VineSpec | GaussianSpec) else None
-
-
-def takes_steps(spec: CopulaSpec) -> bool:
-    """Tell whether a copula is conditioned on whole steps. Any other has a latent value in each."""
-    return isinstance(spec, VineSpec)
-
-
-def closed_columns(spec: CopulaSpec, missing: Collection[int] = ()) -> frozenset[int]:
-    """Return the columns over whose intervals differences integrate exactly."""
-    wiring = _wiring(spec)
-    return frozenset() if wiring is None else wiring.closed(missing)
-
-
 def cells_program(spec: CopulaSpec, extents: tuple[Extent, ...], edges: Edges = None) -> Program:
     """From all lower ends and then all upper ends, to the term of some edges, or of all."""
 
     def wire(circuit: Circuit, ends: list[Signal]) -> float:
-        wiring, lower, upper = _wiring(spec), ends[: spec.dim], ends[spec.dim :]
+        wiring, lower, upper = spec.construction, ends[: spec.dim], ends[spec.dim :]
         if wiring is None or (edges is None and set(extents) == {Extent.POINT}):
             circuit.output(*spec.wire_logpdf(circuit, upper))
         else:
@@ -75,14 +56,13 @@ def _gaps_program(spec: CopulaSpec, edges: Edges) -> Program:
     """
 
     def wire(circuit: Circuit, ends: list[Signal]) -> float:
-        net, wiring = Net(circuit), _wiring(spec)
+        net, wiring = Net(circuit), spec.construction
         assert wiring is not None
         upper = [end.on(Scale.LOGIT) for end in ends[spec.dim :]]
         terms = wiring.sweep(
             circuit, [Signal(circuit, net(_or_middle, x), Scale.LOGIT) for x in upper]
         )[0]
-        own = dict(zip(wiring.structure.variables, upper, strict=True))
-        pairs = [(own[edge.first], own[edge.second]) for edge in wiring.structure.edges]
+        pairs = [(upper[first], upper[second]) for first, second in wiring.pairs]
         chosen = sorted(wiring.dependent if edges is None else edges)
         circuit.output(*(net(_unless_missing, *terms[k], *pairs[k]) for k in chosen))
         return -np.inf
@@ -180,7 +160,7 @@ def _groups(spec: CopulaSpec, ends: Intervals, price: float) -> list[tuple[Edges
     codes = np.column_stack(
         [distinct_rows(np.column_stack(c))[1] for c in zip(ends.lower.T, ends.upper.T, strict=True)]
     )
-    wiring, d = _wiring(spec), spec.dim
+    wiring, d = spec.construction, spec.dim
     if wiring is None or not wiring.dependent:
         return [(None, *distinct_rows(codes))]
     needs: dict[int, frozenset[int]] = {}  # each edge, with those below it that it is computed from

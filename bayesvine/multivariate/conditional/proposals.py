@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from ...numerics.importance import effective_share
 from ...numerics.random import apportioned
 from ...support.arrays import Floats
 
@@ -68,14 +69,6 @@ class Proposal:
         top = parts.max(axis=0)
         mixed = top + np.log(np.exp(parts - top).sum(axis=0))
         return normal - np.logaddexp(np.log1p(-_PLAIN) + mixed, np.log(_PLAIN) + normal)
-
-
-def effective_share(log_weights: Floats) -> float:
-    """Return the effective number of points over their count."""
-    if not np.isfinite(top := log_weights.max()):
-        return 0.0
-    weights = np.exp(log_weights - top)
-    return float(weights.mean() ** 2 / np.mean(weights**2))
 
 
 def learn(log_weight: Callable[[Floats], Floats], size: int, rng: np.random.Generator) -> Proposal:

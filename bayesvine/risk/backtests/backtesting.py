@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...inference.methods import METHODS
 from ...likelihood.labels import alias_of, label_index
 from ...numerics.random import Seed, draw_seed
 from ...storage.files import PathLike
@@ -27,7 +28,7 @@ from .baselines import UNIVARIATE
 from .checkpoint import Checkpoint, fingerprint
 from .record import Backtest, Backtests
 from .spec import BacktestSpec
-from .windows import BASELINES, METHODS, run_window
+from .windows import BASELINES, run_window
 
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic")
 _REFUSED = ("varying", "covariates", "missing", "censored", "discrete", "response")
@@ -268,13 +269,13 @@ def _run(
     plan = replace(plan, digest=uuid.uuid4().hex, threads=None if executor is None else 1)
     model = None
     if set(plan.models) - set(UNIVARIATE):
-        from ...inference.model import compiled_of, rules_for
+        from ...inference.model import averaging_options, compiled_of
 
         first = plan.model(plan.window)  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:
-            rules_for(first)
+            averaging_options(first)
         # Releases that took such columns by position, or as plain numbers, had other results.
-        own = (model := compiled_of(first).model).data
+        own = (model := compiled_of(first).model).table
         data += [[own.columns, list(own.labelled_columns)]] * bool(own.passed or own.categories)
     identity = {"data": fingerprint(data)} | identity
     probes = {}

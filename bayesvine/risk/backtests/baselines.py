@@ -17,6 +17,7 @@ from ...likelihood.model_spec import ModelSpec
 from ...likelihood.processes.base import Dependence
 from ...likelihood.processes.dynamic.preparation import dcc
 from ...likelihood.processes.dynamic.settings import Dynamic
+from ...likelihood.training_data import TrainingData
 from ...margins.fitting import fit_column
 from ...margins.garch.settings import Garch
 from ...numerics.intervals import Intervals
@@ -71,26 +72,25 @@ def _ewma(plan: BacktestSpec, end: int, losses: Floats) -> list[Any]:
 
 def _gaussian(model: ModelSpec) -> ModelSpec:
     u = model.copula_data()
-    lagged = u.columns[: -len(model.data.columns)]
+    lagged = u.columns[: -len(model.columns)]
     vine = select(u, "gaussian", first=lagged, threads=1, progress=False)
     dependence = model.dependence if lagged else Dependence()
     return replace(model, copula=vine, dependence=dependence)
 
 
 def _dcc(model: ModelSpec) -> ModelSpec:
-    margins, data = model.margins, model.data
-    data.refuse(~margins.cells.exact, "The DCC baseline takes no discrete cells. Leave it out.")
-    z = margins.scores(Scale.NORMAL)
-    copula, moving = dcc(Student(variables=data.columns), Dynamic(), z, np.ones(len(z)))
-    return ModelSpec(copula, data, margins, moving)
+    data = model.data
+    data.table.refuse(~data.cells.exact, "The DCC baseline takes no discrete cells. Leave it out.")
+    z = data.scores(Scale.NORMAL)
+    copula, moving = dcc(Student(variables=model.columns), Dynamic(), z, np.ones(len(z)))
+    return ModelSpec.of(copula, data, moving)
 
 
 def rival(name: str, model: ModelSpec) -> ModelSpec:
     """Return one of the `COPULAS` on a model's margins, as those were first fitted."""
-    own = model.margins
-    return COPULAS[name](
-        replace(model, margins=Margins(own.marginals, own.cells, own.discretisations))
-    )
+    margins = Margins(model.margins.marginals, model.margins.discretisations)
+    data = TrainingData(model.data.table, margins, model.data.cells)
+    return COPULAS[name](ModelSpec.of(model.copula, data, model.dependence))
 
 
 # From the plan, a window's end and one portfolio's losses up to its last day, to each day's risk.

@@ -7,18 +7,18 @@ import json
 import operator
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ...bivariate.family import Family
 from ...bivariate.pair import PairCopula
-from ...copulas.base import ParametricSpec
+from ...copulas.base import ParametricCopula, ParametricSpec
 from ...margins.base import Marginal
 from ...margins.garch.settings import Garch, settings_of
 from ...margins.margin import Margin, marginal_of
-from ...multivariate.copula import BaseCopula, spec_of
+from ...multivariate.copula import spec_of
 from ...storage.files import PathLike, read_json, write_text
 from ...vines.structure import Structure
 from ...vines.vine import Vine
@@ -44,7 +44,8 @@ def _plain(value: Any) -> Any:
         return sorted(map(str, value))
     if isinstance(value, Vine):
         return _plain([value.variables, value.parameter_names, dict(value.pairs)])
-    if isinstance(value, BaseCopula) and isinstance(spec := spec_of(value), ParametricSpec):
+    if isinstance(value, ParametricCopula):
+        spec = cast(ParametricSpec, spec_of(value))
         return _plain([spec.name, spec.arguments(value.parameters), value.parameters])
     if isinstance(value, PairCopula):
         return _plain(value.__reduce__()[1])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...inference.methods import METHODS
 from ...support.arrays import Floats
 from ...support.display import Block, Displayed, counted
 from ..coverage import (
@@ -19,7 +20,6 @@ from ..coverage import (
     shortfall_test,
     traffic_light,
 )
-from .windows import METHODS
 
 
 @dataclass(frozen=True, repr=False, eq=False)

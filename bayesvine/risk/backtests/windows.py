@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...fits.fit import Fit, mixture_of
+from ...fits.fit import mixture_of
+from ...inference.methods import METHODS, POINTS_ONLY, fit_by
 from ...likelihood.labels import alias_of
+from ...likelihood.model_spec import ModelSpec
 from ...numerics.random import apportioned, uniforms
 from ...prediction.fit_mixture import FitMixture
+from ...prediction.joint_law import Simulator
 from ...prediction.model_draws import ModelDraws
-from ...prediction.path_simulator import PathSimulator
 from ...prediction.scenario_paths import Scenario
 from ...support.arrays import Floats
 from ...support.messages import collecting
-from ...tables.conditions import Conditions
 from ..tail_index import TailIndex
 from ..tails import tail_measures
 from .baselines import COPULAS, UNIVARIATE, judged, rival
 from .spec import BacktestSpec
 
-METHODS = "mle", "map", "posterior", "average"
 BASELINES = "historical", "garch", "gaussian", "dcc", "ewma"
 # A model keeps its place, and so its numbers.
 _STREAMS = (*METHODS[:3], *BASELINES[:3], *METHODS[3:], *BASELINES[3:])
@@ -52,17 +52,10 @@ def _run(
     if name in COPULAS:
         from ...inference.model import compiled_of
 
-        model_spec = rival(name, compiled_of(model()).model)
-        return _forecasts(
-            plan, end, FitMixture([ModelDraws(model_spec, model_spec.start[None])]), rng
-        )
-    fit: Fit
-    if name == "posterior":
-        fit = model().sample(**plan.sampling, seed=rng, threads=plan.threads)
-    elif name == "average":
-        fit = model().average_vines(rng, threads=1)
-    else:
-        fit = model().mle(se="hessian") if name == "mle" else model().map(calibrate=False)
+        spec = rival(name, compiled_of(model()).model)
+        return _forecasts(plan, end, FitMixture([ModelDraws(spec, spec.start[None])]), rng)
+    sampling = plan.sampling | {"threads": plan.threads}
+    fit = fit_by(model(), name, rng, **POINTS_ONLY, posterior=sampling, average={"threads": 1})
     mixture = mixture_of(fit)
     centre = fit.summary()["mean"] if name == "average" else mixture.top_component.centre
     parameters = dict(zip(map(alias_of, fit.parameter_names), centre.tolist(), strict=False))
@@ -81,12 +74,11 @@ def _forecasts(
 ) -> dict[str, Any]:
     counts = apportioned(mixture.probabilities, plan.paths)
     used = [(one, n) for one, n in zip(mixture.components, counts, strict=True) if n]
-    simulators = [one.simulator(n, rng, 1, smooth=True) for one, n in used]
+    simulators = [(one.model, one.simulator(n, rng, 1, smooth=True)) for one, n in used]
     w = uniforms(plan.paths, len(mixture.columns), rng, sobol=True)
     parts = np.split(w, np.cumsum([n for _, n in used])[:-1])
-    days = zip(
-        *(_losses(plan, end, *pair) for pair in zip(simulators, parts, strict=True)), strict=True
-    )
+    each = (_losses(plan, end, *own, part) for own, part in zip(simulators, parts, strict=True))
+    days = zip(*each, strict=True)
     found = [[tail_measures(own, plan.levels).tolist() for own in np.hstack(day)] for day in days]
     portfolios = plan.portfolios[:, plan.data.bind(mixture.columns)]
     risks = [
@@ -96,15 +88,11 @@ def _forecasts(
     return _stored(plan, risks)
 
 
-def _losses(plan: BacktestSpec, end: int, simulator: PathSimulator, w: Floats) -> Iterator[Floats]:
-    """Yield each day's simulated losses, and only then let the walk see that day."""
-    dependence, shocks, own = simulator.dependence, None, simulator.model.data
-    order = plan.data.bind(own.columns)  # the model's columns may be in the copula's order
-    for row in plan.days(end):
-        if shocks is None or not dependence.static:  # or else only the margins' state changes
-            shocks = simulator.shocks(
-                simulator.levels(w, Conditions(), dependence.future(None, len(w), 0))
-            )
-        x = simulator.values(shocks)
-        yield plan.losses(x if own.passed is None else x[:, np.argsort(order)])
-        simulator.observe(row[order])
+def _losses(
+    plan: BacktestSpec, end: int, model: ModelSpec, simulator: Simulator, w: Floats
+) -> Iterator[Floats]:
+    """Yield each day's simulated losses."""
+    order = plan.data.bind(model.columns)  # the model's columns may be in the copula's order
+    covariates = model.covariates.future(None, len(w), 0)
+    for x in simulator.replayed(w, plan.days(end)[:, order], covariates):
+        yield plan.losses(x if model.schema.passed is None else x[:, np.argsort(order)])

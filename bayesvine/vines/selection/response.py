@@ -7,7 +7,7 @@ and Data Analysis 110, 1-18.
 """
 
 from collections.abc import Hashable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from ...tables.frames import Table, listed
 from ...tables.schema import Schema
 from ..edge import Edge
 from ..sequential_fit import EdgeScorer, SequentialFit, conditionals
-from ..structure import Structure, tree_count
+from ..structure import Structure
 from ..vine import Vine
-from .select import PAIR_OPTIONS, chooser, select
+from .options import SelectionOptions
+from .select import select_vine
 
-_OPTIONS = (*PAIR_OPTIONS, "truncation", "weights", "threads", "progress")
+_OF_TREES = "structure", "tree_criterion", "first", "discrete", "censored", "missing"
 
 
 class _Without(EdgeScorer):
@@ -36,15 +37,13 @@ class _Without(EdgeScorer):
         return INDEPENDENT if set(edge[:2]) in self._pairs else super().fit(edge, sample, choose)
 
 
-def select_response(u: Table, response: Hashable, options: dict[str, Any]) -> Vine:
+def select_response(u: Table, response: Hashable, options: SelectionOptions) -> Vine:
     """Start a path at the response, and add the covariate that helps most, while any does."""
     Schema.of(u).position(response, "response")
-    if others := [name for name in options if name not in _OPTIONS]:
+    if others := options.changed(*_OF_TREES):
         raise ValueError(f"response= chooses the trees itself. Leave {listed(others)} out.")
-    choose = chooser(
-        options.get("families"), **{k: options[k] for k in PAIR_OPTIONS[1:] if k in options}
-    )
-    weights = np.ones(len(u.values)) if options["weights"] is None else options["weights"]
+    choose = options.chooser
+    weights = np.ones(len(u.values)) if options.weights is None else options.weights
     sequential = SequentialFit(u.take(weights > 0), weights[weights > 0], None)
     columns = {name: column for node in sequential.nodes.values() for name, column in node.items()}
     # Each variable on the path, given all that come after it.
@@ -58,12 +57,11 @@ def select_response(u: Table, response: Hashable, options: dict[str, Any]) -> Vi
             moved.insert(0, own)
         return choose.score(fitted, sample.size, tree), moved
 
-    truncation = options.get("truncation")
-    most = tree_count(len(columns), None if truncation == "auto" else truncation)
+    most = options.trees(len(columns))
     left = [name for name in u.columns if name != response]
-    with working("Choosing the covariates", None, options["progress"]):
+    with working("Choosing the covariates", None, options.progress):
         while len(path) <= most:
-            found = thread_map(extended, left, options.get("threads"))
+            found = thread_map(extended, left, options.threads)
             if found[k := int(np.argmin([score for score, _ in found]))][0] >= 0:
                 break
             path, tails = [*path, left.pop(k)], found[k][1]
@@ -74,4 +72,4 @@ def select_response(u: Table, response: Hashable, options: dict[str, Any]) -> Vi
         ]
         path.append(left.pop(int(np.argmax(taus))))
     structure = Structure(Structure.dvine(path).edges, u.columns, path[::-1])  # the response last
-    return select(u, structure=structure, **options, _scorer=scorer)
+    return select_vine(u, replace(options, structure=structure), scorer)

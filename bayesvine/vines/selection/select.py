@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...bivariate.family import Family
 from ...bivariate.fitting import Chooser, Fitted
-from ...bivariate.registry import PARAMETRIC, get_family
 from ...bivariate.sample import Sample
 from ...multivariate.copula import spec_of
 from ...support.arrays import Floats
-from ...support.checks import check_choice, check_fraction
+from ...support.checks import check_choice
 from ...support.filters import keeping_filters
 from ...support.messages import DataWarning, unused, warn, working
 from ...tables.cells import CellTable, ranked_cells
@@ -25,16 +23,13 @@ from ...tables.weights import read_row_weights
 from ..criteria import Criterion, check_criterion
 from ..edge import Edge
 from ..sequential_fit import EdgeScorer, SequentialFit, report_failures
-from ..structure import Structure, skeleton_of, starting_with, tree_count
+from ..structure import Structure, skeleton_of, starting_with
 from ..trees import SHAPES
 from ..vine import Vine
 from .exhaustive import all_vines
-
-Families = str | Family | Iterable[str | Family] | None
+from .options import PSI0, Families, SelectionOptions
 
 _ROWS_PER_COLUMN = 3  # with fewer, the usual criteria keep edges that are only noise
-_PSI0 = 0.9
-PAIR_OPTIONS = ("families", "criterion", "independence_test", "psi0", "method", "rotations")
 
 
 @keeping_filters
@@ -51,13 +46,12 @@ def select(
     weights: ArrayLike | None = None,
     first: Iterable[Hashable] = (),
     rotations: bool = True,
-    psi0: float = _PSI0,
+    psi0: float = PSI0,
     discrete: Iterable[Hashable] = (),
     censored: Mapping[Hashable, Any] | None = None,
     missing: str = "error",
     threads: int | None = None,
     progress: bool = True,
-    _scorer: EdgeScorer | None = None,
 ) -> Vine:
     """Choose a vine's trees and pair copulas, and estimate it tree by tree.
 
@@ -129,46 +123,67 @@ def select(
     >>> pair.family, pair.rotation, round(pair.tau, 1)
     ('clayton', 180, 0.6)
     """
-    table = Table.read(u)
+    options = SelectionOptions(
+        families,
+        structure,
+        criterion,
+        truncation,
+        tree_criterion,
+        independence_test,
+        method,
+        weights,
+        first,
+        rotations,
+        psi0,
+        discrete,
+        censored,
+        missing,
+        threads,
+        progress,
+    )
+    return select_vine(u, options)
+
+
+def select_vine(u: TableLike, options: SelectionOptions, scorer: EdgeScorer | None = None) -> Vine:
+    """See `select`. The ``scorer`` says how an edge is seen, if not as the same in every row."""
+    table, structure, tree_criterion = Table.read(u), options.structure, options.tree_criterion
+    censored, missing, progress = options.censored, options.missing, options.progress
     if isinstance(structure, Structure):
         table = table.matched(tuple(structure.variables))
         table = replace(table, columns=tuple(structure.variables))
     else:
         check_choice(structure, "structure", [*SHAPES, "exhaustive"])
-    discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
+    discrete = (options.discrete,) if isinstance(options.discrete, str) else tuple(options.discrete)
     imputes = check_choice(missing, "missing", ["error", "impute"]) == "impute"
     if discrete or censored is not None or imputes or table.categories:
         table = ranked_cells(table, discrete, censored, missing)
-    table, row_weights = _weighted(table.uniform(), weights)
+    table, row_weights = _weighted(table.uniform(), options.weights)
     check_size(table)
     if not isinstance(table, CellTable):
         check_distinct(table)
-    elif method == "itau":
+    elif options.method == "itau":
         unused("method='itau'", "with interval cells, whose ties bias Kendall's tau")
-        method = "mle"
+        options = replace(options, method="mle")
     check_criterion(tree_criterion)
-    choose = chooser(families, criterion, independence_test, psi0, method, rotations)
-    choose = _for_scarce_rows(choose, row_weights.sum(), len(table.columns))
-    scorer = _scorer or EdgeScorer()
+    choose = _for_scarce_rows(options.chooser, row_weights.sum(), len(table.columns))
+    scorer = scorer or EdgeScorer()
     fit = partial(scorer.fit, choose=choose)
     if tree_criterion != "tau" and structure not in tuple(SHAPES):
         unused("tree_criterion", "where the trees are given or searched exhaustively")
-    unordered = isinstance(first, Set)
-    first = [first] if isinstance(first, str) else list(first)
+    unordered, first = isinstance(options.first, Set), list(options.leading)
     leading = frozenset(first)
     if unknown := leading - set(table.columns):
         raise ValueError(
             f"first names {listed(unknown)}, but the columns are {listed(table.columns)}."
         )
-    automatic = truncation == "auto"
-    trees = tree_count(len(table.columns), None if automatic else truncation)
-    sequential = SequentialFit(table, row_weights, threads)
+    automatic, trees = options.truncation == "auto", options.trees(len(table.columns))
+    sequential = SequentialFit(table, row_weights, options.threads)
 
     def gain(fitted: dict[Edge, Fitted], rule: Chooser = choose) -> float:
         return -sum(rule.score(f, row_weights.sum(), edge.tree) for edge, f in fitted.items())
 
     def worthless(tree: dict[Edge, Fitted]) -> bool:
-        rule = replace(choose, criterion="bic") if criterion == "aic" else choose
+        rule = replace(choose, criterion="bic") if options.criterion == "aic" else choose
         return automatic and gain(tree, rule) <= 0
 
     def starts_right(fitted: Iterable[Edge]) -> bool:
@@ -222,30 +237,6 @@ def _grow(
             fitted |= tree
             advance()
     return fitted
-
-
-def chooser(
-    families: Families,
-    criterion: str = "bic",
-    independence_test: float | None = None,
-    psi0: float = _PSI0,
-    method: str = "mle",
-    rotations: bool = True,
-) -> Chooser:
-    """Check `select`'s arguments about pair copulas."""
-    names = PARAMETRIC if families is None else families
-    kinds = tuple(map(get_family, [names] if isinstance(names, str | Family) else names))
-    if not kinds:
-        raise ValueError(f"There are no families to try. Choose from: {', '.join(PARAMETRIC)}.")
-    if independence_test is not None:
-        check_fraction(independence_test, "independence_test")
-    check_choice(criterion, "criterion", ["aic", "bic", "mbicv"])
-    by_tau = check_choice(method, "method", ["mle", "itau"]) == "itau"
-    if check_fraction(psi0, "psi0") != _PSI0 and criterion != "mbicv":
-        unused("psi0", "unless criterion='mbicv'")
-    if not isinstance(rotations, bool | np.bool_):
-        raise TypeError(f"rotations is {rotations!r}. Pass True or False.")
-    return Chooser(kinds, criterion, independence_test, psi0, by_tau, bool(rotations))
 
 
 def _weighted(table: Table, weights: Any) -> tuple[Table, Floats]:

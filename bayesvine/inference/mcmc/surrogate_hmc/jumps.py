@@ -24,6 +24,7 @@ from ....likelihood.model_spec import ModelSpec
 from ....support.arrays import Floats
 from ....support.threads import thread_map
 from ....vines.spec import VineSpec
+from ....vines.vine import vine_spec
 from ...graph.compiled_model import CompiledModel
 from ...graph.objective import Density
 from .proposals import JumpingEdge
@@ -101,16 +102,14 @@ class Jumps:
         threads: int | None,
     ) -> Jumps | None:
         """Return the jumps of a static vine on exact cells, if any edge needs them."""
-        model, spec, dependence = (
-            compiled.model,
-            compiled.model.copula_spec,
-            compiled.model.dependence,
-        )
+        model, prior = compiled.model, compiled.stated
         # A jump bypasses the model's graph, so it must know all that the graph holds.
-        exact = model.margins.cells.exact.all() and not model.margins.sampled
-        plain = dependence.static and not dependence.specification
-        if (prior := compiled.stated) is None or not (type(spec) is VineSpec and exact and plain):
+        plain = not (
+            model.margins.sampled or model.dependence.lags or model.dependence.varies_by_row
+        )
+        if not (prior and plain and model.data.exact and any(c.edge for c in prior.coordinates)):
             return None
+        spec = vine_spec(model.copula)
         edges = []
         for k, edge in enumerate(spec.wiring.structure.edges):
             own = [c for c in prior.coordinates if c.edge == edge]
@@ -123,7 +122,7 @@ class Jumps:
         if not edges:
             return None
         every = cls(model, density, edges)
-        known = every._known(density.expand(first)[0])
+        known = every.sweep(density.expand(first)[0])
 
         def rough(task: tuple[int, np.random.Generator]) -> bool:
             k, own = task
@@ -136,7 +135,7 @@ class Jumps:
         edges = [edge for edge, needs in zip(edges, needed, strict=True) if needs]
         return cls(model, density, edges) if edges else None
 
-    def _known(self, theta: Floats) -> Floats:
+    def sweep(self, theta: Floats) -> Floats:
         known = np.empty((self.size, len(self.weights)))
         known[self.whole.reads] = self.data
         known[self.whole.writes] = self.whole(known, theta)
@@ -152,7 +151,7 @@ class Jumps:
     def __call__(self, x: Floats, rng: np.random.Generator) -> Floats | None:
         """Return the point after a jump on each edge, or None if none has moved."""
         new, theta = x.copy(), self.expand(x)[0]
-        known = self._known(theta)
+        known = self.sweep(theta)
         for edge, sweep, inputs in zip(self.edges, self.sweeps, self.inputs, strict=True):
             points = np.vstack([new[edge.places], edge.proposal.draw(_TRIES, rng)])
             parameters, own, target = edge.target(points, known[inputs].T)

@@ -16,6 +16,7 @@ from ....compiler.formulas.student import bounded, normal_to_deviate
 from ....compiler.kernel import Routine
 from ....compiler.scales import Scale, Signal
 from ....copulas.elliptical_specs import GaussianSpec, partial_correlations
+from ....multivariate.copula import BaseCopula, spec_of
 from ....numerics.optimise import maximise
 from ....numerics.parameter_space import ParameterSpace
 from ....support.arrays import Floats
@@ -127,3 +128,14 @@ class RecursiveElliptical(RecursiveSpec):
             )
             starts = [space.natural(max(found, key=lambda point: objective(point)[0]))]
         return np.r_[rho, starts[0]]
+
+
+def elliptical_spec(copula: BaseCopula) -> GaussianSpec:
+    """Return the spec of a copula that DCC can move, and refuse any other."""
+    static = spec_of(copula)
+    if not isinstance(static, GaussianSpec):
+        raise ValueError(
+            f"dynamic= takes a vine, or a Gaussian or a Student copula, not {type(copula).__name__}"
+            ". Choose one of those, or leave dynamic out."
+        )
+    return static

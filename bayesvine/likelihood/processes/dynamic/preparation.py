@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ....compiler.scales import Scale, convert
-from ....copulas.elliptical_specs import GaussianSpec
-from ....multivariate.copula import BaseCopula, rebuilt, spec_of
+from ....multivariate.copula import BaseCopula, rebuilt
 from ....support.arrays import Floats
 from ....tables.frames import Table
-from ....vines.sequential_fit import EdgeScorer, SequentialFit, report_warnings
+from ....vines.sequential_fit import EdgeScorer, SequentialFit
 from ....vines.vine import Vine, vine_spec
-from .dcc import RecursiveElliptical
+from .dcc import RecursiveElliptical, elliptical_spec
 from .recursive import Recursive
 from .selection import RecursiveScorer
 from .settings import Dynamic, given_speed
@@ -18,12 +17,7 @@ from .settings import Dynamic, given_speed
 
 def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Recursive]:
     """Estimate a Gaussian or a Student copula with DCC in two steps, from the normal scores."""
-    static = spec_of(copula)
-    if not isinstance(static, GaussianSpec):
-        raise ValueError(
-            f"dynamic= takes a vine, or a Gaussian or a Student copula, not {type(copula).__name__}"
-            ". Choose one of those, or leave dynamic out."
-        )
+    static = elliptical_spec(copula)
     if settings.pool != "all" or settings.edges not in (None, "all"):
         raise ValueError("All correlations of a DCC copula move alike. Leave pool and edges out.")
     spec = RecursiveElliptical(static, given_speed(settings), float(settings.drift or 0))
@@ -39,14 +33,8 @@ def recursive_copula(
         return dcc(copula, settings, convert(u.values, Scale.UNIFORM, Scale.NORMAL), weights)
     scorer = RecursiveScorer(settings, u, weights)
     if isinstance(copula, Vine):
-        spec = vine_spec(copula)
-        families = dict(zip(spec.structure.edges, spec.wiring.rotated_families, strict=True))
         sequential = SequentialFit(u.take(weights > 0), weights[weights > 0], threads=1)
-        found = spec.grow(
-            sequential, lambda edge, sample: scorer.refit(families[edge], edge, sample)
-        )
-        report_warnings(found)
-        vine = rebuilt(copula, *spec.with_pairs([fitted.pair for fitted in found.values()]))
+        vine = rebuilt(copula, *vine_spec(copula).refitted(sequential, scorer.refit))
     else:
         vine = select(scorer)
     return vine, scorer.dependence(vine_spec(vine))

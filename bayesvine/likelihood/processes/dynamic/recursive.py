@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....copulas.elliptical_specs import GaussianSpec
+from ....margins.base import Index
+from ....multivariate.copula import BaseCopula
 from ....multivariate.spec import CopulaSpec
 from ....numerics.intervals import Intervals
 from ....storage.records import Record
 from ....support.arrays import Floats
 from ....support.threads import thread_map
 from ....vines.edge import Edge
-from ....vines.spec import VineSpec
-from ..base import Dependence, Past, PathParameters, State
-from .dcc import RecursiveElliptical
+from ....vines.vine import vine_spec
+from ..base import Past, PathParameters, Serial, State, not_averaged
+from .dcc import RecursiveElliptical, elliptical_spec
 from .edges import RecursiveVine
 from .recursion import RecursiveSpec, speed_bijector
 from .settings import Dynamic
@@ -27,13 +28,13 @@ def _joined(theta: Floats, coefficients: Floats) -> Floats:
     return np.concatenate([theta, coefficients], axis=-1)
 
 
-class Recursive(Dependence):
+class Recursive(Serial):
     """Its state holds the form's sums: a row for each path, or one for all.
 
     The recursion is part of the form's density, so `parameters` are one vector for all rows.
     """
 
-    static, memory = False, None
+    is_recursive = varies_by_row = True
     first: Floats
 
     def __init__(self, spec: RecursiveSpec, first: Floats) -> None:
@@ -68,6 +69,10 @@ class Recursive(Dependence):
     def start(self, log_odds: Floats, theta: Floats) -> State:
         return (self.spec.after(log_odds, theta),)
 
+    def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
+        parts = zip(*thread_map(under, draws, None if len(draws) > 8 else 1), strict=True)
+        return tuple(np.array(part)[slice(1) if index is None else index] for part in parts)
+
     def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
         values, row = _joined(sampler.theta, sampler.coefficients), np.broadcast_arrays(*u)
         return (self.spec.advanced(state[0], np.transpose(row), values, sampler.threads),)
@@ -78,29 +83,29 @@ class Recursive(Dependence):
         values = _joined(sampler.theta, sampler.coefficients)
         return self.spec.current(state[0], values, sampler.threads), ()
 
-    def replicate(self, sampler: PathParameters, w: Floats) -> Floats:
+    def replicate(self, sampler: PathParameters, w: Floats, covariates: Any) -> Floats:
         return self.spec.inverse_program()(w, _joined(sampler.theta, sampler.coefficients))
 
     def edge_taus(
         self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
     ) -> Floats:
-        self.future(covariates, 0, 0)
         columns, tau = self.spec.tau_of(edge)
         program, values = self.spec.along(columns), _joined(theta, coefficients)
         return np.array(
             thread_map(lambda k: tau(program(past(k), values[k])), range(len(values)), None)
         )
 
-    def future(self, covariates: Any, n: int, steps: Any) -> pd.DataFrame:
-        if covariates is not None:
-            raise ValueError("Dynamic dependence follows the data alone. Leave covariates out.")
-        return super().future(None, n, steps)
-
     def moving_edges(self) -> list[Edge]:
         return self.spec.moving_edges()
 
     def require_one_copula(self) -> None:
         self.spec.require_one_copula()
+
+    def require_steady_edges(self) -> None:
+        self.require_one_copula()
+
+    def require_averaging(self) -> None:
+        raise not_averaged("dynamic=")
 
     def notes(self) -> list[str]:
         return self.spec.notes()
@@ -110,14 +115,14 @@ class Recursive(Dependence):
         return {"dynamic": Record(content, version=2)}
 
     @classmethod
-    def read(cls, static: CopulaSpec, document: dict[str, Any]) -> Recursive:
+    def read(cls, copula: BaseCopula, document: dict[str, Any]) -> Recursive:
         """Invert `record`."""
         shared = document["fixed"], float(document["drift"])
-        spec: RecursiveSpec | None = None
-        if type(static) is VineSpec:
-            spec = RecursiveVine(static, document["paces"], document["pool"], *shared)
-        elif isinstance(static, GaussianSpec):
-            spec = RecursiveElliptical(static, *shared)
-        if spec is None or len(document["first"]) != len(spec.coefficients):
+        spec: RecursiveSpec
+        if "paces" in document:
+            spec = RecursiveVine(vine_spec(copula), document["paces"], document["pool"], *shared)
+        else:
+            spec = RecursiveElliptical(elliptical_spec(copula), *shared)
+        if len(document["first"]) != len(spec.coefficients):
             raise ValueError("its recursion does not match its copula")
         return cls(spec, np.array(document["first"], float))

@@ -196,7 +196,7 @@ def _rivals(fits: dict[Rotated, tuple[Fitted, Floats]], sample: Sample) -> list[
     def holds(rotated: Rotated, terms: Floats) -> bool:
         gaps = terms - fits[_PROBE][1]
         total = float(sample.weights @ gaps)
-        if rotated.family.name in ("student", "gaussian"):  # or nu would end on its boundary
+        if rotated.family.elliptical:  # or nu would end on its boundary
             return total > -0.3
         return total > _VUONG * math.sqrt(sample.weights @ (gaps - total / sample.size) ** 2)
 

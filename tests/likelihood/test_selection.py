@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import bayesvine as bv
 from tests.helpers import short_run, within_error
-from tests.likelihood.intervals.models import VINE, P, grades, normals
+from tests.likelihood.models import VINE, P, grades, normals
 
 FAMILIES = ["independence", "gaussian", "student", "clayton", "gumbel", "frank"]
 Z = normals(0.7, 3000)

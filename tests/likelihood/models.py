@@ -27,19 +27,19 @@ def grades(u, cuts=(0.3, 0.75)):
     return pd.DataFrame(np.digitize(u, cuts).astype(float), columns=u.columns)
 
 
-def predictor_of(model):
+def model_spec_of(model):
     return compiled_of(model).model
 
 
 def terms(model, theta=None):
-    model_spec = predictor_of(model)
+    model_spec = model_spec_of(model)
     values = model_spec.start if theta is None else model_spec.completed(np.array(theta, float))
     return model_spec.pointwise(values)
 
 
 def probabilities(model, theta=None):
     """Return the probability of each row, whose cells are all intervals."""
-    widths = predictor_of(model).margins.log_odds.log_widths()
+    widths = model_spec_of(model).data.log_odds.log_widths()
     return np.exp(terms(model, theta) + widths.sum(axis=1))
 
 

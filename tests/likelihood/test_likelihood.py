@@ -12,14 +12,14 @@ from bayesvine.inference.model import compiled_of
 from bayesvine.multivariate.cells.integral import TOLERANCE
 from bayesvine.numerics.intervals import Intervals
 from tests.helpers import BASIC, differences, gaussian_vine, random_vine
-from tests.likelihood.intervals.models import (
+from tests.likelihood.models import (
     VINE,
     P,
     every_row,
     grades,
+    model_spec_of,
     normal_rectangle,
     normals,
-    predictor_of,
     probabilities,
     terms,
 )
@@ -133,7 +133,7 @@ def test_other_copulas_have_latent_values_inside_the_steps():
     copula = bv.copulas.Archimedean("clayton", 2.0, dim=3)
     x = grades(pd.DataFrame(copula.simulate(300, seed=1)))
     model = bv.Model(x, copula, discrete=range(3))
-    ends = predictor_of(model).margins.log_odds
+    ends = model_spec_of(model).data.log_odds
     u = special.expit([ends.lower, ends.upper])
     expected = sum(
         (-1) ** (3 - sum(c)) * copula.cdf(np.column_stack([u[k, :, j] for j, k in enumerate(c)]))
@@ -159,7 +159,7 @@ def test_the_graph_has_the_same_likelihood_and_its_gradient(options):
     censored = {"b": x.b > 1}
     x = x.assign(b=x.b.clip(upper=1)).mask(np.random.default_rng(0).random(x.shape) < 0.1)
     model = bv.Model(x, missing="impute", censored=censored, **options)
-    model_spec = predictor_of(model)
+    model_spec = model_spec_of(model)
     values = model_spec.start[: model_spec.size] + 0.01
 
     def total(values):

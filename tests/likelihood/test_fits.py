@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.likelihood.rows import IntervalRows
 from tests.helpers import chain_error, short_run, within_error
-from tests.likelihood.intervals.models import VINE, grades, normals
+from tests.likelihood.models import VINE, grades, normals
 
 pytestmark = short_run
 

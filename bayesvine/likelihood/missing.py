@@ -9,24 +9,26 @@ and the vine's estimating equations are solved together, which also gives each r
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, special
 
-from ...compiler.assembler import Gradient
-from ...margins.base import Adjustment, Marginal
-from ...margins.fitting import FittedColumn
-from ...multivariate.cells.integral import Integral
-from ...multivariate.cells.nodes import Integrand, steps_of
-from ...multivariate.cells.terms import Terms
-from ...numerics.intervals import Intervals
-from ...numerics.optimise import jacobian
-from ...numerics.parameter_space import ParameterSpace
-from ...support.arrays import Floats
-from ...support.messages import collecting, working
-from ...tables.cells import copula_table
-from ...vines.selection.select import select
-from ...vines.vine import Vine, vine_spec
+from ..compiler.assembler import Gradient
+from ..margins.base import Adjustment, Marginal
+from ..margins.fitting import FittedColumn
+from ..margins.steps import steps_of
+from ..multivariate.cells.integral import Integral
+from ..multivariate.cells.nodes import Integrand
+from ..multivariate.cells.terms import Terms
+from ..numerics.intervals import Intervals
+from ..numerics.optimise import jacobian
+from ..numerics.parameter_space import ParameterSpace
+from ..support.arrays import Floats
+from ..support.messages import collecting, working
+from ..tables.cells import copula_table
+from ..vines.selection.select import select
+from ..vines.vine import Vine, vine_spec
 
 _FIRST = "independence", "gaussian"
 _WORKING = (*_FIRST, "student", "clayton", "gumbel", "frank")
@@ -34,7 +36,6 @@ _HARMLESS = 0.1  # times the root of the rows: so few gaps move a mean by less t
 _MANY = 0.2  # as a share of a column
 _SETTLED = 0.03  # a change in a CDF that would not change the working vine
 _LOOSE = 0.25  # a standard error of a CDF that shows the equations to be nearly singular
-_STEP = 1e-4
 
 
 def correct_for_missing(columns: Sequence[FittedColumn], progress: bool) -> list[Marginal]:
@@ -112,12 +113,14 @@ class _System:
             self.vine: Vine = select(table, families, truncation="auto", progress=False)
         self.spec, theta = vine_spec(self.vine), self.vine.parameters
         self.space = ParameterSpace(list(self.spec.specification.values()), {})
-        steps = {
-            j: steps_of(marginals[j], c.discretisation)
-            for j, c in enumerate(columns)
-            if c.discretisation.stepped
-        }
-        integral = Integral(Integrand(self.spec, ends, cells.missing, steps, theta), True, 0.25)
+        stepped = [j for j, column in enumerate(columns) if column.discretisation.stepped]
+
+        def steps(j: int) -> Intervals:
+            return steps_of(marginals[j], columns[j].discretisation)
+
+        # Every gap needs nodes, even a closed one: its values enter the margin's equations.
+        integrand = Integrand.over(self.spec, ends, cells.missing, theta, stepped, steps)
+        integral = Integral(replace(integrand, open=cells.missing), True, 0.25)
         self.nodes, self.runs = integral.nodes, integral.runs
         self.copies, self.ends = np.bincount(self.runs), self.nodes.ends(ends)
         self.terms = Terms(self.spec, self.ends, shared=False)
@@ -221,14 +224,13 @@ class _System:
         scores = np.add.reduceat(shares[:, None] * np.nan_to_num(by_node), self.nodes.starts)[
             self.runs
         ]
-        here = self._equations(points, blocks)
-        steps = np.diag(np.where(x + _STEP < upper, _STEP, -_STEP))[free]
-        slopes = np.array(
-            [
-                (self._equations(self._unpacked(x + s, blocks), blocks) - here) / s.sum()
-                for s in steps
-            ]
-        )[:, free]
+
+        def equations(moved: Floats) -> Floats:
+            whole = x.copy()
+            whole[free] = moved
+            return self._equations(self._unpacked(whole, blocks), blocks)[free]
+
+        slopes = jacobian(equations, x[free], lower[free], upper[free], one_sided=True).T
         scale = np.sqrt(np.maximum(np.abs(np.diag(slopes)), 1e-9))
         inverse = np.linalg.pinv(slopes / np.outer(scale, scale), 1e-6) / np.outer(scale, scale)
         influence = np.zeros_like(scores)

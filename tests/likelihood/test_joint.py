@@ -11,7 +11,7 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.ops.program import INTERPRETED
 from tests.helpers import differences, within_error
-from tests.likelihood.intervals.models import VINE, P
+from tests.likelihood.models import VINE, P
 
 PAIR = P("gumbel", 1.8)
 # A distribution of one parameter, values of it, and which of those are atoms.

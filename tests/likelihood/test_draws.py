@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.numerics.intervals import Intervals
 from tests.helpers import within_error
-from tests.likelihood.intervals.models import VINE, every_row, grades, normal_rectangle, normals
+from tests.likelihood.models import VINE, every_row, grades, normal_rectangle, normals
 
 N = 40_000
 

@@ -9,7 +9,7 @@ import bayesvine as bv
 from bayesvine.numerics.intervals import Intervals
 from bayesvine.numerics.turnbull import Turnbull
 from tests.helpers import differences, within_error
-from tests.likelihood.intervals.models import P, normals
+from tests.likelihood.models import P, normals
 
 
 def margin(values, kind, **options):

@@ -1,1 +1,0 @@
-"""Margins and draws for tables with discrete, censored or missing cells."""

@@ -1,0 +1,200 @@
+"""The joint law that a copula and its margins make."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..likelihood.margins import ObservedRows
+from ..likelihood.processes.base import Dependence, PathParameters, State
+from ..likelihood.rows import row_likelihood
+from ..multivariate.cells.integral import Integral
+from ..multivariate.conditional.box_samplers import spread
+from ..multivariate.conditional.boxes import Case, log_mass, log_probabilities
+from ..multivariate.conditional.probability import check_possible
+from ..multivariate.regression.conditional import Conditional
+from ..numerics.intervals import OPEN, Intervals
+from ..support.arrays import Floats
+from ..tables.conditions import Conditions
+from .drawn_margins import DrawnMargins
+from .joint_law import Draw, Draws, Event, JointLaw, Response
+from .margin import PredictiveMargin
+from .new_rows import NewRows
+from .path_simulator import PathSimulator
+
+_ROUGH = 0.1  # the fineness of the integrals that weigh laws against each other
+
+
+class CopulaLaw(JointLaw):
+    """A copula with margins, under the draw ``draw``."""
+
+    def __init__(self, drawn: DrawnMargins, draw: Draw, values: Floats) -> None:
+        self.drawn, self.draw, self.model, self.columns = (
+            drawn,
+            draw,
+            drawn.model,
+            drawn.model.columns,
+        )
+        self.theta = np.ascontiguousarray(values[..., self.model.slices["theta"]])
+        self.coefficients = values[..., self.model.slices["coefficients"]]
+
+    def margin(self, j: int) -> PredictiveMargin:
+        return self.drawn.under(j, self.draw)
+
+    def _state(self) -> State:
+        return self.model.dependence.states(self.drawn.state, [self.draw], None)
+
+    def _fitted(self) -> list[PredictiveMargin]:
+        """Return the margins through which the dependence sees real rows, if those are others."""
+        return []
+
+    def simulator(
+        self, rng: np.random.Generator, threads: int | None, smooth: bool = True
+    ) -> PathSimulator:
+        margins = [self.margin(j) for j in range(len(self.columns))]
+        return self._simulator(margins, rng, threads, smooth)
+
+    def _simulator(
+        self,
+        margins: list[PredictiveMargin],
+        rng: np.random.Generator,
+        threads: int | None,
+        smooth: bool,
+    ) -> PathSimulator:
+        spec = self.model.copula_spec
+        parameters = PathParameters(spec, self.theta, self.coefficients, rng, threads, smooth)
+        return PathSimulator(self.model, margins, parameters, self._state(), self._fitted)
+
+    @cached_property
+    def next_row(self) -> PathSimulator:
+        """Paths that stay before the next row, for questions about it."""
+        return self._simulator(self.margins, np.random.default_rng(0), None, True)
+
+    def log_densities(
+        self, siblings: Iterable[Self], rows: NewRows, full: bool
+    ) -> Iterator[Floats]:
+        model, drawn, likelihood = self.model, self.drawn, None
+        dependence, joint = model.dependence, bool(model.margins.sampled)
+        past = cache(lambda draw: drawn.past(draw, rows.values))
+        for law in siblings:
+            # Unless the margins count, they stay as they were first fitted.
+            own = law.draw if joint or (full and drawn.seed is not None) else None
+            total, ends = rows.under(drawn, own, full)
+            cells, ends = dependence.seen(rows.cells, ends)
+            series = partial(past, law.draw if joint else None)
+            theta, ends = dependence.onward(
+                law.theta, law.coefficients, rows.covariates, ends, series
+            )
+            if likelihood is None:
+                observed = ObservedRows(model.margins.known(), cells, ends)
+                spec = model.copula_spec.transition
+                likelihood = row_likelihood(spec, Dependence(), observed, theta)
+            yield total + np.where(np.isneginf(total), 0, likelihood.pointwise(ends, theta))
+
+    def case(self, event: Event, rng: np.random.Generator) -> Case:
+        """Return an event as a box of the copula's variables."""
+        simulator = self.simulator(rng, 1)
+        box, limits = simulator.box(event.given, event.covariates), simulator.limits(event.ranges)
+        return Case(simulator.drawer.box_sampler, box.theta.ravel(), box.ends, limits)
+
+    def probabilities(
+        self, siblings: Sequence[Self], event: Event, rng: np.random.Generator, target: float
+    ) -> tuple[Floats, float]:
+        events, union, given, _ = event
+        cases, first = [law.case(event, rng) for law in siblings], self.case(event, rng)
+        first = first._replace(
+            given=_proper(first.given, [own.given for own in cases], given),
+            events=_proper(first.events, [own.events for own in cases], events),
+        )
+        asked = [j - len(self.columns) for j in events.ranges]
+        ends = Intervals.side_by_side([own.events[0, asked] for own in cases])
+        empty = ends.lower >= ends.upper
+        certain, never = ends.whole.all(axis=0), empty.any(axis=0)
+        if union:
+            certain, never = ends.whole.any(axis=0), empty.all(axis=0)
+        found, doubtful = certain.astype(float), np.flatnonzero(~certain & ~never)
+        if not len(doubtful):
+            return found, 0.0
+        check_possible(first.events, first.given, union, self.model.column_variables)
+        logs, error = log_probabilities(first, [cases[k] for k in doubtful], union, rng, target)
+        found[doubtful] = np.exp(logs)
+        return found, error
+
+    def log_evidence(self, given: Conditions, rng: np.random.Generator) -> Floats:
+        simulator, dim = self.simulator(rng, 1), self.model.copula_spec.dim
+        if given.ranges:
+            whole, past = (simulator.box(own, pd.DataFrame()) for own in (given, Conditions()))
+            sampler = simulator.drawer.box_sampler
+            return np.array([log_mass(sampler, whole, rng) - log_mass(sampler, past, rng)])
+        count = len(next(iter(given.values.values())))
+        ends = spread(simulator.limits(given, simulator.state), (count, dim))
+        if lagged := dim > len(self.columns):  # a last row holds the past alone
+            alone = simulator.limits(Conditions(), simulator.state)
+            lower, upper = (
+                np.vstack([ends.lower, alone.lower]),
+                np.vstack([ends.upper, alone.upper]),
+            )
+            ends = Intervals(lower, upper)
+        integral = Integral(simulator.integrand(ends, self.theta), True, _ROUGH)
+        terms = integral.pointwise(ends, self.theta)
+        return terms[:-1] - terms[-1] if lagged else terms
+
+    def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
+        return _CopulaResponse(self, j, Conditional(self.next_row, j, given, covariates))
+
+
+class CopulaLaws(CopulaLaw):
+    """The same on paths that each have a draw of their own."""
+
+    def __init__(self, drawn: DrawnMargins, draws: Draws) -> None:
+        super().__init__(
+            drawn, None, drawn.values[draws, : drawn.model.slices["coefficients"].stop]
+        )
+        self._used, self._index = np.unique(draws, return_inverse=True)
+
+    def margin(self, j: int) -> PredictiveMargin:
+        return self.drawn.across(j, self._used, self._index)
+
+    def _state(self) -> State:
+        return self.model.dependence.states(self.drawn.state, self._used.tolist(), self._index)
+
+    def _fitted(self) -> list[PredictiveMargin]:
+        columns = () if self.model.margins.sampled else range(len(self.columns))
+        return [self.drawn.under(j, None) for j in columns]
+
+
+class _CopulaResponse(NamedTuple):
+    centre: CopulaLaw
+    j: int
+    conditional: Conditional
+
+    def scores(self, law: CopulaLaw, levels: Floats) -> Floats:
+        return self.conditional.scores(law.next_row, levels)
+
+    def probabilities(self, law: CopulaLaw, classes: Floats) -> Floats:
+        if law is not self.centre and not self.conditional.placed:
+            self.probabilities(self.centre, classes)
+        margin = law.margins[self.j]
+        masses = margin.log_mass(margin.discretisation.cells(classes))
+        return self.conditional.probabilities(law.next_row, margin.cell(classes), masses)
+
+
+def _proper(centre: Intervals, others: list[Intervals], held: Conditions) -> Intervals:
+    """Return the centre's limits, which place the points of all draws.
+
+    Where the centre is sure of a range, or rules it out, those of a draw that doubts it stand in.
+    """
+    lower, upper = centre.lower.copy(), centre.upper.copy()
+    for j in (k - len(held.columns) for k in held.ranges):
+        ends = Intervals.side_by_side([own[0, [j]] for own in (centre, *others)])[0]
+        doubted = np.flatnonzero(~ends.whole & (ends.lower < ends.upper))
+        if len(doubted) and doubted[0]:
+            k = doubted[np.argsort(ends[doubted].log_widths())[len(doubted) // 2]]
+            lower[0, j], upper[0, j] = ends.lower[k], ends.upper[k]
+        elif not len(doubted) and held.ranges[j + len(held.columns)].wide:
+            lower[0, j], upper[0, j] = -OPEN, OPEN  # no draw has to be asked about it
+    return Intervals(lower, upper)

@@ -1,0 +1,140 @@
+"""A model's margins under each of its draws, and the past as the dependence sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..likelihood.calibration import bootstrap_weights
+from ..likelihood.model_spec import ModelSpec
+from ..likelihood.processes.base import State
+from ..margins.base import Index, Marginal, Tail, Walker
+from ..support.arrays import Floats
+from .joint_law import Draw, Draws
+from .margin import DrawnLaws, PredictiveMargin
+
+
+class DrawnMargins:
+    """What alone makes the laws of the columns' next values.
+
+    Attributes
+    ----------
+    resampled
+        The columns whose margins each draw estimates afresh, as they have no parameters.
+    """
+
+    def __init__(
+        self,
+        model: ModelSpec,
+        values: Floats,
+        seed: int | None,
+        row: Callable[[Draw], Floats],
+        answering: Callable[[], Draws],
+    ) -> None:
+        self.model, self.values, self.seed = model, values, seed
+        self._row, self._answering, self._states = row, answering, dict[Draw, State]()
+        marginals = model.margins.marginals if seed is not None else ()
+        self.resampled = [j for j, marginal in enumerate(marginals) if marginal.nonparametric]
+
+    @cached_property
+    def _kept(self) -> dict[int, Sequence[Marginal] | None]:
+        return dict.fromkeys(self._answering().tolist())
+
+    def marginals_of(self, draw: Draw) -> Sequence[Marginal]:
+        """Return the margins, with any part that has no parameters estimated for a draw."""
+        margins = self.model.margins
+        if draw is None or self.seed is None or not self.resampled:
+            return margins.marginals
+        if (found := self._kept.get(draw)) is None:
+            weights = bootstrap_weights(self.model, self.seed, draw)
+            own, found = self.model.by_column(self.values[draw]), list(margins.marginals)
+            for j in self.resampled:
+                found[j] = found[j].resampled(own[j], self.model.data.cells.column(j), weights)
+            if draw in self._kept:
+                self._kept[draw] = found
+        return found
+
+    def _margin(self, j: int, start: Any, index: Index = None) -> PredictiveMargin:
+        margins = self.model.margins
+        rows = int(np.sum(~np.isnan(self.model.table.values[:, j]))) if j in margins.stepped else 0
+        return PredictiveMargin(
+            self.model.columns[j],
+            margins.marginals[j],
+            margins.discretisations[j],
+            rows,
+            start,
+            index,
+        )
+
+    def under(self, j: int, draw: Draw) -> PredictiveMargin:
+        """Return a column's law in the next row, under one draw."""
+        values, series = self._row(draw)[None, self.model.slices[j]], self.model.history[:, j]
+        return self._margin(j, partial(self.marginals_of(draw)[j].walker, values, series=series))
+
+    def along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
+        """Return each column's law in some rows of a series, each given all before it."""
+        pairs = zip(self.marginals_of(draw), self.model.by_column(self._row(draw)), strict=True)
+        walkers = [m.along(own, series[:, j], rows) for j, (m, own) in enumerate(pairs)]
+        return [self._margin(j, lambda _, own=walker: own) for j, walker in enumerate(walkers)]
+
+    def across(self, j: int, draws: Draws, index: Draws) -> PredictiveMargin:
+        """Return a column's law in the next row, on paths that have the ``draws[index]``."""
+        marginal, series = self.model.margins.marginals[j], self.model.history[:, j]
+        values, laws = self.values[draws, self.model.slices[j]], None
+        if j in self.resampled:
+            own: list[Any] = [self.marginals_of(k)[j].nonparametric for k in draws.tolist()]
+            laws = DrawnLaws(own)
+
+        def start(index: Draws) -> Walker:
+            walker = marginal.walker(values, index, series)
+            return walker if laws is None else walker.under(laws.on(index))
+
+        return self._margin(j, start, index)
+
+    def tails(self, horizon: int, draws: Draws) -> list[tuple[Tail, Tail]]:
+        """Describe both tails of each column's sum over the horizon, under some draws."""
+        by_column, found = self.model.by_column(self.values[draws]), []
+        for j, marginal in enumerate(self.model.margins.marginals):
+            if j not in self.resampled:
+                found.append(marginal.tails(by_column[j], horizon))
+                continue
+            each = [
+                [[np.ravel(x)[0] for x in tail] for tail in own[j].tails(values[None], horizon)]
+                for own, values in zip(map(self.marginals_of, draws), by_column[j], strict=True)
+            ]
+            lower, upper = np.moveaxis(np.array(each), 0, -1)
+            found.append((Tail(*lower), Tail(*upper)))
+        return found
+
+    def _fitted(self, draw: Draw) -> Draw:
+        """Return the draw through whose margins the dependence sees real rows under another.
+
+        Those are the margins to which the copula was fitted.
+        """
+        return draw if self.model.margins.sampled else None
+
+    def past(self, draw: Draw, later: Floats | None = None) -> Floats:
+        """Return the log-odds of the history and any later rows, as the dependence sees them."""
+        if later is None and self._fitted(draw) is None:
+            return self._usual_past
+        return self._log_odds(self._fitted(draw), later)
+
+    @cached_property
+    def _usual_past(self) -> Floats:
+        return self._log_odds(None, None)
+
+    def _log_odds(self, draw: Draw, later: Floats | None) -> Floats:
+        series = self.model.history
+        series = series if later is None else np.vstack([series, later])
+        margins = self.along(draw, series, np.arange(len(series)))
+        return np.column_stack([m.cell(x).at() for m, x in zip(margins, series.T, strict=True)])
+
+    def state(self, draw: Draw) -> State:
+        """Return what the dependence remembers after the history, under one draw."""
+        if draw not in self._states:
+            theta = self.model.theta(self._row(draw))
+            self._states[draw] = self.model.dependence.start(self.past(draw), theta)
+        return self._states[draw]

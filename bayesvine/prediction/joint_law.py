@@ -1,0 +1,112 @@
+"""The law of a fit's next rows under a draw. Every question to a fit is put to these."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..support.arrays import Floats
+from ..tables.conditions import Conditions
+from ..tables.frames import Variables
+from .margin import Mask, PredictiveMargin
+from .new_rows import NewRows
+
+Draws: TypeAlias = NDArray[np.intp]
+Draw: TypeAlias = int | None  # None is the centre
+
+
+class Simulator(Protocol):
+    """Paths that go on from the last row that a fit has seen."""
+
+    def step(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
+        """Turn a row of independent uniforms for each path into its next values, and move on."""
+
+    def placed(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
+        """Turn uniforms into the normals at which `step_within` gives equally weighted rows."""
+
+    def step_within(
+        self, y: Floats, given: Conditions, covariates: pd.DataFrame
+    ) -> tuple[Floats, Floats]:
+        """Take a step inside some ranges from these normals; return its log-weights too."""
+
+    def replayed(self, w: Floats, rows: Floats, covariates: pd.DataFrame) -> Iterator[Floats]:
+        """Yield a forecast of each real row from the same uniforms, and only then move past it."""
+
+
+class Response(Protocol):
+    """One column given some others, in each of some rows."""
+
+    def scores(self, law: Any, levels: Floats) -> Floats:
+        """Return the quantiles of its normal score under a law, at levels that are such scores."""
+
+    def probabilities(self, law: Any, classes: Floats) -> Floats:
+        """Return the probability of each of its values under a law, if it is discrete."""
+
+
+class Event(NamedTuple):
+    """Ranges that all hold, or of which any does, in a row of which something is given."""
+
+    ranges: Conditions
+    union: bool
+    given: Conditions
+    covariates: pd.DataFrame
+
+
+class JointLaw(ABC):
+    """The distribution of whole rows on the data's scale, under one draw or under one on each path.
+
+    Where an answer needs nodes or a proposal, one law places them for its *siblings*: the laws of
+    the same model under other draws.
+    """
+
+    columns: Variables
+
+    @abstractmethod
+    def margin(self, j: int) -> PredictiveMargin:
+        """Return the law of one column's next value."""
+
+    @cached_property
+    def margins(self) -> list[PredictiveMargin]:
+        """Those of all columns, for questions that do not move them."""
+        return [self.margin(j) for j in range(len(self.columns))]
+
+    @abstractmethod
+    def simulator(
+        self, rng: np.random.Generator, threads: int | None, smooth: bool = True
+    ) -> Simulator:
+        """Start paths. If ``smooth``, a draw is a smooth function of its uniforms."""
+
+    @abstractmethod
+    def log_densities(
+        self, siblings: Iterable[Self], rows: NewRows, full: bool
+    ) -> Iterator[Floats]:
+        """Yield new rows' log-densities under each sibling; unless ``full``, less the margins'."""
+
+    @abstractmethod
+    def probabilities(
+        self, siblings: Sequence[Self], event: Event, rng: np.random.Generator, target: float
+    ) -> tuple[Floats, float]:
+        """Return an event's probability under each sibling, and their mean's relative error."""
+
+    @abstractmethod
+    def log_evidence(self, given: Conditions, rng: np.random.Generator) -> Floats:
+        """Return the log-likelihood of each row of what is given, less the margins' part.
+
+        It weighs laws that have the same margins against each other.
+        """
+
+    @abstractmethod
+    def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
+        """Condition a column on some values, under this law and its siblings."""
+
+    def possible(self, given: Conditions) -> Mask:
+        """Tell on which paths what is given can happen."""
+        each = [self.margin(j).takes(x) for j, x in given.values.items()]
+        each += [self.margin(j).allows(event) for j, event in given.ranges.items()]
+        return reduce(np.logical_and, each, np.ones(1, bool))
