@@ -133,7 +133,7 @@ def _first_trees(
         own = replace(uses[0], shares=np.average([use.shares for use in uses], 0, weights))
         np.add.at(families[k], sampler.family_of[own.particles.candidates], own.shares)
         levels = (rng.permutation(_TAUS) + 0.5) / _TAUS
-        taus[k] = own.at(own.rotated_families(_TAUS, rng), levels, sampler.rotated_families)[:, 0]
+        taus[k] = own.at(own.candidates(_TAUS, rng), levels, sampler.rotated_families)[:, 0]
     order = np.lexsort([-np.abs(taus.mean(axis=1)), -shares.round(9)])
     shares = np.minimum(shares[order], 1)
     return FirstTrees([edges[k] for k in order], shares, families[order], taus[order])

@@ -15,7 +15,7 @@ from scipy import special
 from ...compiler.assembler import Gradient
 from ...compiler.links import Link
 from ...numerics.intervals import Intervals
-from ...numerics.optimise import Objective, jacobian, unbounded
+from ...numerics.optimise import Objective
 from ...numerics.parameter import Parameter
 from ...numerics.parameter_space import ParameterSpace
 from ...support.arrays import Floats
@@ -69,13 +69,14 @@ def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -
 
 def _standard_law(law: str, shapes: Floats) -> Floats:
     """Return `standardised`, and below it a row of its slopes in each of nu and the skew."""
-
-    def parameters(x: Floats) -> Floats:
-        return np.array(standardised(law, *[*x.tolist(), None, None][:2]))
-
-    step = 1e-6 * np.maximum(np.abs(shapes), 1)
-    slopes = jacobian(parameters, shapes, *unbounded(shapes), step=step)
-    return np.vstack([parameters(shapes), slopes.T])
+    # Every step of a fit asks, so all the differences go in one call.
+    steps = np.diag(1e-6 * np.maximum(np.abs(shapes), 1))
+    points = np.vstack([shapes, shapes + steps, shapes - steps]).T
+    rows = np.empty((len(LAWS[law].parameters), points.shape[1]))
+    for row, values in zip(rows, standardised(law, *[*points, None, None][:2]), strict=True):
+        row[:] = values
+    slopes = (rows[:, 1 : 1 + len(shapes)] - rows[:, 1 + len(shapes) :]) / (2 * steps.diagonal())
+    return np.vstack([rows[:, 0], slopes.T])
 
 
 def incomplete(cells: Intervals) -> str:
