@@ -171,10 +171,8 @@ def _circuit(rotated: Rotated) -> Circuit:
 def score_program(rotated: Rotated) -> Program:
     """From both cells' ends, first and then second, to the term and its slope in each parameter."""
     circuit = _circuit(rotated)
-    pair, width = (
-        _Unrotated(rotated, circuit, range(4), range(circuit.parameters)),
-        1 + circuit.parameters,
-    )
+    pair = _Unrotated(rotated, circuit, range(4), range(circuit.parameters))
+    width = 1 + circuit.parameters
     corners = pair.corners("corner_score", width, pair.net(_has_area, *range(4)))
     term, *slopes = pair.call("score", width, [*pair.ends, *corners])
     for wire in term, *(slopes[k] for k in pair.order):

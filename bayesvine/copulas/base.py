@@ -24,7 +24,7 @@ Names = Iterable[Hashable] | None
 
 
 class ParametricSpec(CopulaSpec):
-    """The form of a copula that a few arguments describe.
+    """The spec of a copula that a few arguments describe.
 
     Attributes
     ----------

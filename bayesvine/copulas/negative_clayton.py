@@ -86,7 +86,7 @@ def _inverse(p: Expr, room: Expr, theta: Expr, sign: Expr, earlier: Expr) -> tup
 
 
 class NegativeClayton(ParametricSpec):
-    """The form of `Archimedean` for a negative theta. Fits keep that sign."""
+    """The spec of `Archimedean` for a negative theta. Fits keep that sign."""
 
     name, version = "Archimedean", 2
     warnings = (

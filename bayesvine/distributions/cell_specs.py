@@ -1,4 +1,4 @@
-"""The layouts of a table whose cells are known when the model is built, and may be hidden."""
+"""The specs of a table whose cells are known when the model is built, and may be hidden."""
 
 from __future__ import annotations
 

@@ -116,7 +116,7 @@ def _transform(op: CopulaRV, rv: Any) -> Any:
 
 
 def copula_rows(name: str | None, spec: CopulaSpec, theta: Tensor, **kwargs: Any) -> Any:
-    """Make the distribution of a form; with a name, add it to the current model."""
+    """Make the distribution of a spec; with a name, add it to the current model."""
     if name is None:
         return _OfSpec.dist(spec, theta)
     return _OfSpec(name, spec, theta, **kwargs)

@@ -194,7 +194,7 @@ def _observed_spec(
     missing: str,
     observed: Any,
 ) -> JointSpec:
-    """Check the data, and return the layout that serves their cells."""
+    """Check the data, and return the spec that serves their cells."""
     limits, above = read_cells(table, censored)
     if missing == "error":
         refuse_missing(table, limits, "missing='impute'")

@@ -18,7 +18,7 @@ from ..ops.program import Tensor, apply, as_tensor, stacked
 
 
 class TensorMargin(ABC):
-    """The form of a margin. Its ``count`` inputs are passed at each use."""
+    """The formulas of a margin. Its ``count`` inputs are passed at each use."""
 
     count: int
     discrete: bool

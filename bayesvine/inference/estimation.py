@@ -18,7 +18,7 @@ _NEAR = 1e-4  # a MAP this close to an end of its range is taken to be on it
 
 
 def maximum_likelihood(model: ModelSpec, loglik: Objective, se: str) -> Estimate:
-    """Maximise the likelihood from the predictor's own values."""
+    """Maximise the likelihood from the model's own values."""
     space, calibration = model.space, Calibration(model)
     start = space.working(model.start[: model.size])
     optimum = highest_likelihood(model, space.objective(loglik), start)
@@ -51,10 +51,8 @@ def maximum_posterior(
     boundary |= bounds.reached(optimum)
     se = "hessian"
     if widen and (model.calibrations):
-        se, narrow = (
-            "margins" if model.margins.calibrations else "sandwich",
-            np.diag(covariance),
-        )
+        se = "margins" if model.margins.calibrations else "sandwich"
+        narrow = np.diag(covariance)
         own, margin_influences = (
             x @ (covariance * ~boundary[:, None]) for x in calibration.scores(point)
         )

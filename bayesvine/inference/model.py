@@ -200,10 +200,8 @@ class Model(Displayed):
         -------
         Model
         """
-        other, (table, options) = (
-            copy.copy(self),
-            self._options.for_other(self._model.data.table, data),
-        )
+        other = copy.copy(self)
+        (table, options) = self._options.for_other(self._model.data.table, data)
         with recording() as other._heard:
             weights = self._weights_for(table) if weights is None else weights
             model = options.prepare(table, self.copula, censored, covariates, weights)

@@ -1,7 +1,7 @@
 """The uncertainty that margins add when they are estimated before the copula.
 
 Each row moves the margins a little, and through them every row's copula data. To first order that
-tilts the copula's log-likelihood. Standard errors add up the rows' influences (Genest, Ghoudi and
+shifts the copula's log-likelihood. Standard errors add up the rows' influences (Genest, Ghoudi and
 Rivest for ranks; the stacked scores for parametric margins). A posterior gives each draw its own
 random weights on the rows, as in a Bayesian bootstrap, and moves the draw and the margins
 accordingly.

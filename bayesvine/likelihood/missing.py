@@ -132,10 +132,8 @@ class _System:
             gaps, seen = self.gaps[:, j], adjustment.cells[~cells.missing[:, j]]
             imputed = adjustment.cells_at(self.ends[gaps, j], points[j])
             both = Intervals(np.r_[seen.lower, imputed.lower], np.r_[seen.upper, imputed.upper])
-            self.cells[j], self.index[j] = (
-                both,
-                (np.cumsum(~cells.missing[:, j]) - 1)[self.nodes.rows],
-            )
+            self.cells[j] = both
+            self.index[j] = (np.cumsum(~cells.missing[:, j]) - 1)[self.nodes.rows]
             self.index[j][gaps] = len(seen.upper) + np.arange(gaps.sum())
             # Without gaps the margin must stay as it was fitted.
             self.offsets[j] = adjustment.scores(seen, adjustment.start).mean(axis=0) * len(

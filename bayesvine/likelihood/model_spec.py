@@ -272,7 +272,7 @@ class ModelSpec:
 
     @cached_property
     def latest(self) -> Sequence[Marginal]:
-        """The margins, with their recursions moved past the sequel."""
+        """The margins, with their recursions moved past any appended rows."""
         if self.appended_rows is None:
             return self.margins.marginals
         pairs = zip(self.margins.marginals, self.appended_rows.values.T, strict=True)

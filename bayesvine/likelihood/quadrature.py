@@ -28,10 +28,8 @@ def recentre_quadrature(model: ModelSpec) -> ModelSpec:
 
 def _improved(model: ModelSpec, integral: Integral) -> tuple[Floats, float]:
     spec, weights = model.copula_spec, model.case_weights
-    space, ends = (
-        ParameterSpace(list(spec.specification.values()), {0: spec.bijector}),
-        model.data.log_odds,
-    )
+    space = ParameterSpace(list(spec.specification.values()), {0: spec.bijector})
+    ends = model.data.log_odds
 
     def loglik(theta: Floats) -> tuple[float, Floats]:
         terms, _, gradient = integral.pullback(ends, theta, weights, Gradient.PARAMETERS)

@@ -33,11 +33,9 @@ class Margin(Displayed):
 
     def __init__(self, marginal: Marginal) -> None:
         self._marginal = marginal
-        self.name, self.discrete, self.warnings = (
-            marginal.name,
-            marginal.discrete,
-            marginal.warnings,
-        )
+        self.name = marginal.name
+        self.discrete = marginal.discrete
+        self.warnings = marginal.warnings
 
     @property
     def parameters(self) -> pd.Series:

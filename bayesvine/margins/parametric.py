@@ -200,12 +200,10 @@ class _OwnParameters(Adjustment):
     def __init__(
         self, margin: Parametric, cells: Intervals, discretisation: Discretisation
     ) -> None:
-        self._margin, self._space, self._discretisation, self.cells = (
-            margin,
-            margin.space,
-            discretisation,
-            cells,
-        )
+        self._margin = margin
+        self._space = margin.space
+        self._discretisation = discretisation
+        self.cells = cells
         self.start = self._space.working(margin.values)
         self.box = self._space.lower, self._space.upper
 

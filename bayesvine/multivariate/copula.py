@@ -39,7 +39,7 @@ class BaseCopula(Displayed):
     """
 
     def __init__(self, spec: CopulaSpec, values: ArrayLike) -> None:
-        # Programs do not depend on the values, so copies with other parameters share the form.
+        # Programs do not depend on the values, so copies with other parameters share the spec.
         self._spec, self._parameters = spec, frozen(spec.checked(values))
 
     @property
@@ -297,7 +297,7 @@ def spec_of(copula: BaseCopula) -> CopulaSpec:
 
 
 def rebuilt(copula: AnyCopula, spec: CopulaSpec, values: ArrayLike) -> AnyCopula:
-    """Return a copula of the same class with this form and these parameters."""
+    """Return a copula of the same class with this spec and these parameters."""
     other = copy.copy(copula)
     BaseCopula.__init__(other, spec, values)
     return other

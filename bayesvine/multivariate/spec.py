@@ -80,7 +80,7 @@ class CopulaSpec(ABC):
         Each parameter's range, by name.
     """
 
-    constraint = ""  # what to say of parameters that the chart cannot map
+    constraint = ""  # what to say of parameters that the bijector cannot map
     warnings: tuple[str, ...] = ()  # what every fit of it must warn of
     # Whether it can be conditioned on whole steps. Any other has a latent value in each.
     takes_steps = False
@@ -112,7 +112,7 @@ class CopulaSpec(ABC):
 
     @abstractmethod
     def estimated(self, u: Floats, theta: Floats) -> tuple[CopulaSpec, Floats]:
-        """Improve on ``theta`` quickly, to start a fit. Only kernel edges alter the form."""
+        """Improve on ``theta`` quickly, to start a fit. Only what is `held` alters the spec."""
 
     def estimated_on_cells(self, u: Table, theta: Floats) -> tuple[CopulaSpec, Floats]:
         """Likewise where some cells are intervals; by default from their middles."""
@@ -144,12 +144,12 @@ class CopulaSpec(ABC):
 
     @property
     def likelihood(self) -> CopulaSpec:
-        """The form whose log-density is a row's term of a model's likelihood."""
+        """The spec whose log-density is a row's term of a model's likelihood."""
         return self
 
     @property
     def transition(self) -> CopulaSpec:
-        """The form whose log-density is that of a row, given any earlier rows that it spans."""
+        """The spec whose log-density is that of a row, given any earlier rows that it spans."""
         return self
 
     @property

@@ -45,7 +45,7 @@ def beyond(estimate: Turnbull) -> float:
 
 
 def _tail(estimate: Turnbull, probabilities: Floats) -> Floats:
-    """Return the values that are exceeded with these chances, given that the last limit is."""
+    """Return the values that have these probabilities of being exceeded, if the last limit is."""
     atoms, share = estimate.atoms, estimate.mass[-1] / estimate.mass.sum()
     span = min(max(share, 0.1 - share, 0.05, 5 / len(estimate.weights)), 0.6 * (1 - share))
     limit, k = atoms.lower[-1], np.searchsorted(estimate.levels, 1 - share - span)

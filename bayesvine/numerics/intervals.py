@@ -108,7 +108,7 @@ def _within(low: Expr, high: Expr, place: Expr) -> tuple[Expr, Expr]:
 
 @cache
 def placed() -> Program:
-    """From the log-odds of an interval's ends and a tilt, to `at_position`."""
+    """From the log-odds of an interval's ends and a position, to `at_position`."""
     circuit = Circuit([Scale.LOGIT.bounds] * 3)
     circuit.output(*circuit.call(Routine("placed", _placed, arguments=3), range(3)))
     return Program(circuit)

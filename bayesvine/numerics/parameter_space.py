@@ -43,7 +43,7 @@ class ProgramBijector(NamedTuple):
 
 
 class ParameterSpace:
-    """Some parameters. Where they constrain each other, a chart maps them to *free* ones.
+    """Some parameters. Where they constrain each other, a bijector maps them to *free* ones.
 
     ``bijectors`` are given by the position of their first parameter.
     """

@@ -10,7 +10,7 @@ _PROBES = 21
 
 
 def central_values(model: ModelSpec, values: Floats) -> Floats:
-    """Return all of a predictor's values at the centre of these rows of them.
+    """Return all of a model's values at the centre of these rows of them.
 
     That is the mean, unless the draws lie along a bent ridge or have a long tail. The mean can then
     be a copula that no draw resembles, and a central draw takes its place.

@@ -33,12 +33,10 @@ class CopulaLaw(JointLaw):
     """A copula with margins, under the draw ``draw``."""
 
     def __init__(self, drawn: DrawnMargins, draw: Draw, values: Floats) -> None:
-        self.drawn, self.draw, self.model, self.columns = (
-            drawn,
-            draw,
-            drawn.model,
-            drawn.model.columns,
-        )
+        self.drawn = drawn
+        self.draw = draw
+        self.model = drawn.model
+        self.columns = drawn.model.columns
         self.theta = np.ascontiguousarray(values[..., self.model.slices["theta"]])
         self.coefficients = values[..., self.model.slices["coefficients"]]
 
@@ -134,10 +132,8 @@ class CopulaLaw(JointLaw):
         ends = spread(simulator.limits(given, simulator.state), (count, dim))
         if lagged := dim > len(self.columns):  # a last row holds the past alone
             alone = simulator.limits(Conditions(), simulator.state)
-            lower, upper = (
-                np.vstack([ends.lower, alone.lower]),
-                np.vstack([ends.upper, alone.upper]),
-            )
+            lower = np.vstack([ends.lower, alone.lower])
+            upper = np.vstack([ends.upper, alone.upper])
             ends = Intervals(lower, upper)
         integral = Integral(simulator.integrand(ends, self.theta), True, _ROUGH)
         terms = integral.pointwise(ends, self.theta)

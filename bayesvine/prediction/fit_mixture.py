@@ -117,7 +117,7 @@ class FitMixture:
         return nullcontext()
 
     def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
-        """Return components to draw from, and their chances: for all rows, or in each."""
+        """Return components to draw from, and their probabilities: for all rows, or in each."""
         return self, self.probabilities
 
     def under(self, scenario: Scenario) -> FitMixture:

@@ -53,10 +53,8 @@ class PredictiveMargin:
         index: Index = None,
     ) -> None:
         self._name, self._marginal, self._rows = name, marginal, rows
-        self.stepped, self.discretisation = (
-            discretisation.stepped,
-            discretisation if discretisation.stepped else marginal.ties,
-        )
+        self.stepped = discretisation.stepped
+        self.discretisation = discretisation if discretisation.stepped else marginal.ties
         self._start, self._index, self._walker = start, index, start(index)
 
     def take(self, paths: Any) -> PredictiveMargin:
@@ -173,10 +171,8 @@ class PredictiveMargin:
         if self.discretisation.kind == "levels":
             found = self._marginal.levels
         elif self.discretisation.kind in ("counts", "rounded"):
-            (low, high), step = (
-                self.quantile(log_odds([1e-10, 1 - 1e-10])),
-                self.discretisation.width or 1,
-            )
+            (low, high) = self.quantile(log_odds([1e-10, 1 - 1e-10]))
+            step = self.discretisation.width or 1
             count = min(round((high - low) / step), _MOST_CLASSES) + 1
             found = self.discretisation.nearest(low + step * np.arange(count))
         else:

@@ -28,10 +28,8 @@ def probability(
     rng: np.random.Generator,
 ) -> Probability:
     """See `Fit.probability`."""
-    union, held = (
-        check_choice(how, "how", ["all", "any"]) == "any",
-        mixture.schema.conditions(given, 1),
-    )
+    union = check_choice(how, "how", ["all", "any"]) == "any"
+    held = mixture.schema.conditions(given, 1)
     question = _EventQuestion(mixture.schema.events(events, held), union, held, covariates, rng)
     check_fraction(prob, "prob")
     few = mixture.under(Scenario(1, held, covariates)).thinned(FEW)

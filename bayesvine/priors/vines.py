@@ -111,10 +111,8 @@ def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tens
         A row of parameters for each row of the data.
     """
     vine = as_copula(vine)
-    basis, spec = (
-        GroupBasis("groups", pd.DataFrame({"groups": np.asarray(groups)})),
-        vine_spec(vine),
-    )
+    basis = GroupBasis("groups", pd.DataFrame({"groups": np.asarray(groups)}))
+    spec = vine_spec(vine)
     edges = [
         k for k, rotated in enumerate(spec.wiring.rotated_families) if rotated.family.shiftable
     ]

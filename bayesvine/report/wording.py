@@ -221,10 +221,8 @@ class Amounts:
         check_value(value, values if linear else None)
         if linear and not _are_returns(values):
             return cls()
-        net, gross = (
-            sum(context_of(forecast).exposures),
-            sum(map(abs, context_of(forecast).exposures)),
-        )
+        net = sum(context_of(forecast).exposures)
+        gross = sum(map(abs, context_of(forecast).exposures))
         shares = abs(net - 1) < 0.02 or gross <= (2 if value is None else 10)
         hedged = net < 0.1 * gross
         base = 1.0 if shares else value or (gross if hedged else net)

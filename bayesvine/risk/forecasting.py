@@ -223,10 +223,8 @@ def forecast(
         own = min(n, max(4 * n // len(few), round(500 / tail)))  # paths under each component
         with mixture.drawing():
             for one, chosen in few:
-                source, held = (
-                    ScenarioPaths(one, scenario, rng, threads),
-                    mixture.to_own(one, exposures),
-                )
+                source = ScenarioPaths(one, scenario, rng, threads)
+                held = mixture.to_own(one, exposures)
                 each.append(_by_draw(source, chosen, held, kind, own, levels, progress))
         ends = np.moveaxis(equal_tails(np.concatenate(each), prob), 0, -1)
         intervals = [

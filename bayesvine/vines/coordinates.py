@@ -76,11 +76,9 @@ class TauCoordinates:
                     own[k]: (row, len(circuit.outputs)) for row, (*_, own) in enumerate(group)
                 }
                 circuit.output(wire)
-        self.program, self.sources, self.signs = (
-            Program(circuit),
-            np.transpose(sources),
-            np.transpose(signs),
-        )
+        self.program = Program(circuit)
+        self.sources = np.transpose(sources)
+        self.signs = np.transpose(signs)
         self.places = np.array(
             [row * self.program.outputs + j for _, (row, j) in sorted(found.items())]
         )

@@ -29,9 +29,9 @@ from .tabulated_priors import EdgePrior, coordinates_of, parameters_at
 
 MODE_SHARE = 0.02  # of the posterior, from which a missed mode counts
 WIDTH = 3  # coordinates of the family that has most
-_SURVEY, _FINE, _COARSE = 8, 128, 32  # points of a family; of a form, in a first and a later tree
+_SURVEY, _FINE, _COARSE = 8, 128, 32  # points of a family; of a candidate, by tree
 _ENOUGH = 6  # effective points, for an edge of a higher tree
-_HOPELESS = 5.0  # a form whose evidence is this far below the best needs no proposal of its own
+_HOPELESS = 5.0  # a candidate this far below the best evidence needs no proposal of its own
 _ROUNDS, _NETS = 10, 4
 
 
@@ -41,7 +41,7 @@ class Particles:
 
     Attributes
     ----------
-    forms
+    candidates
         Each draw's family and rotation, as a position in the list of candidates.
     coordinates
         Its tau and its shapes.
@@ -79,7 +79,7 @@ class Particles:
 
 
 class _Points(NamedTuple):
-    """Draws of one form, with the logarithm of their prior density over that of the proposal."""
+    """Draws of one candidate, with the logarithm of their prior density over that of the proposal."""
 
     candidate: int
     coordinates: Floats
@@ -108,7 +108,7 @@ class EdgeSampler:
     def __call__(
         self, sample: Sample, prior: EdgePrior, fine: bool, rng: np.random.Generator
     ) -> Particles:
-        """Return the draws that have any weight, in the order of their forms and taus."""
+        """Return the draws that have any weight, in the order of their candidates and taus."""
         found = self._survey(sample, prior, rng)
         dependent = found.probabilities[found.coordinates[:, 0] != 0].sum()
         if len(sample.merged.weights) and (
@@ -125,10 +125,8 @@ class EdgeSampler:
         """
         odds = 0.0
         for k in np.unique(found.candidates).tolist():
-            share, family = (
-                found.probabilities[found.candidates == k].sum(),
-                self.rotated_families[k].family,
-            )
+            share = found.probabilities[found.candidates == k].sum()
+            family = self.rotated_families[k].family
             if not (family.signed and family.parameters and share > MODE_SHARE):
                 continue
             own = found[found.candidates == k]
@@ -252,10 +250,8 @@ class EdgeSampler:
         rng: np.random.Generator,
     ) -> Particles:
         """Move a proposal from the maximum to the posterior's moments, and draw from it."""
-        priors, (low, high) = (
-            prior.of(self.rotated_families[k].family),
-            self.rotated_families[k].tau_range,
-        )
+        priors = prior.of(self.rotated_families[k].family)
+        (low, high) = self.rotated_families[k].tau_range
         lower, upper, mean, sd = np.array([(b.lower, b.upper, b.mean, b.sd) for b in priors]).T
         lower[0], upper[0] = max(lower[0], low + 1e-9), min(upper[0], high - 1e-9)
         spread = np.full(len(priors), (1 + max(height, 0)) ** -0.5)

@@ -215,10 +215,8 @@ class _Binding:
             return self._flat(name, which)
         pieces = [self._flat(f"{name}_first", low)] if len(low) else []
         second, decay = parents = f"{self.name}_shrink_scale", f"{self.name}_shrink_decay"
-        ends, axis = (
-            self._range("tau", high),
-            self._dimension(depth := f"{name}_depth", "tau", high),
-        )
+        ends = self._range("tau", high)
+        axis = self._dimension(depth := f"{name}_depth", "tau", high)
         law = pools.Depth(trees[trees > 1], ends.lower, ends.upper, parents)
         texts = (
             "LogNormal(log 0.1, 0.5), the scale of tau in tree 2",

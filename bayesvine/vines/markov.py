@@ -29,7 +29,7 @@ def lagged_names(series: Sequence[Hashable], lags: int) -> Variables:
 
 
 class MarkovSpec(VineSpec):
-    """The form of a Markov vine. If ``transition``, its density is that of the newest row alone."""
+    """The spec of a Markov vine. If ``transition``, its density is that of the newest row alone."""
 
     def __init__(
         self,

@@ -60,11 +60,11 @@ class VineSpec(CopulaSpec):
         return np.concatenate([[], *(pairs[k].parameters for k in self.wiring.owners)])
 
     def with_families(self, structure: Structure, families: Sequence[Rotated]) -> VineSpec:
-        """Return a form of the same kind with other trees or families."""
+        """Return a spec of the same kind with other trees or families."""
         return VineSpec(structure, families)
 
     def with_pairs(self, pairs: Sequence[PairCopula]) -> tuple[VineSpec, Floats]:
-        """Return the form and the parameters of these pair copulas on the same trees."""
+        """Return the spec and the parameters of these pair copulas on the same trees."""
         families = tuple(map(rotated_of, pairs))
         same = families == self.wiring.rotated_families
         return self if same else self.with_families(self.structure, families), self.values_of(pairs)

@@ -293,7 +293,7 @@ def as_copula(copula: Any) -> BaseCopula:
 
 
 def vine_spec(vine: BaseCopula) -> VineSpec:
-    """Return the form of a copula that must be a vine."""
+    """Return the spec of a copula that must be a vine."""
     if not isinstance(spec := spec_of(vine), VineSpec):
         raise TypeError(f"Expected a vine, not a {type(vine).__name__} copula.")
     return spec

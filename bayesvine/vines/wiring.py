@@ -35,7 +35,7 @@ class Wiring:
         self.parameters: list[Sequence[int]] = [indices[owner] for owner in sharing]
 
     def owned(self) -> list[tuple[Edge, Rotated, Sequence[int]]]:
-        """List the edges that share no other's parameters, with their forms and positions."""
+        """List the edges that share no other's parameters, with their families and positions."""
         return [
             (self.structure.edges[k], self.rotated_families[k], self.parameters[k])
             for k in self.owners

@@ -64,11 +64,9 @@ def averaged(
     structure_sampler = StructureSampler(u, model.case_weights[kept], rules, draw_seed(rng))
     calibration = Calibration(model)
     widen = options.calibrate and bool(model.calibrations)
-    influences, components, first = (
-        Influences(calibration, structure_sampler, widen),
-        [],
-        defaultdict(list),
-    )
+    influences = Influences(calibration, structure_sampler, widen)
+    components = []
+    first = defaultdict(list)
     draw = Members(calibration, structure_sampler, max(options.draws // options.members, 2), widen)
     count = options.count(model.copula_spec.dim)
     with one_blas_thread(), working("Averaging vines", count, options.progress) as advance:

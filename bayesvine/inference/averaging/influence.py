@@ -33,11 +33,9 @@ class Influences:
     def __init__(
         self, calibration: Calibration, structure_sampler: StructureSampler, widen: bool
     ) -> None:
-        self._calibration, self._structure_sampler, self._widen = (
-            calibration,
-            structure_sampler,
-            widen,
-        )
+        self._calibration = calibration
+        self._structure_sampler = structure_sampler
+        self._widen = widen
         model = self._model = calibration.model
         self._rows = model.dependence.lags + np.flatnonzero(model.case_weights > 0)
         self._first: dict[Edge, Influence] = {}

@@ -45,7 +45,7 @@ class EdgePosterior:
     def at(
         self, candidates: NDArray[np.intp], levels: Floats, choices: Sequence[Rotated]
     ) -> Floats:
-        """Return the coordinates at these quantiles of tau, each within its form, widened."""
+        """Return the coordinates at these quantiles of tau, each within its candidate, widened."""
         own, ends = self.particles.candidates, np.r_[0, self.shares.cumsum()]
         first, last = (np.searchsorted(own, candidates, side) for side in ("left", "right"))
         targets = ends[first] + levels * (ends[last] - ends[first])
@@ -56,7 +56,7 @@ class EdgePosterior:
         return x
 
     def _widened(self, tau: Floats, k: int, rotated: Rotated) -> Floats:
-        """Stretch some taus of one form about their mean, on a scale that the prior bounds."""
+        """Stretch some taus of one candidate about their mean, on a scale that the prior bounds."""
         whole = Support(*rotated.tau_range)
         support = self.support.within(whole)
         # Short of a bound of the prior's, a tau that passes 0 is reflected.
@@ -124,10 +124,8 @@ class Members:
         blank, found = rules.vine_spec(grown.structure), []
         column = {edge: e for e, edge in enumerate(grown.edges)}
         columns = np.array([column[grown.structure.edges[k]] for k in blank.sharing], np.intp)
-        starts, widths = (
-            np.r_[0, sizes.cumsum()],
-            np.array([len(f.family.parameters) for f in rules.rotated_families]),
-        )
+        starts = np.r_[0, sizes.cumsum()]
+        widths = np.array([len(f.family.parameters) for f in rules.rotated_families])
         for m, kind in enumerate(kinds):
             spec = rules.vine_spec(
                 grown.structure, [rules.rotated_families[k] for k in kind[columns]]

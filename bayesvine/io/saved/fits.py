@@ -124,13 +124,11 @@ class _Reader:
             series=base.columns,
         )
         orders = own.get("orders", [None] * len(own["structures"]))
-        structures, members = (
-            [
-                Structure(edges(s), names, order and [names[k] for k in order])
-                for s, order in zip(own["structures"], orders, strict=True)
-            ],
-            [],
-        )
+        structures = [
+            Structure(edges(s), names, order and [names[k] for k in order])
+            for s, order in zip(own["structures"], orders, strict=True)
+        ]
+        members = []
         for member in own["members"]:
             spec = rules.vine_spec(
                 structures[member["structure"]],

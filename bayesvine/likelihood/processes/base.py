@@ -71,7 +71,7 @@ class Dependence:
     calibrations: tuple[str, ...] = ()
 
     def joining(self, spec: CopulaSpec) -> CopulaSpec:
-        """Return the form that gives the rows' terms from their `inputs` and `parameters`."""
+        """Return the spec that gives the rows' terms from their `inputs` and `parameters`."""
         return spec
 
     def inputs(self, rows: Floats) -> Floats:

@@ -96,10 +96,8 @@ class Varying(Dependence):
     def _read(
         self, varying: Any, covariates: pd.DataFrame, z: Floats
     ) -> Iterator[tuple[int, Basis]]:
-        families, edges = (
-            [rotated.family for rotated in self.spec.wiring.rotated_families],
-            self.spec.structure.edges,
-        )
+        families = [rotated.family for rotated in self.spec.wiring.rotated_families]
+        edges = self.spec.structure.edges
         if isinstance(varying, Mapping):
             chosen = [(self.spec.skeleton.position(edge), value) for edge, value in varying.items()]
         else:

@@ -237,10 +237,8 @@ class GarchMarginal(Estimated):
         if not cells.exact.all():
             raise ValueError(incomplete(cells))
         held: Any = super().held(cells)
-        held.series, held.residual_law = (
-            cells.upper,
-            self.residual_law and self.residual_law.held(cells),
-        )
+        held.series = cells.upper
+        held.residual_law = self.residual_law and self.residual_law.held(cells)
         return held
 
     def continued(self, x: Floats) -> Marginal:

@@ -97,10 +97,8 @@ class Nodes:
             (self.positions.lower, slopes.lower),
             (self.positions.upper, slopes.upper),
         ):
-            columns, seeds = (
-                np.column_stack([outer.lower, outer.upper, positions]),
-                own[self.narrowed],
-            )
+            columns = np.column_stack([outer.lower, outer.upper, positions])
+            seeds = own[self.narrowed]
             moved += placed().pullback(columns, (), seeds[:, None], Gradient.ALL)[1]
         total = Intervals(*np.zeros((2, *cells.upper.shape)))
         for k, (own, result) in enumerate(
@@ -188,10 +186,8 @@ class Integrand:
         few = (sizes > 0) & (sizes <= _MOST_SUMMED)
         own = np.repeat(np.flatnonzero(few), number := sizes[few].astype(np.intp))
         digits = np.arange(len(own)) - np.repeat(np.cumsum(number) - number, number)
-        log_weights, found = (
-            np.zeros(len(own)),
-            [(digits[:0], digits[:0], np.empty(0), np.empty(0))],
-        )
+        log_weights = np.zeros(len(own))
+        found = [(digits[:0], digits[:0], np.empty(0), np.empty(0))]
         for j, steps in self.steps.items():
             digits, digit = np.divmod(digits, counts[own, j])
             here = np.flatnonzero(self.open[rows[own], j])

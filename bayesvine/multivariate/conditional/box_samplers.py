@@ -53,7 +53,7 @@ class Pattern(NamedTuple):
     bounded: tuple[int, ...]
 
     def drawn(self, order: Sequence[int]) -> tuple[list[int], int | None]:
-        """Return a route's ``active`` and ``last`` columns, if it draws in this order."""
+        """Return a sampler's ``active`` and ``last`` columns, if it draws in this order."""
         last = max((order.index(j) for j in self.exact + self.bounded), default=0)
         return [j for j in order[:last] if j not in self.exact], order[last]
 
@@ -148,7 +148,7 @@ def wire_in_turn(
 class InTurn:
     """Each variable is drawn inside its range, given those before it (Genz, 1992).
 
-    ``program`` takes tilts, lower and upper limits. If it has its variables in another order,
+    ``program`` takes levels, lower and upper limits. If it has its variables in another order,
     ``columns`` lists them and ``reordered`` gives their parameters.
     """
 

@@ -62,10 +62,8 @@ class _Part:
         self._columns, self._shared = list(columns), shared
         box, self._width = self._box(first), first.given.upper.shape[1]
         self._pattern = box.pattern
-        box_sampler, settled = (
-            first.sampler_for(self._pattern),
-            self._empty(box) or self._pattern == ((), ()),
-        )
+        box_sampler = first.sampler_for(self._pattern)
+        settled = self._empty(box) or self._pattern == ((), ())
         self._proposal = (
             Proposal.plain(len(box_sampler.active)) if settled else _learned(box_sampler, box, rng)
         )
@@ -163,7 +161,7 @@ def warn_if_uncertain(error: float) -> None:
 def place(
     box_sampler: BoxSampler, box: Box, w: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Quality]:
-    """Turn uniforms into normals that a route takes to equally weighted draws inside the box.
+    """Turn uniforms into normals that a sampler takes to equally weighted draws inside the box.
 
     Each row has its own chain of independent proposals, from a start that is resampled by weight.
     """

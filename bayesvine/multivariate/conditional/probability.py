@@ -87,10 +87,8 @@ def copula_limits(given: Conditions) -> Intervals:
     """Return `limits_of` values and ranges on a copula's own scale."""
     columns = {j: Intervals(*log_odds([u, u])) for j, u in given.values.items()}
     for j, own in given.ranges.items():
-        lower, upper = (
-            0.0 if own.lower is None else own.lower,
-            1.0 if own.upper is None else own.upper,
-        )
+        lower = 0.0 if own.lower is None else own.lower
+        upper = 1.0 if own.upper is None else own.upper
         if not 0 <= lower < upper <= 1:
             raise ValueError(
                 f"The event {own} of {given.columns[j]!r} is empty, or lies outside a copula's "

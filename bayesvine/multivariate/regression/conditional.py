@@ -48,7 +48,7 @@ class Conditional:
     Parameters
     ----------
     centre
-        A walk at the model's centre, which places the nodes of every draw that they suit.
+        The row at the model's centre, which places the nodes of every draw that they suit.
     """
 
     def __init__(
@@ -136,11 +136,9 @@ class Conditional:
     def _integrated_terms(
         self, row: NextRow, ends: Intervals, theta: Floats, importance: Floats | None
     ) -> Floats:
-        integrand, shared, self._integrated = (
-            partial(row.integrand, ends, theta),
-            theta.ndim == 1,
-            True,
-        )
+        integrand = partial(row.integrand, ends, theta)
+        shared = theta.ndim == 1
+        self._integrated = True
         if importance is None:
             return Integral(integrand(), shared, _ROUGH).pointwise(ends, theta)
         if self._kept is not None:

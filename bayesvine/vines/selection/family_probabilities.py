@@ -27,11 +27,9 @@ def family_probabilities(
     if not isinstance(vine, Vine) or not all(kind.by_tau for kind in kinds):
         raise ValueError("Family probabilities need a vine, and built-in parametric families.")
     sampler, root = EdgeSampler(options.rotated_families, 2), draw_seed(seed)
-    sequential, edges, found = (
-        SequentialFit(u, weights, None, Scale.LOGIT),
-        vine.structure.edges,
-        {},
-    )
+    sequential = SequentialFit(u, weights, None, Scale.LOGIT)
+    edges = vine.structure.edges
+    found = {}
 
     def weigh(edge: Edge, sample: Sample) -> Fitted:
         rng = np.random.default_rng([root, edges.index(edge)])

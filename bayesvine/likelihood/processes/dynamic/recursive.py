@@ -29,9 +29,9 @@ def _joined(theta: Floats, coefficients: Floats) -> Floats:
 
 
 class Recursive(Serial):
-    """Its state holds the form's sums: a row for each path, or one for all.
+    """Its state holds the spec's sums: a row for each path, or one for all.
 
-    The recursion is part of the form's density, so `parameters` are one vector for all rows.
+    The recursion is part of the spec's density, so `parameters` are one vector for all rows.
     """
 
     is_recursive = varies_by_row = True

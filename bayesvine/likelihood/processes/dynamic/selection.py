@@ -53,7 +53,7 @@ def _pair(rotated: Rotated, motion: EdgeDynamics, drift: float) -> RecursiveVine
 
 
 class RecursiveScorer(EdgeScorer):
-    """Sees each edge with its tau moving, and notes the pace that suits it."""
+    """Sees each edge with its tau moving, and notes the dynamics that suit it."""
 
     def __init__(self, settings: Dynamic, u: Table, weights: Floats) -> None:
         self._settings, self._drift = settings, vine_drift(settings)
@@ -114,10 +114,8 @@ class RecursiveScorer(EdgeScorer):
 
     def refit(self, rotated: Rotated, edge: Edge, sample: Sample) -> Fitted:
         """Estimate an edge whose family is given."""
-        rotated_families, choose = (
-            [rotated] * rotated.family.shiftable,
-            Chooser((rotated.family,), "bic"),
-        )
+        rotated_families = [rotated] * rotated.family.shiftable
+        choose = Chooser((rotated.family,), "bic")
         return self._paced(edge, sample, fit_pair(rotated, sample), rotated_families, choose)
 
     def _pace(self, edge: Edge, sample: Sample) -> tuple[EdgeDynamics, Floats]:
@@ -166,7 +164,7 @@ class RecursiveScorer(EdgeScorer):
         return best
 
     def dependence(self, vine: VineSpec) -> Recursive:
-        """Return how the edges that this guide has fitted move."""
+        """Return how the edges that this scorer has fitted move."""
         settings = self._settings
         for name in () if settings.edges in (None, "all") else settings.edges:
             if not (
