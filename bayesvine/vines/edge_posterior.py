@@ -79,7 +79,7 @@ class Particles:
 
 
 class _Points(NamedTuple):
-    """Draws of one candidate, with the logarithm of their prior density over that of the proposal."""
+    """Draws of one candidate, with the logarithm of their prior density over the proposal's."""
 
     candidate: int
     coordinates: Floats
