@@ -140,12 +140,12 @@ class _Binding:
     def _dimension(self, name: str, kind: str, which: Any) -> Dimension:
         return Dimension(f"{name}_edge", self._edges(kind, which))
 
-    def _own(self, variable: Variable, kind: str, which: Any, scorer: Any = None) -> Piece:
+    def _own(self, variable: Variable, kind: str, which: Any, to_start: Any = None) -> Piece:
         """Add a variable whose elements are coordinates themselves."""
         self.variables.append(variable)
         self.owners |= {(kind, int(k)): (variable, j) for j, k in enumerate(which)}
-        if scorer is not None:
-            self.guides[variable.name] = kind, which, scorer
+        if to_start is not None:
+            self.guides[variable.name] = kind, which, to_start
         return lambda values, _: values[variable.name]
 
     def _assemble(self, kind: str, stated: Mapping[Any, Stated], usual: Any) -> list[Piece]:

@@ -65,7 +65,7 @@ def test_a_kernel_rests_on_all_that_runs_while_it_is_traced(make):
             sys.setprofile(before)
         files = sources.source_files(one)
         assert {name for name in ran if Path(name) in FILES} | {kernel.__file__} <= files
-        assert not {Path(name).parent.name for name in files} & {"predictive", "risk", "inference"}
+        assert not {Path(name).parent.name for name in files} & {"prediction", "risk", "inference"}
 
 
 def test_a_family_rests_on_its_tables_and_not_on_other_families():

@@ -28,12 +28,12 @@ def _likeness(x: Floats, s: Surrogate) -> tuple[float, Floats]:
     t, slopes, gradient = np.empty(size), np.empty(size), np.empty(size)
     damped, by_damped = np.ones(size + 1), np.zeros(size + 1)
     for k in range(size):
-        sequential = np.exp(min(x[k], 50.0))
-        value += s.rise[k] * x[k] - s.fall[k] * np.log1p(sequential) - s.rate[k] * sequential
-        gradient[k] = s.rise[k] - s.fall[k] * sequential / (1 + sequential) - s.rate[k] * sequential
+        power = np.exp(min(x[k], 50.0))
+        value += s.rise[k] * x[k] - s.fall[k] * np.log1p(power) - s.rate[k] * power
+        gradient[k] = s.rise[k] - s.fall[k] * power / (1 + power) - s.rate[k] * power
         feature, slope = x[k], 1.0
         if not np.isnan(s.knee[k]):
-            feature = sequential / (sequential + np.exp(s.knee[k]))
+            feature = power / (power + np.exp(s.knee[k]))
             slope = feature * (1 - feature)
         t[k], slopes[k] = (feature - s.centre[k]) / s.scale[k], slope / s.scale[k]
         damped[k] = t[k] / np.sqrt(1 + t[k] * t[k] / REACH)
