@@ -8,6 +8,7 @@ from importlib.metadata import version
 from . import (
     averaging,
     calibration,
+    choices,
     dynamic,
     goodness,
     intervals,
@@ -23,7 +24,7 @@ from . import (
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic, questions, okhrin, papers)
+GROUPS += (averaging, dynamic, questions, okhrin, papers, choices)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 
