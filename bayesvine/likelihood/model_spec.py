@@ -254,7 +254,7 @@ class ModelSpec:
         whole_rows = bool(self.dependence.lags) or self.dependence.is_recursive
         rows.refuse(
             gaps & [whole_rows or marginal.is_recursive for marginal in self.margins.marginals],
-            "Each row is needed for the next under GARCH margins, lags or dynamic dependence, so "
+            "Under GARCH margins, lags or dynamic dependence each row is needed for the next, so "
             "none can be missing or censored. Fill it in, or pass only the rows before it.",
         )
 

@@ -131,7 +131,8 @@ class ModelDraws:
         """Return an edge's tau in each row, under some draws."""
         model = self.model
         parts = self.part("theta", draws), self.part("coefficients", draws)
-        table = None if covariates is None else model.covariates.future(covariates, None, 0)
+        asked = covariates is not None and model.dependence.varies_by_row
+        table = model.covariates.future(covariates, None, 0) if asked else None
         return model.dependence.edge_taus(
             model.edge_for(edge), *parts, table, lambda k: self.drawn.past(draws[k])
         )

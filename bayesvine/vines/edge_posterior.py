@@ -90,13 +90,18 @@ class _Points(NamedTuple):
 class EdgeSampler:
     """Draws the posterior of any edge over the same candidates, each family as likely as another.
 
+    If ``thorough``, it also measures the probabilities that are too small to matter to a mixture.
+
     Attributes
     ----------
     families, family_of
         The candidates' families, and the position of each candidate's among them.
     """
 
-    def __init__(self, rotated_families: Sequence[Rotated], dim: int) -> None:
+    def __init__(
+        self, rotated_families: Sequence[Rotated], dim: int, thorough: bool = False
+    ) -> None:
+        self._hopeless, self._negligible = (30.0, 0.0) if thorough else (_HOPELESS, 1e-7)
         self.rotated_families, self._fine = tuple(rotated_families), _FINE * (4 if dim <= 4 else 1)
         self.families = tuple(dict.fromkeys(rotated.family for rotated in rotated_families))
         self.family_of = np.array(
@@ -115,7 +120,7 @@ class EdgeSampler:
             fine or found.effective < _ENOUGH * dependent or not dependent
         ):
             found = self._refined(found, sample, prior, self._fine if fine else _COARSE, rng)
-        found = found[found.probabilities > 1e-7]
+        found = found[found.probabilities > self._negligible]
         return found[np.lexsort([found.coordinates[:, 0], found.candidates])]
 
     def misses_mode(self, found: Particles, sample: Sample, prior: EdgePrior) -> bool:
@@ -218,7 +223,7 @@ class EdgeSampler:
     ) -> Particles:
         # The evidence falls short of the maximum by at least the share of the prior near its tau.
         near = prior.tau.top * 3 * (1.02 - sample.tau**2) / math.sqrt(sample.size)
-        margin = _HOPELESS + math.log(min(near, 1))
+        margin = self._hopeless + math.log(min(near, 1))
         floor, peaks = survey.log_evidence - margin, {}
         for k, rotated in enumerate(self.rotated_families):
             opposed = not rotated.family.signed and rotated.direction * sample.z < -3
@@ -234,7 +239,7 @@ class EdgeSampler:
         for k, optimum in sorted(peaks.items(), key=lambda item: -item[1].loglik):
             if optimum.loglik > best - margin and not optimum.spurious:
                 start = coordinates_of(self.rotated_families[k], optimum.pair.parameters)
-                own = count if optimum.loglik > best - margin + _HOPELESS - 2.5 else _COARSE
+                own = count if optimum.loglik > best - margin + self._hopeless / 2 else _COARSE
                 parts[k] = self._adapted(k, start, optimum.loglik, sample, prior, own, rng)
                 best = max(best, parts[k].log_evidence)
         return Particles.joined([*parts.values(), survey[~np.isin(survey.candidates, list(parts))]])

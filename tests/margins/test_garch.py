@@ -97,7 +97,7 @@ def test_a_series_that_does_not_converge_is_named(returns, monkeypatch):
 
     search = fitting.find_optimum
     monkeypatch.setattr(ARCHModelResult, "convergence_flag", 9)
-    monkeypatch.setattr(fitting, "find_peak", lambda *a: replace(search(*a), converged=False))
+    monkeypatch.setattr(fitting, "find_optimum", lambda *a: replace(search(*a), converged=False))
     with pytest.warns(bv.ConvergenceWarning, match="Column 'GBP': The GARCH fit did not converge"):
         bv.Model(returns.iloc[:300, :2], "gaussian", ["normal", "garch"]).mle()
 

@@ -99,7 +99,7 @@ def test_a_bare_copula_predicts_on_its_own_scale():
     total, k = np.nansum(u**-2 - 1, axis=1)[:, None] + 1, np.array([[2], [1]])
     levels = (1 + (found**-2 - 1) / total) ** -(0.5 + k)
     np.testing.assert_allclose(levels, [[0.05, 0.9]] * 2, atol=0.002)
-    with pytest.raises(ValueError, match="outside its uniform margin"):
+    with pytest.raises(ValueError, match=r"3.0 in row 0. Copula data must lie strictly inside"):
         copula.predict(2, {0: 3.0})
 
 

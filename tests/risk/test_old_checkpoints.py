@@ -41,7 +41,7 @@ def backtest(name, folder):
 @pytest.mark.parametrize("name", OPTIONS)
 def test_a_released_checkpoint_is_read_and_nothing_is_fitted_again(name, tmp_path):
     folder = shutil.copytree(RELEASED / name, tmp_path / name)
-    with mock.patch.object(bv.Model, "with_data", side_effect=AssertionError):
+    with mock.patch("bayesvine.risk.backtests.backtesting.run_window", side_effect=AssertionError):
         result = backtest(name, folder)
     kept = (RELEASED / name / "window-128.json").read_text()
     assert (folder / "window-128.json").read_text() == kept

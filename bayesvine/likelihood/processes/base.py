@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -180,8 +181,12 @@ class Dependence:
         return {}
 
 
-class Serial(Dependence):
+class Serial(Dependence, ABC):
     """A dependence that remembers earlier rows."""
+
+    @abstractmethod
+    def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
+        """See `Dependence.states`."""
 
     def seen(self, cells: Intervals, log_odds: Intervals) -> tuple[Intervals, Intervals]:
         points = Intervals(z := log_odds.at(), z)  # a stale price is at the middle of its step

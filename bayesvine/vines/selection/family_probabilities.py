@@ -26,7 +26,7 @@ def family_probabilities(
     kinds = options.chooser.families
     if not isinstance(vine, Vine) or not all(kind.by_tau for kind in kinds):
         raise ValueError("Family probabilities need a vine, and built-in parametric families.")
-    sampler, root = EdgeSampler(options.rotated_families, 2), draw_seed(seed)
+    sampler, root = EdgeSampler(options.rotated_families, 2, thorough=True), draw_seed(seed)
     sequential = SequentialFit(u, weights, None, Scale.LOGIT)
     edges = vine.structure.edges
     found = {}

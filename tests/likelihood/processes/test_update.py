@@ -7,7 +7,7 @@ import pytest
 import bayesvine as bv
 from tests.io.specimens import NAMES
 
-SAVED = Path(__file__).parents[1] / "io" / "saved"
+SAVED = Path(__file__).parents[2] / "io" / "saved"
 
 
 def load(name):
