@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .inference.methods import METHODS, POINTS_ONLY, fit_by
+from .inference.methods import METHODS, POINTS_ONLY, UNTIL_CONVERGED, fit_by
 from .inference.model import Model
 from .margins.fitting import Kind, column_kinds, is_count
 from .support.arrays import Floats
@@ -84,7 +84,7 @@ def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
             table, selection, margins, discrete=discrete, response=response, progress=False
         )
         seed = None if method in POINTS_ONLY else _seed(own.random_state)
-        return fit_by(model, method, seed, **POINTS_ONLY)
+        return fit_by(model, method, seed, **POINTS_ONLY, **UNTIL_CONVERGED)
 
 
 def _names(own: Any) -> list[str]:
@@ -106,7 +106,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
     margins : str
         As for `Model`.
     method : {"mle", "map", "posterior", "average"}
-        How the model is fitted.
+        How the model is fitted. A posterior is sampled until it has converged.
     random_state : int, optional
         The seed of the last two.
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import integrate, special, stats
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import QuantileRegressor
-from sklearn.mixture import GradientBoostingRegressor
 
 import bayesvine as bv
 

@@ -107,7 +107,7 @@ def show(title: str, result: Any, decimals: int = 3) -> None:
     print(f"\n{title}\n{result}", flush=True)
 
 
-def options(quick: bool) -> dict[str, int]:
+def effort(quick: bool) -> dict[str, int]:
     """Return the arguments of `forecast` that shorten a quick run."""
     return {"paths": 4000, "draws": 10} if quick else {}
 

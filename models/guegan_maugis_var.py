@@ -6,7 +6,7 @@ two thirds are fitted.
 """
 
 import pandas as pd
-from common import currencies, options, ranked_residuals, show, study
+from common import currencies, effort, ranked_residuals, show, study
 from scipy import stats
 
 import bayesvine as bv
@@ -62,5 +62,5 @@ with study(__doc__, bundled, range(3, 7), (150, 3), **flags) as (returns, quick,
     average = bv.Model(fitted, FAMILIES, kind).average_vines(
         seed=1, **({"members": 6} if quick else {})
     )
-    forecast = bv.risk.forecast(average, weights, 0.9, seed=1, returns="log", **options(quick))
+    forecast = bv.risk.forecast(average, weights, 0.9, seed=1, returns="log", **effort(quick))
     show("And the first day's VaR under an average of vines", forecast)

@@ -6,7 +6,7 @@ By default three currencies over 100 days stand in for his three banks. His simu
 
 import numpy as np
 import pandas as pd
-from common import currencies, options, show, study
+from common import currencies, effort, show, study
 from scipy import special, stats
 
 import bayesvine as bv
@@ -69,6 +69,6 @@ with study(__doc__, bundled, range(3, 11), quick=(100, 3)) as (returns, quick, _
     )
     today = held[-1] * np.exp(x[-1])
     forecast = bv.risk.forecast(
-        posterior, today, [0.9, 0.95, 0.99], seed=1, returns="log", **options(quick)
+        posterior, today, [0.9, 0.95, 0.99], seed=1, returns="log", **effort(quick)
     )
     show("And for tomorrow's VaR and ES", forecast)

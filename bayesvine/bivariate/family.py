@@ -141,9 +141,13 @@ class Family(ABC):
         """Evaluate `from_tau`; the last axis of the result holds the parameters."""
         if not self.parameters:
             return np.empty((*np.shape(tau), 0))
+        return elementwise(self.from_tau_routine)(tau, *shapes)
+
+    @property
+    def from_tau_routine(self) -> Routine:
+        """`from_tau`, ready to be compiled."""
         counts: Any = {"arguments": 1 + len(self.shapes), "outputs": len(self.parameters)}
-        routine = Routine(f"{self.key} from tau", self.from_tau, **counts)
-        return elementwise(routine)(tau, *shapes)
+        return Routine(f"{self.key} from tau", self.from_tau, **counts)
 
     def __repr__(self) -> str:
         return f"<{self.name} family>"

@@ -11,6 +11,7 @@ from scipy import optimize, special
 from ..compiler.ascent import maximise_compiled
 from ..compiler.assembler import Gradient
 from ..compiler.links import Link
+from ..compiler.program import program_of
 from ..numerics.parameter import FAR
 from ..support.arrays import Floats
 from .family import Family
@@ -203,6 +204,8 @@ class Chooser:
         level = self.independence_test
         if level is not None and 2 * special.ndtr(-abs(sample.z)) > level:
             return INDEPENDENT
+        if tree == 1:
+            self._order(sample)
         best, least, last_resort = None, math.inf, INDEPENDENT
         for rotated in self._candidates(sample):
             cost = self.cost(len(rotated.family.parameters), sample.size, tree)
@@ -226,6 +229,13 @@ class Chooser:
         for family in sorted(self.families, key=lambda family: len(family.parameters)):
             for rotation in family.rotations if self.rotations else family.rotations[:1]:
                 yield Rotated(family, rotation)
+
+    def _order(self, sample: Sample) -> None:
+        """Have other cores compile the later families, while this one fits the first."""
+        for family in self.families:
+            if family.parameters and family.by_tau:
+                sample.merged.likelihood(Rotated(family), scores=True)[0].order()
+                program_of(family.from_tau_routine).order()
 
     def _candidates(self, sample: Sample) -> Iterator[Rotated]:
         for rotated in self.rotated_families():

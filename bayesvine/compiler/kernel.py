@@ -1,22 +1,25 @@
-"""Compile traced formulas through Numba, once for each machine, and find them again."""
+"""Compile traced formulas, once for each machine, and find them again."""
 
 import hashlib
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import llvmlite.binding
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
+from ..support.threads import thread_count
 from .calculus import derivatives
+from .emitter import DOUBLE, WORD
 from .expression import Expr, lift
 from .loop import CONSTANT, ROW, SCALAR, TABLE, TOTAL, Trace, placeholder, write_loop
-from .sources import cached_cfunc
+from .objects import Workshop, is_stored, link, symbol_for
+from .sources import source_digest
 
 logger = logging.getLogger("bayesvine")
 
@@ -29,8 +32,8 @@ DIRECTORY_SYMBOL, DIRECTORY_SIZE = "bayesvine_kernel_directory", 4096
 _directory = np.zeros((DIRECTORY_SIZE, 2), dtype=np.int64)
 llvmlite.binding.add_symbol(DIRECTORY_SYMBOL, _directory.ctypes.data)
 
-_loaded: dict[int, Any] = {}
-_tracing: dict[str, "Kernel"] = {}
+_loaded: dict[int, int] = {}
+_workshop = Workshop()
 _lock = threading.RLock()
 
 
@@ -80,18 +83,50 @@ class Kernel:
         """A positive number that names this kernel in every process."""
         return int(hashlib.sha256(self.name.encode()).hexdigest()[:15], 16) + 1
 
-    def compiled(self) -> Any:
-        """Return the machine code, as a C function."""
-        return _compile(self)
+    @cached_property
+    def _symbol(self) -> str:
+        return symbol_for(f"{self!r} {source_digest(self)}")  # with a routine's counts
 
-    def load(self) -> None:
-        """Make the kernel callable by its key."""
-        with _lock:
-            if self.key not in _loaded:
-                compiled = self.compiled()
-                _directory[len(_loaded), 1] = compiled.address
-                _directory[len(_loaded), 0] = self.key
-                _loaded[self.key] = compiled
+    def _text(self) -> str:
+        """Write ``void kernel(rows, work, constants, ports)`` in LLVM's language."""
+        logger.info("Compiling the kernel %s", self.name)
+        module, kinds = ir.Module(), [WORD, *[DOUBLE.as_pointer()] * 2, WORD.as_pointer()]
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), self._symbol)
+        function.attributes.add("nounwind")
+        builder = ir.IRBuilder(function.append_basic_block("entry"))
+        write_loop(builder, self.trace(), *function.args)
+        builder.ret_void()
+        return str(module)
+
+    def order(self) -> None:
+        """Have another core make its machine code, unless that exists or is on its way."""
+        if not (self._symbol in _workshop or is_stored(self._symbol)):
+            _workshop.post(self._symbol, self._text())
+
+    def address(self) -> int:
+        """Return where its machine code is, as a C function."""
+        return link(self._symbol, _workshop.code(self._symbol, self._text))
+
+
+def order_kernels(kernels: Iterable[Kernel]) -> None:
+    """Start on kernels that will soon be needed, if there are cores to spare."""
+    with _lock:
+        for kernel in kernels if thread_count(None) > 1 else ():
+            if kernel.key not in _loaded:
+                kernel.order()
+
+
+def load_kernels(kernels: Sequence[Kernel], meanwhile: Callable[[], None]) -> None:
+    """Make kernels callable by their keys, and do other work while other cores compile them."""
+    with _lock:
+        missing = [kernel for kernel in kernels if kernel.key not in _loaded]
+        order_kernels(missing[1:])
+        meanwhile()
+        for kernel in missing:
+            if kernel.key not in _loaded:
+                _directory[len(_loaded), 1] = address = kernel.address()
+                _directory[len(_loaded), 0] = kernel.key
+                _loaded[kernel.key] = address
 
 
 @dataclass(frozen=True)
@@ -143,25 +178,3 @@ class Backward(Kernel):
 
 def _placeholders(kinds: Sequence[str]) -> list[Expr]:
     return [placeholder(kind, k) for k, kind in enumerate(kinds)]
-
-
-@intrinsic(prefer_literal=True)
-def _body(context: Any, label: Any, rows: Any, work: Any, fixed: Any, ports: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kernel = _tracing[label.literal_value]
-        logger.info("Compiling the kernel %s", kernel.name)
-        write_loop(builder, kernel.trace(), *args[1:])
-        return context.get_dummy_value()
-
-    return types.void(label, rows, work, fixed, ports), generate
-
-
-def _compile(kernel: Kernel) -> Any:
-    label = hashlib.sha256(repr(kernel).encode()).hexdigest()[:24]  # with a routine's counts
-    _tracing[label] = kernel
-
-    def entry(rows: int, work: Any, fixed: Any, ports: Any) -> None:
-        _body(label, rows, work, fixed, ports)
-
-    entry.__name__ = f"kernel_{label}"  # each kernel has cache files of its own
-    return cached_cfunc(entry, SIGNATURE, kernel, error_model="numpy")

@@ -9,6 +9,7 @@ begin with SCOUTING numbers of code, for an earlier pass that notes what the sca
 block.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,14 @@ _SIGNATURE = types.void(
 )
 
 
-@cached_jit(_SIGNATURE, nogil=True, error_model="numpy")
+@cache
+def prepare() -> None:
+    """Compile `execute` for its one signature. Whatever loads a program does, and no import."""
+    execute.compile(_SIGNATURE)
+    execute.disable_compile()
+
+
+@cached_jit(nogil=True, error_model="numpy")
 def execute(
     code: NDArray[np.int64],
     constants: Floats,

@@ -12,8 +12,8 @@ from ..support.arrays import Floats
 from ..support.threads import thread_map
 from .assembler import Assembly, Gradient, assemble
 from .circuit import Circuit
-from .kernel import Routine
-from .machine import execute
+from .kernel import Routine, load_kernels, order_kernels
+from .machine import execute, prepare
 
 LARGEST = 1e300  # stands for infinity in bounds, which can then be added up
 ANY = (-LARGEST, LARGEST)
@@ -65,10 +65,14 @@ class Program:
         if form not in self._assemblies:
             self._assemblies[form] = assemble(self.circuit, *form)
         if load and form not in self._loaded:
-            for kernel in self._assemblies[form].kernels:
-                kernel.load()
+            load_kernels(self._assemblies[form].kernels, prepare)
             self._loaded.add(form)
         return self._assemblies[form]
+
+    def order(self, gradient: Gradient = Gradient.NONE) -> None:
+        """Have other cores start on the kernels that one vector of parameters will need."""
+        if (False, gradient) not in self._loaded:
+            order_kernels(self.assembly(False, gradient, load=False).kernels)
 
     def __call__(
         self,
@@ -80,9 +84,9 @@ class Program:
     ) -> Floats:
         """Compute the outputs for each row, from one vector of parameters or one for each row."""
         seeds = np.empty((len(columns), 0))
-        return self._run(
-            columns, np.asarray(parameters, float), seeds, Gradient.NONE, threads, out
-        )[0]
+        return self.run(columns, np.asarray(parameters, float), seeds, Gradient.NONE, threads, out)[
+            0
+        ]
 
     def pullback(
         self,
@@ -103,7 +107,7 @@ class Program:
         """
         parameters = np.asarray(parameters, float)
         seeds = np.broadcast_to(np.asarray(seeds, float), (len(columns), self.outputs))
-        results, totals = self._run(columns, parameters, seeds, gradient, threads, None)
+        results, totals = self.run(columns, parameters, seeds, gradient, threads, None)
         split = self.outputs + (self.circuit.columns if gradient == Gradient.ALL else 0)
         scores = results[:, split:] if parameters.ndim == 2 else totals
         return results[:, : self.outputs], results[:, self.outputs : split], scores
@@ -113,15 +117,16 @@ class Program:
         columns = self.circuit.columns if gradient == Gradient.ALL else 0
         return self.outputs + columns + (self.circuit.parameters if gradient and per_row else 0)
 
-    def _run(
+    def run(
         self,
         columns: Floats,
         parameters: Floats,
         seeds: Floats,
         gradient: Gradient,
-        threads: int | None,
-        out: Floats | None,
+        threads: int | None = 1,
+        out: Floats | None = None,
     ) -> tuple[Floats, Floats]:
+        """Return the results side by side, and the gradient in shared parameters."""
         n, per_row = len(columns), parameters.ndim == 2
         if per_row and len(parameters) != n:
             raise ValueError(
@@ -139,6 +144,8 @@ class Program:
             execute(assembly.code, assembly.constants, *data)
             return totals
 
+        if 0 < n <= self._piece:
+            return results, piece(0)
         totals = thread_map(piece, range(0, n, self._piece), threads)
         return results, sum(totals, np.zeros(self.circuit.parameters))
 
@@ -186,12 +193,17 @@ class Chained(Program):
 
 
 @cache
-def elementwise(routine: Routine) -> Callable[..., Floats]:
-    """Make a routine without parameters callable on arrays; its outputs are the last axis."""
+def program_of(routine: Routine) -> Program:
+    """Return the program that calls a routine without parameters on its columns."""
     circuit = Circuit([ANY] * routine.arguments)
     for wire in circuit.call(routine, range(routine.arguments)):
         circuit.output(wire)
-    program = Program(circuit)
+    return Program(circuit)
+
+
+def elementwise(routine: Routine) -> Callable[..., Floats]:
+    """Make such a routine callable on arrays; its outputs are the last axis."""
+    program = program_of(routine)
 
     def apply(*arguments: ArrayLike) -> Floats:
         stacked = np.stack(np.broadcast_arrays(*arguments), axis=-1, dtype=float)

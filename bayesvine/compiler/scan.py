@@ -4,7 +4,9 @@ It runs row by row between the vector kernels. Its last port is the number that 
 block of rows to the next.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from .kernel import SIGNATURE, Kernel, Routine
@@ -39,6 +41,13 @@ class Scan(Kernel):
 
     backward: bool
 
-    def compiled(self) -> Any:
-        step = _backward if self.backward else _forward
-        return cached_cfunc(step, SIGNATURE, fastmath={"contract"})
+    def order(self) -> None:
+        """Leave it to Numba, in this process."""
+
+    def address(self) -> int:
+        return _compiled(_backward if self.backward else _forward).address
+
+
+@cache  # which keeps the code alive
+def _compiled(step: Callable[..., None]) -> Any:
+    return cached_cfunc(step, SIGNATURE, fastmath={"contract"})

@@ -28,9 +28,9 @@ _IMPORT = re.compile(
 _DATA = re.compile(rb'with_name\("([\w.]+)"\)')
 
 
-def cached_jit(*signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+def cached_jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return a decorator like ``numba.njit``, whose machine code is kept on disk."""
-    return lambda function: numba.njit(*signature, cache=True, **options)(_renamed(function))
+    return lambda function: numba.njit(cache=True, **options)(_renamed(function))
 
 
 def cached_cfunc(function: Callable[..., Any], signature: Any, *uses: Any, **options: Any) -> Any:

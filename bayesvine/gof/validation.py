@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..fits.fit import Fit, mixture_of
-from ..inference.methods import METHODS, POINTS_ONLY, fit_by
+from ..inference.methods import METHODS, POINTS_ONLY, UNTIL_CONVERGED, fit_by
 from ..numerics.random import Seed, draw_seed
 from ..numerics.serial import mean_errors
 from ..prediction.scores import PARTS, without_density
@@ -48,6 +48,7 @@ def cross_validate(
         From a name to any of these: a function from the training rows to a fit; a mapping of
         `Model`'s arguments, with a ``"method"`` of ``"mle"`` (the default), ``"map"``,
         ``"posterior"`` or ``"average"``; a `Model`, whose arguments are used; or a copula.
+        A posterior is sampled until it has converged.
     data : DataFrame or array
         Rows by variables.
     folds : int
@@ -193,7 +194,7 @@ class _Run:
         if isinstance(copula := options.get("copula"), Mapping) and "weights" in copula:
             options["copula"] = {**copula, "weights": self._rows(copula["weights"], train)}
         own = Model(rows, **options | self._rows(by_row, train) | {"progress": False})
-        return fit_by(own, method, rng, **POINTS_ONLY), by_row
+        return fit_by(own, method, rng, **POINTS_ONLY, **UNTIL_CONVERGED), by_row
 
     def _rows(self, values: Any, rows: Any) -> Any:
         """Keep some rows of whatever has a value for each."""

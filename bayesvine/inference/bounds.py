@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ..numerics.optimise import Optimum, unbounded
 from ..support.arrays import Floats
 from .graph.compiled_model import CompiledModel
-from .graph.objective import Density
+from .graph.density import Density
 
 _LADDER = 4.0 ** np.arange(-1, 11)  # moves of a variable, the last of which reaches any end
 _FAR = 3.0  # a logit or a logarithm beyond this may be on its way to an end

@@ -10,7 +10,7 @@ from ..numerics.serial import long_run_root
 from ..support.arrays import Floats
 from .bounds import PriorBounds
 from .graph.compiled_model import CompiledModel
-from .graph.objective import Density
+from .graph.density import Density
 from .modes import highest_likelihood, highest_posterior
 
 ERRORS = ("auto", "hessian", "sandwich", "margins")

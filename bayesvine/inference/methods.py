@@ -9,6 +9,7 @@ METHODS = "mle", "map", "posterior", "average"
 _CALLS = dict(zip(METHODS, ("mle", "map", "sample", "average_vines"), strict=True))
 # For callers that use an estimate and never its standard errors.
 POINTS_ONLY: dict[str, dict[str, Any]] = {"mle": {"se": "hessian"}, "map": {"calibrate": False}}
+UNTIL_CONVERGED: dict[str, dict[str, Any]] = {"posterior": {"draws": "auto"}}
 
 
 def fit_by(model: Any, method: str, seed: Any = None, **arguments: Mapping[str, Any]) -> Any:

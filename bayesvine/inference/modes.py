@@ -21,7 +21,7 @@ from ..support.arrays import Floats
 from ..vines.edge_posterior import MODE_SHARE
 from .ascents import Landscape, Summit, dispersed
 from .graph.coordinates import VariableRoles
-from .graph.objective import Density
+from .graph.density import Density
 
 _DEPTH = 10.0  # a mode whose log-density is this far below the best would have to be vast
 _FEW = 15  # coordinates that one start disperses fully

@@ -69,7 +69,9 @@ def test_among_many_edges(copula):
 
 @short_run
 def test_modes_that_are_no_mirror_images(monkeypatch):
-    monkeypatch.setattr(compiled_model, "Density", partial(compiled_model.Density, native=False))
+    monkeypatch.setattr(
+        compiled_model, "GraphDensity", partial(compiled_model.GraphDensity, native=False)
+    )
 
     def prior(copula):  # rho is 0.5 at x = 2 and at x = -1
         x = pm.Normal("x", 0.6, 3)

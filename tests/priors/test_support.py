@@ -22,7 +22,9 @@ STRONG = special.ndtri(P("gaussian", 0.8).simulate(80, seed=1))
 @pytest.fixture(autouse=True)
 def interpreted(monkeypatch):
     """Each prior has a graph of its own, which would take longer to compile than to sample."""
-    monkeypatch.setattr(compiled_model, "Density", partial(compiled_model.Density, native=False))
+    monkeypatch.setattr(
+        compiled_model, "GraphDensity", partial(compiled_model.GraphDensity, native=False)
+    )
 
 
 def tau_of(rho):

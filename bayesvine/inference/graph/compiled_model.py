@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
+from ...compiler.scales import Scale
 from ...distributions.notes import notes_of
 from ...distributions.precision import double_precision
 from ...likelihood.model_spec import ModelSpec
@@ -23,8 +24,10 @@ from ...priors.reading import parameter_prior, prior_options
 from ...priors.translation import to_pymc
 from ...priors.vines import add_parameters
 from ...support.arrays import Floats
-from .objective import Density, Function, Likelihood, joined
+from .density import Density
+from .objective import Function, GraphDensity, Likelihood, joined
 from .observation import Observation, observation_of
+from .program_density import ProgramDensity
 
 Prior: TypeAlias = Callable[[Any], Any] | Mapping[str, Any] | str | None
 
@@ -58,6 +61,12 @@ class Graph:
             self.loglik = observation.add(by_row)
         tensors = [theta, *coefficients, *observation.parameters]
         self.parameters = [tensor for tensor in tensors if tensor.type.shape[0]]
+        self._built = len(self.pymc.named_vars)
+
+    @property
+    def as_built(self) -> bool:
+        """Whether the user has added nothing to the model."""
+        return len(self.pymc.named_vars) == self._built
 
     def start(self, model: ModelSpec) -> dict[str, Floats]:
         """Return values of the variables behind bayesvine's priors, near the first estimates."""
@@ -119,9 +128,13 @@ class Functions:
     @cached_property
     def density(self) -> Density:
         """The log-density of the posterior and its gradient."""
-        graph = self.graph
+        graph, observation = self.graph, self._observation
+        if graph.prior and observation.shared and graph.as_built:
+            loglik = observation.spec.logpdf_program(Scale.LOGIT)
+            if density := ProgramDensity.of(graph.pymc, graph.prior, loglik):
+                return density.on(observation.shared)
         with double_precision():
-            return Density(graph.pymc, graph.parameters, graph.start(self._observation.model))
+            return GraphDensity(graph.pymc, graph.parameters, graph.start(self._observation.model))
 
     def serves(self, other: Observation) -> bool:
         """Tell whether other data can take the place of the graph's own."""
@@ -184,7 +197,7 @@ class CompiledModel:
         """Return that density without compiling it, for a few evaluations."""
         graph = self.own.graph
         with double_precision():
-            return Density(graph.pymc, graph.parameters, graph.start(self.model), native=False)
+            return GraphDensity(graph.pymc, graph.parameters, graph.start(self.model), native=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledModel, (self.model, self.prior)

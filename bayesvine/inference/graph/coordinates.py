@@ -9,7 +9,7 @@ from scipy import special
 
 from ...distributions.notes import notes_of
 from ...support.arrays import Floats
-from .objective import Density
+from .density import Density
 
 _LARGEST_BLOCK = 3
 

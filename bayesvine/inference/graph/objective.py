@@ -21,8 +21,7 @@ from pytensor.graph.traversal import ancestors, graph_inputs
 
 from ...ops.program import INTERPRETED, NATIVE
 from ...support.arrays import Floats
-
-Start = Mapping[str, Floats]  # values of some of a model's variables
+from .density import Density, Start
 
 
 class Function:
@@ -132,17 +131,8 @@ class Likelihood:
         return other
 
 
-class Density:
-    """A model's posterior density over its unconstrained variables, compiled once.
-
-    The one function serves the search for the MAP, which leaves out the Jacobian of the
-    transforms, and NUTS, which needs it.
-
-    Attributes
-    ----------
-    logits, parametric
-        Which variables are logits; and which the parameters rest on, as no hidden cell does.
-    """
+class GraphDensity(Density):
+    """The density of any PyMC model, compiled from its graph."""
 
     def __init__(
         self, model: pm.Model, parameters: Sequence[Any], start: Start, native: bool = True
@@ -175,14 +165,12 @@ class Density:
         ]
         return pt.add(np.float64(0), *model.replace_rvs_by_values(terms))
 
-    def on(self, data: Mapping[str, Any]) -> Density:
-        """Return the density given other data."""
+    def on(self, data: Mapping[str, Any]) -> Self:
         other = copy.copy(self)
         other._logp, other._expand = self._logp.on(data), self._expand.on(data)
         return other
 
     def point(self, start: Start) -> Floats:
-        """Return the point where some variables have these values, and the rest their centres."""
         return np.concatenate(self._initial(*(start[name] for name in self._guided)), axis=None)
 
     def _split(self, point: Floats) -> list[Floats]:
@@ -190,10 +178,8 @@ class Density:
         return [point[s].reshape(shape) for s, shape in zip(self.slices, self._shapes, strict=True)]
 
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
-        """Return the log-density and its gradient."""
         value, *gradients = self._logp(*self._split(point), np.array(float(jacobian)))
         return float(value), np.concatenate(gradients, axis=None)
 
     def expand(self, point: Floats) -> list[Floats]:
-        """Return the parameters, and then the variables in ``names``, each on its own scale."""
         return self._expand(*self._split(point))

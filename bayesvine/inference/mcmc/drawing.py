@@ -19,7 +19,8 @@ from ...support.arrays import Floats
 from ...support.messages import working
 from ...support.tasks import one_blas_thread
 from ..graph.compiled_model import CompiledModel
-from ..graph.objective import Density, joined
+from ..graph.density import Density
+from ..graph.objective import joined
 from ..modes import missed_mode
 from . import sampling
 from .options import SamplerOptions

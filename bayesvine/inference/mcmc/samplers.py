@@ -15,7 +15,7 @@ from ...numerics.random import draw_seed
 from ...support.arrays import Floats
 from ..graph.compiled_model import CompiledModel
 from ..graph.coordinates import VariableRoles
-from ..graph.objective import Density
+from ..graph.density import Density
 from . import sampling
 from .options import SamplerOptions
 from .surrogate_hmc.chains import DIVERGENT, STATISTICS, SurrogateChains

@@ -16,10 +16,11 @@ from ...support.arrays import Floats
 from ...support.arviz_compat import PARETO_LIMIT, groups_of, smoothed_weights
 from ...support.checks import check_count, check_fraction
 from ...support.threads import thread_count, thread_map
-from ..graph.objective import Density
+from ..graph.density import Density
 from .whitening import MOST_DENSE, Laplace
 
 _FEW = 0.02  # the share of divergent steps up to which a second run is worth its time
+_ROWS = 500  # expanded at a time
 _QUICK = 1e-4  # seconds; chains with a quicker gradient lose more to the GIL than threads gain
 
 
@@ -139,9 +140,10 @@ def expanded(
     arrays = [np.empty((*lead, *np.shape(x))) for x in density.expand(points[0, 0])]
 
     def fill(chain: int) -> None:
-        for draw, point in enumerate(points[chain]):
-            for array, x in zip(arrays, density.expand(point), strict=True):
-                array[chain, draw] = x
+        for start in range(0, lead[1], _ROWS):
+            rows = chain, slice(start, start + _ROWS)
+            for array, x in zip(arrays, density.expand_rows(points[rows]), strict=True):
+                array[rows] = x
 
     thread_map(fill, range(len(points)), threads)
     values, *variables = arrays

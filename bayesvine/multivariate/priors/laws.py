@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special, stats
@@ -21,6 +21,8 @@ class PriorLaw(ABC):
 
     Its densities and slopes take the values of any `parents` after their own.
     """
+
+    standard: ClassVar[bool] = False  # whether PyMC's variable is the law's unshifted, unit form
 
     @property
     def parents(self) -> tuple[str, ...]:
@@ -40,6 +42,11 @@ class PriorLaw(ABC):
     @property
     def terms(self) -> tuple[Any, Any, Any] | None:
         """The a, b and c, if any, for which `free_logpdf` is a x - b softplus(x) - c exp(x)."""
+        return None
+
+    @property
+    def quadratic(self) -> tuple[Any, Any] | None:
+        """The precision and the mean, if `logpdf` is a quadratic inside the support."""
         return None
 
     @abstractmethod
@@ -100,6 +107,7 @@ class Beta(PriorLaw):
     b: Any
     lower: Any = 0.0
     upper: Any = 1.0
+    standard = True
 
     @property
     def terms(self) -> tuple[Any, Any, Any]:
@@ -127,6 +135,7 @@ class Gamma(PriorLaw):
     shape: Any
     rate: Any
     lower: Any = 0.0
+    standard = True
 
     def __str__(self) -> str:
         return f"Gamma(shape {self.shape:g}, rate {self.rate:g})"
@@ -168,6 +177,10 @@ class Normal(PriorLaw):
 
     def slope(self, values: Floats) -> Floats:
         return (self.mean - values) / self.sd**2
+
+    @property
+    def quadratic(self) -> tuple[Any, Any] | None:
+        return self.sd**-2.0, self.mean
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ import numpy as np
 from ....support.arrays import Floats
 from ....support.threads import thread_map
 from ...graph.coordinates import VariableRoles
-from ...graph.objective import Density
+from ...graph.density import Density
 from ..whitening import Laplace
 from .dynamics import Frame, flow
 from .jumps import Jumps

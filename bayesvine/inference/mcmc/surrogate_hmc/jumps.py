@@ -26,7 +26,7 @@ from ....support.threads import thread_map
 from ....vines.spec import VineSpec
 from ....vines.vine import vine_spec
 from ...graph.compiled_model import CompiledModel
-from ...graph.objective import Density
+from ...graph.density import Density
 from .proposals import JumpingEdge
 
 _TRIES = 15  # proposals in a jump; with the present point they fill a vector of rows

@@ -1,0 +1,53 @@
+"""What optimisers and samplers need of a posterior."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pymc as pm
+
+from ...support.arrays import Floats
+
+Start = Mapping[str, Floats]  # values of some of a model's variables
+
+
+class Density(ABC):
+    """A PyMC model's posterior density over its unconstrained variables, end to end.
+
+    The one function serves the search for the MAP, which leaves out the Jacobian of the
+    transforms, and the samplers, which need it.
+
+    Attributes
+    ----------
+    slices, names
+        Where each free variable lies in a point; and the names of those and of the deterministics.
+    logits, parametric
+        Which variables are logits; and which the parameters rest on, as no hidden cell does.
+    """
+
+    model: pm.Model
+    slices: list[slice]
+    names: list[str]
+    logits: np.ndarray
+    parametric: np.ndarray
+
+    @abstractmethod
+    def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
+        """Return the log-density and its gradient."""
+
+    @abstractmethod
+    def on(self, data: Mapping[str, Any]) -> Self:
+        """Return the density given other values of the model's ``pm.Data``."""
+
+    @abstractmethod
+    def point(self, start: Start) -> Floats:
+        """Return the point where some variables have these values, and the rest their centres."""
+
+    @abstractmethod
+    def expand(self, point: Floats) -> list[Floats]:
+        """Return the parameters, and then the variables in ``names``, each on its own scale."""
+
+    def expand_rows(self, points: Floats) -> list[Floats]:
+        """Likewise for each row of an array."""
+        return list(map(np.array, zip(*map(self.expand, points), strict=True)))
