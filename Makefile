@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: demo test lowest lint examples notebooks docs wheel benchmark
@@ -8,7 +9,7 @@ demo: $(VENV)/.package
 	$(BIN)/bayesvine demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 
 # One test of each use of a dependency, at the lowest versions that pyproject.toml allows.
 lowest:

@@ -19,12 +19,13 @@ from . import (
     risk,
     rivals,
     scaling,
+    waiting,
     workloads,
 )
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic, questions, okhrin, papers, choices)
+GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 from pathlib import Path
@@ -11,6 +12,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bayesvine as bv
+
+# Compilers make millions of objects, among which the default setting looks for cycles too often.
+gc.set_threshold(100_000, 20, 20)
 
 SHARED = Path(os.environ.get("BAYESVINE_SHARED", Path(__file__).parents[2] / "shared"))
 

@@ -62,6 +62,7 @@ def kind_tests(folder):
         if isinstance(node, ast.Compare):
             left = ast.unparse(node.left)
             named = left.endswith(".name") and mentions(node, margins)
+            named |= left.endswith("discretisation.kind")
             return named or (left.startswith("type(") and mentions(node, kinds))
         if isinstance(node, ast.Attribute) and node.attr in FLAGS:
             return ast.unparse(node.value).endswith("dependence")

@@ -18,7 +18,7 @@ from ..support.checks import check_count
 from ..support.display import Block
 from ..tables.frames import Variables, check_variables
 from ..vines.edge import Edge
-from .prior import Default
+from .prior import DefaultPrior
 
 Names = Iterable[Hashable] | None
 
@@ -36,7 +36,7 @@ class ParametricSpec(CopulaSpec):
 
     name: str
     settings: dict[str, Any]
-    laws: list[Default]
+    laws: list[DefaultPrior]
     rugged = True
 
     @property

@@ -21,7 +21,7 @@ from .base import Names, read_variables
 from .distortions import STRENGTH, Distortion, strength_of
 from .generators import frank_leaf, log_sum
 from .implicit import Depths, Implicit, ImplicitSpec
-from .prior import FLAT, ByTau, Default
+from .prior import FLAT, ByTau, DefaultPrior
 
 _SHARE = Parameter("share", 0.0, 1.0, "()", Link.IDENTITY, (1e-6, 1 - 1e-6))
 _POWER = Parameter("power", 1.0, 2.0, "[]", Link.IDENTITY, (1.0, 2.0))
@@ -55,7 +55,7 @@ class _LiebscherSpec(ImplicitSpec):
 
     def __init__(self, kind: str, names: Variables) -> None:
         clayton = ByTau("clayton")
-        rows: list[tuple[str, Parameter, float, Default]]
+        rows: list[tuple[str, Parameter, float, DefaultPrior]]
         # The variables' own parameters come first, and then those that they share.
         if kind in ("GMLF", "GML2"):
             rows = [(f"{name}:power", _POWER, 1.5, FLAT) for name in names]

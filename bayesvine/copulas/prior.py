@@ -29,11 +29,11 @@ class ByTau:
 
 
 # A beta law is stretched over its parameter's range, and a gamma law starts at the lower end.
-Default: TypeAlias = Beta | Gamma | ByTau
+DefaultPrior: TypeAlias = Beta | Gamma | ByTau
 FLAT = Beta(1.0, 1.0)
 
 
-def default_prior(spec: CopulaSpec, laws: Sequence[Default], name: str) -> ParameterPrior:
+def default_prior(spec: CopulaSpec, laws: Sequence[DefaultPrior], name: str) -> ParameterPrior:
     """Return the prior under which each free parameter has its law: a variable for each kind."""
     bijector, names = spec.bijector, list(spec.specification)
     free = bijector.free if bijector else list(spec.specification.values())
@@ -63,7 +63,7 @@ def default_prior(spec: CopulaSpec, laws: Sequence[Default], name: str) -> Param
     return ParameterPrior(tuple(variable for variable, *_ in groups), vector, start)
 
 
-def _kind(law: Default) -> str:
+def _kind(law: DefaultPrior) -> str:
     if isinstance(law, ByTau):
         return "signed_tau" if law.signed else "tau"
     return type(law).__name__.lower()

@@ -156,7 +156,7 @@ def _checked(
         found.marginal.warnings.append(warning)
         return found
     counts = np.unique(limits.upper[limits.exact], return_counts=True)[1]
-    stepped = found.discretisation.kind in ("counts", "rounded")
+    stepped = found.discretisation.spacing > 0
     for kind in () if stepped or (len(counts) < _FEW and heavily_tied(counts)) else _SMOOTH:
         with suppress(ValueError):  # Pareto tails need many rows, and few ties
             other = _unchecked(kind, limits, above, False, atoms)

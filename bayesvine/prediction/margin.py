@@ -99,7 +99,7 @@ class PredictiveMargin:
         A level that the data did not have gets half a row's width, where it would lie.
         """
         ends = self._ends(cells)
-        if self.discretisation.kind != "levels" or not (unseen := ends.exact).any():
+        if not self.discretisation.has_levels or not (unseen := ends.exact).any():
             return ends
         below, n = self._rows * special.expit(ends.upper), self._rows
         lower, upper = (special.logit((below + part) / (n + 1)) for part in (0.25, 0.75))
@@ -143,9 +143,7 @@ class PredictiveMargin:
         if np.isinf(end):
             return self._each(np.sign(end) * OPEN)
         x = self.quantile(self._each(log_odds(end))) if quantile else self._each(end)
-        if self.discretisation.kind == "rounded":  # the top of the last step that is at most x
-            x = self.discretisation.cells(x - (0.5 - 1e-9) * self.discretisation.width).upper
-        return self._walker.at_most(x)
+        return self._walker.at_most(self.discretisation.top_below(x))
 
     def allows(self, event: Range) -> Mask:
         """Tell on which paths a range can happen. One quantile is a point, and always can."""
@@ -168,11 +166,10 @@ class PredictiveMargin:
     @property
     def classes(self) -> Floats | None:
         """The values of a discrete column under one draw, unless they are too many."""
-        if self.discretisation.kind == "levels":
+        if self.discretisation.has_levels:
             found = self._marginal.levels
-        elif self.discretisation.kind in ("counts", "rounded"):
+        elif step := self.discretisation.spacing:
             (low, high) = self.quantile(log_odds([1e-10, 1 - 1e-10]))
-            step = self.discretisation.width or 1
             count = min(round((high - low) / step), _MOST_CLASSES) + 1
             found = self.discretisation.nearest(low + step * np.arange(count))
         else:
@@ -200,7 +197,7 @@ class PredictiveMargin:
         problem, remedy = "is beyond the reach of", "Give a value that the margin can take."
         if not low <= value <= high:
             remedy = "Ranks end with the data: use margins with tails, such as 'pareto_tails'."
-        elif self.discretisation.kind == "levels":
+        elif self.discretisation.has_levels:
             problem = "has no probability under"
             remedy = (
                 "A discrete column takes only the values in its data. Give one of those, or for "

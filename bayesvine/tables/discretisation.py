@@ -50,6 +50,20 @@ class Discretisation:
         """Whether any value is a step."""
         return self.kind != "continuous"
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether its steps are the values that the data had, wherever those lie."""
+        return self.kind == "levels"
+
+    @property
+    def spacing(self) -> float:
+        """The distance between its steps, if they lie on a grid; or else 0."""
+        return 1.0 if self.kind == "counts" else self.width
+
+    def top_below(self, x: Floats) -> Floats:
+        """Return the end of all that is observed as at most ``x``."""
+        return self.cells(x - (0.5 - 1e-9) * self.width).upper if self.width else x
+
     def _before(self, x: Floats) -> Floats:
         match self.kind:
             case "atom":
