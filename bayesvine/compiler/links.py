@@ -22,23 +22,23 @@ class Link(IntEnum):
 
 @cached_jit(error_model="numpy")
 def to_natural(links: NDArray[np.int64], units: Floats, working: Floats) -> tuple[Floats, Floats]:
-    """Return the parameters, and their slopes in the working coordinates."""
+    """Return the parameters and their slopes in the coordinates, of points that lie end to end."""
     values, slopes = np.empty(len(working)), np.empty(len(working))
     for k in range(len(working)):
-        w = working[k]
-        if links[k] == Link.TANH:
-            values[k], slopes[k] = np.tanh(w), np.cosh(w) ** -2
-        elif links[k] == Link.SINH:
-            values[k], slopes[k] = np.sinh(w), np.cosh(w)
-        elif links[k] == Link.EXP:
-            values[k], slopes[k] = np.exp(w), np.exp(w)
-        elif links[k] == Link.EXPM1:
-            values[k], slopes[k] = np.expm1(w), np.exp(w)
-        elif links[k] == Link.RECIPROCAL:
-            values[k], slopes[k] = -1 / w, 1 / (w * w)
-        else:
-            values[k], slopes[k] = w, 1.0
-    return values * units, slopes * units
+        w, link, unit = working[k], links[k % len(links)], units[k % len(links)]
+        value, slope = w, 1.0
+        if link == Link.TANH:
+            value, slope = np.tanh(w), 1 / (np.cosh(w) * np.cosh(w))
+        elif link == Link.SINH:
+            value, slope = np.sinh(w), np.cosh(w)
+        elif link == Link.EXP:
+            value, slope = np.exp(w), np.exp(w)
+        elif link == Link.EXPM1:
+            value, slope = np.expm1(w), np.exp(w)
+        elif link == Link.RECIPROCAL:
+            value, slope = -1 / w, 1 / (w * w)
+        values[k], slopes[k] = value * unit, slope * unit
+    return values, slopes
 
 
 def to_working(links: NDArray[np.int64], units: Floats, values: Floats) -> Floats:

@@ -179,3 +179,20 @@ def execute(
         for i in range(LANES):
             total += work[code[TOTALS] + k * LANES + i]
         totals[k] = total
+
+
+@cached_jit(nogil=True, error_model="numpy")
+def execute_each(
+    code: NDArray[np.int64],
+    constants: Floats,
+    columns: Floats,
+    parameters: Floats,
+    fill: float,
+    results: Floats,
+) -> None:
+    """Run a program under each row of parameters. The rows of data lie along the last axes."""
+    seeds, unused = np.empty((columns.shape[1], 0)), np.empty(0)
+    for k in range(len(parameters)):
+        execute(
+            code, constants, columns.T, parameters[k : k + 1], seeds, fill, results[k].T, unused
+        )

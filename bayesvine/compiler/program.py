@@ -13,7 +13,7 @@ from ..support.threads import thread_map
 from .assembler import Assembly, Gradient, assemble
 from .circuit import Circuit
 from .kernel import Routine, load_kernels, order_kernels
-from .machine import execute, prepare
+from .machine import execute, execute_each, prepare
 
 LARGEST = 1e300  # stands for infinity in bounds, which can then be added up
 ANY = (-LARGEST, LARGEST)
@@ -112,6 +112,19 @@ class Program:
         scores = results[:, split:] if parameters.ndim == 2 else totals
         return results[:, : self.outputs], results[:, self.outputs : split], scores
 
+    def each(self, columns: Floats, parameters: Floats, threads: int | None = 1) -> Floats:
+        """Compute the outputs under each vector of parameters; by vector, row and output."""
+        assembly, columns = self.assembly(False, Gradient.NONE), np.array(columns, float, order="F")
+        results = np.empty((len(parameters), self.outputs, len(columns)))
+
+        def piece(vectors: slice) -> None:
+            own = np.array(parameters[vectors], float, order="C"), self.fill, results[vectors]
+            execute_each(assembly.code, assembly.constants, columns.T, *own)
+
+        size = max(4 * _PIECE // max(len(columns), 1), 1)
+        thread_map(piece, [slice(k, k + size) for k in range(0, len(parameters), size)], threads)
+        return results.mT
+
     def width(self, per_row: bool, gradient: Gradient) -> int:
         """Count the results for each row."""
         columns = self.circuit.columns if gradient == Gradient.ALL else 0
@@ -173,6 +186,9 @@ class Chained(Program):
         out: Floats | None = None,
     ) -> Floats:
         return self.core(columns, self._inner(parameters), threads=threads, out=out)
+
+    def each(self, columns: Floats, parameters: Floats, threads: int | None = 1) -> Floats:
+        return self.core.each(columns, self._inner(parameters), threads)
 
     def pullback(
         self,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..compiler.scales import Scale
 from ..copulas import Student
@@ -159,6 +160,6 @@ def _scores(mixture: FitMixture, dependence: Dependence, new: ObservedRows) -> F
     def scores(one: ModelDraws, draws: np.ndarray) -> Iterator[Floats]:
         spec, thetas = one.model.copula_spec.transition, one.part("theta", draws)
         rows = row_likelihood(spec, dependence, new, thetas[0])
-        return (rows.pointwise(new.log_odds, theta) for theta in thetas)
+        yield special.logsumexp(rows.under_each(new.log_odds, thetas), axis=0)
 
     return mixture.log_mean(scores)

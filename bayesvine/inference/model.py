@@ -279,7 +279,7 @@ class Model(Displayed):
             estimate = self.mle()
             estimate.method = "map"
             return estimate
-        density, start = sampling_model(self._compiled, self._shows(progress))
+        density, start = sampling_model(self._compiled, 0, self._shows(progress))
         with working("Maximising the posterior", None, self._shows(progress)):
             fit = maximum_posterior(self._compiled, density, start, calibrate)
             return self._announced(_checked(fit))

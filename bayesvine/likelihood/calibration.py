@@ -21,6 +21,8 @@ from ..numerics.serial import block_weights, long_run_root
 from ..support.arrays import Floats
 from .model_spec import ModelSpec
 
+_WEIGHTS = 2**17  # that are held at a time
+
 
 def bootstrap_weights(model: ModelSpec, seed: int, draw: int) -> Floats:
     """Return one draw's weights on the rows."""
@@ -86,12 +88,17 @@ class Calibration:
         own = enumerate(margins.marginals)
         return {j: m.perturbed(self.model.data.cells.column(j)) for j, m in own if len(m.values)}
 
-    def margins_under(self, weights: Floats) -> Floats:
-        """Return the first estimates, with the margins that these weights on the rows give."""
-        values = self.model.start.copy()
-        for j, perturbed in self._perturbed.items():
-            values[self.model.slices[j]] = perturbed(weights)
-        return values
+    def reweighted(self, seed: int, count: int, pulls: Floats) -> tuple[Floats, Floats]:
+        """Return how far some draws' weights move what the rows pull on, and the draws' margins."""
+        model, size = self.model, max(_WEIGHTS // self.n, 1)
+        moves, values = np.empty((count, pulls.shape[1])), np.tile(model.start, (count, 1))
+        for start in range(0, count, size):
+            draws, rows = range(count)[start : start + size], slice(start, start + size)
+            weights = np.array([bootstrap_weights(model, seed, draw) for draw in draws])
+            moves[rows] = (weights - 1) @ pulls
+            for j, perturbed in self._perturbed.items():
+                values[rows, model.slices[j]] = perturbed(weights)
+        return moves, values
 
     def scores(self, point: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """Return the rows' scores, and the slopes of their influences, at a point of the box."""
@@ -135,11 +142,9 @@ class Calibration:
         model = self.model
         own, moves = self._responses(in_pieces(self.space.working, draws), x)
         narrow = x.var(axis=0)
-        values = model.completed(draws)
-        for k in range(len(x)):
-            weights = bootstrap_weights(model, seed, k)
-            x[k] += (weights - 1) @ moves
-            values[k] = self.margins_under(weights)
+        shifts, values = self.reweighted(seed, len(x), moves)
+        x += shifts
+        del shifts  # it is as large as the draws
         if self.correlated:
             middle = x.mean(axis=0)
             x = middle + (x - middle) * self.stretch(own, moves, narrow, x.var(axis=0))

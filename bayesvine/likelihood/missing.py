@@ -171,7 +171,7 @@ class _System:
     def _equations(self, points: dict[int, Floats], blocks: Sequence[int]) -> Floats:
         columns, shares = self._evaluated(points)
         seeds, theta = shares * self.copies[self.nodes.segments], self.space.natural(points[-1])
-        slopes = self.terms.pullback(columns, theta, seeds, Gradient.PARAMETERS)[1]
+        slopes = self.terms.pullback(columns, theta, seeds, Gradient.PARAMETERS)[2]
         sums = [
             seeds @ self._column(j, points[j])[2]
             - self.offsets[j]

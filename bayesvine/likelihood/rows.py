@@ -17,6 +17,7 @@ from ..multivariate.cells.integral import TOLERANCE, Integral
 from ..multivariate.cells.nodes import Integrand
 from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import Intervals
+from ..numerics.optimise import Objective
 from ..numerics.random import uniforms
 from ..support.arrays import Floats
 from ..support.display import counted
@@ -27,6 +28,11 @@ _FINER = 4  # than the likelihood's own quadrature, for the one that checks it
 _POINTS = 64  # for each row, in format 1
 _LATENT_COST = 8  # how many times more gradients NUTS needs with latent values
 _SLOW = 1e5  # nodes times parameters, at which a gradient takes several milliseconds
+
+
+def _total(terms: Floats, weights: Floats) -> float:
+    with np.errstate(invalid="ignore", over="ignore"):  # far out, it is NaN and is rejected
+        return float(terms @ weights)
 
 
 class RowLikelihood:
@@ -70,6 +76,10 @@ class RowLikelihood:
         """Return each row's term."""
         return self._program(self._dependence.inputs(log_odds.upper), theta)[:, 0]
 
+    def under_each(self, log_odds: Intervals, thetas: Floats) -> Floats:
+        """Return the rows' terms under each of some vectors of parameters."""
+        return self._program.each(self._dependence.inputs(log_odds.upper), thetas)[..., 0]
+
     def slopes(
         self, log_odds: Intervals, theta: Floats, weights: Floats
     ) -> tuple[Floats, Floats, Floats]:
@@ -78,6 +88,18 @@ class RowLikelihood:
         terms, slopes, _ = self._program.pullback(inputs, theta, weights[:, None], Gradient.ALL)
         upper = np.array(self._dependence.pull(slopes))
         return terms[:, 0], np.zeros_like(upper), upper
+
+    def objective(self, log_odds: Intervals, weights: Floats) -> Objective:
+        """Return the terms' weighted sum with its gradient, for parameters that all rows share."""
+        program, inputs = self._program, np.asfortranarray(self._dependence.inputs(log_odds.upper))
+        seeds = np.array(weights, float)[:, None]
+        program.order(Gradient.PARAMETERS)
+
+        def objective(theta: Floats) -> tuple[float, Floats]:
+            terms, gradient = program.run(inputs, theta, seeds, Gradient.PARAMETERS)
+            return _total(terms[:, 0], weights), gradient
+
+        return objective
 
     def error(
         self, marginals: Sequence[Marginal], log_odds: Intervals, theta: Floats, weights: Floats
@@ -120,6 +142,21 @@ class IntervalRows(RowLikelihood):
         terms, slopes, _ = self.integral.pullback(log_odds, theta, weights, Gradient.ALL)
         assert slopes is not None
         return terms, slopes.lower, slopes.upper
+
+    def under_each(self, log_odds: Intervals, thetas: Floats) -> Floats:
+        return np.array([self.pointwise(log_odds, theta) for theta in thetas])
+
+    def objective(self, log_odds: Intervals, weights: Floats) -> Objective:
+        integral = self.integral
+
+        def objective(theta: Floats) -> tuple[float, Floats]:
+            with np.errstate(invalid="ignore", over="ignore"):
+                terms, _, gradient = integral.pullback(
+                    log_odds, theta, weights, Gradient.PARAMETERS
+                )
+            return _total(terms, weights), gradient
+
+        return objective
 
     def error(
         self, marginals: Sequence[Marginal], log_odds: Intervals, theta: Floats, weights: Floats

@@ -144,8 +144,8 @@ class Marginal(ABC):
         return None
 
     def perturbed(self, cells: Intervals) -> Callable[[Floats], Floats]:
-        """Return the map from a weight for each row to the parameters that those would give."""
-        return lambda weights: self.values
+        """Return the map from rows of weights on the cells to the parameters that those give."""
+        return lambda weights: np.tile(self.values, (len(weights), 1))
 
     @property
     def nonparametric(self) -> "Marginal | None":

@@ -88,8 +88,9 @@ class Estimated(Marginal):
         def perturbed(weights: Floats) -> Floats:
             # A step that would leave the box is shortened, so that it stays on any ridge.
             step = weights @ influence
-            room = np.where(step > 0, space.upper, space.lower)[step != 0] - point[step != 0]
-            share = np.min(np.abs(room) / np.maximum(np.abs(step[step != 0]), 1e-100), initial=1.0)
+            room = np.abs(np.where(step > 0, space.upper, space.lower) - point)
+            shares = room / np.maximum(np.abs(step), 1e-100)
+            share = shares.min(axis=1, keepdims=True, initial=1.0, where=step != 0)
             return space.natural(np.clip(point + share * step, space.lower, space.upper))[0]
 
         return perturbed

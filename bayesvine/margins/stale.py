@@ -174,7 +174,12 @@ class Stale(Marginal):
             return super().perturbed(cells)
         rows, others = _others(cells, self._value)
         moving = self._moving.perturbed(others)
-        return lambda w: np.r_[moving(w[rows] / w[rows].mean()), w[~rows].sum() / w.sum()]
+
+        def perturbed(weights: Floats) -> Floats:
+            own, share = weights[:, rows], weights[:, ~rows].sum(axis=1) / weights.sum(axis=1)
+            return np.column_stack([moving(own / own.mean(axis=1, keepdims=True)), share])
+
+        return perturbed
 
     @property
     def nonparametric(self) -> Marginal | None:

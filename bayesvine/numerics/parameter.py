@@ -99,5 +99,7 @@ class SearchSpace:
         return to_working(self.links, self.units, np.clip(values, *self._ends))
 
     def natural(self, working: Floats) -> tuple[Floats, Floats]:
-        """Return the parameters at a point, and their slopes in its coordinates."""
-        return to_natural(self.links, self.units, np.array(working, dtype=float))
+        """Return the parameters at a point or at each of some, and their slopes."""
+        working = np.array(working, dtype=float, order="C")
+        values, slopes = to_natural(self.links, self.units, working.ravel())
+        return values.reshape(working.shape), slopes.reshape(working.shape)

@@ -51,22 +51,6 @@ def count_below(rows: Floats, points: Floats) -> Floats:
     )
 
 
-def thin(badness: Floats, share: float) -> tuple[Ranks, Floats]:
-    """Keep the scenarios near the worst ``share`` and a few of the rest; return rows and masses.
-
-    Under other parameters mostly the same scenarios are the bad ones, so these few give nearly the
-    accuracy of all.
-    """
-    n, order = len(badness), np.argsort(-badness, kind="stable")
-    near, middle = (min(int(multiple * share * n), n) for multiple in (2, 8))
-    rows, mass = [], []
-    for stratum, step in (order[:near], 1), (order[near:middle], 4), (order[middle:], 32):
-        if len(stratum):
-            rows.append(kept := stratum[min(step, len(stratum)) // 2 :: step])
-            mass.append(np.full(len(kept), len(stratum) / (n * len(kept))))
-    return np.concatenate(rows), np.concatenate(mass)
-
-
 @cached_jit(nogil=True)
 def _untied_pairs(ranks: Ranks, weights: Floats) -> float:
     mass = np.zeros(len(ranks))

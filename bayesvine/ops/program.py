@@ -10,7 +10,7 @@ from pytensor.compile.mode import Mode, get_mode
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
@@ -25,6 +25,7 @@ from ..support.checks import as_floats
 from .host import Host
 
 Tensor: TypeAlias = TensorVariable
+_OPERANDS = 30
 
 
 class _ProgramOp(Op):
@@ -211,10 +212,22 @@ def apply(program: Runnable, columns: Any, parameters: Any) -> Tensor:
     return pt.specify_shape(results, (*columns.type.shape[:-1], program.outputs))
 
 
+@node_rewriter([pt.add, pt.mul])
+def _split_long_sums(graph: Any, node: Apply) -> list[Any] | None:
+    """Split a sum or a product of more terms than NumPy's functions take, as in a wide table."""
+    if len(terms := node.inputs) <= _OPERANDS:
+        return None
+    while len(terms) > _OPERANDS:
+        terms = [node.op(*terms[:_OPERANDS]), *terms[_OPERANDS:]]
+    return [node.op(*terms)]
+
+
 # PyTensor 2 looks for a BLAS as soon as it tries this rewrite, and warns if it finds none.
 _UNUSED = "local_usmm"
 NATIVE = get_mode("NUMBA").excluding(_UNUSED)
 # For graphs that run a few times, or that are a few large ops: compiling them would take longer.
-INTERPRETED = Mode(linker="py", optimizer="fast_run").excluding(
-    "fusion", "inplace", "cxx_only", "BlasOpt", _UNUSED
+INTERPRETED = (
+    Mode(linker="py", optimizer="fast_run")
+    .excluding("fusion", "inplace", "cxx_only", "BlasOpt", _UNUSED)
+    .register((in2out(_split_long_sums), 90))
 )

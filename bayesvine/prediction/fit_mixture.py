@@ -196,7 +196,7 @@ class FitMixture:
         return weights * special.logsumexp(plain, axis=0, b=self.probabilities[:, None])
 
     def log_mean(self, score: Callable[[ModelDraws, Draws], Iterable[Floats]]) -> Floats:
-        """Average densities over the draws; ``score`` yields their logarithms under each."""
+        """Average densities over the draws; ``score`` yields the logs of parts of their sum."""
         total = np.array(-np.inf)
         with working("Scoring", len(self.weighted)) as advance:
             for one, p, draws in self.in_turn():

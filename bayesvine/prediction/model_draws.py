@@ -164,11 +164,15 @@ class ModelDraws:
             return None
         return int(self.given_only(given, self.answering)[0])
 
-    def batches(self, n: int) -> list[slice]:
-        """Split ``n`` paths into parts whose parameters fit in memory."""
+    @property
+    def batch_size(self) -> int:
+        """The most paths whose parameters fit in memory."""
         by_row = self.uncertain or self.model.dependence.varies_by_row
-        size = max(_NUMBERS // max(self.values.shape[1] if by_row else 0, 32), 256)
-        return [slice(start, start + size) for start in range(0, n, size)]
+        return max(_NUMBERS // max(self.values.shape[1] if by_row else 0, 32), 256)
+
+    def batches(self, n: int) -> list[slice]:
+        """Split ``n`` paths into parts of that size."""
+        return [slice(start, start + self.batch_size) for start in range(0, n, self.batch_size)]
 
     def simulator(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -70,13 +70,14 @@ class ScenarioPaths:
         own = self._reference if draw is None else draw
         return self.component.law(own).simulator(rng, self.threads)
 
-    def _rng(self, *labels: int) -> np.random.Generator:
+    def stream(self, *labels: int) -> np.random.Generator:
+        """Return random numbers that are the same whenever they are asked for."""
         return np.random.default_rng([self._seed, *labels])
 
     def _uniforms(self, rows: slice, n: int) -> Iterator[Floats]:
         size = len(range(n)[rows])
         return (
-            uniforms(size, len(self.columns), self._rng(rows.start, t + 1))
+            uniforms(size, len(self.columns), self.stream(rows.start, t + 1))
             for t in range(self.horizon)
         )
 
@@ -90,7 +91,7 @@ class ScenarioPaths:
         for t, w in enumerate(self._uniforms(rows, n)):
             within = self._given.ranges and not t
             if within and rows.start not in self._placed:
-                simulator = self._simulator(None, self._rng(rows.start, 0))
+                simulator = self._simulator(None, self.stream(rows.start, 0))
                 self._placed[rows.start] = simulator.placed(w, *self._step(0, len(w)))
             yield self._placed[rows.start] if within else w
 
@@ -98,13 +99,19 @@ class ScenarioPaths:
         """Return each path's sum, or all its steps. A path keeps one draw of the parameters."""
         result = np.zeros((n, self.horizon, len(self.columns)) if keep else (n, len(self.columns)))
         for rows in self.component.batches(n):
-            count, rng = len(result[rows]), self._rng(rows.start, 0)
-            simulator = self.component.simulator(
-                count, rng, self.threads, given=self._given.step(0, count)
-            )
-            for t, w in enumerate(self._uniforms(rows, n)):
-                result[(rows, t) if keep else rows] += simulator.step(w, *self._step(t, count))
+            for t, x in enumerate(self.walk(self._uniforms(rows, n), self.stream(rows.start, 0))):
+                result[(rows, t) if keep else rows] += x
         return result
+
+    def walk(self, steps: Iterable[Floats], rng: np.random.Generator | None) -> Iterator[Floats]:
+        """Yield the values at each step's uniforms: at the centre, or under a random draw each."""
+        for t, w in enumerate(steps):
+            if not t and rng is None:
+                simulator = self._simulator(None, self.stream())
+            elif not t and rng is not None:
+                given = self._given.step(0, len(w))
+                simulator = self.component.simulator(len(w), rng, self.threads, given=given)
+            yield simulator.step(w, *self._step(t, len(w)))
 
     def central(self, n: int) -> Floats:
         """Return the sums of the same paths at the centre."""
@@ -122,7 +129,7 @@ class ScenarioPaths:
 
     def alone(self, draw: Draw, n: int) -> Floats:
         """Return the sums of equally weighted paths under one draw, all from the same uniforms."""
-        simulator, total = self._simulator(draw, self._rng()), np.zeros(())
+        simulator, total = self._simulator(draw, self.stream()), np.zeros(())
         batches = (self._uniforms(rows, n) for rows in self.component.batches(n))
         for t, parts in enumerate(zip(*batches, strict=True)):
             total = total + simulator.step(np.vstack(parts), *self._step(t, n))
@@ -133,7 +140,20 @@ class ScenarioPaths:
 
         Their log-weights come too: against the centre's, they make up for other given ranges.
         """
-        simulator, total, weights = self._simulator(draw, self._rng()), np.zeros(()), np.zeros(())
+        return self._sums(self._simulator(draw, self.stream()), steps)
+
+    def under_each(self, draws: Draws, steps: Floats) -> tuple[Floats, Floats]:
+        """Likewise under several draws in one pass; the sums are by draw, path and column."""
+        if len(draws) == 1:
+            sums, weights = self.under(draws[0], steps)
+        else:
+            laws = self.component.laws(np.repeat(draws, steps.shape[1]))
+            tiled = (np.tile(w, (len(draws), 1)) for w in steps)
+            sums, weights = self._sums(laws.simulator(self.stream(), self.threads), tiled)
+        return sums.reshape(len(draws), *steps.shape[1:]), weights
+
+    def _sums(self, simulator: Simulator, steps: Iterable[Floats]) -> tuple[Floats, Floats]:
+        total, weights = np.zeros(()), np.zeros(())
         for t, w in enumerate(steps):
             if self._given.ranges and not t:
                 x, weights = simulator.step_within(w, *self._step(t, len(w)))

@@ -5,29 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed
-from ..numerics.ranks import thin
-from ..prediction.fit_mixture import FEW, equal_tails
-from ..prediction.scenario_paths import Scenario, ScenarioPaths
+from ..prediction.fit_mixture import equal_tails
+from ..prediction.scenario_paths import Scenario
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_fraction
 from ..support.display import Block, Displayed, counted
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, warn, working
-from ..support.threads import thread_map
+from ..support.tasks import one_blas_thread
 from ..tables.conditions import Given
 from ..tables.dates import time_ranks
 from ..tables.foreign import with_row_labels
 from ..tables.schema import REFUSE, Schema
+from .losses import BATCHES, Positions
+from .simulation import Simulation
 from .tail_index import TailIndex, lone_loss
-from .tails import contributions, gains, read_levels, tail_measures
+from .tails import contributions, read_levels
 from .units import read_returns
 from .weights import read_weights
-
-_BATCHES = 20  # whose spread gives the Monte Carlo error
 
 
 class ForecastContext(NamedTuple):
@@ -39,6 +37,7 @@ class ForecastContext(NamedTuple):
     given: tuple[Any, ...] = ()  # the columns of a stress scenario
     warnings: tuple[str, ...] = ()
     var_draws: Floats | None = None  # a row for each posterior draw
+    paths: int = 0  # that were simulated
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +61,8 @@ class Forecast(Displayed):
     contributions : Series
         Each column's part of the ES.
     losses : numpy.ndarray
-        The simulated losses.
+        An equally weighted sample of the loss. With ``paths=`` it holds every path's; by default
+        it is drawn from the weighted paths, which give ``var`` and ``es`` more precisely.
     prob : float
         The probability inside the intervals.
     """
@@ -95,7 +95,8 @@ class Forecast(Displayed):
         return pd.DataFrame(rows).T.rename_axis(["level", "measure"])
 
     def _blocks(self) -> list[Block]:
-        title = f"Loss over {counted(self.horizon, 'step')}, from {len(self.losses)} paths"
+        paths = self._context.paths or len(self.losses)
+        title = f"Loss over {counted(self.horizon, 'step')}, from {paths} paths"
         intervals = "" if self.var_interval is None else f"; {100 * self.prob:g}% intervals"
         parts = pd.DataFrame(self.contributions)
         return [
@@ -159,7 +160,9 @@ def forecast(
     covariates : mapping or DataFrame, optional
         Where dependence varies: one value of each covariate, or one for each step.
     paths : int, optional
-        The number of paths; by default enough for 4,000 in the furthest tail, up to 2 million.
+        A number of equally likely paths. By default the forecast is as precise as one from enough
+        of them for 4,000 in the furthest tail, up to 2 million, but by importance sampling it
+        simulates about a tenth as many.
     draws : int
         How many posterior draws make the intervals. All see the same random numbers, so that the
         intervals show the uncertainty of the model and not of the simulation. 0 skips them.
@@ -196,17 +199,16 @@ def forecast(
     kind = read_returns(returns, mixture.table, exposures, holdings is not None)
     check_fraction(prob, "prob")
     tail, draws = 1 - levels.max(), check_count(draws, "draws")
-    n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", _BATCHES)
+    n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", BATCHES)
     if n * tail < 1 - 1e-9:
         raise ValueError(f"{n} paths do not reach the level {levels.max()}. Raise paths=.")
-    with working("Simulating", None, progress):
-        mixture = mixture.under(scenario)
-        parts = -exposures * gains(mixture.paths(n, scenario, rng, threads), kind)
-    losses, heavy = parts.sum(axis=1), TailIndex.of(mixture, exposures, kind, scenario)
-    batches = [_measures(batch, levels, heavy) for batch in np.array_split(parts, _BATCHES)]
-    with np.errstate(invalid="ignore", over="ignore"):  # an infinite ES has no error
-        errors = np.std(batches, axis=0, ddof=1) / _BATCHES**0.5
-    warnings = heavy.warnings() or lone_loss(losses, levels.max())
+    with working("Simulating", None, progress), one_blas_thread():
+        mixture, held = mixture.under(scenario), Positions(exposures, kind)
+        simulation = Simulation(mixture, scenario, held, levels, n, paths is None, rng, threads)
+        losses = simulation.predictive()
+    heavy = TailIndex.of(mixture, exposures, kind, scenario)
+    measures, errors = losses.measures(levels, heavy), losses.errors(levels, heavy)
+    warnings = heavy.warnings() or lone_loss(losses.total, levels.max(), losses.mass)
     if draws and not mixture.uncertain and any(one.uncertain for one, _ in mixture.weighted):
         warnings.append(
             "There are no intervals, as the average holds a point estimate. Average posteriors "
@@ -217,16 +219,11 @@ def forecast(
 
     single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
     intervals: list[Any] = [None, None]
-    each: list[Floats] = []
+    each = None
     if draws and mixture.uncertain:
-        few = mixture.thinned(FEW).draws(draws)
-        own = min(n, max(4 * n // len(few), round(500 / tail)))  # paths under each component
-        with mixture.drawing():
-            for one, chosen in few:
-                source = ScenarioPaths(one, scenario, rng, threads)
-                held = mixture.to_own(one, exposures)
-                each.append(_by_draw(source, chosen, held, kind, own, levels, progress))
-        ends = np.moveaxis(equal_tails(np.concatenate(each), prob), 0, -1)
+        with one_blas_thread():
+            each = simulation.by_draw(draws, measures, heavy, progress)
+        ends = np.moveaxis(equal_tails(each, prob), 0, -1)
         intervals = [
             tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"])
             for e in ends
@@ -235,20 +232,21 @@ def forecast(
     def shaped(values: Floats) -> Any:
         return float(values[0]) if single else pd.Series(values, index)
 
-    finite = contributions(heavy.tamed(parts, levels.max()), levels)
+    finite = contributions(
+        heavy.tamed(losses.parts, levels.max(), losses.mass), levels, losses.mass
+    )
     shares = pd.DataFrame(np.where(heavy.infinite, np.inf, finite).T, list(columns), index)
-    var, es = _measures(parts, levels, heavy)
     return Forecast(
         level=levels[0].item() if single else levels.tolist(),
         horizon=horizon,
-        var=shaped(var),
-        es=shaped(es),
+        var=shaped(measures[0]),
+        es=shaped(measures[1]),
         var_interval=intervals[0],
         es_interval=intervals[1],
         var_error=shaped(errors[0]),
         es_error=shaped(errors[1]),
         contributions=shares.iloc[:, 0] if single else shares,
-        losses=losses,
+        losses=losses.equally_weighted(rng),
         prob=prob,
         _context=ForecastContext(
             returns=kind,
@@ -256,23 +254,10 @@ def forecast(
             seed=int(seed) if isinstance(seed, int | np.integer) else None,
             given=scenario.given.names,
             warnings=tuple(warnings),
-            var_draws=np.concatenate(each)[:, 0] if each else None,
+            var_draws=None if each is None else each[:, 0],
+            paths=len(losses.mass),
         ),
     )
-
-
-def _measures(
-    parts: Floats, levels: Floats, heavy: TailIndex, mass: Floats | None = None
-) -> Floats:
-    """Return VaR and ES at each level, from each column's loss on each path."""
-    found = tail_measures(parts.sum(axis=1), levels, mass)
-    if heavy.infinite.any():
-        found[1] = np.inf
-    elif heavy.wild.any():
-        found[1] = tail_measures(heavy.tamed(parts, levels.max(), mass).sum(axis=1), levels, mass)[
-            1
-        ]
-    return found
 
 
 def _exposures(weights: Any, holdings: Any, prices: Any, schema: Schema) -> Floats:
@@ -285,37 +270,3 @@ def _exposures(weights: Any, holdings: Any, prices: Any, schema: Schema) -> Floa
         latest = frame.iloc[time_ranks(frame.index, len(frame)).argmax()]
     held = read_weights(holdings, schema, "holdings")
     return held * read_weights(latest, schema, "prices", REFUSE)
-
-
-def _by_draw(
-    source: ScenarioPaths,
-    chosen: np.ndarray,
-    exposures: Floats,
-    kind: str,
-    n: int,
-    levels: Floats,
-    progress: bool,
-) -> Floats:
-    """Return VaR and ES at each level under each of the chosen draws."""
-    chosen = source.possible(chosen)
-    heavy = TailIndex.of_component(source.component, chosen, exposures, kind, source.scenario)
-
-    def loss(sums: Floats) -> Floats:
-        return -exposures * gains(sums, kind)
-
-    with working("Finding the intervals", len(chosen), progress) as advance:
-        central = loss(source.central(n))
-        rows, mass = thin(central[: max(n // 4, min(n, 50_000))].sum(axis=1), 1 - levels.min())
-        steps = source.uniforms_of(n, rows)
-
-        def measures(k: int) -> Floats:
-            advance()
-            sums, weights = source.under(chosen[k], steps)
-            own = special.softmax(np.log(mass) + weights - usual_weights) if weights.ndim else mass
-            return _measures(loss(sums), levels, heavy.under(k), own)
-
-        # What the few paths miss at the posterior's centre, they miss under every draw.
-        usual, (sums, usual_weights) = heavy.typical(), source.under(None, steps)
-        few = _measures(loss(sums), levels, usual, mass)
-        missed = _measures(central, levels, usual) - few
-        return np.array(thread_map(measures, range(len(chosen)), source.threads)) + missed

@@ -96,10 +96,6 @@ class TailIndex:
         """Keep one draw."""
         return replace(self, shapes=self.shapes[[draw]])
 
-    def typical(self) -> TailIndex:
-        """Keep the median of each column's index, but low enough for the loss to have a mean."""
-        return replace(self, shapes=np.median(np.minimum(self.shapes, 0.9), axis=0)[None])
-
     @property
     def infinite(self) -> np.ndarray:
         """Which columns' losses have no mean."""
@@ -148,10 +144,13 @@ class TailIndex:
         return listed(self.columns[j] for j in np.flatnonzero(which))
 
 
-def lone_loss(losses: Floats, level: float) -> list[str]:
+def lone_loss(losses: Floats, level: float, mass: Floats | None = None) -> list[str]:
     """Warn if one of many simulated losses carries much of the shortfall."""
-    count, (var, es) = len(losses) * (1 - level), tail_measures(losses, np.array([level]))[:, 0]
-    if count < 200 or not losses.max() - var > 0.1 * count * max(es - var, abs(var)):
+    var, es = tail_measures(losses, np.array([level]), mass)[:, 0]
+    shares = (np.full(len(losses), 1 / len(losses)) if mass is None else mass) / (1 - level)
+    if shares.min() > 1 / 199 or not np.max(shares * (losses - var)) > 0.1 * max(
+        es - var, abs(var)
+    ):
         return []
     return [
         "The expected shortfall is unreliable: a single path makes over a tenth of it, so it "

@@ -42,9 +42,9 @@ def tail_measures(losses: Floats, levels: Floats, mass: Floats | None = None) ->
     return np.array([var, np.interp(1 - levels, np.r_[0, beyond], np.r_[0, total]) / (1 - levels)])
 
 
-def contributions(parts: Floats, levels: Floats) -> Floats:
+def contributions(parts: Floats, levels: Floats, mass: Floats) -> Floats:
     """Return each column's mean loss in the tail of the rows' total; these add up to the ES."""
-    n = len(parts)
-    worst = parts[np.argsort(-parts.sum(axis=1))[: int((1 - levels.min()) * n) + 1]]
-    tail = (1 - levels[:, None]) * n
-    return np.clip(tail - np.arange(len(worst)), 0, 1) / tail @ worst
+    order, tail = np.argsort(-parts.sum(axis=1)), 1 - levels[:, None]
+    before = np.cumsum(mass[order]) - mass[order]
+    worst = order[before < tail.max()]
+    return np.clip(tail - before[: len(worst)], 0, mass[worst]) / tail @ parts[worst]

@@ -1,12 +1,14 @@
 """A vine's parameters as each edge's Kendall's tau and shapes, on which priors are put."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..bivariate.rotation import Rotated
+from ..compiler.assembler import Gradient
 from ..compiler.circuit import Circuit
 from ..compiler.emitter import LANES
 from ..compiler.program import ANY, Program
@@ -14,6 +16,8 @@ from ..multivariate.priors.prior import NUMPY, Algebra
 from ..support.arrays import Floats
 from .edge import Edge
 from .spec import VineSpec
+
+_NONE = np.empty(0)
 
 
 class TauCoordinates:
@@ -89,6 +93,19 @@ class TauCoordinates:
         rows = coordinates[..., self.sources.ravel()].reshape((*lead, *self.sources.shape))
         found = algebra.run(self.program, rows * self.signs)
         return found.reshape((*lead, -1))[..., self.places]
+
+    def linearised(self, coordinates: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Return the parameters, and the map from slopes in those to slopes in the coordinates."""
+        program, columns = self.program, coordinates[self.sources] * self.signs
+        seeds = np.zeros((len(columns), program.outputs))
+
+        def pullback(slopes: Floats) -> Floats:
+            seeds.flat[self.places] = slopes
+            found = program.run(columns, _NONE, seeds, Gradient.ALL)[0][:, program.outputs :]
+            return np.bincount(self.sources.ravel(), (found * self.signs).ravel(), len(coordinates))
+
+        results = program.run(columns, _NONE, seeds[:, :0], Gradient.NONE)[0]
+        return results.ravel()[self.places], pullback
 
     @cached_property
     def _inverse(self) -> Program:

@@ -40,7 +40,7 @@ def prior_support(case):
 def likelihood(case):
     """The NumPy and the PyMC likelihood agree, with their gradients."""
     compiled = compiled_of(case.model)
-    model, loglik = compiled.model, compiled.likelihood()
+    model, loglik = compiled.model, compiled.own.likelihood
     space = model.space
     point = space.working(model.start[: model.size])
     point = np.clip(point, space.lower + 0.01, space.upper - 0.01)
@@ -53,6 +53,8 @@ def likelihood(case):
     (value, gradient), (moved, _) = map(space.objective(loglik), (point, other))
     assert moved - value == pytest.approx(by_numpy(other) - by_numpy(point), abs=1e-9)
     np.testing.assert_allclose(gradient, differences(by_numpy, point, 1e-5), 1e-4, 1e-4)
+    used = np.hstack(space.objective(compiled.likelihood())(point))
+    np.testing.assert_allclose(used, np.r_[value, gradient], 1e-8, 1e-7)
 
 
 def prior(case):

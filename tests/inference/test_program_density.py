@@ -1,5 +1,7 @@
 """A density that compiles no graph is still that of the PyMC model."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -8,6 +10,7 @@ import bayesvine as bv
 from bayesvine.inference.graph.objective import GraphDensity
 from bayesvine.inference.graph.program_density import ProgramDensity
 from bayesvine.inference.model import compiled_of
+from bayesvine.varying import Dynamic
 from tests.conformance.rows import ROWS, N, build, returns
 
 TAU = bv.PairCopula.from_tau
@@ -22,13 +25,16 @@ MODELS = {
     "stationary": lambda: build(ROWS["stationary"]),
     "other rows": lambda: build(ROWS["laplace"]).with_data(returns().iloc[20:N]),
     "kernel edge": lambda: build(ROWS["kernel_edge"]),
+    "dynamic": lambda: build(ROWS["dynamic"]),
+    "dynamic by edge": lambda: build(ROWS["dynamic"], dynamic=Dynamic(pool="edge", edges="all")),
+    **{name: partial(build, ROWS[name]) for name in ("gaps", "censored", "discrete", "stale")},
 }
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_it_has_the_graphs_value_gradient_and_variables(name):
     compiled = compiled_of(MODELS[name]())
-    (ours, start), graph = compiled.density(), compiled.interpreted()
+    (ours, start), graph = compiled.density(), compiled.own.density(native=False)
     assert (type(ours), type(graph)) == (ProgramDensity, GraphDensity)
     assert (ours.names, ours.slices) == (graph.names, graph.slices)
     np.testing.assert_array_equal(ours.logits, graph.logits)
@@ -55,3 +61,11 @@ def test_what_a_user_adds_to_the_model_counts():
         pm.Potential("pull", -1e6 * ((own["theta_tau"] - 0.1) ** 2).sum())
     taus = [pair.tau for pair in model.map().copula.pairs.values()]
     np.testing.assert_allclose(taus, 0.1, atol=1e-3)
+
+
+def test_a_graph_of_more_terms_than_numpy_takes_at_once_is_interpreted():
+    x = np.random.default_rng(1).normal(size=(60, 34))
+    copula = bv.Vine(bv.Structure.dvine(34, truncation=1), bv.PairCopula("gaussian", 0.1))
+    compiled = compiled_of(bv.Model(x, copula, "normal", joint=True))
+    start = compiled.model.start
+    assert compiled.likelihood()(start)[0] == pytest.approx(compiled.model.pointwise(start).sum())

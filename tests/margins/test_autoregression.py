@@ -63,7 +63,7 @@ def test_the_gradient_through_the_stationary_chart():
 def test_the_mean_stays_stationary_on_an_explosive_series():
     x = signal.lfilter([1], [1, -0.5, -0.53], np.random.default_rng(1).normal(size=150))
     margin = marginal_of(fit(x, Garch(innovations="normal", mean="ar", lags=2)))
-    wild = margin.bijector.nearest(margin.values * [1, 2, 2, 1, 1, 1])
+    wild = margin.bijector.nearest(margin.values * [[1, 2, 2, 1, 1, 1]])[0]
     assert all(ArmaProcess.from_coeffs(v[1:3]).isstationary for v in (margin.values, wild))
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...bivariate.rotation import Rotated
-from ...likelihood.calibration import Calibration, bootstrap_weights
+from ...likelihood.calibration import Calibration
 from ...multivariate.priors.support import Support
 from ...numerics.random import apportioned
 from ...prediction.model_draws import ModelDraws
@@ -101,13 +102,9 @@ class Members:
         sizes, seeds = copies * self._draws, rng.integers(2**53, size=len(copies)).tolist()
 
         pulls = np.reshape([edge.influence.rows for edge in edges], (-1, self._calibration.n))
-        moves, margins = [], []
-        for seed, size in zip(seeds, sizes, strict=True):
-            for draw in range(size):
-                weights = bootstrap_weights(base, seed, draw)
-                moves.append(pulls @ (weights - 1))
-                values = self._calibration.margins_under(weights) if self._widen else base.start
-                margins.append(values[base.size :])
+        each = map(partial(self._calibration.reweighted, pulls=pulls.T), seeds, sizes)
+        moves, margins = map(np.concatenate, zip(*each, strict=True))
+        margins = (margins if self._widen else np.tile(base.start, (len(moves), 1)))[:, base.size :]
         # Each edge keeps its own posterior. The weights only decide which draw gets which quantile.
         levels = (np.argsort(np.argsort(moves, 0), 0) + rng.random(len(edges))) / len(moves)
         candidates = np.repeat(kinds, sizes, axis=0)
@@ -132,7 +129,7 @@ class Members:
             )
             rows, owned = slice(starts[m], starts[m + 1]), columns[spec.wiring.owners]
             own = theta[rows][:, owned][:, np.arange(WIDTH) < widths[kind[owned], None]]
-            values = np.hstack([own, np.reshape(margins[rows], (len(own), -1))])
+            values = np.hstack([own, margins[rows]])
             found.append(
                 (member_of(base, spec, values, seeds[m] if self._widen else None), copies[m])
             )

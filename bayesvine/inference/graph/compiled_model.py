@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -11,7 +12,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from ...compiler.scales import Scale
 from ...distributions.notes import notes_of
 from ...distributions.precision import double_precision
 from ...likelihood.model_spec import ModelSpec
@@ -30,6 +30,8 @@ from .observation import Observation, observation_of
 from .program_density import ProgramDensity
 
 Prior: TypeAlias = Callable[[Any], Any] | Mapping[str, Any] | str | None
+# Up to so many evaluations, a graph is interpreted in less time than it takes to compile.
+_INTERPRETED = 8000
 
 
 class Graph:
@@ -113,6 +115,7 @@ class Functions:
 
     def __init__(self, observation: Observation, prior: Prior) -> None:
         self._observation, self._prior = observation, prior
+        self._densities: dict[bool, GraphDensity] = {}
 
     @cached_property
     def graph(self) -> Graph:
@@ -125,16 +128,13 @@ class Functions:
         with double_precision():
             return Likelihood(self.graph.loglik, self.graph.parameters)
 
-    @cached_property
-    def density(self) -> Density:
-        """The log-density of the posterior and its gradient."""
-        graph, observation = self.graph, self._observation
-        if graph.prior and observation.shared and graph.as_built:
-            loglik = observation.spec.logpdf_program(Scale.LOGIT)
-            if density := ProgramDensity.of(graph.pymc, graph.prior, loglik):
-                return density.on(observation.shared)
-        with double_precision():
-            return GraphDensity(graph.pymc, graph.parameters, graph.start(self._observation.model))
+    def density(self, native: bool) -> GraphDensity:
+        """Return the log-density of the posterior and its gradient, compiled or interpreted."""
+        if native not in self._densities:
+            graph, start = self.graph, self.graph.start(self._observation.model)
+            with double_precision():
+                self._densities[native] = GraphDensity(graph.pymc, graph.parameters, start, native)
+        return self._densities[native]
 
     def serves(self, other: Observation) -> bool:
         """Tell whether other data can take the place of the graph's own."""
@@ -156,6 +156,7 @@ class CompiledModel:
 
     def __init__(self, model: ModelSpec, prior: Prior, earlier: Functions | None = None) -> None:
         self.model, self.prior, observation = model, prior, observation_of(model)
+        self._observation = observation
         self.data, self.own = observation.shared, Functions(observation, prior)
         self.functions = earlier if earlier and earlier.serves(observation) else self.own
 
@@ -176,28 +177,27 @@ class CompiledModel:
             return self
         other = CompiledModel(self.model, self.prior)
         other.own = other.functions = Functions(observation, self.prior)
-        other.latent = True
+        other.latent, other._observation = True, observation
         return other
 
     def likelihood(self) -> Objective:
         """Return the log-likelihood of this table."""
         if not self.model.size:
             return lambda values: (0.0, values)
-        return self.functions.likelihood.on(self.data)
+        return self._observation.objective or self.functions.likelihood.on(self.data)
 
-    def density(self) -> tuple[Density, Floats]:
-        """Return this table's posterior density, compiled, and a point to start from."""
-        density = self.functions.density.on(self.data)
-        start = density.point(self.functions.graph.start(self.model))
+    def density(self, evaluations: float = math.inf) -> tuple[Density, Floats]:
+        """Return this table's posterior density and a start, for about so many evaluations."""
+        graph, loglik = self.functions.graph, self._observation.objective
+        density: Density | None = None
+        if graph.prior and loglik and graph.as_built:
+            coefficients = coefficient_prior(self.model.dependence)
+            density = ProgramDensity.of(graph.pymc, graph.prior, coefficients, loglik)
+        density = density or self.functions.density(evaluations > _INTERPRETED).on(self.data)
+        start = density.point(graph.start(self.model))
         density(start)
         density.expand(start)
         return density, start
-
-    def interpreted(self) -> Density:
-        """Return that density without compiling it, for a few evaluations."""
-        graph = self.own.graph
-        with double_precision():
-            return GraphDensity(graph.pymc, graph.parameters, graph.start(self.model), native=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledModel, (self.model, self.prior)

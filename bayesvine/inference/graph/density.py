@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -35,10 +34,6 @@ class Density(ABC):
     @abstractmethod
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
         """Return the log-density and its gradient."""
-
-    @abstractmethod
-    def on(self, data: Mapping[str, Any]) -> Self:
-        """Return the density given other values of the model's ``pm.Data``."""
 
     @abstractmethod
     def point(self, start: Start) -> Floats:

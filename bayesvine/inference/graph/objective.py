@@ -166,6 +166,7 @@ class GraphDensity(Density):
         return pt.add(np.float64(0), *model.replace_rvs_by_values(terms))
 
     def on(self, data: Mapping[str, Any]) -> Self:
+        """Return the density given other values of the model's ``pm.Data``."""
         other = copy.copy(self)
         other._logp, other._expand = self._logp.on(data), self._expand.on(data)
         return other

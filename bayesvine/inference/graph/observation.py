@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any, cast
 
 import numpy as np
@@ -23,6 +23,7 @@ from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
 from ...margins.laws import LogOdds
 from ...numerics.intervals import OPEN, Intervals
+from ...numerics.optimise import Objective
 from ...ops.program import Tensor
 from ...priors.margins import margin_parameters
 from ...support.arrays import Floats
@@ -51,6 +52,30 @@ class Observation(ABC):
     @abstractmethod
     def add(self, theta: Tensor) -> Tensor:
         """Add the likelihood to the current model, and return its logarithm."""
+
+    @cached_property
+    def objective(self) -> Objective | None:
+        """The same logarithm and its gradient without a graph, if only programs make it up."""
+        model = self.model
+        if model.theta(model.start).ndim > 1:
+            return None
+        loglik, offset = model.rows.objective(model.data.log_odds, model.case_weights), self._offset
+
+        def objective(theta: Floats) -> tuple[float, Floats]:
+            value, gradient = loglik(theta)
+            return value + offset, gradient
+
+        return objective
+
+    @property
+    def _offset(self) -> float:
+        """A model that observes exact log-odds has their logistic density too."""
+        if "u_data" in self.shared or self.model.rows.integral is not None:
+            return 0.0
+        z = self.model.scores(Scale.LOGIT)
+        return float(
+            self.model.case_weights @ (special.log_expit(z) + special.log_expit(-z)).sum(1)
+        )
 
     def _attach(self, name: str, distribution: Callable[..., Any], observed: Tensor) -> Tensor:
         """Add ``distribution(name, ...)``; without a name that makes one outside the model."""
@@ -127,7 +152,7 @@ class _Cells(Observation):
 class _Raw(Observation):
     """The data on their own scale, under margins that have priors."""
 
-    fixed = False
+    fixed, objective = False, None
 
     def _latent(self) -> Observation:
         return _LatentRaw(self.model)
@@ -145,6 +170,8 @@ class _Raw(Observation):
 
 
 class _LatentCells(_Cells):
+    objective = None
+
     def _joint_spec(self, margins: tuple[TensorMargin, ...]) -> JointSpec:
         ends = self.model.data.log_odds
         lower, upper = (

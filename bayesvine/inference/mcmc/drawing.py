@@ -45,14 +45,16 @@ def draw_posterior(
         tune = tuning_of(used, options).tune
         steps = options.draws and options.chains * (options.draws + tune)
     if model.size:
-        density, start = sampling_model(used, progress)
+        density, start = sampling_model(
+            used, options.evaluations(used.funnel or used.latent), progress
+        )
         with working("Sampling", steps, progress) as advance, one_blas_thread():
             job = Job(used, density, start, options, rng, threads, advance, deadline)
             method, (points, raw, variables, stats) = sample(job)
             points = points.reshape(-1, len(start))
             if stats.attrs.get("stopped", "converged") == "converged":
                 # With hidden cells among the variables, a mode says little about the mass.
-                plain = compiled.interpreted() if used.latent else density
+                plain = compiled.density(0)[0] if used.latent else density
                 stats.attrs |= missed_mode(model.copula_spec, plain, points)
     else:
         method, raw = options.method or "nuts", np.empty((options.chains, options.draws or 1000, 0))
@@ -94,10 +96,12 @@ def _sampler_scale(density: Density, points: Floats) -> FreeScale:
     return points[:, own], lambda x: np.array(list(map(parameters, points, x)))
 
 
-def sampling_model(compiled: CompiledModel, progress: bool) -> tuple[Density, Floats]:
+def sampling_model(
+    compiled: CompiledModel, evaluations: float, progress: bool
+) -> tuple[Density, Floats]:
     """Return the posterior density and a start, and show the wait."""
     with working("Compiling the model (later runs find it on disk)", None, progress):
-        return compiled.density()
+        return compiled.density(evaluations)
 
 
 def draw_prior(compiled: CompiledModel, draws: int, rng: np.random.Generator) -> Run:

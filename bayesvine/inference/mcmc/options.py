@@ -1,5 +1,6 @@
 """What a user asks of `Model.sample`, checked."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,3 +62,11 @@ class SamplerOptions:
         given["max_draws"] = check_count(most, "max_draws", 10)
         free = method is NUTS and draws is None and not tuned
         return cls(None if free else f"{chosen}", draws, check_count(chains, "chains", 1), **given)
+
+    def evaluations(self, hard: bool) -> float:
+        """Guess how often the density will be needed; ``hard`` posteriors need long paths."""
+        if self.draws is None:
+            return math.inf
+        if self.method == "laplace":
+            return self.chains * self.draws
+        return self.chains * (self.draws + (self.tune or 200)) * (30 if hard else 8)

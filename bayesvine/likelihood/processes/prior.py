@@ -13,6 +13,7 @@ from .base import Dependence
 from .bases import Basis, GroupBasis, LinearBasis
 from .dynamic.recursive import Recursive
 from .varying import Varying
+from ...support.arrays import Floats
 
 
 @singledispatch
@@ -49,13 +50,22 @@ def _moving(dependence: Recursive) -> Prior | None:
 
     def vector(values: Values, algebra: Algebra) -> Any:
         persistence = algebra.sigmoid(values[memory.name])
-        speeds = algebra.xp.stack([values[share.name] * (1 - persistence), persistence], axis=1)
+        speeds = algebra.xp.stack([values[share.name] * (1 - persistence), persistence], axis=-1)
+        lead = speeds.shape[:-2] if speeds.ndim > 2 else ()
         axis = Dimension("speed_label", list(dependence.specification))
-        return algebra.named("speeds", speeds.ravel(), axis)
+        return algebra.named("speeds", speeds.reshape((*lead, -1)), axis)
+
+    def pullback(values: Values, slopes: Floats) -> Values:
+        persistence, (by_reaction, by_own) = (
+            special.expit(values[memory.name]),
+            slopes.reshape(-1, 2).T,
+        )
+        by_memory = (by_own - by_reaction * values[share.name]) * persistence * (1 - persistence)
+        return {share.name: by_reaction * (1 - persistence), memory.name: by_memory}
 
     first = np.clip(dependence.bijector.to_free(np.atleast_2d(dependence.first))[0], 0.02, 0.995)
     start = {share.name: first[::2], memory.name: special.logit(first[1::2])}
-    return Prior((share, memory), vector, lambda theta: start)
+    return Prior((share, memory), vector, lambda theta: start, pullback)
 
 
 def group_shifts(name: str, *axes: Dimension | int) -> Prior:

@@ -145,10 +145,13 @@ class GarchMarginal(Estimated):
         """Return the last few `moments` under each row of values, newest first."""
         # Every batch of a posterior's paths asks for the same rows.
         known = self._last.setdefault((sha256(x.tobytes()).digest(), count), {})
-        for row in values:
-            if row.tobytes() not in known:
-                known[row.tobytes()] = np.array(self.moments(x, row))[:, : -count - 1 : -1].copy()
-        return np.array([known[row.tobytes()] for row in values])
+        keys, x = [row.tobytes() for row in values], np.array(x)
+        if new := [k for k, key in enumerate(keys) if key not in known]:
+            parts = (np.ascontiguousarray(part) for part in self.recursion(values[new]))
+            for k, *own in zip(new, *parts, strict=True):
+                centre, variance = run_filter(x, *own, self.backcast)
+                known[keys[k]] = np.array([centre[: -count - 1 : -1], variance[: -count - 1 : -1]])
+        return np.array([known[key] for key in keys])
 
     @cached_property
     def _last(self) -> dict[tuple[bytes, int], dict[bytes, Floats]]:
@@ -158,12 +161,11 @@ class GarchMarginal(Estimated):
         centre, variance = self.moments(x, self.values if values is None else values)
         return (x - centre[:-1]) / np.sqrt(variance[:-1])
 
-    def _innovation(self, values: Floats) -> Parametric:
+    def _innovation(self, values: Floats, pick: Any = ...) -> Parametric:
         nu, skew = (values[..., self.roles == role].sum(axis=-1) for role in ("nu", "skew"))
         parameters = np.stack(np.broadcast_arrays(*standardised(self.law, nu, skew)), axis=-1)
-        return Parametric(self.law, parameters.reshape(-1, parameters.shape[-1])[0]).with_values(
-            parameters
-        )
+        first = Parametric(self.law, parameters.reshape(-1, parameters.shape[-1])[0])
+        return first.with_values(parameters if parameters.ndim == 1 else parameters[pick])
 
     def rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
         centre, variance = (moment[:-1] for moment in self.moments(cells.upper, values))
@@ -278,14 +280,14 @@ class GarchMarginal(Estimated):
 
     def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
-        law, x = self.residual_law or self._innovation(values[pick]), series
+        law, x = self.residual_law or self._innovation(values, pick), series
         if len(x) < (least := max(orders, self.kind.lags)):
             raise ValueError(
                 f"A GARCH margin of these orders needs {least} rows of history in which its "
                 f"column moves, not {len(x)}. Pass a longer history."
             )
         moments = self.last_moments(x, values, orders + 1)[pick]
-        return GarchWalker(law, self.recursion(values[pick]), x, moments)
+        return GarchWalker(law, tuple(part[pick] for part in self.recursion(values)), x, moments)
 
     def _next(self) -> Walker:
         return self.walker(self.values[None], None, self.series)

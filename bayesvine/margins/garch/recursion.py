@@ -157,14 +157,16 @@ class StationaryBijector:
             values[:, k] = weight
         return values
 
-    def nearest(self, values: Floats) -> Floats:
+    def nearest(self, rows: Floats) -> Floats:
         """Scale explosive weights down: the variance's to a total of 1, and the mean's roots."""
-        total = np.maximum(values[self._terms] @ self._to_weights, 0).sum()
-        scaled = values.copy()
-        scaled[self._terms] *= MOST_PERSISTENCE / max(total, MOST_PERSISTENCE)
-        if len(self._ar):
-            root = np.abs(np.roots(np.r_[1, -values[self._ar]])).max(initial=MOST_AR)
-            scaled[self._ar] *= (MOST_AR / root) ** np.arange(1, len(self._ar) + 1)
+        total = np.maximum(rows[:, self._terms] @ self._to_weights, 0).sum(axis=1, keepdims=True)
+        scaled = rows.copy()
+        scaled[:, self._terms] *= MOST_PERSISTENCE / np.maximum(total, MOST_PERSISTENCE)
+        if lags := len(self._ar):
+            companion = np.tile(np.eye(lags, k=-1), (len(rows), 1, 1))
+            companion[:, 0] = rows[:, self._ar]
+            root = np.abs(np.linalg.eigvals(companion)).max(axis=1, keepdims=True, initial=MOST_AR)
+            scaled[:, self._ar] *= (MOST_AR / root) ** np.arange(1, lags + 1)
         return scaled
 
     def _spread(self, free: Floats) -> Floats:

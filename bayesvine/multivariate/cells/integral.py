@@ -89,10 +89,11 @@ class Integral:
         self, ends: Intervals, theta: Floats, weights: Floats, gradient: Gradient
     ) -> tuple[Floats, Intervals | None, Floats]:
         """Return the terms, and their weighted sum's slopes in any ends and in a shared theta."""
-        inputs = self._inputs(ends, theta)
-        totals, shares = self.nodes.totals(self.terms(*inputs))
-        seeds = shares * np.bincount(self.runs, weights)[self.nodes.segments]
-        by_end, by_theta = self.terms.pullback(*inputs, seeds, gradient)
+        inputs, seeds = self._inputs(ends, theta), np.bincount(self.runs, weights)
+        if len(self.nodes.positions.lower):  # a node's share of its row needs a pass of its own
+            seeds = seeds[self.nodes.segments] * self.nodes.totals(self.terms(*inputs))[1]
+        terms, by_end, by_theta = self.terms.pullback(*inputs, seeds, gradient)
+        totals = self.nodes.totals(terms)[0]
         if gradient != Gradient.ALL:
             return totals[self.runs], None, by_theta
         return totals[self.runs], self.nodes.pull(ends, Intervals(*np.hsplit(by_end, 2))), by_theta

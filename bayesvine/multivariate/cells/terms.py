@@ -118,12 +118,15 @@ class Terms:
             program(own, theta[rows] if theta.ndim == 2 else theta)[:, 0]
             for (program, rows), own in zip(self.parts, columns, strict=True)
         ]
+        return self._gathered(results)
+
+    def _gathered(self, results: list[Floats]) -> Floats:
         return np.concatenate([*results, [0.0]])[self.gather].sum(axis=1)
 
     def pullback(
         self, columns: list[Floats], theta: Floats, seeds: Floats, gradient: Gradient
-    ) -> tuple[Floats, Floats]:
-        """Return the slopes of a weighted sum of the terms in both ends, and in a shared theta.
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the terms, and their weighted sum's slopes in both ends and in a shared theta.
 
         One of each group of equal cells takes the slope of all.
         """
@@ -134,12 +137,14 @@ class Terms:
         )
         width = columns[0].shape[1] if gradient == Gradient.ALL else 0
         by_end, by_theta = np.zeros((len(seeds), width)), np.zeros(theta.shape[-1])
+        results = []
         for (program, rows), own, seed in zip(self.parts, columns, by_part, strict=False):
             values = theta[rows] if theta.ndim == 2 else theta
-            _, slopes, scores = program.pullback(own, values, seed[:, None], gradient)
+            terms, slopes, scores = program.pullback(own, values, seed[:, None], gradient)
+            results.append(terms[:, 0])
             by_end[rows] += slopes
             by_theta += scores if theta.ndim == 1 else 0
-        return by_end, by_theta
+        return self._gathered(results), by_end, by_theta
 
 
 def _by_kind(ends: Intervals) -> Rows:

@@ -83,11 +83,14 @@ class Prior:
     start
         From the copula's parameters to values of some variables near them. Those of a beta or a
         gamma law are of its standard form.
+    pullback
+        If it is known: from the variables' values and slopes in the vector, to slopes in those.
     """
 
     variables: tuple[Variable, ...]
     vector: Callable[[Values, Algebra], Any]
     start: Callable[[Floats], dict[str, Floats]] = lambda theta: {}
+    pullback: Callable[[Values, Floats], Values] | None = None
 
     @cached_property
     def slices(self) -> dict[str, slice]:
