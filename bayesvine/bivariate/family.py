@@ -77,6 +77,10 @@ class Family(ABC):
         """Tell whether a maximum, ``gain`` above the broad ones, is a spike on a few rows."""
         return False
 
+    def weakly_identified(self, parameters: Floats) -> bool:
+        """Tell whether few rows decide its shapes here, so that many others would fit as well."""
+        return False
+
     @property
     def transposition(self) -> tuple[int, ...]:
         """The order of the parameters that gives c(u2, u1)."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from ..compiler.ascent import maximise_compiled
+from ..compiler.ascent import ASCENT
 from ..compiler.assembler import Gradient
 from ..compiler.links import Link
 from ..compiler.program import program_of
@@ -48,6 +48,7 @@ class Fitted:
 
 
 INDEPENDENT = Fitted(PairCopula("independence", ()))
+_WARY = 0.003, 0.005  # for each row; more under AIC, which asks little of a parameter
 _CLOSE = 3.0  # a maximum within this much log-likelihood of the best is a real alternative
 _SHARP = 10.0  # from here on, a parameter without a bound may make a ridge thinner than the cells
 
@@ -85,7 +86,7 @@ def fit_pair(
     tau = round(min(max(tau, -0.98 if family.signed else 0.01), 0.98), 2)
 
     def maximise(start: Floats) -> tuple[Floats, float, bool]:
-        return maximise_compiled(
+        return ASCENT.ready()(
             *problem, space.links, space.units, space.lower, space.upper, start, hopeless
         )
 
@@ -177,6 +178,9 @@ class Chooser:
     ----------
     surcharge
         What each dependent edge costs beyond the criterion.
+    wary
+        Whether a weakly identified fit must gain more: `_WARY` a row, up to log(n) in all. Its
+        shapes were chosen among very many that fit about as well, and are slow to sample.
     """
 
     families: tuple[Family, ...]
@@ -186,6 +190,8 @@ class Chooser:
     by_tau: bool = False
     rotations: bool = True
     surcharge: float = 0.0
+    wary: bool = False
+    _ordered: set[type] = field(default_factory=set, init=False, compare=False, repr=False)
 
     def cost(self, freedom: float, size: float, tree: int) -> float:
         """Return what the criterion adds to -2 loglik for a copula other than independence."""
@@ -198,13 +204,16 @@ class Chooser:
         """Return the criterion, less that of independence."""
         if fitted.rotated_family.independent:
             return 0.0
-        return self.cost(fitted.effective_parameters, size, tree) - 2 * fitted.loglik
+        weak = self.wary and fitted.rotated_family.family.weakly_identified(fitted.pair.parameters)
+        extra = min(_WARY[self.criterion == "aic"] * size, math.log(size))
+        gain = fitted.loglik - weak * extra
+        return self.cost(fitted.effective_parameters, size, tree) - 2 * gain
 
     def __call__(self, sample: Sample, tree: int) -> Fitted:
         level = self.independence_test
         if level is not None and 2 * special.ndtr(-abs(sample.z)) > level:
             return INDEPENDENT
-        if tree == 1:
+        if type(sample) not in self._ordered:
             self._order(sample)
         best, least, last_resort = None, math.inf, INDEPENDENT
         for rotated in self._candidates(sample):
@@ -232,6 +241,9 @@ class Chooser:
 
     def _order(self, sample: Sample) -> None:
         """Have other cores compile the later families, while this one fits the first."""
+        self._ordered.add(type(sample))
+        if any(family.parameters for family in self.families):
+            ASCENT.start()
         for family in self.families:
             if family.parameters and family.by_tau:
                 sample.merged.likelihood(Rotated(family), scores=True)[0].order()

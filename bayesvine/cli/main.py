@@ -1,5 +1,7 @@
 """The commands and their arguments. The work is in `jobs`, which is imported only to do it."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -240,4 +242,8 @@ def compare(
 def run() -> None:
     """Run the command line."""
     arguments = o.gathered(sys.argv[1:]) or ["--help"]
+    # Imports and compilers make millions of lasting objects, among which a search for cycles
+    # takes seconds: by default again and again, and once more as the process ends.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     sys.exit(guarded(lambda: app(arguments, prog_name="bayesvine", standalone_mode=False)))

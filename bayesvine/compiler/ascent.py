@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.arrays import Floats
+from .ahead import Ahead
 from .links import to_natural
 from .machine import execute
-from .sources import cached_jit
+from .sources import cached_jit, inner_jit
 
 _STEPS = 200
 _GAIN = 1e-7  # stop once a Newton step promises less than this
 
 
-@cached_jit(fastmath={"reassoc", "contract"})
+@inner_jit(fastmath={"reassoc", "contract"})
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -20,7 +21,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@cached_jit(error_model="numpy")
+@inner_jit(error_model="numpy")
 def _newton_step(curvature: Floats, slope: Floats, held: NDArray[np.bool_]) -> Floats:
     """Solve for the parameters that are not held, by Gauss-Jordan elimination."""
     count = len(slope)
@@ -106,7 +107,7 @@ def maximise_compiled(
     return to_natural(links, units, point)[0], best, np.isfinite(best) and _dot(step, slope) < 1e-3
 
 
-@cached_jit(error_model="numpy", fastmath={"reassoc", "contract"})
+@inner_jit(error_model="numpy", fastmath={"reassoc", "contract"})
 def _outer_product(curvature: Floats, rows: Floats, weights: Floats, stretch: Floats) -> None:
     for j in range(len(stretch)):
         for k in range(j + 1):
@@ -117,7 +118,7 @@ def _outer_product(curvature: Floats, rows: Floats, weights: Floats, stretch: Fl
         curvature[j, j] = curvature[j, j] * (1 + 1e-8) + 1e-6
 
 
-@cached_jit(error_model="numpy")
+@inner_jit(error_model="numpy")
 def _update(curvature: Floats, step: Floats, change: Floats) -> bool:
     """Apply the BFGS update, unless the last step met no downward curvature."""
     image = np.empty(len(step))
@@ -130,3 +131,9 @@ def _update(curvature: Floats, step: Floats, change: Floats) -> bool:
         for k in range(len(step)):
             curvature[j, k] += change[j] * change[k] / seen - image[j] * image[k] / expected
     return True
+
+
+_WHOLE, _REAL = np.zeros(2, np.int64), np.zeros(2)
+ASCENT = Ahead(
+    maximise_compiled, _WHOLE, _REAL, np.zeros((2, 2), order="F"), _REAL, _WHOLE, *[_REAL] * 4, 0.0
+)

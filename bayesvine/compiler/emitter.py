@@ -8,6 +8,7 @@ import math
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -35,10 +36,31 @@ def used_arguments(value: Expr) -> tuple[Expr, ...]:
     return value.args[:1] if value.op == "rule" else value.args
 
 
+class _Repeated(ir.Value):  # type: ignore[misc]
+    """A vector of one constant, which llvmlite would write out lane by lane, at each use."""
+
+    def __init__(self, constant: Any, count: int) -> None:
+        self.type = ir.VectorType(constant.type, count)
+        self._text = f"<{', '.join([str(constant)] * count)}>"
+
+    def get_reference(self) -> str:
+        return self._text
+
+    def __str__(self) -> str:
+        return f"{self.type} {self._text}"
+
+
 def _filled(like: Any, element: Any, number: float) -> Any:
-    if isinstance(like.type, ir.VectorType):
-        return ir.Constant(ir.VectorType(element, like.type.count), [number] * like.type.count)
-    return ir.Constant(element, number)
+    constant = ir.Constant(element, number)
+    vector = isinstance(like.type, ir.VectorType)
+    return _Repeated(constant, like.type.count) if vector else constant
+
+
+@cache
+def _spreading(element: Any, count: int) -> tuple[Any, Any]:
+    """Return an empty vector, and the mask that copies its first lane to all."""
+    mask = ir.Constant(ir.VectorType(INDEX, count), None)
+    return ir.Constant(ir.VectorType(element, count), ir.Undefined), mask
 
 
 class Emitter:
@@ -67,11 +89,11 @@ class Emitter:
         """Repeat a scalar in every lane."""
         if isinstance(value.type, ir.VectorType):
             return value
-        blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+        if isinstance(value, ir.Constant):
+            return _Repeated(value, count)
+        blank, mask = _spreading(value.type, count)
         first = self.builder.insert_element(blank, value, INDEX(0))
-        return self.builder.shuffle_vector(
-            first, blank, ir.Constant(ir.VectorType(INDEX, count), None)
-        )
+        return self.builder.shuffle_vector(first, blank, mask)
 
     @contextmanager
     def scope(self) -> Iterator[None]:

@@ -101,7 +101,7 @@ class Expr:
 
 def node(op: str, *args: Real, data: Hashable = None) -> Expr:
     """Return the one ``Expr`` for this operation on these arguments."""
-    lifted = tuple(lift(a) for a in args)
+    lifted = tuple(map(lift, args))
     key = (op, tuple(map(id, lifted)), data)
     found = _interned.get(key)
     if found is None:
@@ -228,5 +228,7 @@ def walk(roots: Iterable[Expr], children: Callable[[Expr], Iterable[Expr]]) -> l
         elif current not in seen:
             seen.add(current)
             stack.append((current, True))
-            stack.extend((child, False) for child in reversed(list(children(current))))
+            stack += [
+                (child, False) for child in list(children(current))[::-1] if child not in seen
+            ]
     return order

@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from ..support.settings import collector_paused
 from ..support.threads import thread_count
 from .calculus import derivatives
 from .emitter import DOUBLE, WORD
@@ -87,6 +88,7 @@ class Kernel:
     def _symbol(self) -> str:
         return symbol_for(f"{self!r} {source_digest(self)}")  # with a routine's counts
 
+    @collector_paused()
     def _text(self) -> str:
         """Write ``void kernel(rows, work, constants, ports)`` in LLVM's language."""
         logger.info("Compiling the kernel %s", self.name)

@@ -191,8 +191,7 @@ def execute_each(
     results: Floats,
 ) -> None:
     """Run a program under each row of parameters. The rows of data lie along the last axes."""
-    seeds, unused = np.empty((columns.shape[1], 0)), np.empty(0)
+    seeds, unused = np.empty((columns.shape[2], 0)), np.empty(0)
     for k in range(len(parameters)):
-        execute(
-            code, constants, columns.T, parameters[k : k + 1], seeds, fill, results[k].T, unused
-        )
+        table = columns[k % len(columns)].T
+        execute(code, constants, table, parameters[k : k + 1], seeds, fill, results[k].T, unused)

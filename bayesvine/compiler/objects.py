@@ -20,6 +20,7 @@ from numba.core import codegen, config
 
 from ..support.threads import thread_count
 from . import backend
+from .ahead import can_start_python
 
 _MOST_WORKERS = 7  # one process writes their jobs, and cannot keep more of them busy
 
@@ -95,7 +96,7 @@ class Workshop:
         return self._workers
 
     def _start(self) -> None:
-        if not sys.executable or getattr(sys, "frozen", False):  # it would start the application
+        if not can_start_python():
             return
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         command = [sys.executable, "-P", backend.__file__, self._place, _folder(), *_processor()]

@@ -113,15 +113,20 @@ class Program:
         return results[:, : self.outputs], results[:, self.outputs : split], scores
 
     def each(self, columns: Floats, parameters: Floats, threads: int | None = 1) -> Floats:
-        """Compute the outputs under each vector of parameters; by vector, row and output."""
-        assembly, columns = self.assembly(False, Gradient.NONE), np.array(columns, float, order="F")
-        results = np.empty((len(parameters), self.outputs, len(columns)))
+        """Compute the outputs under each vector of parameters; by vector, row and output.
+
+        ``columns`` is one table for all, or has one for each along a first axis.
+        """
+        assembly, n = self.assembly(False, Gradient.NONE), columns.shape[-2]
+        tables = np.array(columns.mT, float, order="C", ndmin=3)
+        results = np.empty((len(parameters), self.outputs, n))
 
         def piece(vectors: slice) -> None:
             own = np.array(parameters[vectors], float, order="C"), self.fill, results[vectors]
-            execute_each(assembly.code, assembly.constants, columns.T, *own)
+            data = tables if len(tables) == 1 else tables[vectors]
+            execute_each(assembly.code, assembly.constants, data, *own)
 
-        size = max(4 * _PIECE // max(len(columns), 1), 1)
+        size = max(4 * _PIECE // max(n, 1), 1)
         thread_map(piece, [slice(k, k + size) for k in range(0, len(parameters), size)], threads)
         return results.mT
 

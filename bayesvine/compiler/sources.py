@@ -30,7 +30,14 @@ _DATA = re.compile(rb'with_name\("([\w.]+)"\)')
 
 def cached_jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return a decorator like ``numba.njit``, whose machine code is kept on disk."""
-    return lambda function: numba.njit(cache=True, **options)(_renamed(function))
+    return lambda function: numba.njit(cache=True, no_cfunc_wrapper=True, **options)(
+        _renamed(function)
+    )
+
+
+def inner_jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Likewise for a function that only compiled ones call, and that is kept as part of them."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
 def cached_cfunc(function: Callable[..., Any], signature: Any, *uses: Any, **options: Any) -> Any:

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads its slower parts only when they are used
+from scipy import special
 
 from ..compiler.scales import Scale
 from ..fits.fit import Fit, mixture_of
@@ -21,7 +22,7 @@ from ..support.arrays import Floats
 def ranked_columns(copula: BaseCopula, u: Floats) -> np.ndarray:
     """Tell which columns are ranks: they are spaced far more evenly than chance allows."""
     n, lags = len(u), dependence_of(copula).lags
-    gaps = np.abs(u - stats.rankdata(u, axis=0) / (n + 1)).max(axis=0)
+    gaps = np.abs(u - scipy.stats.rankdata(u, axis=0) / (n + 1)).max(axis=0)
     return gaps <= (1 + lags) / n
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..numerics.optimise import Objective, maximise
 from ..support.arrays import Floats
+from ..support.threads import thread_map
 
 _MOST_STEPS = 150  # evaluations in one climb
 _MOST_GRAFTS = 6
@@ -60,10 +61,9 @@ class Landscape:
     blocks: Sequence[Sequence[int]]
     mirrors: Sequence[Sequence[int]]
     rugged: bool = False
+    threads: int | None = 1
 
-    def maximise_compiled(
-        self, start: Floats, done: Callable[[Floats], bool] = lambda x: False
-    ) -> Summit:
+    def climb(self, start: Floats, done: Callable[[Floats], bool] = lambda x: False) -> Summit:
         """Climb until the best point so far is ``done``, or is the top."""
         unit = np.clip(self.scale / np.median(self.scale), 0.2, 5)
         best, steps = Summit(-np.inf, start), 0
@@ -99,14 +99,17 @@ class Landscape:
             x = np.where(np.isin(range(len(donor)), places), np.clip(donor, *self.box), home.point)
             return Summit(-np.inf if done(x) else self.objective(x)[0], x)
 
-        ends = [self.maximise_compiled(self._possible(start, home.point), done) for start in starts]
+        def end_from(start: Floats) -> Summit:
+            return self.climb(self._possible(start, home.point), done)
+
+        ends = thread_map(end_from, starts, self.threads)
         grafts = [graft(places, -home.point) for places in self.mirrors]
         # Among many edges a climb may find a better mode in one, and a worse in another.
         for end in ends:
             strange = ~known(end.point)
             grafts += [graft(own, end.point) for own in self.blocks if strange[list(own)].any()]
         grafts = self._distinct(grafts, home.value - depth)[:_MOST_GRAFTS]
-        ends += [self.maximise_compiled(graft.point, done) for graft in grafts]
+        ends += thread_map(lambda graft: self.climb(graft.point, done), grafts, self.threads)
         return self._distinct([end for end in ends if not done(end.point)], home.value - depth)
 
     def _possible(self, start: Floats, home: Floats) -> Floats:

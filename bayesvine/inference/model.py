@@ -30,6 +30,7 @@ from ..support.checks import check_choice, check_count
 from ..support.display import Block, Displayed, blocks_of
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
+from ..support.tasks import one_blas_thread
 from ..tables.frames import Table, TableLike, listed
 from ..vines.selection.options import SelectionOptions
 from ..vines.tabulated_priors import TabulatedPriors
@@ -144,7 +145,7 @@ class Model(Displayed):
         )
         self._options.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
-        with recording() as self._heard:
+        with recording() as self._heard, one_blas_thread():
             model = self._options.prepare(data, copula, censored, covariates, weights)
         self._compiled = CompiledModel(model, prior)
         self._given = {"copula": copula, "censored": censored, "covariates": covariates}
@@ -163,13 +164,8 @@ class Model(Displayed):
     @property
     def margins(self) -> dict[Hashable, Margin]:
         """The margin of each column, as it was fitted on its own."""
-        return dict(
-            zip(
-                self._model.columns,
-                map(as_margin, self._model.margins.marginals),
-                strict=True,
-            )
-        )
+        margins = map(as_margin, self._model.margins.marginals)
+        return dict(zip(self._model.columns, margins, strict=True))
 
     @property
     def pymc(self) -> pm.Model:
@@ -202,7 +198,7 @@ class Model(Displayed):
         """
         other = copy.copy(self)
         (table, options) = self._options.for_other(self._model.data.table, data)
-        with recording() as other._heard:
+        with recording() as other._heard, one_blas_thread():
             weights = self._weights_for(table) if weights is None else weights
             model = options.prepare(table, self.copula, censored, covariates, weights)
         other._options = options
@@ -256,7 +252,7 @@ class Model(Displayed):
         dependence parameters in multivariate families of distributions. Biometrika 82, 543-552.
         """
         check_choice(se, "se", ERRORS)
-        with working("Maximising the likelihood", None, self._shows(progress)):
+        with working("Maximising the likelihood", None, self._shows(progress)), one_blas_thread():
             fit = maximum_likelihood(self._model, self._compiled.likelihood(), se)
             return self._announced(_checked(fit))
 
@@ -279,8 +275,8 @@ class Model(Displayed):
             estimate = self.mle()
             estimate.method = "map"
             return estimate
-        density, start = sampling_model(self._compiled, 0, self._shows(progress))
-        with working("Maximising the posterior", None, self._shows(progress)):
+        density, start = sampling_model(self._compiled, None, self._shows(progress))
+        with working("Maximising the posterior", None, self._shows(progress)), one_blas_thread():
             fit = maximum_posterior(self._compiled, density, start, calibrate)
             return self._announced(_checked(fit))
 

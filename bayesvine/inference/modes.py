@@ -18,6 +18,7 @@ from ..likelihood.model_spec import ModelSpec
 from ..multivariate.spec import CopulaSpec
 from ..numerics.optimise import Objective, Optimum, curvature, find_optimum, unbounded
 from ..support.arrays import Floats
+from ..support.threads import useful_threads
 from ..vines.edge_posterior import MODE_SHARE
 from .ascents import Landscape, Summit, dispersed
 from .graph.coordinates import VariableRoles
@@ -142,7 +143,9 @@ def _tempered(starts: Floats, home: Floats) -> Floats:
     return np.where(far, starts, home + 0.1 * (starts - home))
 
 
-def missed_mode(spec: CopulaSpec, density: Density, points: Floats) -> dict[str, Any]:
+def missed_mode(
+    spec: CopulaSpec, density: Density, points: Floats, threads: int | None = 1
+) -> dict[str, Any]:
     """Describe the heaviest mode that lies outside some draws, if it has weight enough to matter.
 
     ``points`` may end with hidden cells, which the density has integrated out.
@@ -151,11 +154,9 @@ def missed_mode(spec: CopulaSpec, density: Density, points: Floats) -> dict[str,
     size, sd = points.shape[1], np.maximum(points.std(axis=0), 1e-9)
     least, low, high, most = np.quantile(points, [0.002, 0.05, 0.95, 0.998], axis=0)
     land = _landscape(spec, density, unbounded(sd), VariableRoles.of(density).blocks)
-    land = replace(land, scale=sd)
+    land = replace(land, scale=sd, threads=useful_threads(lambda: density(points[0]), threads))
     some = points[:: -(-len(points) // 8)]
-    home = land.maximise_compiled(
-        max(some, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
-    )
+    home = land.climb(max(some, key=lambda x: np.nan_to_num(density.value(x), nan=-np.inf)))
 
     def known(x: Floats) -> Any:
         return ((low <= x) & (x <= high)) | (np.abs(x - home.point) < sd)
@@ -216,5 +217,5 @@ def _log_mass(
         for root in roots
     ]
     trials = placed(x[axes] + steps)
-    logs = np.array([density(y)[0] for y in trials]) - np.logaddexp(*proposals)
+    logs = np.array([density.value(y) for y in trials]) - np.logaddexp(*proposals)
     return float(special.logsumexp(np.where(counts(trials) & np.isfinite(logs), logs, -1e300)))

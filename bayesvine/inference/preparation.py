@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..bivariate.pair import PairCopula
+from ..compiler.ascent import ASCENT
 from ..compiler.scales import Scale
 from ..likelihood.covariates import covariates_of
 from ..likelihood.margins import JointMargins, Margins, ObservedRows
@@ -28,7 +29,7 @@ from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count
 from ..support.display import counted
 from ..support.filters import keeping_filters
-from ..support.messages import DataWarning, unused, warn
+from ..support.messages import DataWarning, unused, warn, working
 from ..tables.cells import CellTable, copula_table, read_cells, refuse_missing
 from ..tables.frames import Table, TableLike, is_unnamed, listed, row_label, windows
 from ..tables.observations import (
@@ -84,7 +85,10 @@ class ModelOptions:
         known_spec = all(kind == "uniform" for kind in kinds) and is_fixed(copula)
         check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
         table, kinds = self._labelled(table, kinds, lags)
-        rows = self._margins(table, limits, above, kinds, lags)
+        if not is_fixed(copula):
+            ASCENT.start()  # while the margins are fitted
+        with working("Fitting the margins", None, self.progress):
+            rows = self._margins(table, limits, above, kinds, lags)
         margins, cells = rows.margins, rows.cells
         fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
         if lags or self.dynamic or any(marginal.is_recursive for marginal in margins.marginals):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,6 @@ from ..multivariate.cells.integral import TOLERANCE, Integral
 from ..multivariate.cells.nodes import Integrand
 from ..multivariate.spec import CopulaSpec
 from ..numerics.intervals import Intervals
-from ..numerics.optimise import Objective
 from ..numerics.random import uniforms
 from ..support.arrays import Floats
 from ..support.display import counted
@@ -30,9 +30,23 @@ _LATENT_COST = 8  # how many times more gradients NUTS needs with latent values
 _SLOW = 1e5  # nodes times parameters, at which a gradient takes several milliseconds
 
 
-def _total(terms: Floats, weights: Floats) -> float:
-    with np.errstate(invalid="ignore", over="ignore"):  # far out, it is NaN and is rejected
-        return float(terms @ weights)
+class Total(NamedTuple):
+    """A log-likelihood, from what gives its rows' terms: alone, and with the sum's gradient."""
+
+    terms: Callable[[Floats], Floats]
+    sloped: Callable[[Floats], tuple[Floats, Floats]]
+    weights: Floats
+    offset: float = 0.0
+
+    def __call__(self, theta: Floats) -> tuple[float, Floats]:
+        with np.errstate(invalid="ignore", over="ignore"):  # far out, it is NaN and is rejected
+            terms, gradient = self.sloped(theta)
+            return float(terms @ self.weights) + self.offset, gradient
+
+    def value(self, theta: Floats) -> float:
+        """Return it without its gradient, in under half the time."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return float(self.terms(theta) @ self.weights) + self.offset
 
 
 class RowLikelihood:
@@ -89,17 +103,17 @@ class RowLikelihood:
         upper = np.array(self._dependence.pull(slopes))
         return terms[:, 0], np.zeros_like(upper), upper
 
-    def objective(self, log_odds: Intervals, weights: Floats) -> Objective:
-        """Return the terms' weighted sum with its gradient, for parameters that all rows share."""
+    def total(self, log_odds: Intervals, weights: Floats) -> Total:
+        """Return the terms' weighted sum as a function of parameters that all rows share."""
         program, inputs = self._program, np.asfortranarray(self._dependence.inputs(log_odds.upper))
         seeds = np.array(weights, float)[:, None]
         program.order(Gradient.PARAMETERS)
 
-        def objective(theta: Floats) -> tuple[float, Floats]:
+        def sloped(theta: Floats) -> tuple[Floats, Floats]:
             terms, gradient = program.run(inputs, theta, seeds, Gradient.PARAMETERS)
-            return _total(terms[:, 0], weights), gradient
+            return terms[:, 0], gradient
 
-        return objective
+        return Total(lambda theta: program(inputs, theta)[:, 0], sloped, weights)
 
     def error(
         self, marginals: Sequence[Marginal], log_odds: Intervals, theta: Floats, weights: Floats
@@ -146,17 +160,14 @@ class IntervalRows(RowLikelihood):
     def under_each(self, log_odds: Intervals, thetas: Floats) -> Floats:
         return np.array([self.pointwise(log_odds, theta) for theta in thetas])
 
-    def objective(self, log_odds: Intervals, weights: Floats) -> Objective:
+    def total(self, log_odds: Intervals, weights: Floats) -> Total:
         integral = self.integral
 
-        def objective(theta: Floats) -> tuple[float, Floats]:
-            with np.errstate(invalid="ignore", over="ignore"):
-                terms, _, gradient = integral.pullback(
-                    log_odds, theta, weights, Gradient.PARAMETERS
-                )
-            return _total(terms, weights), gradient
+        def sloped(theta: Floats) -> tuple[Floats, Floats]:
+            terms, _, gradient = integral.pullback(log_odds, theta, weights, Gradient.PARAMETERS)
+            return terms, gradient
 
-        return objective
+        return Total(partial(integral.pointwise, log_odds), sloped, weights)
 
     def error(
         self, marginals: Sequence[Marginal], log_odds: Intervals, theta: Floats, weights: Floats

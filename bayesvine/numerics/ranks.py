@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.sources import cached_jit
+from ..compiler.sources import cached_jit, inner_jit
 from ..support.arrays import Floats
 
 Ranks = NDArray[np.int64]
@@ -51,7 +51,7 @@ def count_below(rows: Floats, points: Floats) -> Floats:
     )
 
 
-@cached_jit(nogil=True)
+@inner_jit(nogil=True)
 def _untied_pairs(ranks: Ranks, weights: Floats) -> float:
     mass = np.zeros(len(ranks))
     for i in range(len(ranks)):

@@ -122,6 +122,10 @@ class DrawnMargins:
             return self._usual_past
         return self._log_odds(self._fitted(draw), later)
 
+    def pasts(self, draws: Draws) -> Floats:
+        """Return the history's under each of some draws, or only once if it is the same for all."""
+        return np.array([self.past(k) for k in (draws if self.model.margins.sampled else [None])])
+
     @cached_property
     def _usual_past(self) -> Floats:
         return self._log_odds(None, None)

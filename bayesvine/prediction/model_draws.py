@@ -134,7 +134,7 @@ class ModelDraws:
         asked = covariates is not None and model.dependence.varies_by_row
         table = model.covariates.future(covariates, None, 0) if asked else None
         return model.dependence.edge_taus(
-            model.edge_for(edge), *parts, table, lambda k: self.drawn.past(draws[k])
+            model.edge_for(edge), *parts, table, lambda own: self.drawn.pasts(draws[own])
         )
 
     # Paths.

@@ -1,5 +1,6 @@
 """Change a setting of the whole process for a while, from any number of threads."""
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -32,3 +33,18 @@ class SharedSetting:
                 self._holders -= 1
                 if not self._holders:
                     self._stack.close()
+
+
+@contextmanager
+def _collector_off() -> Iterator[None]:
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+# Compilers make millions of objects, among which searches for cycles take a fifth of their time.
+collector_paused = SharedSetting(_collector_off)

@@ -1,5 +1,6 @@
 """Share independent work among threads."""
 
+import timeit
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -8,6 +9,8 @@ from typing import TypeVar
 import numba
 
 from .checks import check_count
+
+_QUICK = 3e-4  # seconds; quicker tasks lose more to the GIL than threads gain
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -31,3 +34,9 @@ def thread_map(
     with ThreadPoolExecutor(workers) as pool:
         context = copy_context()
         return list(pool.map(lambda item: context.copy().run(function, item), items))
+
+
+def useful_threads(task: Callable[[], object], threads: int | None) -> int | None:
+    """Return ``threads``; by default one if the task that they would share is very quick."""
+    quick = threads is None and min(timeit.repeat(task, number=1, repeat=3)) < _QUICK
+    return 1 if quick else threads

@@ -41,6 +41,7 @@ def test_it_has_the_graphs_value_gradient_and_variables(name):
     np.testing.assert_allclose(start, graph.point(compiled.own.graph.start(compiled.model)))
     points = start + np.random.default_rng(1).normal(0, 0.7, (3, len(start)))
     for x in points:
+        assert ours.value(x) == pytest.approx(graph.value(x), rel=1e-8)
         for jacobian in True, False:
             found, expected = (np.hstack(own(x, jacobian)) for own in (ours, graph))
             np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8, equal_nan=False)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy  # which loads its slower parts only when they are used
 
 from ...compiler.scales import Scale
 from ...support.arrays import Floats
@@ -128,8 +128,8 @@ def pyramid(sample: Sample, bandwidth: float | None) -> tuple[Floats, float]:
     def smooth(width: float) -> tuple[Floats, Floats]:
         reach = np.abs(np.arange(-int(width * bins), int(width * bins) + 1)) / bins
         kernel = width - np.maximum.outer(reach, reach)
-        inside = signal.fftconvolve(np.ones_like(counts), kernel, "same")
-        mass = np.maximum(signal.fftconvolve(counts / inside, kernel, "same"), 0)
+        inside = scipy.signal.fftconvolve(np.ones_like(counts), kernel, "same")
+        mass = np.maximum(scipy.signal.fftconvolve(counts / inside, kernel, "same"), 0)
         return mass + _PSEUDO_ROWS / bins**2, width / inside
 
     def cross_validation(width: float) -> float:
@@ -141,7 +141,9 @@ def pyramid(sample: Sample, bandwidth: float | None) -> tuple[Floats, float]:
     mass, own = smooth(width)
     centres = (np.arange(bins) + 0.5) / bins
     points = np.clip(knots(int(np.clip(3 / width, 30, MOST_KNOTS))), centres[0], centres[-1])
-    values = interpolate.RectBivariateSpline(centres, centres, mass, kx=1, ky=1)(points, points)
+    values = scipy.interpolate.RectBivariateSpline(centres, centres, mass, kx=1, ky=1)(
+        points, points
+    )
     freedom = float(np.sum(counts * np.minimum(own / mass, 1))) - 2 * 0.75 / width + 1
     return values * bins**2 / mass.sum(), max(freedom, 1.0)
 

@@ -40,6 +40,11 @@ def _concordance(k1: Expr, k2: Expr, power: Expr) -> Expr:
     return weighted_sum(term, *tanh_sinh(12))
 
 
+def _cap(psi1: float, psi2: float) -> float:
+    """Return the largest tau that the psis allow: about the share of rows that are dependent."""
+    return float(psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _NUDGE))
+
+
 class Tawn(Family):
     """C(u, v) = exp(-(1 - psi1) a - (1 - psi2) b - ((psi1 a)**theta + (psi2 b)**theta)**(1/theta)).
 
@@ -137,10 +142,13 @@ class Tawn(Family):
         # As in a mixture, the likelihood is unbounded: small psis and a large theta put a thin
         # ridge through any few rows. About rows * cap of them belong to that ridge.
         psi1, psi2, theta = parameters
-        cap = psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _NUDGE)
+        cap = _cap(psi1, psi2)
         # It is real if it holds many, gains more than chance allows, and is wider than a tie.
         real = rows * cap > 15 and gain > 3 * np.log(rows) and theta < rows / 2
         return bool(cap < 0.25 and theta > 1 + rows * cap / 10 and not real)
+
+    def weakly_identified(self, parameters: Floats) -> bool:
+        return _cap(*parameters[:2]) < 0.4
 
     def tail_dependence(self, psi1: float, psi2: float, theta: float) -> tuple[float, float]:
         low, high = sorted((psi1, psi2))

@@ -184,11 +184,18 @@ class CompiledModel:
         """Return the log-likelihood of this table."""
         if not self.model.size:
             return lambda values: (0.0, values)
-        return self._observation.objective or self.functions.likelihood.on(self.data)
+        total = self._observation.total
+        return self.functions.likelihood.on(self.data) if total is None else total.__call__
 
-    def density(self, evaluations: float = math.inf) -> tuple[Density, Floats]:
-        """Return this table's posterior density and a start, for about so many evaluations."""
-        graph, loglik = self.functions.graph, self._observation.objective
+    def density(
+        self, evaluations: float = math.inf, meanwhile: Callable[[], None] = lambda: None
+    ) -> tuple[Density, Floats]:
+        """Return this table's posterior density and a start, for about so many evaluations.
+
+        ``meanwhile`` is done while other cores compile the likelihood's kernels.
+        """
+        graph, loglik = self.functions.graph, self._observation.total
+        meanwhile()
         density: Density | None = None
         if graph.prior and loglik and graph.as_built:
             coefficients = coefficient_prior(self.model.dependence)

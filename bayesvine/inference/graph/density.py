@@ -23,6 +23,8 @@ class Density(ABC):
         Where each free variable lies in a point; and the names of those and of the deterministics.
     logits, parametric
         Which variables are logits; and which the parameters rest on, as no hidden cell does.
+    quick_values
+        Whether `value` takes much less time than the gradient.
     """
 
     model: pm.Model
@@ -30,10 +32,15 @@ class Density(ABC):
     names: list[str]
     logits: np.ndarray
     parametric: np.ndarray
+    quick_values = False
 
     @abstractmethod
     def __call__(self, point: Floats, jacobian: bool = True) -> tuple[float, Floats]:
         """Return the log-density and its gradient."""
+
+    def value(self, point: Floats) -> float:
+        """Return the log-density alone."""
+        return self(point)[0]
 
     @abstractmethod
     def point(self, start: Start) -> Floats:

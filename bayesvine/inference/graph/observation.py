@@ -21,9 +21,9 @@ from ...distributions.own_margins import on_tensors
 from ...distributions.tensor_margins import LawMargin, TensorMargin
 from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
+from ...likelihood.rows import Total
 from ...margins.laws import LogOdds
 from ...numerics.intervals import OPEN, Intervals
-from ...numerics.optimise import Objective
 from ...ops.program import Tensor
 from ...priors.margins import margin_parameters
 from ...support.arrays import Floats
@@ -54,18 +54,13 @@ class Observation(ABC):
         """Add the likelihood to the current model, and return its logarithm."""
 
     @cached_property
-    def objective(self) -> Objective | None:
-        """The same logarithm and its gradient without a graph, if only programs make it up."""
+    def total(self) -> Total | None:
+        """The same logarithm without a graph, if only programs make it up."""
         model = self.model
         if model.theta(model.start).ndim > 1:
             return None
-        loglik, offset = model.rows.objective(model.data.log_odds, model.case_weights), self._offset
-
-        def objective(theta: Floats) -> tuple[float, Floats]:
-            value, gradient = loglik(theta)
-            return value + offset, gradient
-
-        return objective
+        total = model.rows.total(model.data.log_odds, model.case_weights)
+        return total._replace(offset=self._offset)
 
     @property
     def _offset(self) -> float:
@@ -152,7 +147,7 @@ class _Cells(Observation):
 class _Raw(Observation):
     """The data on their own scale, under margins that have priors."""
 
-    fixed, objective = False, None
+    fixed, total = False, None
 
     def _latent(self) -> Observation:
         return _LatentRaw(self.model)
@@ -170,7 +165,7 @@ class _Raw(Observation):
 
 
 class _LatentCells(_Cells):
-    objective = None
+    total = None
 
     def _joint_spec(self, margins: tuple[TensorMargin, ...]) -> JointSpec:
         ends = self.model.data.log_odds

@@ -12,8 +12,8 @@ import numpy as np
 import pymc as pm
 from scipy import special
 
+from ...likelihood.rows import Total
 from ...multivariate.priors.prior import NUMPY, ParameterPrior, Prior, Values, Variable
-from ...numerics.optimise import Objective
 from ...support.arrays import Floats
 from ...vines.coordinates import TauCoordinates
 from .density import Density, Start
@@ -62,12 +62,14 @@ def _terms(variable: Variable) -> Floats | None:
 class ProgramDensity(Density):
     """A vine with fixed margins, whose coordinates and coefficients each have their own law."""
 
+    quick_values = True
+
     def __init__(
         self,
         model: pm.Model,
         prior: ParameterPrior,
         coefficients: Prior | None,
-        loglik: Objective,
+        loglik: Total,
         t: _Terms,
     ) -> None:
         self.model, self._loglik, self._terms = model, loglik, t
@@ -90,7 +92,7 @@ class ProgramDensity(Density):
 
     @classmethod
     def of(
-        cls, model: pm.Model, prior: ParameterPrior, coefficients: Prior | None, loglik: Objective
+        cls, model: pm.Model, prior: ParameterPrior, coefficients: Prior | None, loglik: Total
     ) -> Self | None:
         """Return the density of a model that has these priors and this likelihood, if it can."""
         if not isinstance(prior.bijector, TauCoordinates) or (
@@ -143,15 +145,24 @@ class ProgramDensity(Density):
                     by_value[self._spans[name]] = slope
             return total + float(self._constants[jacobian]) + loglik, gradient + by_value * slopes
 
+    def value(self, point: Floats) -> float:
+        total, _, values, _ = self._log_prior(point, True)
+        theta = np.concatenate(self._vectors(values))
+        return total + float(self._constants[True]) + self._loglik.value(theta)
+
+    def _vectors(self, values: Floats) -> list[Floats]:
+        """Return the copula's parameters, and any coefficients."""
+        vectors = [self._tau_map.parameters(values[..., self._places])]
+        if self._coefficients is not None:
+            vectors.append(self._coefficients.vector(self._own(values), NUMPY))
+        return vectors
+
     def expand(self, point: Floats) -> list[Floats]:
         return self.expand_rows(point)
 
     def expand_rows(self, points: Floats) -> list[Floats]:
         t, units = self._terms, self._units(points)
         values = t.lower + t.width * units
-        vectors = [self._tau_map.parameters(values[..., self._places])]
-        if self._coefficients is not None:
-            vectors.append(self._coefficients.vector(self._own(values), NUMPY))
-        variables = np.where(t.standard, units, values)
+        vectors, variables = self._vectors(values), np.where(t.standard, units, values)
         named = (variables[..., span] for span in self.slices)
         return [np.concatenate(vectors, axis=-1), *named, *vectors]

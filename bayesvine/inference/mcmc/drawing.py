@@ -25,6 +25,7 @@ from ..modes import missed_mode
 from . import sampling
 from .options import SamplerOptions
 from .samplers import Job, sample, tuning_of
+from .surrogate_hmc.dynamics import prepare_flow
 
 FreeScale = tuple[Floats, Callable[[Floats], Floats]]
 
@@ -45,9 +46,7 @@ def draw_posterior(
         tune = tuning_of(used, options).tune
         steps = options.draws and options.chains * (options.draws + tune)
     if model.size:
-        density, start = sampling_model(
-            used, options.evaluations(used.funnel or used.latent), progress
-        )
+        density, start = sampling_model(used, options, progress)
         with working("Sampling", steps, progress) as advance, one_blas_thread():
             job = Job(used, density, start, options, rng, threads, advance, deadline)
             method, (points, raw, variables, stats) = sample(job)
@@ -55,7 +54,7 @@ def draw_posterior(
             if stats.attrs.get("stopped", "converged") == "converged":
                 # With hidden cells among the variables, a mode says little about the mass.
                 plain = compiled.density(0)[0] if used.latent else density
-                stats.attrs |= missed_mode(model.copula_spec, plain, points)
+                stats.attrs |= missed_mode(model.copula_spec, plain, points, threads)
     else:
         method, raw = options.method or "nuts", np.empty((options.chains, options.draws or 1000, 0))
         variables, stats = {"theta": raw}, sampling.no_divergences(*raw.shape[:2])
@@ -97,11 +96,16 @@ def _sampler_scale(density: Density, points: Floats) -> FreeScale:
 
 
 def sampling_model(
-    compiled: CompiledModel, evaluations: float, progress: bool
+    compiled: CompiledModel, options: SamplerOptions | None, progress: bool
 ) -> tuple[Density, Floats]:
-    """Return the posterior density and a start, and show the wait."""
+    """Return the posterior density and a start, for a sampler or else an optimiser."""
     with working("Compiling the model (later runs find it on disk)", None, progress):
-        return compiled.density(evaluations)
+        if options is None:
+            return compiled.density(0)
+        hard = compiled.funnel or compiled.latent
+        if options.method in (None, "hmc") and not hard:
+            return compiled.density(options.evaluations(hard), prepare_flow)
+        return compiled.density(options.evaluations(hard))
 
 
 def draw_prior(compiled: CompiledModel, draws: int, rng: np.random.Generator) -> Run:

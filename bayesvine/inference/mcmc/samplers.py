@@ -13,6 +13,7 @@ from ...fits.diagnostics import diagnose
 from ...fits.run import ESS_LIMIT, R_HAT_LIMIT
 from ...numerics.random import draw_seed
 from ...support.arrays import Floats
+from ...support.threads import useful_threads
 from ..graph.compiled_model import CompiledModel
 from ..graph.coordinates import VariableRoles
 from ..graph.density import Density
@@ -22,6 +23,7 @@ from .surrogate_hmc.chains import DIVERGENT, STATISTICS, SurrogateChains
 from .surrogate_hmc.jumps import Jumps
 from .whitening import MOST_DENSE, Laplace
 
+_LONG = 3000  # draws of all chains, by which paths without kicks should have converged
 _BATCH = 50  # draws of a chain between looks at the clock and at Ctrl-C
 
 
@@ -122,16 +124,18 @@ class SurrogateHMC(Sampler):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         density, coordinates = job.density, VariableRoles.of(job.density)
-        threads = sampling.useful_threads(lambda: density(job.start), job.threads)
+        threads = useful_threads(lambda: density(job.start), job.threads)
         own, *rngs = np.random.default_rng(draw_seed(job.rng)).spawn(1 + job.options.chains)
         jumps = Jumps.of(job.compiled, density, job.start, own, threads)
         self.chains = SurrogateChains(
             density, job.start, coordinates, jumps, rngs, job.advance, threads
         )
-        self.tuned = self.chains.warm_up(lambda: job.overdue)
+        self.tuned = self.chains.warm_up(lambda: job.overdue, job.options.draws is None)
         self.batches: list[list[Floats]] = []
 
     def draw(self, count: int) -> Draws:
+        if self.batches and count * len(self.chains.rngs) > _LONG:
+            self.chains.kick()  # without kicks, a chain sticks where the surrogate is too low
         # Whether a rare path diverges hangs on the size of its steps, and smaller ones cure it.
         if self._extend(count) and self.chains.refine():
             self.batches.clear()

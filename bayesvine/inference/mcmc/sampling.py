@@ -1,27 +1,23 @@
 """Draw from a posterior: by NUTS through nutpie, or from its Laplace approximation."""
 
-import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
 from ...numerics.random import draw_seed
 from ...support.arrays import Floats
 from ...support.arviz_compat import PARETO_LIMIT, groups_of, smoothed_weights
 from ...support.checks import check_count, check_fraction
-from ...support.threads import thread_count, thread_map
+from ...support.threads import thread_count, thread_map, useful_threads
 from ..graph.density import Density
 from .whitening import MOST_DENSE, Laplace
 
 _FEW = 0.02  # the share of divergent steps up to which a second run is worth its time
 _ROWS = 500  # expanded at a time
-_QUICK = 1e-4  # seconds; chains with a quicker gradient lose more to the GIL than threads gain
 
 
 class Tuning(NamedTuple):
@@ -37,15 +33,6 @@ class Tuning(NamedTuple):
         own = (0.95, 0.99) if funnel else (0.8, 0.97)
         rates = own if rate is None else (check_fraction(rate, "target_accept"),)
         return cls(check_count(tune, "tune", 10), rates)
-
-
-def useful_threads(gradient: Callable[[], Any], threads: int | None) -> int | None:
-    """Return ``threads``; by default one if the gradient is very quick."""
-    return (
-        1
-        if threads is None and min(timeit.repeat(gradient, number=1, repeat=3)) < _QUICK
-        else threads
-    )
 
 
 def nuts(
@@ -74,6 +61,10 @@ def _run(
     threads: int | None,
     **settings: Any,
 ) -> tuple[Floats, xr.Dataset]:
+    # It is slow to import, and brings ArviZ and Matplotlib.
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
     def expand(z: Floats) -> dict[str, Floats]:
         advance()
         return {"point": laplace.point(z)}

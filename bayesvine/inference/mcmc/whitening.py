@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...compiler.sources import cached_jit
+from ...compiler.sources import cached_jit, inner_jit
 from ...numerics.optimise import maximise, unbounded
 from ...support.arrays import Floats
 from ...support.threads import thread_map
@@ -95,12 +95,12 @@ def _one_sided(density: Target, x: Floats, threads: int | None) -> tuple[Floats,
     return np.nan_to_num(hessian, posinf=0, neginf=0), np.nan_to_num(third, posinf=0, neginf=0)
 
 
-@cached_jit(error_model="numpy")
+@inner_jit(error_model="numpy")
 def _wall(t: float) -> tuple[float, float, float]:
     """Return log(softplus(t)), and its first two derivatives."""
     if t < -30:
         return t, 1.0, 0.0
-    height, rise = np.logaddexp(0.0, t), 1 / (1 + np.exp(-t))
+    height, rise = t if t > 40 else np.log1p(np.exp(t)), 1 / (1 + np.exp(-t))
     slope = rise / height
     return np.log(height), slope, slope * (1 - rise - slope)
 
@@ -111,6 +111,7 @@ def warp(
 ) -> tuple[Floats, Floats, Floats, float]:
     """Return the variables, their slopes, the slopes' log-derivatives, and the log-Jacobian."""
     x, slope, turn = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
+    volume = 0.0
     for k in range(len(y)):
         if walled[k]:
             rate = _FIRMNESS / sd[k]
@@ -123,5 +124,6 @@ def warp(
             radius = np.hypot(y[k], width)
             x[k] = mode[k] + y[k] + bend[k] * (radius - width)
             slope[k] = 1 + bend[k] * y[k] / radius
-            turn[k] = bend[k] * width**2 / (radius**3 * slope[k])
-    return x, slope, turn, np.log(slope).sum()
+            turn[k] = bend[k] * width * width / (radius * radius * radius * slope[k])
+        volume += np.log(slope[k])
+    return x, slope, turn, volume

@@ -20,8 +20,8 @@ from ...vines.edge import Edge
 
 # What a path must remember of its past: a value, or one for each path, in each entry.
 State: TypeAlias = tuple[Any, ...]
-# The log-odds of all rows that a fit has seen, under one of some draws.
-Past: TypeAlias = Callable[[int], Floats]
+# The log-odds of all rows that a fit has seen, under a range of some draws: one table, or one each.
+Past: TypeAlias = Callable[[slice], Floats]
 
 
 class PathParameters(NamedTuple):

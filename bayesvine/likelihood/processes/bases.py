@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate
+import scipy  # which loads its slower parts only when they are used
 
 from ...support.arrays import Floats
 from ...tables.dates import stored_dates
@@ -115,7 +115,7 @@ class SplineBasis(Basis):
 
     def _raw(self, values: pd.Series) -> Floats:
         x = np.clip(_numbers(values), self._knots[0], self._knots[-1])
-        return interpolate.BSpline(self._knots, np.tri(self.size + 1, self.size, -1), 3)(x)
+        return scipy.interpolate.BSpline(self._knots, np.tri(self.size + 1, self.size, -1), 3)(x)
 
 
 class GroupBasis(Basis):

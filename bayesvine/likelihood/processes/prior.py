@@ -9,11 +9,11 @@ from scipy import special
 
 from ...multivariate.priors.laws import Beta, Gamma, Normal, ZeroSum
 from ...multivariate.priors.prior import Algebra, Dimension, Prior, Values, Variable
+from ...support.arrays import Floats
 from .base import Dependence
 from .bases import Basis, GroupBasis, LinearBasis
 from .dynamic.recursive import Recursive
 from .varying import Varying
-from ...support.arrays import Floats
 
 
 @singledispatch

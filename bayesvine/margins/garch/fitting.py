@@ -120,7 +120,10 @@ def _highest(margin: GarchMarginal, y: Floats) -> tuple[Floats, bool]:
     optimum = find_optimum(objective, space.working(margin.values), *box)
     if _in_doubt(margin.with_values(space.natural(optimum.point)), y, optimum):
         starts = [_start(margin.kind, y, *weights) for weights in _OTHERS]
-        starts += [_by_arch(margin.kind, y, margin.backcast), *_cancelling(margin, space, optimum)]
+        # For GARCH(1, 1) those starts find what arch does, which takes seconds to import.
+        if not (_simple(margin.kind) and optimum.converged):
+            starts.append(_by_arch(margin.kind, y, margin.backcast))
+        starts += _cancelling(margin, space, optimum)
         for start in map(space.working, starts):
             if not np.isfinite(_height(objective, start)):
                 continue
@@ -160,12 +163,15 @@ def _cancelling(margin: GarchMarginal, space: ParameterSpace, optimum: Optimum) 
     return starts
 
 
+def _simple(kind: Garch) -> bool:
+    return (kind.p, kind.q) == (1, 1) and kind.mean != "arma"
+
+
 def _in_doubt(margin: GarchMarginal, y: Floats, optimum: Optimum) -> bool:
     """Tell whether the likelihood may have another peak."""
-    simple = (margin.kind.p, margin.kind.q) == (1, 1) and margin.kind.mean != "arma"
     level = margin.values.copy()
     level[np.isin(margin.roles, ("alpha", "gamma", "beta"))] = 0
     level[margin.indices["omega"]] = np.median(margin.volatility) ** 2
     clear = optimum.value - margin.loglik(y, level)[0] > _CLEAR
     steady = np.abs(margin.residuals).max() < _JUMP and optimum.free.all()
-    return not (simple and clear and steady and optimum.converged)
+    return not (_simple(margin.kind) and clear and steady and optimum.converged)

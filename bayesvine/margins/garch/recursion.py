@@ -62,8 +62,10 @@ def filter_pullback(
     by_centre, by_variance = seeds[0].copy(), seeds[1].copy()
     by_mean, by_beta = np.zeros(len(mean)), np.zeros(len(beta))
     by_x, by_up, by_down = np.zeros(len(x)), np.zeros(len(up)), np.zeros(len(up))
+    by_omega = 0.0
     for t in range(len(x) - 1, -1, -1):
         slope = by_variance[t]
+        by_omega += slope
         for k in range(len(beta)):
             by_beta[k] += slope * (variance[t - 1 - k] if t > k else backcast)
             if t > k:
@@ -91,7 +93,7 @@ def filter_pullback(
             by_mean[1] += slope * (x[t - 1] - centre[t - 1])
             by_x[t - 1] += slope * ma
             by_centre[t - 1] -= slope * ma
-    return by_x, by_mean, by_variance.sum(), by_up, by_down, by_beta
+    return by_x, by_mean, by_omega, by_up, by_down, by_beta
 
 
 def from_partial(partials: Iterable[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ...support.arrays import Floats
 from .support import Support
@@ -114,7 +114,7 @@ class Beta(PriorLaw):
         return self.a, self.a + self.b, 0
 
     def logpdf(self, values: Floats) -> Floats:
-        width = self.upper - self.lower  # SciPy's own is too slow for a jump
+        width = self.upper - self.lower
         place = (values - self.lower) / width
         inside = special.xlogy(self.a - 1, place) + special.xlog1py(self.b - 1, -place)
         constant = special.betaln(self.a, self.b) + np.log(width)
@@ -145,7 +145,9 @@ class Gamma(PriorLaw):
         return self.shape, 0, self.rate
 
     def logpdf(self, values: Floats) -> Floats:
-        return stats.gamma.logpdf(values, self.shape, self.lower, 1 / self.rate)
+        excess = self.rate * (values - self.lower)
+        inside = special.xlogy(self.shape - 1, excess) - excess - special.gammaln(self.shape)
+        return np.where(excess >= 0, inside + np.log(self.rate), -np.inf)
 
     def slope(self, values: Floats) -> Floats:
         return (self.shape - 1) / (values - self.lower) - self.rate
@@ -192,7 +194,8 @@ class LogNormal(PriorLaw):
     lower = 0.0
 
     def logpdf(self, values: Floats) -> Floats:
-        return stats.lognorm.logpdf(values, self.sd, scale=np.exp(self.mean))
+        logs = np.log(np.where(values > 0, values, 1))
+        return np.where(values > 0, Normal(self.mean, self.sd).logpdf(logs) - logs, -np.inf)
 
     def slope(self, values: Floats) -> Floats:
         return ((self.mean - np.log(values)) / self.sd**2 - 1) / values

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import signal, stats
+import scipy  # which loads its slower parts only when they are used
 
 from ...compiler.scales import Scale
 from ...copulas import Student
@@ -64,9 +64,9 @@ def _ewma(plan: BacktestSpec, end: int, losses: Floats) -> list[Any]:
     """Take the loss to be normal about 0, with an exponentially weighted variance."""
     squares = losses[plan.rows(end).start : -1] ** 2
     first = _DECAY * np.mean(losses[plan.rows(end)] ** 2)
-    variance = signal.lfilter([1 - _DECAY], [1, -_DECAY], squares, zi=[first])[0]
-    z = stats.norm.ppf(plan.levels)
-    measures = [z, stats.norm.pdf(z) / (1 - plan.levels)]
+    variance = scipy.signal.lfilter([1 - _DECAY], [1, -_DECAY], squares, zi=[first])[0]
+    z = scipy.stats.norm.ppf(plan.levels)
+    measures = [z, scipy.stats.norm.pdf(z) / (1 - plan.levels)]
     return np.multiply.outer(np.sqrt(variance[end - len(losses) :]), measures).tolist()
 
 

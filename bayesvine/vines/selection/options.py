@@ -87,7 +87,8 @@ class SelectionOptions:
             unused("psi0", "unless criterion='mbicv'")
         if not isinstance(self.rotations, bool | np.bool_):
             raise TypeError(f"rotations is {self.rotations!r}. Pass True or False.")
-        return Chooser(kinds, self.criterion, test, self.psi0, by_tau, bool(self.rotations))
+        rule = self.criterion, test, self.psi0, by_tau, bool(self.rotations)
+        return Chooser(kinds, *rule, wary=self.families is None)
 
     @cached_property
     def rotated_families(self) -> tuple[Rotated, ...]:

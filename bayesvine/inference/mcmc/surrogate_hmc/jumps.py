@@ -2,7 +2,8 @@
 
 A weak Tawn edge is the usual case: it may be a broad copula, or a thin ridge through a few rows.
 Such an edge first chooses among independent proposals by its own likelihood, which is cheap. The
-edges above it then accept or refuse the move, so that the chain stays exact.
+edges above it then accept or refuse the move, so that the chain stays exact. Paths move the edge
+too, unless its ridge may be very thin; then it takes a random-walk step instead.
 
 References
 ----------
@@ -76,7 +77,7 @@ class Jumps:
 
     def __init__(self, model: ModelSpec, density: Density, edges: list[JumpingEdge]) -> None:
         self.edges, self.expand, self.weights = edges, density.expand, model.case_weights
-        self.places = [place for edge in edges for place in edge.places]
+        self.held = [place for edge in edges if edge.held for place in edge.places]
         spec, rows = cast(VineSpec, model.copula_spec), dict[Any, int]()
         self.whole = _Sweep(spec, rows, None)
         self.sweeps = [_Sweep(spec, rows, edge.number) for edge in edges]
@@ -152,17 +153,24 @@ class Jumps:
         """Return the point after a jump on each edge, or None if none has moved."""
         new, theta = x.copy(), self.expand(x)[0]
         known = self.sweep(theta)
-        for edge, sweep, inputs in zip(self.edges, self.sweeps, self.inputs, strict=True):
+
+        def tried(k: int, point: Floats, parameters: Floats, bar: float) -> None:
+            """Move an edge, if the log-likelihood rises by more than ``bar``, less some luck."""
+            edge, sweep, trial = self.edges[k], self.sweeps[k], theta.copy()
+            trial[edge.indices] = parameters
+            found = sweep(known, trial)
+            change = (found[sweep.terms] - known[sweep.writes[sweep.terms]]) @ self.weights
+            if change.sum() > bar - rng.exponential():
+                new[edge.places], theta[:], known[sweep.writes] = point, trial, found
+
+        for k, (edge, inputs) in enumerate(zip(self.edges, self.inputs, strict=True)):
             points = np.vstack([new[edge.places], edge.proposal.draw(_TRIES, rng)])
             parameters, own, target = edge.target(points, known[inputs].T)
             chosen = np.argmax(target - edge.proposal.logpdf(points) + rng.gumbel(size=len(points)))
-            if not chosen:
-                continue
-            trial = theta.copy()
-            trial[edge.indices] = parameters[chosen]
-            found = sweep(known, trial)
-            change = (found[sweep.terms] - known[sweep.writes[sweep.terms]]) @ self.weights
-            # The edge's own change has had its say already.
-            if change.sum() - (own[chosen] - own[0]) > -rng.exponential():
-                new[edge.places], theta, known[sweep.writes] = points[chosen], trial, found
+            if chosen:  # the edge's own change has had its say already
+                tried(k, points[chosen], parameters[chosen], own[chosen] - own[0])
+            if edge.held:  # where the edges above pull it far, jumps alone would stick
+                points = new[edge.places] + np.outer([0, 1], edge.stride @ rng.standard_normal(3))
+                here, there = edge.log_prior(points)
+                tried(k, points[1], edge.parameters(points[1:])[0], here - there)
         return new if (new != x).any() else None

@@ -13,7 +13,8 @@ from ....support.arrays import Floats
 
 _POINTS, _ROUNDS, _KERNELS = 1500, 3, 120  # for fitting a proposal
 _FREEDOM = 5.0  # of its Student kernels
-_RIDGE = -2.0  # the logit of the first shape, below which a Tawn copula is a thin ridge
+# The logits of the first shape below which a Tawn copula is a ridge, and one too thin for paths.
+_RIDGE, _THIN = -2.0, -5.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,13 @@ class _Mixture:
 
 @dataclass
 class JumpingEdge:
-    """An edge: its number, its variables in the model with their laws, and its parameters."""
+    """An edge: its number, its variables in the model with their laws, and its parameters.
+
+    Attributes
+    ----------
+    held
+        After `adapt`, whether paths must leave it alone.
+    """
 
     number: int
     rotated_family: Rotated
@@ -44,6 +51,7 @@ class JumpingEdge:
     laws: list[PriorLaw]
     indices: list[int]
     weights: Floats
+    held: bool = False
 
     def parameters(self, x: Floats) -> Floats:
         """Return the parameters at points of the logits of tau and the shapes."""
@@ -59,8 +67,11 @@ class JumpingEdge:
             pair_program(self.rotated_family, "logpdf", scale), inputs, self.weights, parameters
         )
         own = np.nan_to_num(own, nan=-np.inf, neginf=-np.inf)
-        prior = sum(law.free_logpdf(column) for law, column in zip(self.laws, x.T, strict=True))
-        return parameters, own, own + prior
+        return parameters, own, own + self.log_prior(x)
+
+    def log_prior(self, x: Floats) -> Floats:
+        """Return the prior's log-density at some points."""
+        return np.sum([law.free_logpdf(own) for law, own in zip(self.laws, x.T, strict=True)], 0)
 
     def adapt(self, first: Floats, inputs: Floats, blur: float, rng: np.random.Generator) -> bool:
         """Fit the proposal by importance sampling, and tell whether the edge needs one."""
@@ -85,5 +96,8 @@ class JumpingEdge:
             self.proposal = _Mixture(
                 np.vstack([centres, *[safe.centres] * 2]), np.vstack([widths, *[safe.widths] * 2])
             )
+        self.stride = np.linalg.cholesky(np.cov(kept.T) + np.diag(0.01 * wide) ** 2)
         self.middle = np.median(kept, axis=0)
-        return bool(min(first[1], np.quantile(kept[:, 1], 0.03)) < _RIDGE)
+        least = min(first[1], np.quantile(kept[:, 1], 0.03))
+        self.held = bool(least < _THIN)
+        return bool(least < _RIDGE)

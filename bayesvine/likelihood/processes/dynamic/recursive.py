@@ -23,6 +23,8 @@ from .edges import RecursiveVine
 from .recursion import RecursiveSpec, speed_bijector
 from .settings import Dynamic
 
+_HELD = 2**15  # rows times draws, at a time
+
 
 def _joined(theta: Floats, coefficients: Floats) -> Floats:
     return np.concatenate([theta, coefficients], axis=-1)
@@ -91,9 +93,13 @@ class Recursive(Serial):
     ) -> Floats:
         columns, tau = self.spec.tau_of(edge)
         program, values = self.spec.along(columns), _joined(theta, coefficients)
-        return np.array(
-            thread_map(lambda k: tau(program(past(k), values[k])), range(len(values)), None)
-        )
+        size = max(_HELD // len(past(slice(1))[0]), 1)
+
+        def taus(draws: slice) -> Floats:
+            return tau(program.each(past(draws), values[draws]))
+
+        pieces = [slice(k, k + size) for k in range(0, len(values), size)]
+        return np.concatenate(thread_map(taus, pieces, None))
 
     def moving_edges(self) -> list[Edge]:
         return self.spec.moving_edges()
