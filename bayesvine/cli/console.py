@@ -72,7 +72,7 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 class _FirstCompilation(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("Compiling for this machine. Only the first run waits for this, a minute or so.")
+        say("Compiling for this machine. Only the first run waits for this, half a minute or so.")
         self.setLevel(logging.CRITICAL)
 
 

@@ -1,23 +1,45 @@
 import csv
+import io
 import json
+import logging
 import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesvine as bv
+from bayesvine.cli import console, main
 
 COMMAND = [sys.executable, "-m", "bayesvine"]
 QUICK = ["--prices", "--families", "gaussian", "--margins", "ranks"]
 
 
 def run(folder, *arguments):
-    command = [*COMMAND, *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)
+    """Run a command in this process, and put back what it sets for its own."""
+    out, error, logger = io.StringIO(), io.StringIO(), logging.getLogger("bayesvine")
+    console.heard.clear()
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("always")
+        for owner, name, value in [
+            (sys, "argv", ["bayesvine", *arguments]),
+            (sys, "stdout", out),
+            (sys, "stderr", error),
+            (signal, "signal", lambda *_: None),
+            (logger, "addHandler", lambda _: None),
+            (logger, "setLevel", lambda _: None),
+        ]:
+            patch.setattr(owner, name, value)
+        patch.chdir(folder)
+        with pytest.raises(SystemExit) as ended:
+            main.run()
+    return subprocess.CompletedProcess(
+        arguments, ended.value.code, out.getvalue(), error.getvalue()
+    )
 
 
 def document(folder, *arguments):
@@ -57,7 +79,13 @@ def test_a_short_run_says_that_it_has_not_converged(folder, fitted):
 
 
 def test_risk_repeats_the_forecast_from_the_saved_fit(folder, fitted):
-    assert document(folder, "risk", "out")["risk"] == fitted["risk"]
+    printed = subprocess.check_output([*COMMAND, "risk", "out", "--json"], cwd=folder)
+    assert json.loads(printed)["risk"] == fitted["risk"]
+
+
+def test_a_mistake_ends_the_process_with_one_line(folder):
+    done = subprocess.run([*COMMAND, "risk", "prices.csv"], cwd=folder, capture_output=True)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, b"", 1)
 
 
 def test_no_cell_is_a_formula(folder, fitted):

@@ -1,5 +1,7 @@
 """Sampling until convergence, and the sampler that a surrogate guides."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import bayesvine as bv
 from bayesvine.fits.diagnostics import diagnose
 from bayesvine.fits.run import by_draw
 from bayesvine.inference.mcmc.surrogate_hmc import chains, proposals
+from benchmarks.common import mixed_vine
 from tests.helpers import chain_error, short_run, within_error
 
 P = bv.PairCopula
@@ -96,15 +99,38 @@ def agree(fit, values, weights):
             within_error(below.mean(), share, np.hypot(chain_error(np.mean, below), theirs))
 
 
-def by_importance(model, u):
-    values = model.sample_prior(30_000, seed=0).draws.to_numpy()
+def by_importance(model, u, draws=30_000):
+    values = model.sample_prior(draws, seed=0).draws.to_numpy()
     rows = np.tile(u, (len(values), 1))
     terms = model.copula.logpdf(rows, parameters=values.repeat(len(u), axis=0))
     return values, special.softmax(terms.reshape(len(values), -1).sum(axis=1))
 
 
+@pytest.fixture(scope="module")
+def few_rows():
+    """A model of five families, and its exact posterior as weighted draws from the prior."""
+    vine = mixed_vine()
+    model = bv.Model(u := vine.simulate(8, seed=2), vine, "uniform")
+    return model, by_importance(model, u, 150_000)
+
+
 @short_run
-def test_a_wrong_surrogate_leaves_the_posterior_right(model, monkeypatch):
+@pytest.mark.parametrize("method", ["nuts", "hmc"])
+def test_the_samplers_give_the_exact_posterior(few_rows, method):
+    model, exact = few_rows
+    agree(model.sample(1000, seed=1, method=method), *exact)
+
+
+@short_run
+@pytest.mark.parametrize("kicked", [True, False])
+def test_a_wrong_surrogate_leaves_the_posterior_right(model, monkeypatch, kicked):
+    def warm_up(self, *arguments, tune=chains.SurrogateChains.warm_up):
+        tuned = tune(self, *arguments)
+        self.transition = replace(self.transition, kicks=self.transition.kicks * kicked)
+        return tuned
+
+    monkeypatch.setattr(chains.SurrogateChains, "warm_up", warm_up)
+
     def shifted(*arguments, fit=chains.fit_surrogate):
         right = fit(*arguments)
         return right._replace(linear=right.linear + 0.7, curvature=1.5 * right.curvature)
@@ -115,15 +141,23 @@ def test_a_wrong_surrogate_leaves_the_posterior_right(model, monkeypatch):
 
 
 @short_run
-def test_jumps_heed_the_edges_above(monkeypatch):
+@pytest.mark.parametrize("held", [True, False])
+def test_jumps_heed_the_edges_above(monkeypatch, held):
     # The upper edge is strong, so it says much about the Tawn edge below it.
     pairs = [P("tawn", (0.3, 0.5, 4)), P("independence"), P("frank", 9)]
     vine = bv.Vine(bv.Structure.dvine(3), pairs)
     model = bv.Model(u := vine.simulate(25, seed=1), vine, "uniform")
     monkeypatch.setattr(proposals, "_RIDGE", np.inf)
+    monkeypatch.setattr(proposals, "_THIN", np.inf if held else -np.inf)
     fit = model.sample(1000, seed=1, method="hmc")
     assert fit.idata["sample_stats"]["n_steps"].mean() > 2.5  # a jump costs one more gradient
     agree(fit, *by_importance(model, u))
+
+
+def test_a_good_surrogate_needs_almost_no_gradients():
+    fit = bv.Model(VINE.simulate(2000, seed=1), VINE, "uniform").sample("auto", seed=1)
+    assert fit.converged
+    assert fit.idata["sample_stats"]["n_steps"].mean() < 0.5
 
 
 def test_a_lone_edge_that_jumps_leaves_the_paths_nothing_to_move():

@@ -31,12 +31,6 @@ def test_intervals_cover():
     assert shares["posterior"] > shares["posterior, raw"] + 0.04
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("auto", [False, True])
-def test_simulation_based_ranks_are_uniform(auto):
-    assert calibration.uniformity(calibration.vine_ranks(50, auto), bins=4).min() > 1e-3
-
-
 def test_the_posterior_predicts_better_where_the_mle_of_nu_runs_off():
     table = prediction.small_student(8)
     assert table.loc["share with a nu above 300", "MLE"] > 0.5

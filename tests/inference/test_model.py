@@ -121,7 +121,8 @@ def test_daxreturns(shared, dax):
     vine = bv.Vine.from_pyvinecopulib(shared("reference/dax15_pyvinecopulib.json"), dax.columns)
     model = bv.Model(dax, vine, "uniform")
     assert model.mle().loglik >= 5033.09
-    posterior = model.sample(seed=1)
+    # The benchmark nuts_daxreturns samples all 14 trees.
+    posterior = bv.Model(dax, vine.truncate(1), "uniform").sample(400, seed=1)
     summary = posterior.summary()
     assert summary["r_hat"].max() <= 1.01
     assert summary["ess_bulk"].min() >= 400

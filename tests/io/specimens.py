@@ -4,6 +4,8 @@
 were made so, and are never written again: every release must open them.
 """
 
+import copy
+import functools
 import json
 import sys
 import warnings
@@ -101,6 +103,11 @@ FITS = {
 
 
 def make(name):
+    return copy.deepcopy(_made(name)) if name in FITS else _made(name)
+
+
+@functools.cache
+def _made(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.ConvergenceWarning)
         warnings.simplefilter("ignore", bv.DataWarning)

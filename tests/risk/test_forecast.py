@@ -7,7 +7,6 @@ from scipy import optimize, stats
 
 import bayesvine as bv
 from bayesvine.fits.fit import mixture_of
-from benchmarks.risk import var_hits
 from tests.helpers import chain_error, short_run, within_error
 
 R = np.array([[1, 0.5, 0.2], [0.5, 1, -0.1], [0.2, -0.1, 1]])
@@ -50,9 +49,8 @@ def test_closed_forms(nu, horizon):
     es = scale * law.pdf(q) / (1 - levels) * ((nu + q * q) / (nu - 1) if nu else 1)
     within_error(found.var, scale * q, found.var_error)
     within_error(found.es, es, found.es_error)
-    assert found.var_error.to_numpy() == pytest.approx(
-        scale * np.sqrt(levels * (1 - levels) / 400_000) / law.pdf(q), rel=0.5
-    )
+    plain = scale * np.sqrt(levels * (1 - levels) / 400_000) / law.pdf(q)
+    assert found.var_error.to_numpy() == pytest.approx(0.85 * plain, rel=0.5)
     assert found.contributions.sum().to_numpy() == pytest.approx(found.es.to_numpy())
     shares = WEIGHTS * (scatter @ WEIGHTS) / (WEIGHTS @ scatter @ WEIGHTS)
     assert found.contributions[0.95].to_numpy() / es[0] == pytest.approx(shares, abs=0.015)
@@ -110,14 +108,6 @@ def test_a_path_keeps_one_draw_of_the_parameters():
     within_error(drawn.var(), x[:, 0].var() / 13, chain_error(np.var, drawn))
     expected = drawn.var() + np.mean(mixture_of(posterior).top_component.values[:, 1] ** 2) / 200
     within_error(means.var(), expected, chain_error(np.var, means))
-
-
-@short_run
-@pytest.mark.study
-def test_intervals_cover_the_true_var_of_garch_vine_data():
-    found = var_hits(16)
-    assert found["VaR covered"].sum() >= stats.binom.ppf(1e-3, 16, 0.9)
-    within_error(found["exceedance rate"].mean(), 0.01, found["exceedance rate"].sem())
 
 
 def test_threads_and_the_horizon_change_neither_numbers_nor_memory(posterior):

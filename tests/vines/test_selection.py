@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesvine as bv
+from bayesvine.bivariate.registry import PARAMETRIC
 from benchmarks.common import factor_data
 from tests.helpers import BASIC, random_vine
 
@@ -184,3 +185,13 @@ def test_bad_input(change, options, message):
 
 def test_ranks_keep_nan():
     assert bv.pseudo_obs([1, np.nan, 3, 2]) == pytest.approx([0.25, np.nan, 0.75, 0.5], nan_ok=True)
+
+
+def test_a_weak_tawn_edge_must_gain_more_unless_it_is_named():
+    def tawns(u, families=None):
+        pairs = bv.select(u, families, criterion="aic").pairs.values()
+        return sum(pair.family == "tawn" for pair in pairs)
+
+    noise = bv.pseudo_obs(np.random.default_rng(1).normal(size=(1000, 10)))
+    assert tawns(noise) < tawns(noise, PARAMETRIC) / 2
+    assert tawns(bv.PairCopula("tawn", (0.2, 0.9, 4)).simulate(1000, seed=1)) == 1
