@@ -10,6 +10,7 @@ from . import (
     calibration,
     choices,
     dynamic,
+    forecasts,
     goodness,
     intervals,
     okhrin,
@@ -25,7 +26,7 @@ from . import (
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting)
+GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

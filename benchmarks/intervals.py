@@ -35,13 +35,13 @@ def ordinal_model(x: pd.DataFrame) -> Any:
 
 
 def ordinal() -> pd.DataFrame:
-    """Seconds for 10 ordinal columns and 5,000 rows: all parametric families, BIC, two threads."""
+    """Seconds for 10 ordinal columns and 2,000 rows: all parametric families, BIC, two threads."""
     controls = pv.FitControlsVinecop(
         family_set=pv.families.parametric, selection_criterion="bic", num_threads=2
     )
     found = {}
     for name in CORRELATIONS:
-        x = grades(name, 5000)
+        x = grades(name, 2000)
         ordinal_model(x).map()  # compiles, or loads from disk
         ours, fit = timed(lambda x=x: ordinal_model(x).mle())
         theirs, peer = timed(

@@ -83,8 +83,8 @@ def _their_selection(u: np.ndarray, threads: int, criterion: str = "aic") -> tup
 def selection() -> pd.DataFrame:
     """Selection on daxreturns: all parametric families, AIC, one thread."""
     u = dax().to_numpy()
-    vine = bv.select(u, criterion="aic", threads=1, progress=False)
-    ours = best(lambda: bv.select(u, criterion="aic", threads=1, progress=False))
+    select = partial(bv.select, u, ["independence", *FAMILIES], criterion="aic", progress=False)
+    vine, ours = select(), best(partial(select, threads=1))
     seconds, theirs = _their_selection(u, 1)
     rows = [(ours, 2 * len(vine.parameters) - 2 * vine.loglik(u)), (seconds, theirs.aic(u))]
     table = pd.DataFrame(rows, ["bayesvine", "pyvinecopulib"], ["seconds", "aic"])
@@ -110,7 +110,9 @@ def _race(criterion: str, seeds: range) -> pd.DataFrame:
     currencies = bv.pseudo_obs(bv.log_returns(bv.datasets.load("fx")).iloc[-1500:])
     rows = {}
     for name, u in ("daxreturns", dax()), ("fx", currencies):
-        bv.Model(u, {"criterion": criterion}, progress=False).sample(10, method="hmc")  # warms up
+        bv.Model(u, {"criterion": criterion}, progress=False).sample(
+            "auto", max_draws=10
+        )  # compiles
         rival = _their_selection(u.to_numpy(), 2, criterion)[0]
         for seed in seeds:
             own = fresh(_posterior, u, criterion, seed)
@@ -124,7 +126,7 @@ def posterior() -> pd.DataFrame:
 
 
 def posterior_aic() -> pd.DataFrame:
-    """The same by AIC, which keeps weakly identified BB8 and Tawn edges."""
+    """The same by AIC, which keeps weakly identified BB8 edges."""
     return _race("aic", range(1, 3))
 
 

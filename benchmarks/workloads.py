@@ -1,33 +1,12 @@
 """How long users wait."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 
 import pandas as pd
 
 import bayesvine as bv
 
-from .common import BASIC, factor_data, fresh, timed
-
-
-def demo() -> pd.DataFrame:
-    """Seconds for the demo, with empty caches and then with warm ones."""
-    with tempfile.TemporaryDirectory() as folder:
-        caches = {
-            "NUMBA_CACHE_DIR": f"{folder}/numba",
-            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
-        }
-        command = [sys.executable, "-m", "bayesvine", "demo", "--force", "--out", f"{folder}/out"]
-
-        def run() -> None:
-            subprocess.run(command, env=os.environ | caches, check=True, capture_output=True)
-
-        return pd.DataFrame(
-            {"seconds": [timed(run)[0] for _ in range(2)]}, ["first run", "later runs"]
-        )
+from .common import BASIC, dax, factor_data, fresh, shared, timed
 
 
 def _compile(d: int) -> float:
@@ -70,4 +49,12 @@ def jobs() -> pd.DataFrame:
     return pd.DataFrame({"seconds": rows})
 
 
-BENCHMARKS = demo, compiling, jobs
+def nuts_daxreturns() -> pd.Series:
+    """The default NUTS run on the vine that pyvinecopulib selects for daxreturns by AIC."""
+    u = dax()
+    vine = bv.Vine.from_pyvinecopulib(shared("reference/dax15_pyvinecopulib.json"), u.columns)
+    seconds, fit = timed(lambda: bv.Model(u, vine, "uniform", progress=False).sample(seed=1))
+    return pd.Series({"seconds": seconds, "converged": fit.converged})
+
+
+BENCHMARKS = compiling, jobs, nuts_daxreturns

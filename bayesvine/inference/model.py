@@ -182,8 +182,8 @@ class Model(Displayed):
     ) -> Model:
         """Return the same model of other rows, with the margins fitted afresh.
 
-        The copula keeps its structure and families. Unless the model is joint, varies, is dynamic
-        or has interval cells, nothing is compiled again.
+        The copula keeps its structure and families. Unless the model is joint or varies, a vine
+        compiles nothing again.
 
         Parameters
         ----------

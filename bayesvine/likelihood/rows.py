@@ -110,7 +110,7 @@ class RowLikelihood:
         program.order(Gradient.PARAMETERS)
 
         def sloped(theta: Floats) -> tuple[Floats, Floats]:
-            terms, gradient = program.run(inputs, theta, seeds, Gradient.PARAMETERS)
+            terms, _, gradient = program.pullback(inputs, theta, seeds)
             return terms[:, 0], gradient
 
         return Total(lambda theta: program(inputs, theta)[:, 0], sloped, weights)

@@ -15,7 +15,7 @@ from scipy import special
 from ...compiler.assembler import Gradient
 from ...compiler.links import Link
 from ...numerics.intervals import Intervals
-from ...numerics.optimise import Objective
+from ...numerics.optimise import Objective, jacobian, unbounded
 from ...numerics.parameter import Parameter
 from ...numerics.parameter_space import ParameterSpace
 from ...support.arrays import Floats
@@ -67,16 +67,14 @@ def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -
     return [-mean / sd, np.sqrt(1 - 2 / nu) / sd, nu, skew]
 
 
-def _standard_law(law: str, shapes: Floats) -> Floats:
-    """Return `standardised`, and below it a row of its slopes in each of nu and the skew."""
-    # Every step of a fit asks, so all the differences go in one call.
-    steps = np.diag(1e-6 * np.maximum(np.abs(shapes), 1))
-    points = np.vstack([shapes, shapes + steps, shapes - steps]).T
-    rows = np.empty((len(LAWS[law].parameters), points.shape[1]))
-    for row, values in zip(rows, standardised(law, *[*points, None, None][:2]), strict=True):
-        row[:] = values
-    slopes = (rows[:, 1 : 1 + len(shapes)] - rows[:, 1 + len(shapes) :]) / (2 * steps.diagonal())
-    return np.vstack([rows[:, 0], slopes.T])
+def _standard_law(law: str, shapes: Floats) -> tuple[Floats, Floats]:
+    """Return `standardised`, and its slopes in any nu and skew."""
+
+    def parameters(own: Floats) -> Floats:
+        return np.array(standardised(law, *[*own, None, None][:2]))
+
+    step = 1e-6 * np.maximum(np.abs(shapes), 1)
+    return parameters(shapes), jacobian(parameters, shapes, *unbounded(shapes), step=step)
 
 
 def incomplete(cells: Intervals) -> str:
@@ -191,9 +189,9 @@ class GarchMarginal(Estimated):
         moments = np.array(run_filter(x, mean, omega, *weights, self.backcast))
         centre, variance = moments[:, :-1]
         sd, shapes = np.sqrt(variance), np.r_[indices["nu"], indices["skew"]]
-        z, law = (x - centre) / sd, _standard_law(self.law, values[shapes])
+        z, (law, by_shape) = (x - centre) / sd, _standard_law(self.law, values[shapes])
         logpdf, by_z, by_law = density_program(LAWS[self.law]).pullback(
-            z[:, None], law[0], 1.0, Gradient.ALL
+            z[:, None], law, 1.0, Gradient.ALL
         )
         seeds = np.array([-by_z[:, 0] / sd, -0.5 * (by_z[:, 0] * z + 1) / variance])
         _, by_mean, by_omega, up, down, beta = filter_pullback(
@@ -203,7 +201,7 @@ class GarchMarginal(Estimated):
         slopes = *by_mean[:2], by_mean[2:], by_omega, up + down, down, beta
         for role, slope in zip(_ROLES, slopes, strict=False):
             gradient[indices[role]] = slope if len(indices[role]) else 0
-        gradient[shapes] = law[1:] @ by_law
+        gradient[shapes] = by_law @ by_shape
         return float(logpdf.sum() - np.log(sd).sum()), gradient
 
     def objective(self, cells: Intervals) -> Objective:

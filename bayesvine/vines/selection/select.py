@@ -60,7 +60,8 @@ def select(
     u : DataFrame or array
         Copula data, rows by variables.
     families : str or sequence, optional
-        The families to try. By default all but ``"kernel"``.
+        The families to try. By default all but ``"kernel"``, and a weak Tawn copula must then beat
+        the others by a margin.
     structure : {"rvine", "cvine", "dvine", "exhaustive"} or Structure
         Maximum spanning trees; stars around the most dependent variable; a path through strongly
         dependent neighbours; the best by ``criterion`` of all vines on at most six variables; or
