@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 import bayesvine as bv
-from bayesvine.bivariate.registry import PARAMETRIC
 from bayesvine.risk.forecasting import context_of
 
 from .common import dax, shared
@@ -46,7 +45,7 @@ def _plain_errors(losses: np.ndarray, n: int) -> np.ndarray:
 
 
 def weak_tawn() -> pd.DataFrame:
-    """What the default's wariness of weak Tawn edges adds to a held-out row's log score."""
+    """What a Model's wariness of weak Tawn edges adds to a held-out row's log score."""
 
     def table(name: str) -> pd.DataFrame:
         return pd.read_csv(shared(f"data/{name}")).select_dtypes("number").dropna()
@@ -72,10 +71,9 @@ def weak_tawn() -> pd.DataFrame:
         for criterion in "bic", "aic":
             gains, edges = [], []
             for k in range(5):
-                wary, plain = vines = [
-                    bv.select(u[folds != k], families, criterion=criterion, progress=False)
-                    for families in (None, PARAMETRIC)
-                ]
+                asked = {"criterion": criterion, "progress": False}
+                wary = bv.Model(u[folds != k], asked, "uniform").copula
+                vines = wary, (plain := bv.select(u[folds != k], **asked))
                 gains += list(wary.logpdf(u[folds == k]) - plain.logpdf(u[folds == k]))
                 edges.append([sum(p.family == "tawn" for p in v.pairs.values()) for v in vines])
             rows[name, criterion] = [np.mean(gains), pd.Series(gains).sem(), *np.mean(edges, 0)]

@@ -83,7 +83,7 @@ def _their_selection(u: np.ndarray, threads: int, criterion: str = "aic") -> tup
 def selection() -> pd.DataFrame:
     """Selection on daxreturns: all parametric families, AIC, one thread."""
     u = dax().to_numpy()
-    select = partial(bv.select, u, ["independence", *FAMILIES], criterion="aic", progress=False)
+    select = partial(bv.select, u, criterion="aic", progress=False)
     vine, ours = select(), best(partial(select, threads=1))
     seconds, theirs = _their_selection(u, 1)
     rows = [(ours, 2 * len(vine.parameters) - 2 * vine.loglik(u)), (seconds, theirs.aic(u))]

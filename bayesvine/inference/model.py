@@ -60,7 +60,7 @@ class Model(Displayed):
         A copula whose structure and families are fixed, and whose parameters are estimated.
         Otherwise a vine is chosen by `select`: on this structure, from these families, or with this
         mapping of arguments. Its ``weights`` also weigh the rows in every fit, but not in margins
-        that are fitted first.
+        that are fitted first. Unless families are listed, a weak Tawn edge must win by a margin.
     margins : str, Margin, sequence or mapping
         One for all columns, or one for each. ``"uniform"`` says that a column is copula data
         already; other names are those of `margins.fit`. A `Margin` is taken as known.

@@ -253,7 +253,9 @@ class ModelOptions:
             copula = {"structure" if isinstance(copula, Structure) else "families": copula}
         what = "A Markov vine" if lags else "A vine"
         options = SelectionOptions.read({"progress": self.progress, **copula}, what)
-        return replace(options, lags=lags, stationary=self.stationary)
+        return replace(
+            options, lags=lags, stationary=self.stationary, wary=options.families is None
+        )
 
 
 def _check_dynamic(table: Table, cells: Intervals, lags: int, varying: Variation) -> None:

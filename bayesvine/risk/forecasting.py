@@ -20,6 +20,7 @@ from ..tables.conditions import Given
 from ..tables.dates import time_ranks
 from ..tables.foreign import with_row_labels
 from ..tables.schema import REFUSE, Schema
+from .intervals import by_draw
 from .losses import BATCHES, Positions
 from .simulation import Simulation
 from .tail_index import TailIndex, lone_loss
@@ -222,7 +223,7 @@ def forecast(
     each = None
     if draws and mixture.uncertain:
         with one_blas_thread():
-            each = simulation.by_draw(draws, measures, heavy, progress)
+            each = by_draw(simulation, draws, measures, heavy, progress)
         ends = np.moveaxis(equal_tails(each, prob), 0, -1)
         intervals = [
             tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"])

@@ -122,7 +122,7 @@ def test_daxreturns(shared, dax):
     model = bv.Model(dax, vine, "uniform")
     assert model.mle().loglik >= 5033.09
     # The benchmark nuts_daxreturns samples all 14 trees.
-    posterior = bv.Model(dax, vine.truncate(1), "uniform").sample(400, seed=1)
+    posterior = bv.Model(dax, vine.truncate(1), "uniform").sample(seed=1)
     summary = posterior.summary()
     assert summary["r_hat"].max() <= 1.01
     assert summary["ess_bulk"].min() >= 400

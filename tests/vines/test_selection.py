@@ -187,9 +187,9 @@ def test_ranks_keep_nan():
     assert bv.pseudo_obs([1, np.nan, 3, 2]) == pytest.approx([0.25, np.nan, 0.75, 0.5], nan_ok=True)
 
 
-def test_a_weak_tawn_edge_must_gain_more_unless_it_is_named():
+def test_a_model_asks_more_of_a_weak_tawn_edge_unless_the_families_are_listed():
     def tawns(u, families=None):
-        pairs = bv.select(u, families, criterion="aic").pairs.values()
+        pairs = bv.Model(u, {"families": families, "criterion": "aic"}).copula.pairs.values()
         return sum(pair.family == "tawn" for pair in pairs)
 
     noise = bv.pseudo_obs(np.random.default_rng(1).normal(size=(1000, 10)))

@@ -34,6 +34,8 @@ class SelectionOptions:
     ----------
     lags, stationary
         Those of `select_markov`.
+    wary
+        That of the `Chooser`, for a model that leaves the families to the library.
     series, priors
         For an average: the data's own columns, and the priors of the edges.
     """
@@ -56,6 +58,7 @@ class SelectionOptions:
     progress: bool = True
     lags: int = field(default=0, kw_only=True)
     stationary: bool = field(default=False, kw_only=True)
+    wary: bool = field(default=False, kw_only=True)
     series: Variables = field(default=(), kw_only=True)
     priors: TabulatedPriors = field(default_factory=TabulatedPriors, kw_only=True)
 
@@ -88,7 +91,7 @@ class SelectionOptions:
         if not isinstance(self.rotations, bool | np.bool_):
             raise TypeError(f"rotations is {self.rotations!r}. Pass True or False.")
         rule = self.criterion, test, self.psi0, by_tau, bool(self.rotations)
-        return Chooser(kinds, *rule, wary=self.families is None)
+        return Chooser(kinds, *rule, wary=self.wary)
 
     @cached_property
     def rotated_families(self) -> tuple[Rotated, ...]:

@@ -60,8 +60,7 @@ def select(
     u : DataFrame or array
         Copula data, rows by variables.
     families : str or sequence, optional
-        The families to try. By default all but ``"kernel"``, and a weak Tawn copula must then beat
-        the others by a margin.
+        The families to try. By default all but ``"kernel"``.
     structure : {"rvine", "cvine", "dvine", "exhaustive"} or Structure
         Maximum spanning trees; stars around the most dependent variable; a path through strongly
         dependent neighbours; the best by ``criterion`` of all vines on at most six variables; or
