@@ -55,3 +55,12 @@ def posterior(returns):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.ConvergenceWarning)
         return model.sample(300, chains=2, seed=1)
+
+
+@pytest.fixture
+def without_c():
+    """Even an interpreted graph has its inner graphs compiled to C, for a second an op."""
+    import pytensor
+
+    with pytensor.config.change_flags(cxx=""):
+        yield

@@ -18,7 +18,8 @@ from tests.helpers import short_run, within_error
 
 @short_run
 def test_from_prices_to_a_report(returns, tmp_path):
-    data = returns.loc["2011-08-23":"2015-07-22", ["CHF", "USD"]]  # a jump brings in arch
+    data = returns.loc["2011-08-23":"2015-07-22", ["CHF", "USD"]]
+    assert len(bv.margins.fit(data["USD"], bv.margins.Garch(p=2)).parameters) == 6  # by arch
     model = bv.Model(data, "student", "garch")
     mle, posterior = model.mle(), model.sample(100, chains=2, seed=1)
     within_error(posterior.draws.mean(), mle.parameters, posterior.draws.std())

@@ -23,6 +23,7 @@ from .tail_index import TailIndex
 from .tails import tail_measures
 
 _FEWEST, _MOST = 120, 1000  # common paths in each tail
+_BUDGET = 1700  # of those paths times positions, at the first try
 _ERROR = 0.06  # allowed in the draws' spread, which 300 draws themselves leave about as uncertain
 _PARTS = 6  # of the paths, whose disagreement gives that error
 _WINDOW = 0.4  # the share of a tail, to either side of its edge, over which a VaR is averaged
@@ -58,9 +59,11 @@ def by_draw(
                 for drawn in _under(simulation, source, source.possible(own), count, advance)
             ]
 
-    samples = run(count := _MOST if unsettled or simulation.scenario.given else _FEWEST)
+    # With few positions, the paths' errors have few parameters to cancel over.
+    count = min(max(_BUDGET // max(np.count_nonzero(simulation.held.exposures), 1), _FEWEST), _MOST)
+    samples = run(count := _MOST if unsettled or simulation.scenario.given else int(count))
     if count < _MOST and (error := _spread_error(samples, levels)) > _ERROR:
-        samples = run(int(min(1.3 * count * (error / _ERROR) ** 2, _MOST)))
+        samples = run(int(min(2 * count * (error / _ERROR) ** 2, _MOST)))
     each, totals, masses = zip(*samples, strict=True)
     pooled = _smoothed(np.concatenate(totals), levels, np.concatenate(masses) / len(samples))
     # Where rare draws decide the predictive ES, it says nothing of the others'.

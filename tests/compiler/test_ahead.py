@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 import bayesvine as bv
-from bayesvine.compiler.ascent import maximise_compiled
-from bayesvine.inference.mcmc.surrogate_hmc.dynamics import flow
+from bayesvine.compiler.ascent import ASCENT, maximise_compiled
+from bayesvine.inference.mcmc.surrogate_hmc.dynamics import flow, prepare_flow
 
 MODULE = """
 from bayesvine.compiler.ahead import Ahead
@@ -36,5 +36,9 @@ def test_a_helper_leaves_the_code_on_disk_and_one_that_cannot_start_costs_only_t
 
 
 def test_what_is_compiled_ahead_is_what_a_fit_uses():
-    bv.Model(bv.PairCopula("frank", 3).simulate(200, seed=1), "frank").sample("auto", seed=1)
-    assert len(maximise_compiled.signatures) == len(flow.signatures) == 1
+    ASCENT.ready()
+    prepare_flow()
+    before = [len(function.signatures) for function in (maximise_compiled, flow)]
+    pair = bv.PairCopula("student", (0.5, 5))
+    bv.Model(pair.simulate(200, seed=1), "student").sample("auto", seed=1)
+    assert [len(function.signatures) for function in (maximise_compiled, flow)] == before

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
@@ -17,7 +17,7 @@ import pymc as pm
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.inference.graph.objective import Function
+from bayesvine.inference.graph import compiled_model
 
 N, LATER = 150, 4  # the rows that are fitted, and those that follow them
 FAMILIES = {"families": ["gaussian", "student", "clayton"], "rotations": False}
@@ -212,7 +212,9 @@ ROWS = {
     "dcc": Row(lambda *names: student(*names) | {"dynamic": True}, lambda model: model.map()),
     "weighted": Row(having(copula=FAMILIES | {"weights": 0.99 ** np.arange(N)[::-1]})),
     "stale": Row(having(copula="gaussian", margins="garch"), table=stale),
-    "stale_posterior": Row(having(copula="gaussian", margins="student"), laplace, stale),
+    "stale_posterior": Row(
+        having(copula="gaussian", margins="student"), partial(laplace, draws=13), stale
+    ),
     "bounded": Row(each("kernel", "pareto_tails", "kernel"), table=amounts),
     "prior": Row(
         lambda a, b, c: {"copula": vine(a, b, c), "margins": "normal"},
@@ -247,12 +249,7 @@ ROWS = {
 @contextmanager
 def quickly():
     """Interpret the graphs, and keep quiet about short runs and small tables."""
-    init = Function.__init__
-
-    def interpreted(self, inputs, outputs, native):
-        init(self, inputs, outputs, False)
-
-    with warnings.catch_warnings(), mock.patch.object(Function, "__init__", interpreted):
+    with warnings.catch_warnings(), mock.patch.object(compiled_model, "_INTERPRETED", np.inf):
         warnings.simplefilter("ignore", bv.ConvergenceWarning)
         warnings.simplefilter("ignore", bv.DataWarning)
         yield

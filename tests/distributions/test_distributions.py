@@ -99,6 +99,7 @@ MARGINS = {
 
 
 @pytest.mark.parametrize("name", MARGINS)
+@pytest.mark.usefixtures("without_c")
 def test_joint_keeps_both_tails_of_a_margin_and_draws_from_it(name):
     make, reference, far = MARGINS[name]
     joint = bv.Joint.dist(

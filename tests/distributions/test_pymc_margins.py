@@ -98,6 +98,7 @@ def exact(law, x, y):
     return np.log(law.pdf(x)) + stats.norm.logpdf(y, RHO * z, (1 - RHO**2) ** 0.5)
 
 
+@pytest.mark.usefixtures("without_c")
 @pytest.mark.parametrize("name", CASES)
 def test_density_gradient_and_draws(name):
     make, law, x = CASES[name]

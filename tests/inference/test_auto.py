@@ -11,6 +11,7 @@ import bayesvine as bv
 from bayesvine.fits.diagnostics import diagnose
 from bayesvine.fits.run import by_draw
 from bayesvine.inference.mcmc.surrogate_hmc import chains, proposals
+from bayesvine.vines.vine import vine_spec
 from benchmarks.common import mixed_vine
 from tests.helpers import chain_error, short_run, within_error
 
@@ -100,10 +101,19 @@ def agree(fit, values, weights):
 
 
 def by_importance(model, u, draws=30_000):
-    values = model.sample_prior(draws, seed=0).draws.to_numpy()
-    rows = np.tile(u, (len(values), 1))
-    terms = model.copula.logpdf(rows, parameters=values.repeat(len(u), axis=0))
-    return values, special.softmax(terms.reshape(len(values), -1).sum(axis=1))
+    """Weigh draws from the default prior, as the manual states it, by their likelihood."""
+    rng, parts = np.random.default_rng(0), []
+    for rotated in vine_spec(model.copula).wiring.rotated_families:
+        if not rotated.independent:
+            family, tau = rotated.family, rng.uniform(*rotated.tau_range, draws)
+            shapes = [
+                2 + rng.gamma(2, 10, draws) if shape.prior == "nu" else rng.beta(2, 2, draws)
+                for shape in family.shapes
+            ]
+            parts.append(family.parameters_at(rotated.direction * tau, *shapes))
+    values = np.hstack(parts)
+    terms = [model.copula.logpdf(np.tile(row, (draws, 1)), parameters=values) for row in u]
+    return values, special.softmax(np.sum(terms, axis=0))
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,5 @@
 """Posteriors and likelihoods with more than one mode."""
 
-from functools import partial
-
 import numpy as np
 import pymc as pm
 import pytest
@@ -69,9 +67,7 @@ def test_among_many_edges(copula):
 
 @short_run
 def test_modes_that_are_no_mirror_images(monkeypatch):
-    monkeypatch.setattr(
-        compiled_model, "GraphDensity", partial(compiled_model.GraphDensity, native=False)
-    )
+    monkeypatch.setattr(compiled_model, "_INTERPRETED", np.inf)
 
     def prior(copula):  # rho is 0.5 at x = 2 and at x = -1
         x = pm.Normal("x", 0.6, 3)

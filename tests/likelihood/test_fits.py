@@ -14,7 +14,7 @@ pytestmark = short_run
 
 
 def recovered(model, truth):
-    posterior = model.sample(400, 100, chains=2, seed=1)
+    posterior = model.sample(300, chains=2, seed=1, method="hmc")
     within_error(posterior.draws.mean(), truth, posterior.draws.std())
     return posterior
 

@@ -42,6 +42,7 @@ CDFS = {
 
 @pytest.mark.filterwarnings("ignore:Scan return signature")  # PyMC's own Truncated
 @pytest.mark.parametrize("kind", MARGINS)
+@pytest.mark.usefixtures("without_c")
 def test_the_likelihood_takes_whole_steps(kind):
     (make, values, atoms), cdf = MARGINS[kind], CDFS[kind]
     x = np.array(list(product(values, [-0.3, 1.1])), float)

@@ -1,7 +1,5 @@
 """Draws, estimates and intervals keep to what the prior allows."""
 
-from functools import partial
-
 import numpy as np
 import pymc as pm
 import pytest
@@ -22,9 +20,7 @@ STRONG = special.ndtri(P("gaussian", 0.8).simulate(80, seed=1))
 @pytest.fixture(autouse=True)
 def interpreted(monkeypatch):
     """Each prior has a graph of its own, which would take longer to compile than to sample."""
-    monkeypatch.setattr(
-        compiled_model, "GraphDensity", partial(compiled_model.GraphDensity, native=False)
-    )
+    monkeypatch.setattr(compiled_model, "_INTERPRETED", np.inf)
 
 
 def tau_of(rho):

@@ -18,7 +18,7 @@ from bayesvine.risk.backtests import windows
 from benchmarks.risk import garch_returns
 from tests.helpers import short_run, within_error
 
-OPTIONS = {"window": 300, "refit": 10, "paths": 2048, "copula": "frank", "progress": False}
+OPTIONS = {"window": 300, "refit": 20, "paths": 2048, "copula": "frank", "progress": False}
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +170,7 @@ def test_a_checkpoint_resumes_and_refuses_other_runs(data, serial, tmp_path, mon
     run, done = windows.run_window, []
 
     def interrupted(plan, end):
-        if end == 350 and end not in done:
+        if end == 360 and end not in done:
             done.append(end)
             raise KeyboardInterrupt
         done.append(end)
@@ -179,9 +179,9 @@ def test_a_checkpoint_resumes_and_refuses_other_runs(data, serial, tmp_path, mon
     monkeypatch.setattr("bayesvine.risk.backtests.backtesting.run_window", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bv.risk.backtest(data, **OPTIONS, checkpoint=tmp_path)
-    (tmp_path / "window-310.json").write_text("{")
+    (tmp_path / "window-320.json").write_text("{")
     assert_same(bv.risk.backtest(data, **OPTIONS, checkpoint=tmp_path), serial)
-    assert done[6:] == [310, *range(350, 420, 10)]
+    assert done[4:] == [320, *range(360, 420, 20)]
     with pytest.raises(ValueError, match="made with other data"):
         bv.risk.backtest(data * 1.01, **OPTIONS, checkpoint=tmp_path)
     with pytest.raises(ValueError, match="made with other settings"):

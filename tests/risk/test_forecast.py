@@ -91,7 +91,7 @@ def test_the_interval_is_that_of_the_parameters_and_not_of_the_simulation():
     exact = np.quantile(
         [stats.norm.ppf(0.99) * (WEIGHTS @ s @ WEIGHTS) ** 0.5 for s in scatters], [0.05, 0.95]
     )
-    for seed in 1, 2:
+    for seed in 1, 2, 3:
         found = bv.risk.forecast(posterior, WEIGHTS, seed=seed, draws=600)
         assert np.diff(found.var_interval) == pytest.approx(np.diff(exact), rel=0.12)
         within_error(found.var_interval, exact, 1.5 * found.var_error)

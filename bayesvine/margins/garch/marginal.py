@@ -130,7 +130,7 @@ class GarchMarginal(Estimated):
 
     def recursion(self, values: Floats) -> tuple[Floats, Any, Floats, Floats, Floats]:
         """Return (mu, ma, *ar), omega, the weights of rises and of falls, and the betas."""
-        own = {role: values[..., index] for role, index in self.indices.items()}
+        own = {role: values.take(index, -1) for role, index in self.indices.items()}
         single = (own[role].sum(axis=-1, keepdims=True) for role in ("mu", "ma"))
         mean = np.concatenate([*single, own["ar"]], axis=-1)
         down = np.maximum(own["alpha"] + own["gamma"], 0) if self.kind.asymmetric else own["alpha"]
@@ -188,7 +188,7 @@ class GarchMarginal(Estimated):
         (mean, omega, *weights), indices = self.recursion(values), self.indices
         moments = np.array(run_filter(x, mean, omega, *weights, self.backcast))
         centre, variance = moments[:, :-1]
-        sd, shapes = np.sqrt(variance), np.r_[indices["nu"], indices["skew"]]
+        sd, shapes = np.sqrt(variance), np.concatenate([indices["nu"], indices["skew"]])
         z, (law, by_shape) = (x - centre) / sd, _standard_law(self.law, values[shapes])
         logpdf, by_z, by_law = density_program(LAWS[self.law]).pullback(
             z[:, None], law, 1.0, Gradient.ALL

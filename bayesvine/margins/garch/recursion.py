@@ -133,6 +133,9 @@ class StationaryBijector:
         kinds = dict.fromkeys(self._terms.tolist(), _SHARE) | {self._terms[-1]: _PERSISTENCE}
         self._ar = np.flatnonzero(roles == "ar")
         kinds |= dict.fromkeys(self._ar.tolist(), _PARTIAL)
+        self._moved = np.r_[self._ar, self._terms]
+        own = np.eye(len(roles), dtype=bool)[self._moved]
+        self._steps = np.vstack([own, own]), np.vstack([own, 0.0 * own])
         self.free = tuple(kinds.get(k, parameter) for k, parameter in enumerate(parameters))
 
     def with_free(self, free: Sequence[Parameter]) -> "StationaryBijector":
@@ -172,17 +175,16 @@ class StationaryBijector:
         return scaled
 
     def _spread(self, free: Floats) -> Floats:
-        weights = np.repeat(free[:, -1:], free.shape[1], axis=1)
-        weights[:, 1:] *= np.cumprod(1 - free[:, :-1], axis=1)
+        weights = free[:, -1:].repeat(free.shape[1], axis=1)
+        weights[:, 1:] *= (1 - free[:, :-1]).cumprod(axis=1)
         weights[:, :-1] *= free[:, :-1]
         return weights @ self._from_weights
 
     def pull(self, free: Floats, gradients: Floats) -> Floats:
         """Turn rows of gradients in the parameters into gradients at one free point."""
         # The map is linear in each coordinate, so a step from 0 to 1 gives its exact slope.
-        moved, pulled = np.r_[self._ar, self._terms], gradients.copy()
-        own = np.eye(len(free))[moved]
-        ends = self.from_free(np.concatenate([free * (1 - own) + own, free * (1 - own)]))
+        moved, pulled = self._moved, gradients.copy()
+        ends = self.from_free(np.where(*self._steps, free))
         slopes = (ends[: len(moved)] - ends[len(moved) :])[:, moved]
         pulled[:, moved] = gradients[:, moved] @ slopes.T
         return pulled
