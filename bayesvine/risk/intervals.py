@@ -60,8 +60,9 @@ def by_draw(
             ]
 
     # With few positions, the paths' errors have few parameters to cancel over.
-    count = min(max(_BUDGET // max(np.count_nonzero(simulation.held.exposures), 1), _FEWEST), _MOST)
-    samples = run(count := _MOST if unsettled or simulation.scenario.given else int(count))
+    positions = int(np.count_nonzero(simulation.held.exposures)) or 1
+    count = min(max(_BUDGET // positions, _FEWEST), _MOST)
+    samples = run(count := _MOST if unsettled or simulation.scenario.given else count)
     if count < _MOST and (error := _spread_error(samples, levels)) > _ERROR:
         samples = run(int(min(2 * count * (error / _ERROR) ** 2, _MOST)))
     each, totals, masses = zip(*samples, strict=True)
