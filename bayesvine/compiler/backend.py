@@ -12,6 +12,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+THOROUGH = "; thorough\n"  # a first line that asks for all of LLVM's usual passes
+
 
 @cache
 def _initialise() -> None:
@@ -30,16 +32,19 @@ def target_machine(cpu: str, features: str) -> Any:
 
 
 def machine_code(text: str, cpu: str, features: str) -> bytes:
-    """Compile a module. Its vectors are explicit, so a few cheap passes leave nothing to gain."""
+    """Compile a module. Its vectors are explicit, so for most a few cheap passes are enough."""
     machine = target_machine(cpu, features)
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1))
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
+        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2))
+        if text.startswith(THOROUGH):
+            passes = builder.getModulePassManager()
+        else:
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
         passes.run(module, builder)
         passes.close()
         builder.close()

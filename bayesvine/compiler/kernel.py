@@ -15,6 +15,7 @@ from numba import types
 
 from ..support.settings import collector_paused
 from ..support.threads import thread_count
+from .backend import THOROUGH
 from .calculus import derivatives
 from .emitter import DOUBLE, WORD
 from .expression import Expr, lift
@@ -53,6 +54,7 @@ class Routine:
     tables: int = 0
     outputs: int = 1
     order: tuple[int, ...] = ()  # where the function's first inputs are found, if not in turn
+    thorough: bool = False  # whether it gains enough from LLVM's slower passes
 
     def by_row(self, which: Sequence[bool]) -> "Routine":
         """Return the same formula, with some of its parameters as further arguments."""
@@ -74,6 +76,11 @@ class Kernel:
     def name(self) -> str:
         """Tell this kernel from every other."""
         return repr(self)
+
+    @property
+    def thorough(self) -> bool:
+        """See `Routine`."""
+        return False
 
     def trace(self) -> Trace:
         """Record the formulas."""
@@ -98,7 +105,7 @@ class Kernel:
         builder = ir.IRBuilder(function.append_basic_block("entry"))
         write_loop(builder, self.trace(), *function.args)
         builder.ret_void()
-        return str(module)
+        return THOROUGH * self.thorough + str(module)
 
     def order(self) -> None:
         """Have another core make its machine code, unless that exists or is on its way."""
@@ -142,6 +149,10 @@ class Forward(Kernel):
     @property
     def name(self) -> str:
         return f"{self.routine.name}, per_row={self.per_row}, first_slope={self.first_slope}"
+
+    @property
+    def thorough(self) -> bool:
+        return self.routine.thorough
 
     def trace(self) -> Trace:
         routine = self.routine

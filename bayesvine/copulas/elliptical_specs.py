@@ -43,6 +43,8 @@ from ..vines.structure import Structure
 from ..vines.wiring import Wiring
 from .base import ParametricSpec
 
+_NUS = (2.5, 3.2, 4, 5, 6.5, 8.5, 11, 15, 22, 40, 200)
+
 
 def _partial(r: Expr, a: Expr, b: Expr) -> Expr:
     return (r - a * b) / sqrt((1 - a * a) * (1 - b * b))
@@ -225,6 +227,21 @@ class StudentSpec(GaussianSpec):
     """The Student copula, whose density needs one quantile for each variable and not each edge."""
 
     name, _extra = "Student", {"nu": NU}
+
+    def rough_estimate(self, u: Floats) -> Floats:
+        """Return the best of a few nus, each with its matrix by EM; it is quick at any size."""
+
+        def at(nu: float) -> Floats:
+            t, weights = special.stdtrit(nu, u), np.ones(len(u))
+            for _ in range(12):
+                scatter = (t.T * weights) @ t / len(u)
+                scatter += 1e-9 * np.trace(scatter) * np.eye(self.dim)
+                distances = np.sum(t * np.linalg.solve(scatter, t.T).T, axis=1)
+                weights = (nu + self.dim) / (nu + distances)
+            sd = np.sqrt(scatter.diagonal())
+            return np.r_[(scatter / np.outer(sd, sd))[np.triu_indices(self.dim, 1)], nu]
+
+        return max(map(at, _NUS), key=lambda theta: self.logpdf_program()(u, theta).sum())
 
     def wire_with(self, circuit: Circuit, u: list[Signal], own: Sequence[Reference]) -> list[Wire]:
         net, d, nus = Net(circuit), self.dim, own[-self.dim :]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, singledispatch
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy import special
 
 from ..compiler.scales import Scale
 from ..copulas import Student
+from ..copulas.elliptical_specs import StudentSpec
 from ..fits.fit import Fit, mixture_of
 from ..fits.vine_average import VineAverage, rules_of
 from ..inference.averaging.building import AveragingOptions, averaged
@@ -21,7 +22,7 @@ from ..likelihood.processes.dynamic.preparation import recursive_copula
 from ..likelihood.processes.dynamic.recursive import Recursive
 from ..likelihood.processes.dynamic.settings import Dynamic
 from ..likelihood.rows import row_likelihood
-from ..multivariate.copula import BaseCopula, estimated
+from ..multivariate.copula import BaseCopula, estimated, spec_of
 from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
@@ -37,7 +38,7 @@ from .validation import score_table
 
 OURS = "this model"
 _FEWEST = 10  # held-out rows
-_MOST_DCC = 30  # variables; its cost grows with their cube
+_MOST_OPTIMISED = 30  # variables of a Student copula or DCC; the cost grows with their cube
 _ELSEWHERE = "bayesvine.cross_validate scores any model on held-out rows."
 
 
@@ -99,7 +100,13 @@ def _student(known: ModelSpec, exact: bool) -> FitMixture:
     u = _series(known)
     copula: BaseCopula
     if exact:
-        copula = estimated(Student(variables=u.columns), u.values)
+        copula = Student(variables=u.columns)
+        if copula.dim <= _MOST_OPTIMISED:
+            copula = estimated(copula, u.values)
+        else:
+            copula = copula.with_parameters(
+                cast(StudentSpec, spec_of(copula)).rough_estimate(u.values)
+            )
     else:
         copula = select(u, ["gaussian", "student"], progress=False)
     return _single(ModelSpec.of(copula, known.data, Dependence()))
@@ -144,7 +151,7 @@ def _dynamic_scores(
     whole = mixture_of(fit).model
     u, own, found = _series(known), whole.copula, {}
     models = {OURS: (None if isinstance(own, Vine) else own, dependence.settings)}
-    if not isinstance(own, Student) and own.dim <= _MOST_DCC:
+    if not isinstance(own, Student) and own.dim <= _MOST_OPTIMISED:
         models["a Student DCC"] = Student(variables=u.columns), Dynamic()
 
     chosen = partial(_refitted, own, known)

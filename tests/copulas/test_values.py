@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayesvine as bv
 from bayesvine import copulas
+from bayesvine.multivariate.copula import spec_of
 from tests.helpers import gaussian_vine, short_run, within_error
 
 R = np.corrcoef(np.random.default_rng(0).normal(size=(4, 8)))
@@ -240,3 +241,10 @@ def test_a_correlation_frame_needs_labels_only_on_its_columns():
     assert bv.copulas.Gaussian(matrix) == bv.copulas.Gaussian(0.7, variables=["a", "b"])
     with pytest.raises(ValueError, match="'c'"):
         bv.copulas.Gaussian(matrix, variables=["a", "c"])
+
+
+def test_the_rough_estimate_of_a_wide_student_copula_is_near_the_truth():
+    truth = bv.copulas.Student(0.4 + 0.6 * np.eye(32), 6)
+    found = spec_of(truth).rough_estimate(np.asarray(truth.simulate(2000, seed=1)))
+    assert 4.5 < found[-1] < 8
+    within_error(found[:-1], 0.4, 0.022, 4.5)  # about (1 - rho**2) / sqrt(n), for 496 pairs
