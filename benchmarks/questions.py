@@ -122,10 +122,10 @@ def quantile_regression() -> pd.DataFrame:
 
 
 def prediction_time() -> pd.DataFrame:
-    """Seconds to predict 2,000 rows from an estimate."""
+    """Seconds to predict 10,000 rows from an estimate."""
     rows = {}
     for name, (data, y, steps) in _tables().items():
-        new = data.sample(2000, replace=True, random_state=1)
+        new = data.sample(10_000, replace=True, random_state=1)
         for label, response in ("response vine", y), ("any vine", None):
             fit = bv.Model(data, discrete=steps, response=response, progress=False).mle(
                 se="hessian"

@@ -131,13 +131,13 @@ def posterior_aic() -> pd.DataFrame:
 
 
 def markov_paths() -> pd.DataFrame:
-    """Seconds for 20,000 ten-step paths of a 24-variable lag-one kernel vine, on one thread."""
+    """Seconds for 100,000 ten-step paths of a 24-variable lag-one kernel vine, on one thread."""
     returns = bv.log_returns(bv.datasets.load("fx")).iloc[-2000:]
     fit = bv.Model(returns, "kernel", lags=1, progress=False).mle()
     fit.simulate_paths(100, 2)
-    ours = timed(lambda: fit.simulate_paths(20_000, 10, seed=1, total=True, threads=1))[0]
+    ours = timed(lambda: fit.simulate_paths(100_000, 10, seed=1, total=True, threads=1))[0]
     theirs = fit.copula.to_pyvinecopulib()
-    lags = np.tile(bv.pseudo_obs(returns).iloc[-1], (20_000, 1))
+    lags = np.tile(bv.pseudo_obs(returns).iloc[-1], (100_000, 1))
     columns = np.array(theirs.order[-12:]) - 1
 
     def their_paths() -> None:
