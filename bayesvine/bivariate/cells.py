@@ -1,7 +1,6 @@
 """Wire a pair copula onto cells that may be intervals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from enum import Enum
 from functools import lru_cache
 from itertools import product
@@ -96,9 +95,7 @@ class _Unrotated:
         """Call one of the `Rectangles`."""
         family, function = self.family, getattr(Rectangles(self.family), method)
         counts = len(arguments), len(self.order), len(constants), len(family.tables), outputs
-        routine = replace(
-            Routine(f"{family.key} {method} of cells", function, *counts), thorough=True
-        )
+        routine = Routine(f"{family.key} {method} of cells", function, *counts, thorough=True)
         return self.net.circuit.call(routine, arguments, self.parameters, constants, family.tables)
 
     def corners(self, method: str, outputs: int, needed: Wire) -> list[Wire]:

@@ -182,8 +182,8 @@ class Model(Displayed):
     ) -> Model:
         """Return the same model of other rows, with the margins fitted afresh.
 
-        The copula keeps its structure and families. Unless the model is joint or varies, a vine
-        compiles nothing again.
+        The copula keeps its structure and families. A two-stage vine under the default prior
+        compiles nothing again, unless it varies or samples latent values.
 
         Parameters
         ----------

@@ -114,7 +114,7 @@ class Beta(PriorLaw):
         return self.a, self.a + self.b, 0
 
     def logpdf(self, values: Floats) -> Floats:
-        width = self.upper - self.lower
+        width = self.upper - self.lower  # SciPy's own is too slow for a jump
         place = (values - self.lower) / width
         inside = special.xlogy(self.a - 1, place) + special.xlog1py(self.b - 1, -place)
         constant = special.betaln(self.a, self.b) + np.log(width)
