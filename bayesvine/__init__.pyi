@@ -22,6 +22,7 @@ from .gof.validation import cross_validate as cross_validate
 from .inference.model import Model as Model
 from .io.reading.tables import read_table as read_table
 from .io.saved.loading import load as load
+from .morning.running import morning_run as morning_run
 from .ops.custom import CustomFamily as CustomFamily
 from .report.writing import write_report as write_report
 from .support.messages import ConvergenceWarning as ConvergenceWarning

@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from . import (
     averaging,
+    books,
     calibration,
     choices,
     dynamic,
@@ -26,7 +27,7 @@ from . import (
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
-GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts)
+GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts, books)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

@@ -178,7 +178,7 @@ def dynamic_time() -> pd.DataFrame:
         rows[n] = {"parameters": len(fit.parameters), "selection": seconds, "MLE": more}
         rows[n]["MLE converged"] = fit.converged
         if n == 1500:
-            rows[n]["posterior"], fit = timed(partial(model.sample, seed=1))
+            rows[n]["posterior"], fit = timed(partial(model.sample, "auto", seed=1))
             rows[n]["posterior converged"] = fit.converged
             rows[n]["least ESS"] = fit.summary()["ess_bulk"].min()
             rows[n]["its forecast"] = timed(partial(bv.risk.forecast, fit, seed=1))[0]

@@ -35,19 +35,19 @@ def ordinal_model(x: pd.DataFrame) -> Any:
 
 
 def ordinal() -> pd.DataFrame:
-    """Seconds for 10 ordinal columns and 5,000 rows: all parametric families, BIC, two threads."""
+    """Seconds for 10 ordinal columns and 2,000 rows: all parametric families, BIC, two threads."""
     controls = pv.FitControlsVinecop(
         family_set=pv.families.parametric, selection_criterion="bic", num_threads=2
     )
     found = {}
     for name in CORRELATIONS:
-        x = grades(name, 5000)
+        x = grades(name, 2000)
         ordinal_model(x).map()  # compiles, or loads from disk
         ours, fit = timed(lambda x=x: ordinal_model(x).mle())
         theirs, peer = timed(
             lambda x=x: pv.Vinecop.from_data(steps(x), var_types=["d"] * 10, controls=controls)
         )
-        options = {"draws": 250, "method": "laplace"} if name == "one factor" else {}
+        options = {"draws": 250, "method": "laplace"} if name == "one factor" else {"draws": "auto"}
         waited, posterior = timed(lambda x=x, o=options: ordinal_model(x).sample(seed=1, **o))
         found[name] = {
             "selection and MLE": ours,

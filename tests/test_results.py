@@ -46,6 +46,10 @@ def results():
     record = bv.risk.backtest(table, window=100, refit=50, progress=False, **options, **RISK)
     yield "backtest()", record
     yield "backtest().summary()", record.summary()
+    yield "backtest().zones()", record.zones()
+    yield "backtest().exceptions()", record.exceptions()
+    yield "forecast().breakdown()", forecast.breakdown()
+    yield "what_if()", bv.risk.what_if(posterior, "equal", {"a": 1}, draws=10, **RISK)
     yield "backtest().failures", record.failures
     yield "vine.summary()", bv.select(uniform(), "gaussian", progress=False).summary()
 

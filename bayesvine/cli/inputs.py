@@ -1,16 +1,19 @@
-"""From the command line's text to tables, weights and fits."""
+"""From the command line's text to tables and fits."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import typer
 
+from ..fits.fit import mixture_of
 from ..io.reading.files import Options
-from ..io.reading.portfolios import read_portfolio
-from ..io.reading.tables import Reading, read_files
+from ..io.reading.tables import read_files
 from ..io.saved.loading import load
+from ..risk.tails import in_returns
 from ..support.checks import check_choice
 from ..support.display import counted
 from ..support.messages import DataWarning, warn
@@ -18,11 +21,11 @@ from ..tables.categories import Categories
 from ..tables.cells import usable_rows
 from ..tables.events import above, below, between
 from ..tables.frames import Table, listed, row_label
+from ..tables.observations import step_returns, warn_of_spans
 from ..tables.schema import Schema
-from .options import is_file
 
 FIT = "fit.nc"
-UNMATCHED = "on whose dates not every series has a value"
+_READING = "dayfirst", "decimal", "sep", "encoding", "sheet", "header", "field", "by", "timezone"
 
 
 def several(values: list[str] | None) -> list[str]:
@@ -35,7 +38,8 @@ def several(values: list[str] | None) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def _number(text: str, flag: str) -> float:
+def number(text: str, flag: str) -> float:
+    """Read a number, or a percentage."""
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
@@ -46,7 +50,12 @@ def _number(text: str, flag: str) -> float:
 
 def levels(values: list[str] | None, default: list[float]) -> list[float]:
     """Read --level."""
-    return [_number(text, "--level") for text in several(values)] or default
+    return [number(text, "--level") for text in several(values)] or default
+
+
+def max_rise(a: Any) -> float | None:
+    """Read --max-rise."""
+    return None if a.max_rise is None else number(a.max_rise, "--max-rise")
 
 
 def draws(text: str) -> Any:
@@ -56,22 +65,13 @@ def draws(text: str) -> Any:
     return text if text == "auto" else int(text)
 
 
-def _by_name(values: list[str] | None, schema: Schema) -> dict[Any, float]:
-    """Read the NAME=NUMBER pairs of --weights."""
-    found = {}
-    for text in several(values):
-        name, sign, value = (part.strip() for part in text.rpartition("="))
-        if not sign or (column := schema.names[schema.spelt(name, "--weights")]) in found:
-            raise ValueError(
-                f"--weights has {text!r}. Write NAME=NUMBER, once for any of "
-                f"{listed(schema.names)}."
-            )
-        found[column] = _number(value, "--weights")
-    return found
+def scenario(
+    values: list[str] | None, schema: Schema, returns: str | None = None
+) -> dict[Any, Any]:
+    """Read --given: NAME=VALUE, NAME<VALUE or NAME>VALUE. Both limits make a range.
 
-
-def scenario(values: list[str] | None, schema: Schema) -> dict[Any, Any]:
-    """Read --given: NAME=VALUE, NAME<VALUE or NAME>VALUE. Both limits make a range."""
+    A percentage is a change in the price, whatever the kind of the columns' ``returns``.
+    """
     found: dict[int, dict[str, str]] = {}
     for text in several(values):
         match = re.fullmatch(r"(.+?)\s*([<>=])\s*([^<>=]*)", text)
@@ -82,17 +82,24 @@ def scenario(values: list[str] | None, schema: Schema) -> dict[Any, Any]:
                 f"NAME>NUMBER, once for any of {listed(schema.names)}."
             )
         own[match[2]] = match[3]
-    return {schema.names[j]: _limits(own, schema.categories_of(j)) for j, own in found.items()}
+    return {
+        schema.names[j]: _limits(own, schema.categories_of(j), returns) for j, own in found.items()
+    }
 
 
-def _limits(texts: dict[str, str], categories: Categories | None) -> Any:
+def _limits(texts: dict[str, str], categories: Categories | None, returns: str | None) -> Any:
     known = [] if categories is None else categories.decoded(categories.numbers).tolist()
     labels = {str(label): label for label in known}
 
     def value(text: str) -> Any:
         if text in labels or (known and isinstance(known[0], str) and not quantiles):
             return labels.get(text, text)
-        return _number(text.removeprefix("q") if quantiles else text, "--given")
+        found = number(text.removeprefix("q") if quantiles else text, "--given")
+        return (
+            in_returns(found, returns or "linear")
+            if text.endswith("%") and not quantiles
+            else found
+        )
 
     kinds = {text.startswith("q") and text not in labels for text in texts.values()}
     if len(kinds) > 1:
@@ -105,70 +112,88 @@ def _limits(texts: dict[str, str], categories: Categories | None) -> Any:
     return event(quantile=ends if len(ends) > 1 else ends[0]) if quantiles else event(*ends)
 
 
-def weights(
-    values: list[str] | None, schema: Schema, default: Any = "equal", prices: Any = None
-) -> Any:
-    """Read --weights. Where they are given by name, a column that is left out is not held.
-
-    ``prices`` are the latest, by which a file's holdings are valued.
-    """
-    parts = several(values)
-    if parts in ([], ["equal"]):
-        return "equal" if parts else default
-    if values and len(values) == 1 and is_file(values[0]) and not _is_by_name(values[0]):
-        return read_portfolio(values[0], list(schema.names), prices)
-    if any("=" in part for part in parts):
-        return _by_name(values, schema)
-    return [_number(part, "--weights") for part in parts]
-
-
-def _is_by_name(text: str) -> bool:
-    return "=" in text and not Path(text).is_file()
-
-
 def margins(values: list[str] | None, default: str) -> Any:
     """Read --margins."""
     kinds = several(values) or [default]
     return kinds[0] if len(kinds) == 1 else kinds
 
 
-def read(paths: list[Path], a: Any, columns: list[str] | None, prices: bool) -> Reading:
-    """Read files, as the options say."""
-    names = "dates", "dayfirst", "decimal", "encoding", "sheet", "header", "field", "by", "timezone"
-    codes = tuple(code for code in several(a.na_values) if code != "none") if a.na_values else None
-    options = Options(
-        sep={"\\t": "\t", "tab": "\t"}.get(a.sep, a.sep),
-        prices=prices,
-        na_values=codes,
-        **{name: getattr(a, name) for name in names},
+def reading_options(a: Any, prices: bool, kept: Mapping[str, Any] | None = None) -> Options:
+    """Return the options of reading; where none is given, those that a fit has ``kept``."""
+    listed_codes = several(getattr(a, "na_values", None))
+    codes = [code for code in listed_codes if code != "none"] if listed_codes else None
+    stated = {name: getattr(a, name, None) for name in _READING}
+    stated |= {
+        "sep": {"\\t": "\t", "tab": "\t"}.get(sep := stated["sep"] or "", sep or None),
+        "na_values": codes,
+    }
+    stated["dates"] = getattr(a, "dates", True) and None
+    own = dict(kept or {}) | {name: value for name, value in stated.items() if value is not None}
+    codes = own.pop("na_values", None)
+    return Options(prices=prices, na_values=None if codes is None else tuple(codes), **own)
+
+
+def record_of(options: Options) -> dict[str, Any]:
+    """Describe how files were read, so that `reading_options` can read later ones alike."""
+    found = {name: getattr(options, name) for name in (*_READING, "dates", "na_values")}
+    return {name: own for name, own in found.items() if own is not None} | {
+        "earlier": options.settled
+    }
+
+
+class Data(NamedTuple):
+    """The rows of some files, what is modelled of them, and how they were read."""
+
+    rows: pd.DataFrame
+    values: pd.DataFrame
+    options: Options | None = None
+
+
+def _left_out(data: pd.DataFrame, missing: str | None, unmatched: np.ndarray) -> np.ndarray:
+    gaps = (
+        data.isna().any(axis=1).to_numpy() if missing == "drop" else unmatched & (missing is None)
     )
-    return read_files(paths, columns, options)
-
-
-def without(data: pd.DataFrame, gaps: Any, why: str, prices: bool) -> pd.DataFrame:
-    """Leave out some rows, and say so."""
     if days := list(map(row_label, data.index[gaps])):
-        spanned = " Returns span those gaps." * prices
+        why = "with missing cells" if missing else "on whose dates not every series has a value"
         warn(
-            f"Left out {counted(len(days), 'row')} {why}: {listed(days, 5)}.{spanned}", DataWarning
+            f"Left out {counted(len(days), 'row')} {why}: {listed(days, 5)}. --missing impute "
+            "would keep them.",
+            DataWarning,
         )
-    return data[~gaps]
+    return gaps
 
 
-def rows(a: Any) -> pd.DataFrame:
+def data(a: Any) -> Data:
     """Return the rows and columns of the files that the options choose."""
     check_choice(a.missing or "error", "--missing", ["error", "drop", "impute"])
-    data, unmatched = read(a.files, a, several(a.columns) or None, a.prices)
-    if a.missing == "drop":
-        data = without(data, data.isna().any(axis=1), "with missing cells", a.prices)
-    elif a.missing is None:
-        data = without(data, unmatched, UNMATCHED, a.prices)
-    data = data.iloc[-(a.last + a.prices) :] if a.last else data
-    if a.missing != "impute" and (gaps := data.isna().to_numpy()).any():
-        table = Table.read(data)
-        remedy = "Correct it, choose other --columns, or pass --missing drop to use those rows."
+    options = reading_options(a, a.prices)
+    rows, unmatched = read_files(a.files, several(a.columns) or None, options)
+    kept = np.flatnonzero(~_left_out(rows, a.missing, unmatched))
+    rows = rows.iloc[kept := kept[-(a.last + a.prices) :] if a.last else kept]
+    if a.missing != "impute" and (gaps := rows.isna().to_numpy()).any():
+        table = Table.read(rows)
+        remedy = "Correct it, pass --missing impute, or pass --missing drop to use those rows."
         table.refuse(gaps, f"{usable_rows(table, gaps)} {remedy}")
-    return data
+    if not a.prices:
+        return Data(rows, rows, options)
+    returns, steps = step_returns(rows, np.diff(kept))
+    warn_of_spans(returns.index, steps)
+    return Data(rows, returns, options)
+
+
+def fitted(path: Path) -> Any:
+    """Open a fit, and refuse a bare copula."""
+    if not hasattr(found := saved(path), "margins"):
+        raise ValueError(f"{path} holds a copula without margins. Pass the {FIT} that fit wrote.")
+    return found
+
+
+def later_rows(paths: list[Path], a: Any, fit: Any) -> pd.DataFrame:
+    """Read files of a fit's columns, as its own were read."""
+    columns = list(mixture_of(fit).columns)
+    kept = {"field": fit.attrs.get("field")} | fit.attrs.get("reading", {})
+    options = reading_options(a, fit.attrs.get("returns") == "log", kept)
+    return read_files(paths, list(map(str, columns)), options).table.set_axis(columns, axis=1)
 
 
 def saved(path: Path) -> Any:

@@ -1,8 +1,9 @@
-"""The commands and their arguments. The work is in `jobs`, which is imported only to do it."""
+"""The commands and their arguments. What does their work is imported only to do it."""
 
 import atexit
 import gc
 import sys
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any
@@ -23,9 +24,10 @@ app = typer.Typer(
 
 
 def _do(job: str, arguments: dict[str, Any]) -> None:
-    from . import jobs
-
-    getattr(jobs, job)(SimpleNamespace(**arguments))
+    module, _, name = job.rpartition(".")
+    work = getattr(import_module(f".{module or 'jobs'}", __package__), name)
+    if status := work(SimpleNamespace(**arguments)):
+        raise typer.Exit(status)
 
 
 def _version(asked: bool) -> None:
@@ -79,6 +81,8 @@ def fit(
     horizon: o.Horizon = 1,
     value: o.Value = None,
     currency: o.Currency = "",
+    zero_drift: o.ZeroDrift = False,
+    max_rise: o.MaxRise = None,
     draws: o.Draws = "auto",
     max_draws: o.MaxDraws = None,
     max_seconds: o.MaxSeconds = None,
@@ -134,6 +138,19 @@ def risk(
     save: Annotated[
         bool, typer.Option("--save", help="Keep that update in the saved fit.")
     ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the day's report and the ledger.")
+    ] = None,
+    var_limit: o.Limit = None,
+    es_limit: o.Limit = None,
+    value: o.Value = None,
+    currency: o.Currency = "",
+    zero_drift: o.ZeroDrift = False,
+    max_rise: o.MaxRise = None,
+    history: Annotated[
+        list[Path] | None, typer.Option(help="Files from whose end to start, for a stressed VaR.")
+    ] = None,
+    force: o.Force = False,
     seed: o.Seed = 1,
     json: o.Json = False,
     dates: o.Dates = True,
@@ -149,7 +166,88 @@ def risk(
     timezone: o.Timezone = None,
 ) -> None:
     """Forecast VaR and ES from a saved fit; by default for the portfolio given to fit."""
-    _do("risk", locals())
+    _do("risk_jobs.risk", locals())
+
+
+@app.command()
+def what_if(
+    saved: o.Saved,
+    trades: Annotated[
+        list[str], typer.Option(help="A file of positions to add, or money: A=1000,B=-500.")
+    ],
+    weights: o.Weights = None,
+    level: o.Level = None,
+    horizon: o.Horizon = 1,
+    currency: o.Currency = "",
+    zero_drift: o.ZeroDrift = False,
+    max_rise: o.MaxRise = None,
+    seed: o.Seed = 1,
+    json: o.Json = False,
+) -> None:
+    """Show how some trades would change VaR and ES."""
+    _do("risk_jobs.what_if", locals())
+
+
+@app.command()
+def stress(
+    saved: o.Saved,
+    scenario: Annotated[
+        o.Values, typer.Option(help="A name and its moves: 'devaluation:GBP=-10%,USD=2%'.")
+    ] = None,
+    replay: Annotated[o.Values, typer.Option(help="A day, or the days FIRST..LAST.")] = None,
+    unchanged: Annotated[
+        bool,
+        typer.Option(
+            "--unchanged", help="Leave the other assets as they are, and do not predict them."
+        ),
+    ] = False,
+    history: Annotated[
+        list[Path] | None,
+        typer.Option(help="Files with the days to replay. Default: the fit's rows."),
+    ] = None,
+    weights: o.Weights = None,
+    currency: o.Currency = "",
+    max_rise: o.MaxRise = None,
+    seed: o.Seed = 1,
+    json: o.Json = False,
+) -> None:
+    """Show each position's mean gain in stated scenarios, and in past ones."""
+    _do("risk_jobs.stress", locals())
+
+
+@app.command()
+def rebalance(
+    saved: o.Saved,
+    weights: o.Weights = None,
+    level: Annotated[str, typer.Option(help="The confidence level of the ES.")] = "0.95",
+    horizon: o.Horizon = 1,
+    budget: Annotated[
+        str | None, typer.Option(help="The new book's net value. Default: the same.")
+    ] = None,
+    bounds: Annotated[
+        str | None, typer.Option(help="LOWER:UPPER for every weight, such as -5%:20%.")
+    ] = None,
+    group: Annotated[
+        o.Values, typer.Option(help="NAME=LOWER:UPPER for a group's net weight.")
+    ] = None,
+    max_short: Annotated[
+        str | None, typer.Option(help="The most that the shorts add up to. Default: none grows.")
+    ] = None,
+    turnover: Annotated[
+        str | None, typer.Option(help="The most that purchases and sales add up to, such as 10%.")
+    ] = None,
+    costs: Annotated[str | None, typer.Option(help="The share of a trade that it costs.")] = None,
+    fixed: Annotated[o.Values, typer.Option(help="The positions that cannot be traded.")] = None,
+    target_return: Annotated[str | None, typer.Option(help="The least expected return.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A CSV file for the trades.")] = None,
+    currency: o.Currency = "",
+    max_rise: o.MaxRise = None,
+    seed: o.Seed = 1,
+    json: o.Json = False,
+    force: o.Force = False,
+) -> None:
+    """Find the trades that lead to the least expected shortfall."""
+    _do("risk_jobs.rebalance", locals())
 
 
 @app.command()
@@ -168,6 +266,9 @@ def backtest(
     ] = None,
     weights: o.Weights = None,
     level: o.Level = None,
+    horizon: o.Horizon = 1,
+    currency: o.Currency = "",
+    max_rise: o.MaxRise = None,
     window: Annotated[int, typer.Option(min=10, help="The rows that each fit uses.")] = 1000,
     refit: Annotated[int, typer.Option(min=1, help="The days between fits.")] = 21,
     expanding: Annotated[bool, typer.Option("--expanding", help="Use all earlier rows.")] = False,
@@ -185,7 +286,9 @@ def backtest(
     checkpoint: Annotated[
         Path | None, typer.Option(help="A folder from which a stopped run resumes.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="A folder for the tables and a picture.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the report and its tables.")
+    ] = None,
     seed: o.Seed = 1,
     json: o.Json = False,
     force: o.Force = False,
@@ -201,7 +304,7 @@ def backtest(
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
 ) -> None:
-    """Forecast each day from the days before it, beside simple baselines."""
+    """Forecast each day from the days before it, beside simple baselines; or score a ledger."""
     _do("backtest", locals())
 
 

@@ -16,7 +16,7 @@ SEVERAL: tuple[str, ...] = (
     "--given",
     "--method",
 )
-SEVERAL += ("--baselines", "--na-values")
+SEVERAL += ("--baselines", "--na-values", "--trades", "--fixed")
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".nc")
 
@@ -60,19 +60,27 @@ Truncation = Annotated[int | None, Option(min=0, help="The number of trees. Defa
 Dynamic = Annotated[bool, Option("--dynamic", help="Let the dependence follow the recent rows.")]
 Weights = Annotated[
     Values,
-    Option(
-        help="equal, 0.5,0.3,0.2, USD=0.5,GBP=0.5, or a file of weights or units. Default: equal."
-    ),
+    Option(help="equal, 0.5,0.3,0.2, USD=0.5,GBP=0.5, or a file of positions. Default: equal."),
 ]
 Value = Annotated[
     float | None, Option(help="What the portfolio is worth, for the losses in money.")
 ]
-Currency = Annotated[str, Option(help="Its currency, such as EUR.", show_default=False)]
+Currency = Annotated[str, Option(help="The base currency, such as EUR.", show_default=False)]
+Limit = Annotated[
+    str | None, Option(help="An amount, or a share such as 2%. Above it the exit status is 3.")
+]
+ZeroDrift = Annotated[
+    bool, Option("--zero-drift", "--no-drift", help="Give each return a mean of 0.")
+]
+MaxRise = Annotated[
+    str | None,
+    Option(help="The most that a short's price rises in a step, or inf. Default: 100% if needed."),
+]
 Level = Annotated[Values, Option(help="Confidence levels, such as 0.99.")]
 Horizon = Annotated[int, Option(min=1, help="The number of steps over which losses add up.")]
 Given = Annotated[
     Values,
-    Option(help="A scenario for the next step: USD=-0.03, 'USD<-2%', or by quantile 'USD<q1%'."),
+    Option(help="A scenario for the next step: USD=-3%, 'USD<-2%', or by quantile 'USD<q1%'."),
 ]
 Draws = Annotated[str, Option(help="Draws in each chain, or auto to run until they converge.")]
 MaxDraws = Annotated[int | None, Option(min=10, help="Where auto gives up. Default: 5000.")]

@@ -112,7 +112,7 @@ class Program:
         scores = results[:, split:] if parameters.ndim == 2 else totals
         return results[:, : self.outputs], results[:, self.outputs : split], scores
 
-    def each(self, columns: Floats, parameters: Floats, threads: int | None = 1) -> Floats:
+    def each(self, columns: Floats, parameters: Floats) -> Floats:
         """Compute the outputs under each vector of parameters; by vector, row and output.
 
         ``columns`` is one table for all, or has one for each along a first axis.
@@ -120,14 +120,8 @@ class Program:
         assembly, n = self.assembly(False, Gradient.NONE), columns.shape[-2]
         tables = np.array(columns.mT, float, order="C", ndmin=3)
         results = np.empty((len(parameters), self.outputs, n))
-
-        def piece(vectors: slice) -> None:
-            own = np.array(parameters[vectors], float, order="C"), self.fill, results[vectors]
-            data = tables if len(tables) == 1 else tables[vectors]
-            execute_each(assembly.code, assembly.constants, data, *own)
-
-        size = max(4 * _PIECE // max(n, 1), 1)
-        thread_map(piece, [slice(k, k + size) for k in range(0, len(parameters), size)], threads)
+        vectors = np.array(parameters, float, order="C")
+        execute_each(assembly.code, assembly.constants, tables, vectors, self.fill, results)
         return results.mT
 
     def width(self, per_row: bool, gradient: Gradient) -> int:
@@ -192,8 +186,8 @@ class Chained(Program):
     ) -> Floats:
         return self.core(columns, self._inner(parameters), threads=threads, out=out)
 
-    def each(self, columns: Floats, parameters: Floats, threads: int | None = 1) -> Floats:
-        return self.core.each(columns, self._inner(parameters), threads)
+    def each(self, columns: Floats, parameters: Floats) -> Floats:
+        return self.core.each(columns, self._inner(parameters))
 
     def pullback(
         self,

@@ -7,6 +7,7 @@ import json
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -464,6 +465,11 @@ class Fit(Displayed):
         kept = (weights := top_component.model.case_weights) > 0
         table = family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
         return table.set_axis(label_index(map(top_component.model.label, table.index), "edge"))
+
+
+def rewound(fit: Fit) -> Fit:
+    """Return the fit as it was before any `Fit.update`."""
+    return fit._moved(lambda one: replace(one, model=replace(one.model, appended_rows=None)))
 
 
 def elpd_of(fit: Fit) -> Floats | None:

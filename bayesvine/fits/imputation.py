@@ -71,6 +71,10 @@ def _completions(
     """Yield each draw's margins, and the log-odds of a table in which it has filled every cell."""
     model, values = component.model, component.values
     wide, rng = ~model.data.cells.exact, np.random.default_rng(component.seed or 0)
+    if model.data.exact:  # the copula saw the gaps completed
+        for k, seed in enumerate(rng.integers(1, 2**32, len(values)).tolist()):
+            yield _under(component, k)[0], np.asarray(model.data.completion(seed))
+        return
     group = run.groups["prior" if run.method == "prior" else "posterior"]
     if _STORED in group:
         places, positions = group[_STORED].to_numpy().reshape(len(values), -1), np.zeros(wide.shape)

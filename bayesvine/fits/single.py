@@ -38,7 +38,7 @@ class SingleFit(Fit):
     def _notes(self) -> list[Block]:
         """Return the lines that follow the summary."""
         notes: list[Block] = [*self._model.rows.notes(self.integration_error)]
-        notes += self._model.dependence.notes()
+        notes += [*self._model.dependence.notes(), *self._model.data.notes()]
         if (appended_rows := self._model.appended_rows) is not None:
             notes.append(f"Updated past {counted(len(appended_rows.values), 'later row')}.")
         if held := self._model.copula_spec.held:

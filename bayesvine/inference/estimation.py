@@ -25,7 +25,7 @@ def maximum_likelihood(model: ModelSpec, loglik: Objective, se: str) -> Estimate
     covariance = optimum.covariance
     if se == "auto":
         se = "margins" if model.calibrations else "hessian"
-    if se == "margins" and not model.margins.calibrations:
+    if se == "margins" and not model.data.calibrations:
         se = "sandwich"
     if se != "hessian":
         scores, margin_influences = calibration.scores(optimum.point)
@@ -51,7 +51,7 @@ def maximum_posterior(
     boundary |= bounds.reached(optimum)
     se = "hessian"
     if widen and (model.calibrations):
-        se = "margins" if model.margins.calibrations else "sandwich"
+        se = "margins" if model.data.calibrations else "sandwich"
         narrow = np.diag(covariance)
         own, margin_influences = (
             x @ (covariance * ~boundary[:, None]) for x in calibration.scores(point)

@@ -71,7 +71,7 @@ class Model(Displayed):
         Whether parametric margins are fitted with the copula, and not before it.
     missing : {"error", "drop", "impute"}
         Whether NaN is refused, its row left out with a warning, or its cell integrated out as
-        missing at random.
+        missing at random. GARCH and dynamic recursions step over such a gap.
     discrete : sequence, optional
         Columns that are discrete. Under ranks each value then has its whole step of the CDF, and
         under a continuous margin all that would round to it. Booleans and ordered categories are
@@ -458,6 +458,7 @@ class Model(Displayed):
             *blocks_of(self.copula),
             *[f"Its variables, in order, are the columns {listed(data.columns)}."] * numbered,
             *self._model.dependence.notes(),
+            *self._model.data.notes(),
             "Priors:",
             *(priors or ["  none, as there are no parameters"]),
         ]

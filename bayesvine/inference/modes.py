@@ -31,9 +31,20 @@ _GAIN = 0.1  # by which a mode must be higher for an optimiser to move
 _MOST_WEIGHED, _WIDEST, _POINTS = 4, 24, 64  # modes, coordinates of one, and its random points
 
 
+def searchable(model: ModelSpec) -> bool:
+    """Tell whether a search is affordable.
+
+    Far from the mode, a large model's interval cells are so unlikely that each takes a quadrature,
+    and one value of the likelihood costs as much as a hundred near it.
+    """
+    return model.size <= _FEW or model.rows.integral is None
+
+
 def highest_likelihood(model: ModelSpec, loglik: Objective, start: Floats) -> Optimum:
     """Maximise a function of the search box."""
     space, blocks = model.space, defaultdict(list)
+    if not searchable(model):
+        return find_optimum(loglik, start, space.lower, space.upper)
     for k, label in enumerate(map(alias_of, model.specification)):
         blocks[label.rpartition(":")[0] or label].append(k)
     land = _landscape(model.copula_spec, loglik, (space.lower, space.upper), blocks)
@@ -52,6 +63,8 @@ def highest_posterior(
 ) -> Optimum:
     """Maximise a posterior density without the Jacobian of its transforms."""
     objective, blocks = partial(density, jacobian=False), VariableRoles.of(density).blocks
+    if not searchable(model):
+        return find_optimum(objective, start, *box)
     land = _landscape(model.copula_spec, objective, box, blocks)
     sound = _sound(model, lambda x: density.expand(x)[0])
     return _highest(land, start, partial(_starts, density), sound)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from ..likelihood.processes.lagged import dependence_of
 from ..likelihood.processes.selection import VaryingScorer
 from ..likelihood.processes.varying import Varying
 from ..likelihood.quadrature import recentre_quadrature
-from ..likelihood.training_data import TrainingData
+from ..likelihood.training_data import CompletedData, TrainingData
+from ..margins.base import Marginal
 from ..margins.fitting import Kind, column_kinds, fit_column, is_count
 from ..margins.garch.settings import Garch
 from ..multivariate.copula import BaseCopula, estimated, rebuilt, spec_of
@@ -51,6 +53,8 @@ from ..vines.sequential_fit import EdgeScorer
 from ..vines.structure import Structure
 from ..vines.vine import as_copula
 from .arguments import MarginChoice, Variation
+
+_MOST_INTEGRATED = 4  # columns of a time series whose gaps are integrated out
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,8 @@ class ModelOptions:
             rows = self._margins(table, limits, above, kinds, lags)
         margins, cells = rows.margins, rows.cells
         fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
+        if self._completes(margins.marginals, cells):
+            fitted = CompletedData.of(fitted)
         if lags or self.dynamic or any(marginal.is_recursive for marginal in margins.marginals):
             check_time_order(table)
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
@@ -98,10 +104,10 @@ class ModelOptions:
         if not (lags or self.dynamic or any(kind == "uniform" for kind in kinds)):
             warn_of_memory(table)
         u = copula_table(fitted.log_odds, fitted.hidden, table.columns)
-        if cells.exact.all():
+        if fitted.exact:
             check_distinct(u)
         if self.dynamic:
-            _check_dynamic(table, cells, lags, self.varying)
+            _check_dynamic(fitted, lags, self.varying)
             each = np.ones(len(u.values)) if weights is None else weights
             choose = partial(self._copula, copula, u, 0, weights)
             copula, moving = recursive_copula(copula, self.dynamic, u, each, choose)
@@ -209,10 +215,18 @@ class ModelOptions:
         ends = rows.log_odds
         impossible = (ends.lower >= ends.upper) & (~cells.exact | (np.abs(ends.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
-        if lags or not cells.missing.any():
+        if lags or not cells.missing.any() or self._completes(marginals, cells):
             return rows
         corrected = correct_for_missing(columns, self.progress)
         return ObservedRows(together(corrected, discretisations), cells)
+
+    def _completes(self, marginals: Sequence[Marginal], cells: Intervals) -> bool:
+        """Tell whether gaps are drawn, as their integral would be impossible or slow."""
+        gaps = cells.missing.any(axis=0)
+        if self.joint or not gaps.any() or not (cells.exact | cells.missing).all():
+            return False
+        in_time = any(own.is_recursive for own in compress(marginals, gaps))
+        return bool(self.dynamic) or (in_time and len(gaps) > _MOST_INTEGRATED)
 
     def _lags(self, copula: Any) -> int:
         lags = check_count(self.lags, "lags")
@@ -258,15 +272,17 @@ class ModelOptions:
         )
 
 
-def _check_dynamic(table: Table, cells: Intervals, lags: int, varying: Variation) -> None:
+def _check_dynamic(data: TrainingData, lags: int, varying: Variation) -> None:
     if lags or varying is not None:
         other = "lags" if lags else "varying="
         raise ValueError(f"A model with dynamic= cannot have {other} too. Leave one of them out.")
-    table.refuse(
-        ~cells.exact,
-        "With dynamic=, each row sets the next one's dependence, so no cell can be missing, "
-        "censored or discrete. Fill it in, or leave dynamic out.",
+    data.table.refuse(
+        ~(data.cells.exact | data.cells.missing),
+        "With dynamic=, each row sets the next one's dependence, so no cell can be censored or "
+        "discrete. Give its value, or leave dynamic out.",
     )
+    if not data.exact:
+        raise ValueError("dynamic= takes no missing cells with joint=True. Leave joint out.")
 
 
 def is_fixed(copula: Any) -> bool:

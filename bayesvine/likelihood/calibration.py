@@ -15,7 +15,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..margins.base import Sensitivity
 from ..numerics.optimise import jacobian
 from ..numerics.serial import block_weights, long_run_root
 from ..support.arrays import Floats
@@ -53,34 +52,19 @@ class Calibration:
         """
         return self.model.block_length > 1 or bool(self.model.data.cells.missing.any())
 
-    @cached_property
-    def _sensitivities(self) -> dict[int, Sensitivity]:
-        margins = self.model.margins
-        marginals = margins.marginals if margins.calibrations else ()
-        found = {j: m.sensitivity(self.model.data.cells.column(j)) for j, m in enumerate(marginals)}
-        return {j: function for j, function in found.items() if function is not None}
-
     def _rows(self, estimated: Floats) -> Floats:
         """Return each row's own log-likelihood, and then its influence on the total."""
         model, rows = self.model, np.zeros((2, self.n))
         values, own = model.completed(estimated), rows[0, model.dependence.lags :]
-        if not model.margins.calibrations:
+        if not model.data.calibrations:
             own[:] = model.pointwise(values)
             return rows.ravel()
         terms, lower, upper = model.rows.slopes(
             model.data.log_odds, model.theta(values), model.case_weights
         )
         own[:] = terms * model.case_weights
-        rows[1] = self.margin_influence(lower, upper)
+        rows[1] = model.data.influence(lower, upper)
         return rows.ravel()
-
-    def margin_influence(self, lower: Floats, upper: Floats) -> Floats:
-        """Return each row's influence on a function that has these slopes in the cells' ends."""
-        total = np.zeros(self.n)
-        for j, sensitivity in self._sensitivities.items():
-            if lower[:, j].any() or upper[:, j].any():
-                total += sensitivity(lower[:, j], upper[:, j])
-        return total
 
     @cached_property
     def _perturbed(self) -> dict[int, Callable[[Floats], Floats]]:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..compiler.scales import Scale
 from ..margins.base import Marginal
 from ..multivariate.copula import BaseCopula, spec_of
 from ..multivariate.spec import CopulaSpec
+from ..numerics.intervals import Intervals
 from ..numerics.parameter import Parameter
 from ..numerics.parameter_space import ParameterSpace
 from ..storage.documents import write_name
@@ -249,14 +249,26 @@ class ModelSpec:
         """Whether it depends on all the rows before it."""
         return self.dependence.is_recursive or any(m.is_recursive for m in self.margins.marginals)
 
-    def refuse_gaps(self, rows: Table, gaps: NDArray[np.bool_]) -> None:
-        """Refuse the missing or censored cells of later rows that some state would have to pass."""
-        whole_rows = bool(self.dependence.lags) or self.dependence.is_recursive
+    def refuse_gaps(self, rows: Table, cells: Intervals) -> None:
+        """Refuse the missing or censored cells of later rows that some state could not pass."""
         rows.refuse(
-            gaps & [whole_rows or marginal.is_recursive for marginal in self.margins.marginals],
-            "Under GARCH margins, lags or dynamic dependence each row is needed for the next, so "
-            "none can be missing or censored. Fill it in, or pass only the rows before it.",
+            ~cells.exact & bool(self.dependence.lags),
+            "With lags each row is needed for the next, so none can be missing or censored. Fill "
+            "it in, or pass only the rows before it.",
         )
+        remembered = [
+            self.dependence.is_recursive or m.is_recursive for m in self.margins.marginals
+        ]
+        rows.refuse(
+            ~(cells.exact | cells.missing) & remembered,
+            "GARCH margins and dynamic dependence step over a missing value, but not a censored "
+            "one. Give its value, or pass NaN.",
+        )
+
+    def bracketed(self, log_odds: Floats, first: int = 0) -> Floats:
+        """Return tables of log-odds over which a state is averaged: one, unless they have gaps."""
+        gaps = np.isnan(log_odds).any()
+        return self.data.working.bracketed(log_odds, first) if gaps else log_odds[None]
 
     @cached_property
     def table(self) -> Table:
@@ -293,7 +305,7 @@ class ModelSpec:
     @property
     def calibrations(self) -> tuple[str, ...]:
         """What the likelihood's curvature leaves out of the uncertainty."""
-        return *self.margins.calibrations, *self.dependence.calibrations
+        return *self.data.calibrations, *self.dependence.calibrations
 
     def pointwise(self, values: Floats) -> Floats:
         """Return each row's weighted term of the log-likelihood."""
@@ -319,7 +331,8 @@ class ModelSpec:
             content["passed"] = list(map(write_name, schema.passed))
         if (later := self.appended_rows) is not None:
             index = None if later.index is None else write_labels(later.index)
-            content["sequel"] = Record({"data": later.values, "index": index}, version=2)
+            version = 3 if self.in_time and np.isnan(later.values).any() else 2
+            content["sequel"] = Record({"data": later.values, "index": index}, version)
         if self.data.weights is None:
             return Record(content)
         return Record(content | {"weights": self.data.weights}, version=2)

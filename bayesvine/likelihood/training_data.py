@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..margins.base import Sensitivity
 from ..numerics.intervals import Intervals
 from ..storage.labels import write_labels
+from ..storage.records import Record
 from ..support.arrays import Floats
+from ..support.display import counted
 from ..tables.frames import Table
+from .completion import WorkingCopula
 from .margins import Margins, ObservedRows
 
 
@@ -36,11 +42,47 @@ class TrainingData(ObservedRows):
     def __len__(self) -> int:
         return len(self.table.values)
 
+    @cached_property
+    def working(self) -> WorkingCopula:
+        """What says how the gaps of these rows, or of later ones, may have gone."""
+        return WorkingCopula.fit(np.where(self.cells.missing, np.nan, self.log_odds.at()))
+
+    @cached_property
+    def _sensitivities(self) -> dict[int, Sensitivity]:
+        marginals = self.margins.marginals if self.margins.calibrations else ()
+        found = {j: m.sensitivity(self.cells.column(j)) for j, m in enumerate(marginals)}
+        return {j: function for j, function in found.items() if function is not None}
+
+    @property
+    def calibrations(self) -> tuple[str, ...]:
+        """What was estimated from the rows before the copula."""
+        return self.margins.calibrations
+
+    def influence(self, lower: Floats, upper: Floats) -> Floats:
+        """Return each row's influence on a function that has these slopes in the cells' ends."""
+        total = np.zeros(len(self))
+        for j, sensitivity in self._sensitivities.items():
+            if lower[:, j].any() or upper[:, j].any():
+                total += sensitivity(lower[:, j], upper[:, j])
+        return total
+
+    def completion(self, seed: int) -> Floats | None:
+        """Return other log-odds for the gaps, if the copula was fitted to completed rows."""
+        return None
+
+    def notes(self) -> list[str]:
+        """Say what a reader must know of how the rows were used."""
+        return []
+
+    def under(self, margins: Margins) -> TrainingData:
+        """Return the same rows, without weights, under margins that give the same log-odds."""
+        return type(self)(self.table, margins, self.cells, None, self.log_odds)
+
     def take(self, rows: Any, lags: int = 0) -> TrainingData:
         """Keep some rows, under margins that stay as they are."""
         weights = None if self.weights is None else self.weights[rows[lags:] - lags]
         table, margins = self.table.take(rows), self.margins.known()
-        return TrainingData(table, margins, self.cells[rows], weights, self.log_odds[rows])
+        return type(self)(table, margins, self.cells[rows], weights, self.log_odds[rows])
 
     def comparable(self, other: TrainingData, order: Any) -> bool:
         """Tell whether both give likelihoods on one scale; ``order`` matches the columns."""
@@ -56,3 +98,46 @@ class TrainingData(ObservedRows):
         content: dict[str, Any] = {"index": None if index is None else write_labels(index)}
         content |= {"data": self.table.values} | self.margins.record(self.exact)
         return content | {"lower": self.cells.lower, "upper": self.cells.upper}
+
+
+class CompletedData(TrainingData):
+    """A time series whose gaps the margins step over, and the copula sees as drawn values."""
+
+    exact = True
+
+    @classmethod
+    def of(cls, data: TrainingData) -> CompletedData:
+        """Draw the gaps of rows whose other cells are all exact."""
+        z = data.working.drawn(data.log_odds.series)
+        other = cls(data.table, data.margins, data.cells, data.weights, Intervals(z, z))
+        other.working = data.working
+        return other
+
+    @cached_property
+    def hidden(self) -> np.ndarray:
+        return np.zeros(self.cells.upper.shape, bool)
+
+    @property
+    def calibrations(self) -> tuple[str, ...]:
+        return *super().calibrations, "gaps that were completed"
+
+    @cached_property
+    def _completing(self) -> Callable[[Floats], Floats]:
+        return self.working.sensitivity(self.log_odds.upper, self.cells.missing)
+
+    def influence(self, lower: Floats, upper: Floats) -> Floats:
+        seen = ~self.cells.missing
+        return super().influence(lower * seen, upper * seen) + self._completing(lower + upper)
+
+    def completion(self, seed: int) -> Floats:
+        return self.working.drawn(np.where(self.cells.missing, np.nan, self.log_odds.upper), seed)
+
+    def notes(self) -> list[str]:
+        return [
+            f"Gaps: the copula sees {counted(self.cells.missing.sum(), 'missing cell')} as drawn "
+            "from a Student copula, given the rest of each row. The intervals allow for that."
+        ]
+
+    def record(self) -> dict[str, Any]:
+        drawn = self.log_odds.upper[self.cells.missing]
+        return super().record() | {"completed": Record({"log_odds": drawn}, version=3)}

@@ -310,6 +310,10 @@ class Walker:
         other.law = law
         return other
 
+    def centred(self, mean: Callable[[], Floats]) -> "Walker":
+        """Return the same paths without their drift; ``mean`` gives that of each next value."""
+        return _Centred(self.law, mean())
+
     def shock(self, u: Floats) -> Floats:
         """Turn copula draws into the part of the next value that does not depend on the past."""
         return self.law.quantile(u)
@@ -332,3 +336,21 @@ class Walker:
     def logpdf(self, x: Floats) -> Floats:
         """Return the next value's log-density."""
         return self.law.logpdf(x)
+
+
+class _Centred(Walker):
+    def __init__(self, law: Distribution, mean: Floats) -> None:
+        super().__init__(law)
+        self._mean = mean
+
+    def value(self, shock: Floats) -> Floats:
+        return shock - self._mean
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        return self.law.logit_cdf(x + self._mean)
+
+    def at_most(self, x: Floats) -> Floats:
+        return self.law.at_most(x + self._mean)
+
+    def logpdf(self, x: Floats) -> Floats:
+        return self.law.logpdf(x + self._mean)

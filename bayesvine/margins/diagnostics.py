@@ -81,15 +81,16 @@ def _chi_square(name: str, statistic: float, freedom: int) -> HypothesisTest:
 
 
 def margin_checks(margins: Sequence[Marginal], cells: Intervals, names: Variables) -> pd.DataFrame:
-    """Return a row of p-values for each column. One that has interval cells has none."""
+    """Return each column's p-values. Gaps in a series are closed up; other intervals give none."""
     from scipy import stats  # slow to import
 
     rows = []
     for j, margin in enumerate(margins):
         column, pvalues = cells.column(j), [np.nan] * 4
-        if column.exact.all():
-            residuals = margin.residuals_of(column.upper)
-            u = margin.fitted_levels(column)
+        if (column.exact | (column.missing & margin.is_recursive)).all():
+            residuals = margin.residuals_of(column.series)
+            residuals = residuals[~np.isnan(residuals)]
+            u = margin.fitted_levels(column)[column.exact]
             pvalues = [
                 ljung_box_test(residuals).pvalue,
                 ljung_box_test(residuals**2).pvalue,

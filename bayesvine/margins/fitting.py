@@ -15,6 +15,7 @@ from ..numerics.turnbull import Turnbull
 from ..support.arrays import Floats
 from ..support.checks import check_choice
 from ..support.filters import keeping_filters
+from ..support.tasks import one_blas_thread
 from ..tables.discretisation import Discretisation
 from ..tables.frames import Table
 from ..tables.observations import check_time_order, heavily_tied
@@ -77,7 +78,8 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
             "A margin is fitted to one column that is not constant. Pass such a column."
         )
     values = table.values[:, 0]
-    margin = fit_column(kind, Intervals(values, values)).marginal
+    with one_blas_thread():
+        margin = fit_column(kind, Intervals(values, values)).marginal
     if margin.is_recursive:
         check_time_order(table)
     margin.announce()
@@ -219,7 +221,8 @@ def _unchecked(
         return _checked(FittedColumn(densities(cells), plain, cells), free, cells).marginal
 
     # These can put a spike on a repeated value, where their likelihood has no maximum.
-    if (in_time or kind in _PEAKED) and limits.exact.all() and not (discrete or zeros):
+    plain_cells = (limits.exact | (limits.missing & in_time)).all()
+    if (in_time or kind in _PEAKED) and plain_cells and not (discrete or zeros):
         value = repeated_value(seen, in_time)
         if value is not None:
             return column(plain, lambda cells: Stale.fit(moving, cells, value))

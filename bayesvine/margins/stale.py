@@ -64,8 +64,8 @@ class Stale(Marginal):
     def fit(cls, fit: Callable[[Intervals], Marginal], cells: Intervals, value: float) -> Stale:
         """Fit the inner margin to the rows that have another value."""
         rows, others = _others(cells, value)
-        count = f"{np.sum(~rows)} of the {len(rows)} values are exactly {value:g}"
-        if (distinct := len(np.unique(cells.upper))) < _FEWEST:
+        count = f"{np.sum(~rows)} of the {np.sum(~cells.missing)} values are exactly {value:g}"
+        if (distinct := len(np.unique(cells.typical()))) < _FEWEST:
             raise ValueError(
                 f"{count}, and there are only {distinct} distinct values, as under a peg. No "
                 "density describes those. Give this column the margin 'ranks', or leave it out."
@@ -74,7 +74,7 @@ class Stale(Marginal):
             moving = fit(others)
         except ValueError as error:
             raise ValueError(f"{count}, and the others cannot be fitted. {error}") from None
-        margin = cls(moving, value, float(np.mean(~rows)), cells.upper)
+        margin = cls(moving, value, float(np.mean(~rows[~cells.missing])), cells.series)
         margin.warnings = [
             f"{count}, as from stale prices. The margin gives that value its own probability and "
             "is fitted to the other rows. Such ties weaken the measured dependence, so check the "
@@ -123,7 +123,9 @@ class Stale(Marginal):
 
     def _place(self, others: Intervals) -> float:
         """Return the log-odds of the repeated value among the rows that move."""
-        return special.logit((np.sum(others.upper < self._value) + 0.5) / (len(others.upper) + 1))
+        return special.logit(
+            (np.sum(others.upper < self._value) + 0.5) / (np.sum(others.exact) + 1)
+        )
 
     def _parts(self, cells: Intervals) -> tuple[np.ndarray, Floats, Floats]:
         """Return which rows move, each row's inner log-odds, and the share of the step below it."""
@@ -139,9 +141,10 @@ class Stale(Marginal):
         return rows, inner, step
 
     def log_odds(self, cells: Intervals) -> Intervals:
-        if not cells.exact.all():
+        if not (cells.exact | cells.missing).all():
             return super().log_odds(cells)
-        return Intervals(log_odds := _mixed(*self._parts(cells)[1:], self.values[-1]), log_odds)
+        log_odds = _mixed(*self._parts(cells)[1:], self.values[-1])
+        return Intervals.of_series(np.where(cells.exact, log_odds, np.nan), OPEN)
 
     @property
     def has_density(self) -> bool:
@@ -156,14 +159,14 @@ class Stale(Marginal):
     def sensitivity(self, cells: Intervals) -> Sensitivity | None:
         if self.known:
             return None
-        (rows, inner, step), share = self._parts(cells), self.values[-1]
+        (rows, inner, step), share, seen = self._parts(cells), self.values[-1], ~cells.missing
         moving = self._moving.sensitivity(_others(cells, self._value)[1])
         stretch = 2 + 2 * np.cosh(np.clip(_mixed(inner, step, share), -30, 30))
         by_inner = (1 - share) * stretch / (2 + 2 * np.cosh(np.clip(inner, -30, 30)))
         by_share = (step - special.expit(inner)) * stretch
 
         def influence(low: Floats, high: Floats) -> Floats:
-            total = (~rows - share) / len(rows) * ((low + high) @ by_share)
+            total = (~rows - share) * seen / seen.sum() * ((low + high) @ by_share)
             total[rows] += moving((low * by_inner)[rows], (high * by_inner)[rows]) if moving else 0
             return total
 
@@ -176,7 +179,8 @@ class Stale(Marginal):
         moving = self._moving.perturbed(others)
 
         def perturbed(weights: Floats) -> Floats:
-            own, share = weights[:, rows], weights[:, ~rows].sum(axis=1) / weights.sum(axis=1)
+            own, seen = weights[:, rows], weights[:, ~cells.missing]
+            share = weights[:, ~rows].sum(axis=1) / seen.sum(axis=1)
             return np.column_stack([moving(own / own.mean(axis=1, keepdims=True)), share])
 
         return perturbed
@@ -204,7 +208,7 @@ class Stale(Marginal):
 
     def held(self, cells: Intervals) -> Marginal:
         moving = self._moving.held(_others(cells, self._value)[1])
-        held = Stale(moving, self._value, self.values[-1], cells.upper)
+        held = Stale(moving, self._value, self.values[-1], cells.series)
         held.known = True
         return held
 
@@ -241,6 +245,11 @@ class _StaleWalker(Walker):
 
     def under(self, law: Distribution) -> Self:
         return type(self)(self.moving.under(law), self.stale, self.share)
+
+    def centred(self, mean: Callable[[], Floats]) -> Walker:
+        # The rows that move take up the whole mean.
+        moving = self.moving.centred(lambda: mean() / (1 - self.share))
+        return _StaleWalker(moving, self.stale, self.share)
 
     def shock(self, u: Floats) -> Floats:
         return u

@@ -50,6 +50,17 @@ class Intervals:
         """Which cells are not known at all."""
         return np.isneginf(self.lower) & np.isposinf(self.upper)
 
+    @classmethod
+    def of_series(cls, x: Floats, end: float = np.inf) -> "Intervals":
+        """Return exact cells; but a NaN is missing, and reaches from minus ``end`` to ``end``."""
+        gaps = np.isnan(x)
+        return cls(np.where(gaps, -end, x), np.where(gaps, end, x)) if gaps.any() else cls(x, x)
+
+    @property
+    def series(self) -> Floats:
+        """The exact cells' values, with NaN for the others."""
+        return np.where(self.exact, self.upper, np.nan)
+
     def column(self, j: int) -> "Intervals":
         """Return one column of a table of cells."""
         return self[:, j]

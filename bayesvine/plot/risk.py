@@ -31,7 +31,7 @@ def loss(forecast: Forecast, ax: Axes | None = None) -> Axes:
     """
     shares = (
         context_of(forecast).returns != "linear"
-        and abs(sum(context_of(forecast).exposures) - 1) < 1e-9
+        and abs(context_of(forecast).lines["value"].sum() - 1) < 1e-9
     )
     ax = draw_loss(forecast, axes(ax, 8, 3.6), ("{:.2%}" if shares else "{:.3g}").format, shares)
     steps = counted(forecast.horizon, "step")
@@ -107,7 +107,7 @@ def backtest(
         label=f"{100 * level:g}% VaR",
     )
     ax.plot(losses.index, result.es[model, level], color=ORANGE, linewidth=0.7, label="ES")
-    expected = (1 - level) * result.var[model, level].count()
+    expected = (1 - level) * (result.var[model, level] + losses).count()
     text = f"{hits.sum()} exceedances, {expected:.1f} expected"
     ax.plot(losses.index[hits], losses[hits], "x", color=RED, markersize=5, label=text)
     ax.set_ylabel(f"Loss ({label(model)})")

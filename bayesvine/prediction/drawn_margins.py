@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,15 @@ from ..support.arrays import Floats
 from .joint_law import Draw, Draws
 from .margin import DrawnLaws, PredictiveMargin
 
+_NODES = 512
+
+
+def _mean(walker: Walker, draws: int) -> Floats:
+    """Return the next value's mean under each of some draws, which have `_NODES` paths each."""
+    ends = (1 - np.cos(np.linspace(0, np.pi, _NODES + 1))) / 2  # finer in the tails
+    u = np.tile((ends[1:] + ends[:-1]) / 2, draws)
+    return walker.value(walker.shock(u)).reshape(draws, -1) @ np.diff(ends)
+
 
 class DrawnMargins:
     """What alone makes the laws of the columns' next values.
@@ -24,6 +33,8 @@ class DrawnMargins:
     ----------
     resampled
         The columns whose margins each draw estimates afresh, as they have no parameters.
+    drift
+        Whether the next values keep their means, which are otherwise 0.
     """
 
     def __init__(
@@ -33,8 +44,10 @@ class DrawnMargins:
         seed: int | None,
         row: Callable[[Draw], Floats],
         answering: Callable[[], Draws],
+        drift: bool = True,
     ) -> None:
-        self.model, self.values, self.seed = model, values, seed
+        self.model, self.values, self.seed, self.drift = model, values, seed, drift
+        self._means: dict[int, Floats] = {}
         self._row, self._answering, self._states = row, answering, dict[Draw, State]()
         marginals = model.margins.marginals if seed is not None else ()
         self.resampled = [j for j, marginal in enumerate(marginals) if marginal.nonparametric]
@@ -72,7 +85,12 @@ class DrawnMargins:
     def under(self, j: int, draw: Draw) -> PredictiveMargin:
         """Return a column's law in the next row, under one draw."""
         values, series = self._row(draw)[None, self.model.slices[j]], self.model.history[:, j]
-        return self._margin(j, partial(self.marginals_of(draw)[j].walker, values, series=series))
+
+        def start(index: Index) -> Walker:
+            walker = self.marginals_of(draw)[j].walker(values, index, series)
+            return walker if self.drift else walker.centred(lambda: _mean(walker, 1))
+
+        return self._margin(j, start)
 
     def along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
         """Return each column's law in some rows of a series, each given all before it."""
@@ -83,14 +101,24 @@ class DrawnMargins:
     def across(self, j: int, draws: Draws, index: Draws) -> PredictiveMargin:
         """Return a column's law in the next row, on paths that have the ``draws[index]``."""
         marginal, series = self.model.margins.marginals[j], self.model.history[:, j]
-        values, laws = self.values[draws, self.model.slices[j]], None
+        values, laws = self.values[:, self.model.slices[j]], None
         if j in self.resampled:
             own: list[Any] = [self.marginals_of(k)[j].nonparametric for k in draws.tolist()]
             laws = DrawnLaws(own)
 
-        def start(index: Draws) -> Walker:
-            walker = marginal.walker(values, index, series)
+        def drifting(index: Draws) -> Walker:
+            walker = marginal.walker(values, draws[index], series)
             return walker if laws is None else walker.under(laws.on(index))
+
+        def means() -> Floats:
+            known = self._means.setdefault(j, np.full(len(values), np.nan))
+            if len(new := np.flatnonzero(np.isnan(known[draws]))):
+                known[draws[new]] = _mean(drifting(np.repeat(new, _NODES)), len(new))
+            return known[draws]
+
+        def start(index: Draws) -> Walker:
+            walker = drifting(index)
+            return walker if self.drift else walker.centred(lambda: means()[index])
 
         return self._margin(j, start, index)
 
@@ -117,7 +145,7 @@ class DrawnMargins:
         return draw if self.model.margins.sampled else None
 
     def past(self, draw: Draw, later: Floats | None = None) -> Floats:
-        """Return the log-odds of the history and any later rows, as the dependence sees them."""
+        """Return the history and any later rows as `Dependence.start` takes them."""
         if later is None and self._fitted(draw) is None:
             return self._usual_past
         return self._log_odds(self._fitted(draw), later)
@@ -134,7 +162,8 @@ class DrawnMargins:
         series = self.model.history
         series = series if later is None else np.vstack([series, later])
         margins = self.along(draw, series, np.arange(len(series)))
-        return np.column_stack([m.cell(x).at() for m, x in zip(margins, series.T, strict=True)])
+        pairs = zip(margins, series.T, strict=True)
+        return self.model.bracketed(np.column_stack([m.middle(x) for m, x in pairs]))
 
     def state(self, draw: Draw) -> State:
         """Return what the dependence remembers after the history, under one draw."""

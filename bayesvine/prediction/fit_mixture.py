@@ -84,10 +84,6 @@ class FitMixture:
         same = component.columns == self.columns
         return slice(None) if same else component.model.table.bind(self.columns)
 
-    def to_own(self, component: ModelDraws, values: Floats) -> Floats:
-        """Put a value for each of the mixture's columns in a component's order."""
-        return values[self.schema.positions(component.columns, "A member")]
-
     def draws(self, most: int) -> list[tuple[ModelDraws, Draws]]:
         """Choose equally likely draws, of each component in proportion to its probability."""
         total = min(most, sum(len(component.values) for component in self.components))

@@ -111,6 +111,11 @@ class PredictiveMargin:
         point, wide = np.clip(ends.upper, -FURTHEST, FURTHEST), ends.lower < ends.upper
         return Intervals(np.where(wide, ends.lower, point), np.where(wide, ends.upper, point))
 
+    def middle(self, x: Floats) -> Floats:
+        """Return the log-odds of values, or of the middles of their steps. NaN stays NaN."""
+        gaps = np.isnan(x)
+        return np.where(gaps, np.nan, self.cell(np.where(gaps, 0, x)).at())
+
     def log_mass(self, cells: Intervals) -> Floats:
         """Return the log-density of exact cells, and the log-probability of the others."""
         if cells.exact.all():

@@ -38,12 +38,15 @@ class ModelDraws:
         What makes each draw's bootstrap weights again, if the draws were calibrated.
     share
         Its part of a fit whose draws are spread over many components.
+    drift
+        Whether the next values keep their means, which are otherwise 0.
     """
 
     model: ModelSpec
     values: Floats
     seed: int | None = None
     share: float | None = None
+    drift: bool = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ModelDraws, tuple(getattr(self, own.name) for own in fields(self))
@@ -98,7 +101,9 @@ class ModelDraws:
     @cached_property
     def drawn(self) -> DrawnMargins:
         """The margins under each draw."""
-        return DrawnMargins(self.model, self.values, self.seed, self.row, lambda: self.answering)
+        return DrawnMargins(
+            self.model, self.values, self.seed, self.row, lambda: self.answering, self.drift
+        )
 
     def law(self, draw: Draw) -> JointLaw:
         """Return the law of the next rows under one draw."""

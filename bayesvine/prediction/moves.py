@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..likelihood.appended_rows import check_appended, followed, warn_of_breaks, warn_of_scale
+from ..numerics.intervals import Intervals
 from ..support.display import counted
 from ..support.messages import DataWarning, unused, warn
 from ..tables.frames import Table, TableLike
@@ -20,7 +21,7 @@ Move = Callable[[ModelDraws], ModelDraws]
 _FORGOTTEN = 100  # rows, after which a recursion owes little to where it started
 
 
-def _complete_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[Any, Table]:
+def _read_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[Any, Table]:
     """Read rows for each set of margins that the components have."""
     if any(one.model.covariates.timed for one in mixture.components):
         raise ValueError(
@@ -31,7 +32,7 @@ def _complete_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[An
     rows.refuse(np.isinf(rows.values), "Values must be finite. Correct it.")
     for one in mixture.components:
         own = rows.matched(one.columns)
-        one.model.refuse_gaps(own, np.isnan(own.values))
+        one.model.refuse_gaps(own, Intervals.of_series(own.values))
     for margins, one in {one.model.margins: one for one in mixture.components}.items():
         found[margins] = rows.matched(one.columns)
         check_values(margins, found[margins])
@@ -40,7 +41,7 @@ def _complete_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[An
 
 def mover(mixture: FitMixture, data: TableLike) -> Move:
     """Check rows for `Fit.update`, and return what moves a component past them."""
-    appended = _complete_rows(mixture, data, "update")
+    appended = _read_rows(mixture, data, "update")
     models = (one.model for one in mixture.components)
     in_time = {(p.margins, id(p.appended_rows)): p for p in models if p.in_time}
     pairs = [(model.seen, appended[model.margins]) for model in in_time.values()]
@@ -65,9 +66,19 @@ def mover(mixture: FitMixture, data: TableLike) -> Move:
     return move
 
 
+def without_drift(one: ModelDraws) -> ModelDraws:
+    """Give each of a component's next values a mean of 0."""
+    if one.model.dependence.lags or one.model.margins.stepped:
+        raise ValueError(
+            "drift=False cannot take the mean out of a fit with lags or discrete columns. Leave "
+            "it out."
+        )
+    return replace(one, drift=False)
+
+
 def restarter(mixture: FitMixture, history: TableLike) -> Move:
     """Check a history, and return what puts a component's states at the end of it."""
-    tables = _complete_rows(mixture, history, "history=")
+    tables = _read_rows(mixture, history, "history=")
     in_time = [one.model for one in mixture.components if one.model.in_time]
     if not in_time:
         unused("history", "without GARCH margins, lags or dynamic dependence")

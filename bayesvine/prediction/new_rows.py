@@ -56,7 +56,7 @@ class NewRows:
         check_values(model.margins, replace(table, values=self.values))
         if model.in_time:
             check_appended(model.seen, table)
-        model.refuse_gaps(table, ~limits.exact)
+        model.refuse_gaps(table, limits)
         check_aligned(covariates, table.index, "The covariates'")
         self.covariates = model.covariates.future(covariates, n, np.arange(n))
         self._series = np.vstack([model.history, self.values])

@@ -51,7 +51,7 @@ class PathSimulator:
         if self._whole:
             self.drawer = self.spec.by_whole_steps(self.drawer, stepped, self.snap)
         self.sampler, self._start_fitted = sampler._replace(drawer=self.drawer), fitted
-        self._state, self._pending = state, None
+        self._state, self._pending, self._row = state, None, len(model.history)
 
     @property
     def state(self) -> State:
@@ -121,14 +121,18 @@ class PathSimulator:
         return self._start_fitted()
 
     def observe(self, row: Floats) -> None:
-        """Move every path on by a row that really happened."""
-        u = []
-        if self._state:
-            pairs = zip(self._fitted or self.margins, row, strict=True)
-            u = [_middle(margin, np.array([x])) for margin, x in pairs]
+        """Move every path on by a row that really happened, in which NaN is a gap."""
+        if state := self.state:
+            pairs = zip(self._fitted or self.margins, row[:, None], strict=True)
+            z = np.column_stack(np.broadcast_arrays(*(m.middle(x) for m, x in pairs)))
+            tables = inside(special.expit(self.model.bracketed(z, self._row)))
+            each = [self.dependence.advance(self.sampler, state, list(u.T)) for u in tables]
+            self._state = tuple(np.mean(parts, axis=0) for parts in zip(*each, strict=True))
             for margin, x in zip(self._fitted, row, strict=False):
                 margin.observe(x)
-        self._move(row, u)
+        self._row += 1
+        for margin, x in zip(self.margins, row, strict=True):
+            margin.observe(x)
 
     def replayed(self, w: Floats, rows: Floats, covariates: pd.DataFrame) -> Iterator[Floats]:
         """Yield a forecast of each real row from the same uniforms, and only then move past it."""

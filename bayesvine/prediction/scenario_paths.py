@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from ..numerics.random import draw_seed, uniforms
 from ..support.arrays import Floats
 from ..support.checks import check_count
 from ..tables.conditions import Conditions, Given
+from ..tables.frames import Variables
 from ..tables.schema import Schema
 from .joint_law import Draw, Simulator
 from .model_draws import Draws, ModelDraws
@@ -27,17 +28,24 @@ class Scenario(NamedTuple):
         For some columns, the values of the first steps, or the range of the first.
     covariates
         One value of each, or one for each step.
+    limits
+        By name, the least and the most that some columns' simulated steps count for.
     """
 
     horizon: int
     given: Conditions = Conditions()
     covariates: Any = None
+    limits: Mapping[Hashable, tuple[float, float]] = {}
 
     @classmethod
     def read(cls, schema: Schema, horizon: int, given: Given, covariates: Any) -> Scenario:
         """Check a user's arguments."""
         horizon = check_count(horizon, "horizon", 1)
         return cls(horizon, schema.conditions(given, steps=horizon), covariates)
+
+    def ends(self, columns: Variables) -> Floats:
+        """Return the lower and the upper limits of all columns."""
+        return np.transpose([self.limits.get(name, (-np.inf, np.inf)) for name in columns])
 
 
 class ScenarioPaths:
@@ -86,6 +94,12 @@ class ScenarioPaths:
         rows = np.full(n if self._covariates.shape[1] else 0, t)
         return self._given.step(t, n), self._covariates.iloc[rows]
 
+    def _limited(self, x: Floats, t: int) -> Floats:
+        for j, name in enumerate(self.columns):
+            if name in self.scenario.limits and len(self._given.values.get(j, ())) <= t:
+                np.clip(x[:, j], *self.scenario.limits[name], out=x[:, j])
+        return x
+
     def _central_steps(self, rows: slice, n: int) -> Iterator[Floats]:
         """Yield the uniforms; but in place of a first step's with ranges, the centre's normals."""
         for t, w in enumerate(self._uniforms(rows, n)):
@@ -111,7 +125,7 @@ class ScenarioPaths:
             elif not t and rng is not None:
                 given = self._given.step(0, len(w))
                 simulator = self.component.simulator(len(w), rng, self.threads, given=given)
-            yield simulator.step(w, *self._step(t, len(w)))
+            yield self._limited(simulator.step(w, *self._step(t, len(w))), t)
 
     def central(self, n: int) -> Floats:
         """Return the sums of the same paths at the centre."""
@@ -132,7 +146,7 @@ class ScenarioPaths:
         simulator, total = self._simulator(draw, self.stream()), np.zeros(())
         batches = (self._uniforms(rows, n) for rows in self.component.batches(n))
         for t, parts in enumerate(zip(*batches, strict=True)):
-            total = total + simulator.step(np.vstack(parts), *self._step(t, n))
+            total = total + self._limited(simulator.step(np.vstack(parts), *self._step(t, n)), t)
         return total
 
     def under(self, draw: Draw, steps: Any) -> tuple[Floats, Floats]:
@@ -159,5 +173,5 @@ class ScenarioPaths:
                 x, weights = simulator.step_within(w, *self._step(t, len(w)))
             else:
                 x = simulator.step(w, *self._step(t, len(w)))
-            total = total + x
+            total = total + self._limited(x, t)
         return total, weights

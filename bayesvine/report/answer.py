@@ -1,22 +1,30 @@
 """What a manager reads: the answer in a sentence, and the risk behind it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import __version__
 from ..fits.fit import Fit, mixture_of
 from ..plot.risk import draw_loss
 from ..plot.style import axes
 from ..risk import Forecast
-from ..risk.forecasting import context_of
+from ..risk.forecasting import assumptions_of, breakdowns_of, context_of
 from ..support.display import counted
 from ..vines.vine import Vine
 from . import wording
-from .markup import element, holding, paragraph, picture, table
+from .markup import PagePart, Tile, heading, paragraph, part, picture, table
 from .wording import Amounts, Calendar, level, percent, plain
 
 _MEASURES = {"VaR": "Value at risk", "ES": "Expected shortfall"}
+_METHODS = {
+    "mle": "Maximum likelihood",
+    "map": "Posterior mode",
+    "laplace": "Bayesian, approximate",
+    "average": "Average of models",
+}
 
 
 def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
@@ -32,7 +40,13 @@ def answer(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[str]:
         f"Over {Calendar.of(fit).ahead(forecast.horizon)}{stress}, there is a "
         f"{level(1 - highest)} chance that the portfolio loses more than {amounts.both(var)}. "
         f"{beyond}",
-        f"These are the value at risk and the expected shortfall. {amounts.basis}",
+        " ".join(
+            [
+                "These are the value at risk and the expected shortfall.",
+                amounts.basis,
+                *assumptions_of(forecast),
+            ]
+        ),
     ]
 
 
@@ -53,24 +67,35 @@ def _range(row: pd.Series, write: Any) -> str:
     return f"{write(row['lower'])} to {write(row['upper'])}"
 
 
-def tiles(forecast: Forecast, amounts: Amounts) -> str:
+def tiles(forecast: Forecast, amounts: Amounts) -> PagePart:
     """Return the two headline figures."""
     highest, found = float(np.max(forecast.level)), []
     for name, row in forecast.summary().loc[highest].iterrows():
-        parts = [
-            element("div", f"{_MEASURES[str(name)]} ({name}) at {level(highest)}"),
-            element("strong", amounts.share(row["value"])),
-        ]
-        if amounts.base is not None and np.isfinite(row["value"]):
-            parts.append(element("span", amounts.money(row["value"])))
-        if "lower" in row:
-            ends = f"{level(forecast.prob)} interval: {_range(row, amounts.share)}"
-            parts.append(element("div", ends, "aside"))
-        found.append(holding("div", parts))
-    return holding("div", found, "tiles")
+        money = amounts.base is not None and np.isfinite(row["value"])
+        found.append(
+            Tile(
+                f"{_MEASURES[str(name)]} ({name}) at {level(highest)}",
+                amounts.share(row["value"]),
+                amounts.money(row["value"]) if money else "",
+                f"{level(forecast.prob)} interval: {_range(row, amounts.share)}"
+                if "lower" in row
+                else "",
+            )
+        )
+    return part("tiles", each=found)
 
 
-def risk(forecast: Forecast, amounts: Amounts) -> list[str]:
+def opening(fit: Fit, forecast: Forecast, amounts: Amounts) -> list[PagePart]:
+    """Return the answer, its figures, and what they rest on."""
+    said, basis = answer(fit, forecast, amounts)
+    return [
+        paragraph(said, "answer"),
+        tiles(forecast, amounts),
+        paragraph(f"{basis} {scope(fit)}", "aside"),
+    ]
+
+
+def risk(forecast: Forecast, amounts: Amounts) -> list[PagePart]:
     """Return the distribution of the loss, its measures, and each position's part."""
     summary, money = forecast.summary(), amounts.base is not None
     uncertain = "lower" in summary
@@ -105,27 +130,42 @@ def risk(forecast: Forecast, amounts: Amounts) -> list[str]:
     ]
 
 
-def _positions(forecast: Forecast, amounts: Amounts) -> list[str]:
+def _positions(forecast: Forecast, amounts: Amounts) -> list[PagePart]:
     highest, money = float(np.max(forecast.level)), amounts.base is not None
-    parts = forecast.contributions
-    parts = parts[highest] if isinstance(parts, pd.DataFrame) else parts
-    total = parts.sum() if np.isfinite(parts).all() and parts.sum() > 0 else np.nan
-    held = [
-        one
-        for one in zip(parts.index, context_of(forecast).exposures, parts, strict=True)
-        if one[1]
-    ]
-    rows = [
-        [name, percent(size / amounts.base) if amounts.base else plain(size), amounts.share(part)]
-        + [amounts.money(part)] * money
-        + [percent(part / total)]
-        for name, size, part in sorted(held, key=lambda one: -one[2])
-    ]
+    total = forecast.breakdown()["es"].sum()
+    total = total if 0 < total < np.inf else np.nan
+
+    def rows(by: str) -> Iterator[list[Any]]:
+        parts = forecast.breakdown(by).sort_values("es", ascending=False, kind="stable")
+        for name, size, var, es in parts[(parts != 0).any(axis=1)].itertuples():
+            weight = percent(size / amounts.base) if amounts.base else plain(size)
+            losses = [amounts.share(var), amounts.share(es), *[amounts.money(es)] * money]
+            yield [name, weight, *losses, percent(es / total)]
+
+    headings = ["Weight", "Part of VaR", "Part of ES", *["In money"] * money, "Share of ES"]
     return [
-        element("h3", "Where the risk comes from"),
+        heading("Where the risk comes from"),
         paragraph(
-            f"Each position's average loss in the worst {level(1 - highest)} of outcomes. Together "
-            "they make the expected shortfall, and a negative one is a hedge."
+            "Each position's average loss when the portfolio loses its value at risk, and in the "
+            f"worst {level(1 - highest)} of outcomes. They add up to those two figures, and a "
+            "negative one is a hedge."
         ),
-        table(["Position", "Weight", "Loss", *["In money"] * money, "Share of risk"], rows),
+        *(table([by.title(), *headings], rows(by)) for by in breakdowns_of(forecast)[::-1]),
     ]
+
+
+def facts(fit: Fit, forecast: Forecast | None, seed: int | None = None) -> PagePart:
+    """Return what a reader needs to repeat the run."""
+    span, size = Calendar.of(fit), f"{fit.nobs:,} rows of {len(mixture_of(fit).columns)} columns"
+    found = {
+        "Data": size + f", {span.first} to {span.last}" * bool(span.first),
+        "Method": _METHODS.get(getattr(fit, "method", ""), "Bayesian"),
+    }
+    if forecast is not None:
+        seed = context_of(forecast).seed if seed is None else seed
+        found["Drift"] = "As fitted" if context_of(forecast).drift else "Zero"
+    found |= {
+        "Version": f"bayesvine {__version__}",
+        "Seed": "not recorded" if seed is None else str(seed),
+    }
+    return part("facts", each=found)

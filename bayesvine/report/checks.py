@@ -10,7 +10,7 @@ from ..fits.posterior import Posterior, run_of
 from ..gof.holdout import OURS, HeldOut
 from ..risk import Forecast
 from ..risk.forecasting import context_of
-from .markup import element, holding
+from .markup import PagePart, paragraph, part
 from .wording import level, percent, series, warnings_of
 
 _FEWEST_LOSSES = 5  # rows that are expected beyond the VaR
@@ -49,7 +49,11 @@ class Check(NamedTuple):
 
 
 def run_checks(
-    fits: Sequence[Fit], forecast: Forecast | None, notes: Iterable[str], scores: HeldOut | None
+    fits: Sequence[Fit],
+    forecast: Forecast | None,
+    notes: Iterable[str],
+    scores: HeldOut | None,
+    margins: bool = True,
 ) -> list[Check]:
     """Check the last of some fits, and return those with warnings first."""
     data = [text for one in fits for text in data_warnings_of(one)]
@@ -58,7 +62,11 @@ def run_checks(
     checks = [
         _listed(
             "Data",
-            [text for text in dict.fromkeys([*notes, *data]) if text not in (*own, *risky)],
+            [
+                text
+                for text in dict.fromkeys([*map(str, notes), *data])
+                if text not in (*own, *risky)
+            ],
             "No notes came with the data.",
             "Confirm that this is the data you meant, or correct it and run again.",
         ),
@@ -69,7 +77,7 @@ def run_checks(
             "Fitting gave no warnings.",
             "Follow the advice above, and compare the answer with this one.",
         ),
-        *_margins(fits[-1]),
+        *(_margins(fits[-1]) if margins else ()),
     ]
     if scores is not None and scores.table is not None:
         checks.append(_held_out(scores))
@@ -142,25 +150,17 @@ def _precision(forecast: Forecast, warnings: list[str]) -> Check:
     return Check("Forecast", finding, "" if noise < _NOISE else "Simulate more paths.")
 
 
-def verdict(checks: Sequence[Check]) -> str:
+def verdict(checks: Sequence[Check]) -> PagePart:
     """Sum the checks up, for the top of the page."""
     if not (warned := [check.name.lower() for check in checks if check.remedy]):
-        return element("p", f"All {len(checks)} checks of the model pass.", "verdict pass")
+        return paragraph(f"All {len(checks)} checks of the model pass.", "verdict pass")
     said = (
         f"{len(checks) - len(warned)} of {len(checks)} checks pass. Before relying on this, read "
         f"the warning{'s' * (len(warned) > 1)} below: {'; '.join(warned)}."
     )
-    return element("p", said, "verdict warn")
+    return paragraph(said, "verdict warn")
 
 
-def listing(checks: Sequence[Check]) -> str:
+def listing(checks: Sequence[Check]) -> PagePart:
     """Return the checks for the page."""
-    items = []
-    for check in checks:
-        status = "Warn" if check.remedy else "Pass"
-        lines = [element("p", text) for text in (check.finding, *check.messages) if text]
-        if check.remedy:
-            lines.append(element("p", f"What to do: {check.remedy}", "remedy"))
-        parts = element("span", status, status.lower()), element("strong", check.name)
-        items.append(holding("li", [*parts, holding("div", lines)]))
-    return holding("ul", items, "checks")
+    return part("checks", each=checks)

@@ -17,7 +17,7 @@ from ..gof.holdout import HeldOut
 from ..support.display import blocks_of
 from ..vines.vine import Vine
 from . import wording
-from .markup import element, paragraph, picture, section, table
+from .markup import PagePart, heading, paragraph, picture, section, table
 from .wording import capital, percent, plain
 
 _NOTATION = "A,B|C stands for A and B, given C."
@@ -35,7 +35,7 @@ _TESTS = {
 }
 
 
-def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> list[str]:
+def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> list[PagePart]:
     """Return the sections on the last of some fits."""
     fit = list(fits.values())[-1]
     found = [*_average(fit), section("Dependence", _dependence(fit))]
@@ -50,7 +50,7 @@ def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> l
     return found
 
 
-def _average(fit: Fit) -> list[str]:
+def _average(fit: Fit) -> list[PagePart]:
     if isinstance(fit, Average):
         weights = table(["Model", "Weight"], [(k, percent(w)) for k, w in fit.weights.items()])
         note = f"The dependence and the margins below are those of {fit.weights.idxmax()}."
@@ -74,7 +74,7 @@ def _average(fit: Fit) -> list[str]:
     return [section("Average of vines", parts)]
 
 
-def _dependence(fit: Fit) -> list[str]:
+def _dependence(fit: Fit) -> list[PagePart]:
     copula, dependence = fit.copula, mixture_of(fit).model.dependence
     parts = [paragraph(f"{blocks_of(copula)[0]}.")]
     if isinstance(copula, Vine) and copula.pairs:
@@ -92,13 +92,14 @@ def _dependence(fit: Fit) -> list[str]:
     elif isinstance(copula, Nested):
         parts.append(picture(lambda: plot.nested(copula), "The nests of the copula."))
     caption = "The data against the model. About 1 dot in 100 should lie outside the outer line."
-    parts += [picture(lambda: plot.pairs(fit), caption), *map(paragraph, dependence.notes())]
+    notes = [*dependence.notes(), *mixture_of(fit).model.data.notes()]
+    parts += [picture(lambda: plot.pairs(fit), caption), *map(paragraph, notes)]
     if dependence.is_recursive and dependence.moving_edges() and not isinstance(fit, Average):
         parts.append(picture(lambda: plot.edge_tau(fit), "Kendall's tau through time."))
     return parts
 
 
-def _scores(scores: HeldOut | pd.DataFrame) -> list[str]:
+def _scores(scores: HeldOut | pd.DataFrame) -> list[PagePart]:
     own = isinstance(scores, HeldOut)
     frame, said = scores if isinstance(scores, HeldOut) else (scores, "Higher scores are better.")
     if frame is None:
@@ -116,7 +117,7 @@ def _scores(scores: HeldOut | pd.DataFrame) -> list[str]:
     return [table(headings, rows), paragraph(said)]
 
 
-def _estimates(fits: Mapping[str, Fit], fit: Fit) -> list[str]:
+def _estimates(fits: Mapping[str, Fit], fit: Fit) -> list[PagePart]:
     values = compare_estimates(**fits).to_numpy().reshape(-1, len(fits), 3)  # type: ignore[arg-type]
 
     def cell(value: float, lower: float, upper: float) -> str:
@@ -144,13 +145,10 @@ def _intervals(fits: Mapping[str, Any]) -> Any:
     return figure
 
 
-def _margins(fit: Fit) -> list[str]:
-    def chance(p: float) -> str:
-        return "below 0.001" if p < 0.001 else wording.NOTHING if np.isnan(p) else f"{p:.3f}"
-
+def _margins(fit: Fit) -> list[PagePart]:
     checks = fit.margin_checks()
     rows = [
-        (name, wording.margin(row["margin"]), *map(chance, row[list(_TESTS)]))
+        (name, wording.margin(row["margin"]), *map(wording.probability, row[list(_TESTS)]))
         for name, row in checks.iterrows()
     ]
     parts = [
@@ -165,6 +163,6 @@ def _margins(fit: Fit) -> list[str]:
     if estimates.size:
         headings = ["Column", *(capital(wording.parameter(kind, True)) for kind in estimates)]
         values = zip(fit.margins, estimates.to_numpy(), strict=True)
-        parts.append(element("h3", "Their parameters, in the data's units"))
+        parts.append(heading("Their parameters, in the data's units"))
         parts.append(table(headings, [(name, *map(wording.measured, row)) for name, row in values]))
     return parts

@@ -1,11 +1,12 @@
-"""The pieces of the page. Every text passes through `text`, so none can become markup."""
+"""The parts of a page, which hold only text. The templates escape it and lay it out."""
 
 import base64
 import io
 from collections.abc import Callable, Iterable, Sequence
-from html import escape
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
+import jinja2
 import matplotlib.pyplot as plt
 
 from ..plot.threads import one_at_a_time
@@ -15,46 +16,50 @@ from ..support.filters import ignoring
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}
 
 
-def text(content: Any) -> str:
-    """Escape anything for the page."""
-    return escape("\u00a0".join(map(printable, str(content).split("\u00a0"))))
+class PagePart(NamedTuple):
+    """The name of a macro in ``templates/parts.html``, and its arguments."""
+
+    kind: str
+    content: dict[str, Any]
 
 
-def element(tag: str, content: Any, kind: str = "") -> str:
-    """Return an element that holds only text."""
-    return holding(tag, [text(content)], kind)
+class Tile(NamedTuple):
+    """A headline figure."""
+
+    label: str
+    figure: str
+    beside: str = ""
+    below: str = ""
 
 
-def holding(tag: str, parts: Iterable[str], kind: str = "") -> str:
-    """Return an element around other elements."""
-    opening = f'{tag} class="{kind}"' if kind else tag
-    return f"<{opening}>{''.join(parts)}</{tag}>\n"
+def part(kind: str, **content: Any) -> PagePart:
+    """Return any part."""
+    return PagePart(kind, content)
 
 
-def paragraph(content: Any) -> str:
+def paragraph(text: Any, style: str = "") -> PagePart:
     """Return a paragraph."""
-    return element("p", content)
+    return part("paragraph", text=_text(text), style=style)
 
 
-def section(title: str, parts: Iterable[str]) -> str:
+def heading(text: str) -> PagePart:
+    """Return a heading inside a section."""
+    return part("heading", text=text)
+
+
+def section(title: str, parts: Iterable[PagePart]) -> PagePart:
     """Return a section under its heading."""
-    return holding("section", [element("h2", title), *parts])
+    return part("section", title=title, inner=list(parts))
 
 
-def table(headings: Sequence[Any], rows: Iterable[Sequence[Any]], words: int = 1) -> str:
+def table(headings: Sequence[Any], rows: Iterable[Sequence[Any]], words: int = 1) -> PagePart:
     """Return a table whose first columns hold words, and the others numbers."""
-
-    def line(tag: str, row: Sequence[Any]) -> str:
-        return holding("tr", (element(tag, c, "number" * (j >= words)) for j, c in enumerate(row)))
-
-    body = holding("tbody", (line("td", row) for row in rows))
-    return holding(
-        "div", [holding("table", [holding("thead", [line("th", headings)]), body])], "wide"
-    )
+    cells = [list(map(_text, row)) for row in rows]
+    return part("table", headings=list(map(_text, headings)), rows=cells, words=words)
 
 
 @one_at_a_time
-def picture(draw: Callable[[], Any], caption: str) -> str:
+def picture(draw: Callable[[], Any], caption: str) -> PagePart:
     """Return an image whose text the browser sets, with its own fonts for any script."""
     buffer = io.BytesIO()
     settings: Any = plt.rcParams
@@ -68,6 +73,25 @@ def picture(draw: Callable[[], Any], caption: str) -> str:
         finally:
             settings.update(before)
             plt.close(figure)
-    encoded = base64.b64encode(buffer.getvalue()).decode()
-    image = f'<img alt="{text(caption)}" src="data:image/svg+xml;base64,{encoded}">'
-    return holding("figure", [image, element("figcaption", caption)])
+    return part("picture", svg=base64.b64encode(buffer.getvalue()).decode(), caption=caption)
+
+
+def _text(content: Any) -> str:
+    """Return plain text, even of what says that it is markup."""
+    return "\u00a0".join(map(printable, str(content).split("\u00a0")))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: _text(value) if type(value) is str else value,
+    )
+
+
+def page(title: str, parts: Iterable[PagePart]) -> str:
+    """Return a whole page."""
+    return _templates().get_template("page.html").render(title=_text(title), parts=list(parts))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from ..fits.average import Average
 from ..fits.fit import Fit, mixture_of
 from ..risk import Forecast
 from ..risk.forecasting import context_of
+from ..risk.valuation import Valuation
 from ..support.arrays import Floats
+from ..support.messages import DataWarning, warn
 from ..tables.dates import dates_of
 from ..vines.edge import Edge
 
@@ -58,6 +60,18 @@ def _fixed(value: float, digits: int) -> str:
 def percent(share: float, digits: int = 2) -> str:
     """Write a share in percent."""
     return f"{_fixed(100 * share, digits)}%" if math.isfinite(share) else plain(share)
+
+
+def probability(p: float) -> str:
+    """Write a p-value."""
+    return "below 0.001" if p < 0.001 else NOTHING if math.isnan(p) else f"{p:.3f}"
+
+
+def amount(value: float, size: float, currency: str = "") -> str:
+    """Write money, to the digits that suit amounts of some ``size``."""
+    if not math.isfinite(value):
+        return plain(value)
+    return f"{currency}\u00a0{_fixed(value, 0 if size >= 1e3 else 2 if size >= 1 else 5)}".strip()
 
 
 def level(share: float) -> str:
@@ -189,6 +203,11 @@ def check_value(value: float | None, linear: Floats | None = None) -> None:
         )
 
 
+def in_percent(weights: Any, value: float | None) -> bool:
+    """Tell whether weights are too large for shares, and too small for the money of a ``value``."""
+    return value is not None and 10 < np.abs(weights).sum() <= min(1000, value / 20)
+
+
 def _are_returns(values: Floats) -> bool:
     sd = np.nanstd(values, axis=0)
     return bool(sd.max() < 0.15 and (np.abs(np.nanmean(values, axis=0)) < sd).all())
@@ -206,6 +225,8 @@ class Amounts:
         The same, in money.
     basis
         A sentence that says what both refer to.
+    stated
+        Whether the worth is the user's, and no example.
     """
 
     base: float | None = None
@@ -213,17 +234,33 @@ class Amounts:
     currency: str = ""
     digits: int = 2
     basis: str = "Losses are in the data's own units: minus the weighted sum of the columns."
+    stated: bool = False
 
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, value: float | None, currency: str) -> "Amounts":
         """Tell weights that are shares from those that are money."""
         values, linear = mixture_of(fit).table.values, context_of(forecast).returns == "linear"
         check_value(value, values if linear else None)
+        book, sizes = context_of(forecast).book, context_of(forecast).lines["value"]
+        currency = currency or (book.base if book else "")
         if linear and not _are_returns(values):
             return cls()
-        net = sum(context_of(forecast).exposures)
-        gross = sum(map(abs, context_of(forecast).exposures))
-        shares = abs(net - 1) < 0.02 or gross <= (2 if value is None else 10)
+        if book and not book.weights:
+            return cls._of_book(book, forecast, value, currency)
+        if not (gross := sizes.abs().sum()) and value is None:
+            return (
+                cls(basis="Losses are in the units of the gains.") if sizes.isna().any() else cls()
+            )
+        net = sizes.sum()
+        shares = sizes.notna().all() and (
+            abs(net - 1) < 0.02 or gross <= (2 if value is None else 10)
+        )
+        if not shares and in_percent(sizes, value):
+            warn(
+                f"The weights add up to {net:g} and are taken as money, of a portfolio of "
+                f"{value:,.0f}. If they are percent, divide them by 100.",
+                DataWarning,
+            )
         hedged = net < 0.1 * gross
         base = 1.0 if shares else value or (gross if hedged else net)
         worth = (value or _MILLION) if shares else base
@@ -236,9 +273,32 @@ class Amounts:
         )
         basis = f"Percent and money refer to {whole} {found.money(base)}"
         basis += ", which is only an example." if shares and value is None else "."
-        basis += f" The weights add up to {percent(net, 0)}." * (shares and abs(net - 1) > 0.005)
+        basis += f" The weights add up to {percent(net, 0)}." * bool(
+            shares and abs(net - 1) > 0.005
+        )
         basis += " The data were taken to be returns, as fractions." * linear
-        return cls(base, worth, currency, found.digits, basis)
+        return cls(base, worth, currency, found.digits, basis, value is not None)
+
+    @classmethod
+    def _of_book(
+        cls, book: Valuation, forecast: Forecast, value: float | None, currency: str
+    ) -> "Amounts":
+        net, gross = book.net_value, book.gross_exposure
+        base = value or (net if net > 0.01 * gross else gross) or 1.0
+        found = cls(base, base, currency, 2 if np.min(np.abs(forecast.var)) > 0.001 * base else 4)
+        whole = (
+            found.money(base) if value else "the net value" if base == net else "the gross exposure"
+        )
+        basis = (
+            f"The book's net value is {found.money(net)}, and its gross exposure "
+            f"{found.money(gross)}. Percentages are of {whole}."
+        )
+        return replace(found, basis=basis, stated=True)
+
+    @property
+    def scale(self) -> float:
+        """What turns a loss into money, if the portfolio's worth is known; and else 1."""
+        return self.worth / self.base if self.base and self.stated else 1.0
 
     def share(self, loss: float) -> str:
         """Write a loss in percent, if it can be."""
@@ -246,10 +306,7 @@ class Amounts:
 
     def money(self, loss: float) -> str:
         """Write a loss in money."""
-        amount = loss / (self.base or 1) * self.worth
-        if not math.isfinite(amount):
-            return plain(amount)
-        return f"{self.currency}\u00a0{_fixed(amount, 0 if self.worth >= 1e4 else 2)}".strip()
+        return amount(loss / (self.base or 1) * self.worth, max(self.worth / 10, 1), self.currency)
 
     def both(self, loss: float) -> str:
         """Write a loss both ways."""

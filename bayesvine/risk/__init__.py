@@ -2,8 +2,10 @@
 
 from .backtests.backtesting import backtest, rolling_fits
 from .backtests.record import Backtest, Backtests
+from .book import Book
 from .contagion import covar
 from .coverage import (
+    acerbi_szekely,
     christoffersen,
     diebold_mariano,
     kupiec,
@@ -14,13 +16,17 @@ from .coverage import (
 from .forecasting import Forecast, forecast
 from .portfolio import Portfolio, min_es_portfolio
 from .resampling import shortfall_interval, weights_test
+from .stressing import stress
 from .ticks import jitter
+from .trading import what_if
 
 __all__ = [
     "Backtest",
     "Backtests",
+    "Book",
     "Forecast",
     "Portfolio",
+    "acerbi_szekely",
     "backtest",
     "christoffersen",
     "covar",
@@ -33,6 +39,8 @@ __all__ = [
     "rolling_fits",
     "shortfall_interval",
     "shortfall_test",
+    "stress",
     "traffic_light",
     "weights_test",
+    "what_if",
 ]

@@ -221,3 +221,51 @@ def shortfall_test(
     )
     smaller = min(np.sum(null >= t(misses)), np.sum(null <= t(misses)))
     return HypothesisTest("Shortfall", float(t(misses)), min(2 * (1 + smaller) / (count + 1), 1))
+
+
+def acerbi_szekely(
+    losses: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike,
+    level: float = 0.975,
+    replicates: int = 20_000,
+    seed: Seed = 0,
+) -> HypothesisTest:
+    """Test that the ES is not too low, by the number and the size of the exceedances together.
+
+    Parameters
+    ----------
+    losses, var, es : array
+        Each day's loss, and its forecast VaR and ES.
+    level : float
+        The confidence level of both.
+    replicates : int
+        The number of simulated histories behind the p-value. In those, a loss exceeds its VaR as
+        often as the level says, by an exponential amount that gives its ES.
+    seed : int or numpy.random.Generator
+        The source of randomness.
+
+    Returns
+    -------
+    HypothesisTest
+        Their second statistic, which has mean 0 if the forecasts are right and is negative if the
+        ES was too low, with a one-sided p-value. Both are NaN unless every ES is positive.
+
+    References
+    ----------
+    Acerbi, C. and Székely, B. (2014). Back-testing expected shortfall. Risk 27 (11), 76-81.
+    """
+    loss, limit, predicted = map(np.atleast_1d, _series(losses=losses, var=var, es=es))
+    tail, count = 1 - read_levels(level).item(), check_count(replicates, "replicates", 1)
+    if not (len(loss) and (predicted > 0).all()):
+        return HypothesisTest("Acerbi-Székely", np.nan, np.nan)
+    rng, total = np.random.default_rng(seed), np.sum((loss / predicted)[loss > limit])
+    worse, batches = 0, np.array_split(np.arange(count), int(count * tail * len(loss)) // 2**20 + 1)
+    for size in map(len, batches):
+        history = np.repeat(np.arange(size), rng.binomial(len(loss), tail, size))
+        ratios = np.minimum(rng.choice(limit / predicted, len(history)), 1)
+        terms = ratios + (1 - ratios) * rng.exponential(size=len(history))
+        worse += int(np.sum(np.bincount(history, terms, size) >= total))
+    return HypothesisTest(
+        "Acerbi-Székely", 1 - total / (tail * len(loss)), (1 + worse) / (count + 1)
+    )

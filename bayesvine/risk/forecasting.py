@@ -1,5 +1,6 @@
 """Value at risk and expected shortfall over the next steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,33 +10,29 @@ import pandas as pd
 from ..fits.fit import Fit, mixture_of
 from ..numerics.random import Seed
 from ..prediction.fit_mixture import equal_tails
-from ..prediction.scenario_paths import Scenario
 from ..support.arrays import Floats
-from ..support.checks import check_count, check_fraction
+from ..support.checks import check_choice
 from ..support.display import Block, Displayed, counted
 from ..support.filters import keeping_filters
-from ..support.messages import ConvergenceWarning, warn, working
-from ..support.tasks import one_blas_thread
 from ..tables.conditions import Given
-from ..tables.dates import time_ranks
-from ..tables.foreign import with_row_labels
-from ..tables.schema import REFUSE, Schema
-from .intervals import by_draw
-from .losses import BATCHES, Positions
-from .simulation import Simulation
-from .tail_index import TailIndex, lone_loss
-from .tails import contributions, read_levels
-from .units import read_returns
-from .weights import read_weights
+from .book import valuation_of
+from .losses import mc_error
+from .measuring import Measurement
+from .tails import contributions, read_levels, var_contributions
+from .valuation import Valuation
+from .weights import read_held
 
 
 class ForecastContext(NamedTuple):
     """How a forecast was made, for the reports and the pictures of it."""
 
     returns: str = "linear"
-    exposures: tuple[float, ...] = ()
+    lines: pd.DataFrame = pd.DataFrame(columns=["value"])  # with their parts of the highest level
+    book: Valuation | None = None
     seed: int | None = None
     given: tuple[Any, ...] = ()  # the columns of a stress scenario
+    drift: bool = True
+    restarted: bool = False  # whether it starts from another history
     warnings: tuple[str, ...] = ()
     var_draws: Floats | None = None  # a row for each posterior draw
     paths: int = 0  # that were simulated
@@ -59,13 +56,16 @@ class Forecast(Displayed):
         From a posterior, credible intervals for the true VaR and ES.
     var_error, es_error : float
         The Monte Carlo standard errors of ``var`` and ``es``.
-    contributions : Series
-        Each column's part of the ES.
+    contributions, var_contributions : Series
+        Each position's part of the ES, and of the VaR: its mean loss where the total is at least
+        the VaR, and where it is just that.
     losses : numpy.ndarray
         An equally weighted sample of the loss. With ``paths=`` it holds every path's; by default
         it is drawn from the weighted paths, which give ``var`` and ``es`` more precisely.
     prob : float
         The probability inside the intervals.
+    max_rise : float or None
+        The bound on one step's rise, if one was used.
     """
 
     level: Any
@@ -80,6 +80,8 @@ class Forecast(Displayed):
     losses: Floats
     prob: float
     _context: ForecastContext = ForecastContext()  # noqa: RUF009 - it is immutable
+    var_contributions: Any = None
+    max_rise: float | None = None
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each level and measure: ``value``, any interval, and ``mc_error``."""
@@ -95,23 +97,63 @@ class Forecast(Displayed):
                 rows[level, label] = row | {"mc_error": np.atleast_1d(error)[k]}
         return pd.DataFrame(rows).T.rename_axis(["level", "measure"])
 
+    def breakdown(self, by: str = "position") -> pd.DataFrame:
+        """Return where the risk is, at the highest level.
+
+        Parameters
+        ----------
+        by : {"position", "group", "currency"}
+            What each row adds up. A position's currency takes all of its loss, that on the
+            exchange rate too.
+
+        Returns
+        -------
+        DataFrame
+            The net ``value`` of each, and its contributions to the ``var`` and the ``es``.
+        """
+        lines = self._context.lines
+        if check_choice(by, "by", ["position", "group", "currency"]) == "position":
+            keys = lines.index
+        elif not (keys := pd.Index(lines[by])).astype(bool).any():
+            raise ValueError(f"The positions have no {by}. Pass a Book that has that column.")
+        table = lines[["value", "var", "es"]].groupby(keys.to_numpy(), sort=False).sum(min_count=1)
+        return table.rename({"": "(none)"}).rename_axis(by)
+
     def _blocks(self) -> list[Block]:
-        paths = self._context.paths or len(self.losses)
+        context, book = self._context, self._context.book
+        paths = context.paths or len(self.losses)
         title = f"Loss over {counted(self.horizon, 'step')}, from {paths} paths"
-        intervals = "" if self.var_interval is None else f"; {100 * self.prob:g}% intervals"
-        parts = pd.DataFrame(self.contributions)
-        return [
-            title + intervals,
-            self.summary(),
-            "Contributions to ES",
-            parts,
-            *(f"Warning: {text}" for text in self._context.warnings),
-        ]
+        title += "" if self.var_interval is None else f"; {100 * self.prob:g}% intervals"
+        blocks: list[Block] = [title, self.summary()]
+        if book is not None:
+            blocks.append(f"{book}.")
+            if book.net_value > 0:
+                var, es = self.summary().loc[np.max(self.level), "value"] / book.net_value
+                blocks[-1] += f" The VaR is {var:.2%} of the net value, and the ES {es:.2%}."
+        blocks.append(f"Contributions to VaR and ES at {100 * np.max(self.level):g}%")
+        blocks += map(self.breakdown, breakdowns_of(self))
+        return [*blocks, *assumptions_of(self), *(f"Warning: {text}" for text in context.warnings)]
 
 
 def context_of(forecast: Forecast) -> ForecastContext:
     """Return how a forecast was made."""
     return forecast._context
+
+
+def breakdowns_of(forecast: Forecast) -> list[str]:
+    """List the breakdowns that tell a reader something."""
+    lines = context_of(forecast).lines
+    return ["position", *(by for by in ("group", "currency") if lines[by].nunique() > 1)]
+
+
+def assumptions_of(forecast: Forecast) -> list[str]:
+    """Say what a forecast assumes beyond its fit."""
+    context, said = context_of(forecast), []
+    if forecast.max_rise is not None:
+        said.append(f"A price that can hurt rises by at most {forecast.max_rise:.0%} in one step.")
+    if not context.drift:
+        said.append("The drift is set to zero.")
+    return said + ["The forecast starts from the end of the given history."] * context.restarted
 
 
 @keeping_filters
@@ -132,6 +174,10 @@ def forecast(
     prob: float = 0.9,
     threads: int | None = None,
     progress: bool = True,
+    pnl: Callable[[pd.DataFrame], Any] | None = None,
+    history: Any = None,
+    drift: bool = True,
+    max_rise: float | None = None,
 ) -> Forecast:
     """Forecast the loss of a portfolio that is held over the next steps.
 
@@ -139,7 +185,7 @@ def forecast(
     ----------
     fit : Estimate, Posterior, VineAverage or Average
         A fit to returns.
-    weights : "equal", mapping or sequence
+    weights : Book, "equal", mapping or sequence
         The money in each column, or its share of the portfolio; by default equal shares. They are
         used as given, and may be negative. A column that a mapping leaves out is not held.
     level : float or sequence of float
@@ -153,8 +199,8 @@ def forecast(
     returns : {"linear", "log", "log_percent"}, optional
         ``"linear"`` takes the gain to be the weighted sum of the values. The others take the values
         to be log returns, as fractions or in percent, and give the exact gain. The default is
-        ``"linear"`` with weights. With holdings it is ``"log"``, or with a warning
-        ``"log_percent"`` if the data are too large to be fractions.
+        ``"linear"`` with weights. With a book, holdings or ``pnl`` it is ``"log"``, or with a
+        warning ``"log_percent"`` if the data are too large to be fractions.
     given : mapping, optional
         A stress scenario: for some columns, the value of the first step or of the first few, or a
         range of the first, such as ``below(-0.02)``.
@@ -173,6 +219,19 @@ def forecast(
         By default the number of cores.
     progress : bool
         Whether to show progress on a long run.
+    pnl : callable, optional
+        A function from a table of simulated prices at the horizon, a path in each row, to their
+        gains, in one column or several. It is held beside any weights or book, and needs
+        ``prices`` unless a book has them.
+    history : DataFrame or array, optional
+        Returns, oldest first, from whose end the forecast starts in place of today, as for a
+        stressed VaR. The estimates stay as they are.
+    drift : bool
+        Whether the returns keep their fitted means. Otherwise each has a mean of 0.
+    max_rise : float, optional
+        The most by which a price that can hurt rises in one step of log returns: 1 is a doubling,
+        and inf no bound. By default there is a bound only where a loss would have no mean without
+        one. It is then 1, or twice the largest rise seen if that is more.
 
     Returns
     -------
@@ -183,6 +242,9 @@ def forecast(
     Acerbi, C. and Tasche, D. (2002). On the coherence of expected shortfall. Journal of Banking and
     Finance 26, 1487-1503.
 
+    Tasche, D. (2008). Capital allocation to business units and sub-portfolios: the Euler principle.
+    arXiv:0708.2542.
+
     Examples
     --------
     >>> import bayesvine as bv
@@ -192,82 +254,56 @@ def forecast(
     >>> print(f"VaR {risk.var:.1%}, ES {risk.es:.1%}")
     VaR 0.7%, ES 0.8%
     """
-    levels = read_levels(level)
-    rng = np.random.default_rng(seed)
-    mixture = mixture_of(fit)
-    columns, scenario = mixture.columns, Scenario.read(mixture.schema, horizon, given, covariates)
-    exposures = _exposures(weights, holdings, prices, mixture.schema)
-    kind = read_returns(returns, mixture.table, exposures, holdings is not None)
-    check_fraction(prob, "prob")
-    tail, draws = 1 - levels.max(), check_count(draws, "draws")
-    n = round(min(4000 / tail, 2e6)) if paths is None else check_count(paths, "paths", BATCHES)
-    if n * tail < 1 - 1e-9:
-        raise ValueError(f"{n} paths do not reach the level {levels.max()}. Raise paths=.")
-    with working("Simulating", None, progress), one_blas_thread():
-        mixture, held = mixture.under(scenario), Positions(exposures, kind)
-        simulation = Simulation(mixture, scenario, held, levels, n, paths is None, rng, threads)
-        losses = simulation.predictive()
-    heavy = TailIndex.of(mixture, exposures, kind, scenario)
-    measures, errors = losses.measures(levels, heavy), losses.errors(levels, heavy)
-    warnings = heavy.warnings() or lone_loss(losses.total, levels.max(), losses.mass)
-    if draws and not mixture.uncertain and any(one.uncertain for one, _ in mixture.weighted):
-        warnings.append(
-            "There are no intervals, as the average holds a point estimate. Average posteriors "
-            "alone."
-        )
-    for text in warnings:
-        warn(text, ConvergenceWarning)
-
+    levels, mixture, rng = read_levels(level), mixture_of(fit), np.random.default_rng(seed)
+    held = read_held(mixture, weights, returns, holdings, prices, pnl)
+    scenario, effort = (given, covariates, history, drift, max_rise), (paths, draws, prob, threads)
+    (found,), bound, warnings = Measurement(levels, horizon, rng, *scenario, *effort, progress).of(
+        mixture, [held]
+    )
+    losses, heavy, errors = found.losses, found.heavy, mc_error(found.by_batch)
     single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
     intervals: list[Any] = [None, None]
-    each = None
-    if draws and mixture.uncertain:
-        with one_blas_thread():
-            each = by_draw(simulation, draws, measures, heavy, progress)
-        ends = np.moveaxis(equal_tails(each, prob), 0, -1)
+    if found.by_draw is not None:
         intervals = [
             tuple(e[0].tolist()) if single else pd.DataFrame(e, index, ["lower", "upper"])
-            for e in ends
+            for e in np.moveaxis(equal_tails(found.by_draw, prob), 0, -1)
         ]
 
     def shaped(values: Floats) -> Any:
         return float(values[0]) if single else pd.Series(values, index)
 
-    finite = contributions(
-        heavy.tamed(losses.parts, levels.max(), losses.mass), levels, losses.mass
-    )
-    shares = pd.DataFrame(np.where(heavy.infinite, np.inf, finite).T, list(columns), index)
+    def by_position(values: Floats) -> Any:
+        table = pd.DataFrame(values.T, list(held.lines.index), index)
+        table = table if table.index.is_unique else table.groupby(level=0, sort=False).sum()
+        return table.iloc[:, 0] if single else table
+
+    tamed = heavy.tamed(losses.parts, levels.max(), losses.mass)
+    of_es = np.where(heavy.infinite, np.inf, contributions(tamed, levels, losses.mass))
+    of_var, top = var_contributions(losses.parts, levels, losses.mass), levels.argmax()
     return Forecast(
         level=levels[0].item() if single else levels.tolist(),
         horizon=horizon,
-        var=shaped(measures[0]),
-        es=shaped(measures[1]),
+        var=shaped(found.measures[0]),
+        es=shaped(found.measures[1]),
         var_interval=intervals[0],
         es_interval=intervals[1],
         var_error=shaped(errors[0]),
         es_error=shaped(errors[1]),
-        contributions=shares.iloc[:, 0] if single else shares,
+        contributions=by_position(of_es),
         losses=losses.equally_weighted(rng),
         prob=prob,
+        var_contributions=by_position(of_var),
+        max_rise=bound.size,
         _context=ForecastContext(
-            returns=kind,
-            exposures=tuple(exposures.tolist()),
+            returns=held.returns,
+            lines=held.lines[["value", "group", "currency"]].assign(var=of_var[top], es=of_es[top]),
+            book=valuation_of(weights),
             seed=int(seed) if isinstance(seed, int | np.integer) else None,
-            given=scenario.given.names,
-            warnings=tuple(warnings),
-            var_draws=None if each is None else each[:, 0],
+            given=bound.scenario.given.names,
+            drift=bool(drift),
+            restarted=history is not None,
+            warnings=warnings,
+            var_draws=None if found.by_draw is None else found.by_draw[:, 0],
             paths=len(losses.mass),
         ),
     )
-
-
-def _exposures(weights: Any, holdings: Any, prices: Any, schema: Schema) -> Floats:
-    if holdings is None and prices is None:
-        return read_weights("equal" if weights is None else weights, schema)
-    if weights is not None or holdings is None or prices is None:
-        raise ValueError("Pass either weights, or both holdings and prices.")
-    latest = prices
-    if isinstance(frame := with_row_labels(prices).frame, pd.DataFrame):
-        latest = frame.iloc[time_ranks(frame.index, len(frame)).argmax()]
-    held = read_weights(holdings, schema, "holdings")
-    return held * read_weights(latest, schema, "prices", REFUSE)

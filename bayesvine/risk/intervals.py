@@ -5,7 +5,8 @@ Under other parameters mostly the same paths are the bad ones, so few others are
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..prediction.scenario_paths import ScenarioPaths
 from ..support.arrays import Floats
 from ..support.messages import working
 from ..support.threads import thread_map
-from .losses import Losses
+from .losses import Losses, thinned
 from .simulation import Simulation
 from .tail_index import TailIndex
 from .tails import tail_measures
@@ -39,36 +40,40 @@ class _Drawn(NamedTuple):
 
 
 def by_draw(
-    simulation: Simulation, draws: int, predictive: Floats, heavy: TailIndex, progress: bool
-) -> Floats:
-    """Return VaR and ES at each level under each of some draws.
+    simulation: Simulation,
+    draws: int,
+    predictive: Sequence[Floats],
+    heavy: Sequence[TailIndex],
+    progress: bool,
+) -> list[Floats]:
+    """Return each portfolio's VaR and ES at each level, under each of some draws.
 
     Mixed, the draws should give the ``predictive`` measures. What their few paths miss of those,
     they miss under every draw, and so it is added to each.
     """
     mixture, levels = simulation.mixture, simulation.levels
     few = [(simulation.source(one), own) for one, own in mixture.thinned(FEW).draws(draws)]
-    unsettled = any(heavy.wild | heavy.infinite)
+    unsettled = any(any(own.wild | own.infinite) for own in heavy)
 
-    def run(count: int) -> list[_Drawn]:
+    def run(count: int) -> list[Sequence[_Drawn]]:
         total = sum(len(own) for _, own in few)
         with mixture.drawing(), working("Finding the intervals", total, progress) as advance:
-            return [
-                drawn
-                for source, own in few
-                for drawn in _under(simulation, source, source.possible(own), count, advance)
-            ]
+            each = (_under(simulation, s, s.possible(own), count, advance) for s, own in few)
+            return list(zip(*chain.from_iterable(each), strict=True))
+
+    def corrected(samples: Sequence[_Drawn], whole: Floats) -> Floats:
+        each, totals, masses = zip(*samples, strict=True)
+        pooled = _smoothed(np.concatenate(totals), levels, np.concatenate(masses) / len(samples))
+        # Where rare draws decide the predictive ES, it says nothing of the others'.
+        return np.array(each) + (whole[0] - pooled[0] if unsettled else whole - pooled)
 
     # With few positions, the paths' errors have few parameters to cancel over.
-    positions = int(np.count_nonzero(simulation.held.exposures)) or 1
+    positions = min(int(np.count_nonzero(held.exposures)) for held in simulation.books) or 1
     count = min(max(_BUDGET // positions, _FEWEST), _MOST)
-    samples = run(count := _MOST if unsettled or simulation.scenario.given else count)
-    if count < _MOST and (error := _spread_error(samples, levels)) > _ERROR:
-        samples = run(int(min(2 * count * (error / _ERROR) ** 2, _MOST)))
-    each, totals, masses = zip(*samples, strict=True)
-    pooled = _smoothed(np.concatenate(totals), levels, np.concatenate(masses) / len(samples))
-    # Where rare draws decide the predictive ES, it says nothing of the others'.
-    return np.array(each) + (predictive[0] - pooled[0] if unsettled else predictive - pooled)
+    books = run(count := _MOST if unsettled or simulation.scenario.given else count)
+    if count < _MOST and (error := max(_spread_error(own, levels) for own in books)) > _ERROR:
+        books = run(int(min(2 * count * (error / _ERROR) ** 2, _MOST)))
+    return list(map(corrected, books, predictive))
 
 
 def _under(
@@ -77,29 +82,33 @@ def _under(
     draws: Draws,
     count: int,
     advance: Callable[[], None],
-) -> list[_Drawn]:
+) -> list[list[_Drawn]]:
     """Run some draws of one component, on paths of which ``count`` lie in each tail."""
-    held, levels, given = (
-        simulation.held_in(source.component),
-        simulation.levels,
-        source.scenario.given,
-    )
-    heavy = TailIndex.of_component(source.component, draws, *held, source.scenario)
-    pool = min(simulation.n, round(max(count, 500) / (1 - levels.max())))
+    levels, scenario, one = simulation.levels, source.scenario, source.component
+    heavy = [
+        TailIndex.of_component(simulation.mixture, one, draws, held, scenario)
+        for held in simulation.books
+    ]
+    pool, given = min(simulation.n, round(max(count, 500) / (1 - levels.max()))), scenario.given
     central, uniforms_of = simulation.losses(source, pool, central=True)
-    rows, usual_mass = central.thinned(count, levels)
+    rows, usual_mass = thinned(central, count, levels)
     steps = uniforms_of(rows)
     usual = source.under(None, steps)[1] if given.ranges else np.zeros(())
 
-    def run(group: range) -> list[_Drawn]:
+    def measured(own: Losses, tails: TailIndex) -> _Drawn:
+        var, es = _smoothed(own.total, levels, own.mass)
+        if (tails.wild | tails.infinite).any():
+            es = own.measures(levels, tails)[1]
+        return _Drawn(np.array([var, es]), own.total, own.mass)
+
+    def run(group: range) -> list[list[_Drawn]]:
         (sums, weights), found = source.under_each(draws[group], steps), []
         mass = special.softmax(np.log(usual_mass) + weights - usual) if given.ranges else usual_mass
-        for k, parts in zip(group, held.losses(sums), strict=True):
-            own = Losses(parts, mass)
-            es = own.measures(levels, heavy.under(k))[1]
-            found.append(
-                _Drawn(np.array([_smoothed(own.total, levels, mass)[0], es]), own.total, mass)
-            )
+        for k, *books in zip(
+            group, *(f(sums) for f in simulation.loss_functions(one)), strict=True
+        ):
+            pairs = zip(books, heavy, strict=True)
+            found.append([measured(Losses(parts, mass), own.under(k)) for parts, own in pairs])
             advance()
         return found
 
@@ -120,7 +129,7 @@ def _smoothed(losses: Floats, levels: Floats, mass: Floats) -> Floats:
     return np.array([np.where(stepped, var[len(var) // 2], var.mean(axis=0)), es[len(es) // 2]])
 
 
-def _spread_error(samples: list[_Drawn], levels: Floats) -> float:
+def _spread_error(samples: Sequence[_Drawn], levels: Floats) -> float:
     """Estimate the largest relative error that the common paths leave in the draws' spread."""
     whole = np.array([own.measures for own in samples])
     parts = np.array(

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.random import apportioned
 from ..support.arrays import Floats
 from .tail_index import TailIndex
-from .tails import gains, tail_measures
+from .tails import tail_measures
 
 BATCHES = 20  # whose spread gives the Monte Carlo error
 
@@ -22,20 +21,9 @@ def falling(rank: Floats, tail: float) -> Floats:
     return np.minimum(tail / np.maximum(rank, 1e-300), 1) ** 1.5
 
 
-class Positions(NamedTuple):
-    """The money in each column, and the kind of the columns' returns."""
-
-    exposures: Floats
-    returns: str
-
-    def losses(self, sums: Floats) -> Floats:
-        """Return each column's loss, from its values summed over the horizon."""
-        return -self.exposures * gains(sums, self.returns)
-
-
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Each column's loss on some paths.
+    """Each position's loss on some paths.
 
     Attributes
     ----------
@@ -83,12 +71,10 @@ class Losses:
             found[1] = tail_measures(tamed.sum(axis=1), levels, self.mass)[1]
         return found
 
-    def errors(self, levels: Floats, heavy: TailIndex) -> Floats:
-        """Return the Monte Carlo errors of the `measures`."""
+    def by_batch(self, levels: Floats, heavy: TailIndex) -> Floats:
+        """Return the `measures` of independent batches of the paths."""
         batches = (self.between(k / BATCHES, (k + 1) / BATCHES) for k in range(BATCHES))
-        each = [batch.measures(levels, heavy) for batch in batches]
-        with np.errstate(invalid="ignore", over="ignore"):  # an infinite ES has no error
-            return np.std(each, axis=0, ddof=1) / BATCHES**0.5
+        return np.array([batch.measures(levels, heavy) for batch in batches])
 
     def worth(self, levels: Floats) -> float:
         """Return how many equally likely paths would give the least precise measure as well."""
@@ -100,17 +86,16 @@ class Losses:
                 found = min(found, term.sum() / (term @ mass)) if term.any() else found
         return found
 
-    def thinned(self, count: int, levels: Floats) -> tuple[np.ndarray, Floats]:
-        """Keep about ``count`` paths of each tail, and fewer below it; return rows and masses."""
+    def wanted(self, count: int, levels: Floats) -> tuple[np.ndarray, Floats]:
+        """Return the paths from the worst, and chances that keep about ``count`` of each tail."""
         order = np.argsort(-self.total, kind="stable")
-        mass = self.mass[order]
-        rank = np.cumsum(mass) - mass
+        rank = np.cumsum(self.mass[order]) - self.mass[order]
         density = [np.maximum(falling(rank, 1.2 * tail), 1 / 100) / tail for tail in 1 - levels]
         # The very worst weigh most in the shortfall.
         density.append(falling(rank, 0.02 * (1 - levels.max())) * 8 / (1 - levels.max()))
-        chance = np.minimum(count * np.max(density, axis=0) * mass, 1)
-        kept = apportioned(chance, int(chance.sum())) > 0
-        return order[kept], (mass / chance)[kept]
+        chance = np.empty(len(order))
+        chance[order] = np.minimum(count * np.max(density, axis=0) * self.mass[order], 1)
+        return order, chance
 
     def equally_weighted(self, rng: np.random.Generator) -> Floats:
         """Return the most losses that are equally likely and do not repeat a path."""
@@ -123,3 +108,17 @@ class Losses:
         shares = self.mass[order] * np.where(beyond < 0.5, 1, 0.5 / (beyond[-1] - beyond[middle]))
         kept = order[apportioned(shares, count, rng.random()) > 0]
         return self.total[np.sort(kept)]
+
+
+def mc_error(by_batch: Floats) -> Floats:
+    """Return the Monte Carlo error of the batches' mean."""
+    with np.errstate(invalid="ignore", over="ignore"):  # an infinite ES has no error
+        return np.std(by_batch, axis=0, ddof=1) / BATCHES**0.5
+
+
+def thinned(books: Sequence[Losses], count: int, levels: Floats) -> tuple[np.ndarray, Floats]:
+    """Keep the paths that any of some portfolios has `wanted`; return their rows and masses."""
+    orders, chances = zip(*(own.wanted(count, levels) for own in books), strict=True)
+    order, chance = orders[0], np.max(chances, axis=0)[orders[0]]
+    kept = apportioned(chance, int(chance.sum())) > 0
+    return order[kept], (books[0].mass[order] / chance)[kept]

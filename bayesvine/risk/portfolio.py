@@ -1,8 +1,8 @@
 """The portfolio with the least expected shortfall."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,18 +15,22 @@ from ..prediction.fit_mixture import equal_tails
 from ..prediction.scenario_paths import Scenario, ScenarioPaths
 from ..support.arrays import Floats
 from ..support.checks import as_floats, check_count, check_fraction
-from ..support.display import Block, Displayed
+from ..support.display import Block, Displayed, number
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, unused, warn, working
 from ..support.tasks import map_tasks
 from ..tables.conditions import Given
 from ..tables.frames import Table, listed
+from ..tables.observations import like_prices
 from ..tables.schema import Schema
 from . import programme
-from .programme import InfeasibleError
+from .mandate import Mandate, Universe
+from .positions import Holdings
+from .programme import Constraints, InfeasibleError
+from .rises import RiseBound, check_max_rise
 from .tail_index import TailIndex, lone_loss
-from .tails import gains, read_levels, tail_measures
-from .units import read_returns
+from .tails import read_levels, tail_measures
+from .units import UNSTATED, check_given
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,13 +40,16 @@ class Portfolio(Displayed):
     Attributes
     ----------
     weights : Series
-        The share of each column. They add up to 1.
+        The share of each position. By default they add up to 1.
     var, es, expected_return : float
-        Over the scenarios from which the weights were found.
+        After costs, over the scenarios from which the weights were found. With a book they are
+        money.
     level : float
         The confidence level.
     draws : DataFrame or None
         From a posterior, the weights that each of some draws would choose.
+    cost : float
+        What the trades cost.
     """
 
     weights: pd.Series
@@ -51,18 +58,29 @@ class Portfolio(Displayed):
     expected_return: float
     level: float
     draws: pd.DataFrame | None
+    cost: float = 0.0
+    _orders: pd.DataFrame | None = None
+
+    @property
+    def trades(self) -> pd.Series:
+        """The money that goes into each position, from the current book or else from nothing."""
+        return self.weights.rename("trade") if self._orders is None else self._orders["trade"]
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Return each column's ``weight``, and from a posterior its ``lower`` and ``upper``."""
+        """Return each position's ``weight``, and from a posterior its ``lower`` and ``upper``.
+
+        With a book, it also has its ``current`` weight, its ``trade``, and that as a ``quantity``.
+        """
         table = self.weights.to_frame("weight")
         if self.draws is not None and len(self.draws):
             table["lower"], table["upper"] = equal_tails(self.draws.to_numpy(), prob)
-        return table
+        return table if self._orders is None else pd.concat([table, self._orders], axis=1)
 
     def _blocks(self) -> list[Block]:
         measures = (
-            f"ES {self.es:.4g}, VaR {self.var:.4g}, expected return {self.expected_return:.4g}"
-        )
+            f"ES {number(self.es)}, VaR {number(self.var)}, "
+            f"expected return {number(self.expected_return)}"
+        ) + f", after costs of {number(self.cost)}" * bool(self.cost)
         return [f"Minimum-shortfall portfolio at level {self.level:g}: {measures}", self.summary()]
 
 
@@ -76,15 +94,23 @@ def min_es_portfolio(
     long_only: bool = True,
     bounds: Any = None,
     target_return: float | None = None,
-    returns: str = "linear",
+    returns: str = UNSTATED,
     given: Given = None,
     covariates: Any = None,
     scenarios: int = 100_000,
     draws: int = 50,
     executor: Executor | None = None,
     progress: bool = True,
+    book: Any = None,
+    budget: float | None = None,
+    groups: Mapping[Hashable, Any] | None = None,
+    max_short: float | None = None,
+    turnover: float | None = None,
+    costs: Any = None,
+    fixed: Iterable[Hashable] = (),
+    max_rise: float | None = None,
 ) -> Portfolio:
-    """Find the fully invested portfolio with the least expected shortfall.
+    """Find the portfolio with the least expected shortfall, and the trades that lead to it.
 
     This is Rockafellar and Uryasev's linear program, solved by HiGHS.
 
@@ -92,14 +118,15 @@ def min_es_portfolio(
     ----------
     fit : Estimate, Posterior, Average, DataFrame or array
         A fit to returns, or equally likely scenarios of them.
-    level, horizon, seed, returns, given, covariates
+    level, horizon, seed, returns, given, covariates, max_rise
         As for `forecast`.
     long_only : bool
-        Whether no weight may be negative, unless ``bounds`` gives it a lower end.
+        Whether no weight may be negative, or further so than it is now, unless ``bounds`` gives it
+        a lower end or ``max_short`` is given.
     bounds : tuple or mapping, optional
         ``(lower, upper)`` for every weight, or by column. ``None`` leaves an end as it is.
     target_return : float, optional
-        The least expected return.
+        The least expected return after costs, as a share like the weights.
     scenarios : int
         How many to simulate from a fit.
     draws : int
@@ -109,6 +136,22 @@ def min_es_portfolio(
         Where those are solved.
     progress : bool
         Whether to show progress on a long run.
+    book : Book, mapping or sequence, optional
+        What is held now. With a `Book`, the choice is among its positions, so list with a size of
+        0 what may be bought. Weights and their limits are then shares of its net value, and its
+        cash stays unless ``bounds`` names it.
+    budget : float, optional
+        What the new portfolio is worth: by default as much as the ``book``, or else 1.
+    groups : mapping, optional
+        ``(lower, upper)`` for the net weight of a group of the book, or of a tuple of columns.
+    max_short : float, optional
+        The most that the short weights add up to, as a positive share.
+    turnover : float, optional
+        The most that the purchases and the sales add up to, as weights. Cash does not count.
+    costs : float or mapping, optional
+        The share of each trade that it costs. That is lost in every scenario.
+    fixed : sequence
+        The positions that cannot be traded.
 
     Returns
     -------
@@ -119,108 +162,128 @@ def min_es_portfolio(
     Rockafellar, R. T. and Uryasev, S. (2000). Optimization of conditional value-at-risk. Journal of
     Risk 2, 21-41.
     """
-    rng = np.random.default_rng(seed)
-    levels = read_levels(check_fraction(level, "level"))
+    rng, levels = np.random.default_rng(seed), read_levels(check_fraction(level, "level"))
     mixture = mixture_of(fit) if isinstance(fit, Fit) else None
-    data = Table.read(fit).finite() if mixture is None else mixture.table
-    columns, box = data.columns, _box(bounds, long_only, Schema.of(data))
+    data = _scenarios(fit) if mixture is None else mixture.table
+    universe = Universe.of(data, Schema.of(data), book, returns)
+    mandate = Mandate(
+        long_only,
+        bounds,
+        budget,
+        groups,
+        max_short,
+        turnover,
+        costs,
+        (fixed,) if isinstance(fixed, str) else tuple(fixed),
+    )
+    held, rules, names = universe.held, mandate.constraints(universe), list(universe.schema.names)
     if target_return is not None and not np.isfinite(as_floats(target_return, "target_return")):
         raise ValueError(
             f"target_return is {target_return}. Pass a finite number, or leave it out."
         )
-    ones = np.ones(len(columns))
-    read_returns(returns, data, ones)
+    check_max_rise(max_rise, held.returns)
     if mixture is not None:
         scenario = Scenario.read(mixture.schema, horizon, given, covariates)
-        long, short = (TailIndex.of(mixture, side, returns, scenario) for side in (ones, -ones))
-        box = _without_infinite_risks(box, long, short)
+        check_given(scenario.given, data, held.returns)
+        sides = [held.having(1.0 * (rules.box[: len(names), 1] > 0))]
+        sides.append(held.having(-1.0 * (rules.box[: len(names), 0] < 0)))
+        scenario = (bound := RiseBound.of(mixture, sides, scenario, max_rise)).scenario
+        rules = _without_infinite_risks(
+            rules, *(TailIndex.of(mixture, own, scenario) for own in sides)
+        )
     else:
-        passed = {
-            "given": given,
-            "covariates": covariates,
-            "horizon": None if horizon == 1 else horizon,
-        }
+        passed = {"given": given, "covariates": covariates, "max_rise": max_rise}
+        passed["horizon"] = None if horizon == 1 else horizon
         for name in (name for name, value in passed.items() if value is not None):
             unused(name, "on a table of scenarios, which are used as they are")
-    solve = partial(programme.solve, tail=1 - level, box=box, target=target_return)
+    solve = partial(programme.solve, tail=1 - level, rules=rules, target=target_return)
     with working("Optimising the portfolio", None, progress):
         sums = data.values
         if mixture is not None:
             sums = mixture.paths(check_count(scenarios, "scenarios", 1), scenario, rng, None)
         if len(sums) * (1 - level) < 1 - 1e-9:
             raise ValueError(f"{len(sums)} scenarios do not reach the level {level}. Use more.")
-        weights = solve(table := gains(sums, returns))
+        weights = solve(table := held.gains(sums))
     spread = None
     if mixture is not None and mixture.uncertain and check_count(draws, "draws"):
         found = []
         for one, chosen in mixture.draws(draws):
             source, n = ScenarioPaths(one, scenario, rng, 1), min(scenarios, 20_000)
             task = partial(
-                _under_draw, source, mixture.order(one), n, returns, partial(solve, start=weights)
+                _under_draw, source, mixture.order(one), n, held, partial(solve, start=weights)
             )
             found += map_tasks(
                 task, source.possible(chosen).tolist(), executor, "Solving each draw", progress
             )
-        spread = pd.DataFrame([w for w in found if w is not None], columns=list(columns))
+        spread = pd.DataFrame([w for w in found if w is not None], columns=names)
         if lost := len(found) - len(spread):
             warn(
                 f"Under {lost} of {len(found)} draws no portfolio meets the constraints. "
                 "The spread is that of the rest.",
                 DataWarning,
             )
-    var, es = tail_measures(-table @ weights, levels)[:, 0].tolist()
+    moves = np.where(np.isclose(weights, universe.current, 0, 1e-9), 0, weights - universe.current)
+    trades, amounts = universe.whole * moves, universe.whole * weights
+    cost = float(mandate.cost_rates(universe) @ np.abs(trades))
+    var, es = tail_measures(losses := cost - table @ amounts, levels)[:, 0].tolist()
     if mixture is not None:
-        heavy = TailIndex.of(mixture, weights, returns, scenario)
+        heavy = TailIndex.of(mixture, held.having(amounts), scenario)
         es = np.inf if heavy.infinite.any() else es
-        for text in heavy.warnings() or lone_loss(-table @ weights, level):
+        said = heavy.warnings() or lone_loss(losses, level)
+        for text in said + bound.warnings(mixture, held.having(amounts), es, level):
             warn(text, ConvergenceWarning)
-    mean = float(table.mean(axis=0) @ weights)
-    return Portfolio(pd.Series(weights, list(columns), name="weight"), var, es, mean, level, spread)
+    unit = (
+        universe.column("price", np.nan)
+        * universe.column("rate", 1)
+        * universe.column("multiplier", 1)
+    )
+    orders = pd.DataFrame(
+        {"current": universe.current, "trade": trades, "quantity": trades / unit}, names
+    )
+    return Portfolio(
+        pd.Series(weights, names, name="weight"),
+        var,
+        es,
+        -float(losses.mean()),
+        level,
+        spread,
+        cost,
+        orders.dropna(axis=1, how="all") if universe.known else None,
+    )
+
+
+def _scenarios(data: Any) -> Table:
+    table = Table.read(data).finite()
+    if names := like_prices(table):
+        raise ValueError(
+            f"The values of {listed(names)} look like prices, but scenarios must be returns. Pass "
+            "bayesvine.log_returns of them with returns='log', or a fit to those."
+        )
+    return table
 
 
 def _under_draw(
-    source: ScenarioPaths, order: Any, n: int, returns: str, solve: Any, draw: int
+    source: ScenarioPaths, order: Any, n: int, held: Holdings, solve: Any, draw: int
 ) -> Floats | None:
     try:
-        return solve(gains(source.alone(draw, n)[:, order], returns))
+        return solve(held.gains(source.alone(draw, n)[:, order]))
     except InfeasibleError:
         return None
 
 
-def _box(bounds: Any, long_only: bool, schema: Schema) -> Floats:
-    box = np.tile([0.0 if long_only else -np.inf, np.inf], (len(schema.names), 1))
-    each = [bounds or (None, None)] * len(box)
-    if isinstance(bounds, Mapping) and bounds:
-        each = schema.per_column(bounds, "bounds", (None, None))
-    for own, ends in zip(box, each, strict=True):
-        if not isinstance(ends, tuple | list) or len(ends) != 2:
-            raise ValueError(
-                f"bounds must be (lower, upper), or map some of {listed(schema.names)} to that."
-            )
-        ends = as_floats([np.nan if end is None else end for end in ends], "bounds")
-        own[~np.isnan(ends)] = ends[~np.isnan(ends)]
-    if not _feasible(box):
-        raise ValueError("No weights inside these bounds add up to 1. Widen the bounds.")
-    return box
-
-
-def _without_infinite_risks(box: Floats, long: TailIndex, short: TailIndex) -> Floats:
+def _without_infinite_risks(rules: Constraints, long: TailIndex, short: TailIndex) -> Constraints:
     """Rule out the positions whose shortfall is infinite, if a portfolio is left."""
+    box = rules.box[: rules.count]
     ends = box.copy()
     ends[short.infinite, 0] = np.maximum(box[short.infinite, 0], 0)
     ends[long.infinite, 1] = np.minimum(box[long.infinite, 1], 0)
     changed = np.flatnonzero((ends != box).any(axis=1))
-    if not len(changed) or not _feasible(ends):
-        return box
+    if not len(changed) or not rules.allows(ends):
+        return rules
     warn(
-        f"Positions in {listed(long.columns[j] for j in changed)} whose loss has no mean are "
+        f"Positions in {listed(long.names[j] for j in changed)} whose loss has no mean are "
         "ruled out, as they would make the expected shortfall infinite. To allow them, use "
-        "returns='linear' or margins with lighter tails.",
+        "a finite max_rise= or margins with lighter tails.",
         DataWarning,
     )
-    return ends
-
-
-def _feasible(box: Floats) -> bool:
-    lower, upper = box.T
-    return bool((lower <= upper).all() and lower.sum() <= 1 + 1e-12 and upper.sum() >= 1 - 1e-12)
+    return replace(rules, box=np.vstack([ends, rules.box[rules.count :]]))

@@ -14,7 +14,7 @@ finite universe. Journal of the American Statistical Association 47, 663-685.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -27,9 +27,10 @@ from ..numerics.random import inside
 from ..prediction.scenario_paths import ScenarioPaths
 from ..support.arrays import Floats
 from ..support.threads import thread_map
-from .losses import Losses, Positions, falling
+from .losses import Losses, falling
 
 Cells = NDArray[np.uint16]
+LossFunction = Callable[[Floats], Floats]  # from a component's sums to a portfolio's parts
 PILOT = 3000  # paths
 _SURPLUS = 1.5, 2, 3, 4.5  # candidates for each plain path that they stand in for, in turn
 _FLOOR = 1 / 40  # the least chance
@@ -90,10 +91,10 @@ class Emulator:
 
 
 class ScreenedPaths:
-    """Paths that are chosen from candidates, a run of them at a time."""
+    """Paths that are chosen from candidates, a run at a time, as any portfolio needs them."""
 
-    def __init__(self, source: ScenarioPaths, held: Positions, tail: float) -> None:
-        self.source, self._held, self._tail = source, held, tail
+    def __init__(self, source: ScenarioPaths, books: Sequence[LossFunction], tail: float) -> None:
+        self.source, self._books, self._tail = source, books, tail
         self._shape = source.horizon, len(source.columns)
         each = math.prod(self._shape)
         self._size, self._runs = (
@@ -101,13 +102,16 @@ class ScreenedPaths:
             list[range](),
         )
         pilot = self._cells(min(PILOT, max(_HELD // each, 500)), 0, 4)
-        steps = [held.losses(x).T for x in source.walk(self._uniforms(pilot, 0, 5), None)]
-        self._guess = Emulator(_normals()[pilot], np.nan_to_num(steps))
+        steps = list(source.walk(self._uniforms(pilot, 0, 5), None))
+        self._emulators = [
+            Emulator(_normals()[pilot], np.nan_to_num([losses(x).T for x in steps]))
+            for losses in books
+        ]
         # Candidates of their own give the ranks, so that each run is independent of the others.
         chunks = range(-(-int(200 / tail) // self._size))
         known = np.hstack([self._guesses(self._cells(self._size, k, 6)) for k in chunks])
         self._ranks = np.geomspace(1, tail, 40)
-        self._known = np.quantile(known, 1 - self._ranks)
+        self._known = np.quantile(known, 1 - self._ranks, axis=1).T
         kept = min(_RUN, 4 * _HELD // each, source.component.batch_size)
         self._length = math.ceil(kept / self._chance(np.linspace(0, 1, 10_001)).mean())
 
@@ -123,7 +127,7 @@ class ScreenedPaths:
         return (inside((own + rng.random(own.shape)).T / _CELLS) for own in cells)
 
     def _guesses(self, cells: Cells) -> Floats:
-        return self._guess(_normals().take(own) for own in cells)
+        return np.array([guess(map(_normals().take, cells)) for guess in self._emulators])
 
     def _chance(self, rank: Floats) -> Floats:
         return np.maximum(falling(rank, 1.7 * self._tail), _FLOOR)
@@ -133,29 +137,31 @@ class ScreenedPaths:
         found = []
         for start in run[:: self._size]:
             cells = self._cells(size := min(self._size, run.stop - start), start, 1)
-            chance = self._chance(np.interp(self._guesses(cells), self._known, self._ranks))
+            pairs = zip(self._guesses(cells), self._known, strict=True)
+            chance = self._chance(np.min([np.interp(*pair, self._ranks) for pair in pairs], axis=0))
             rows = np.flatnonzero(self.source.stream(start, 2).random(size) < chance)
             found.append((cells[..., rows], chance[rows], start + rows))
         cells, chance, numbers = (np.concatenate(own, -1) for own in zip(*found, strict=True))
         return self._uniforms(cells, run.start, 7), chance, numbers
 
-    def losses(self, n: int, levels: Floats, central: bool) -> Losses | None:
+    def losses(self, n: int, levels: Floats, central: bool) -> list[Losses] | None:
         """Simulate until the paths are worth ``n`` plain ones, unless the guesses are too poor."""
 
         def simulate(run: range) -> tuple[Floats, ...]:
             steps, chance, numbers = self._kept(run)
             sums = sum(self.source.walk(steps, None if central else self.source.stream(run[0], 3)))
-            return self._held.losses(np.asarray(sums)), chance, numbers
+            return np.asarray(sums), chance, numbers
 
         found, done = list[tuple[Floats, ...]](), 0
         for count in (int(surplus * n) for surplus in _SURPLUS):
             ends = np.linspace(done, count, -(-(count - done) // self._length) + 1).astype(int)
             self._runs += (runs := [range(*pair) for pair in pairwise(ends)])
             found += thread_map(simulate, runs, self.source.threads)
-            parts, chance, numbers = map(np.concatenate, zip(*found, strict=True))
-            losses, done = Losses(parts, 1 / (chance * count), numbers / count), count
-            if (worth := losses.worth(levels)) >= n:
-                return losses
+            sums, chance, numbers = map(np.concatenate, zip(*found, strict=True))
+            mass, done = 1 / (chance * count), count
+            each = [Losses(losses(sums), mass, numbers / count) for losses in self._books]
+            if (worth := min(own.worth(levels) for own in each)) >= n:
+                return each
             if worth < count / 16:
                 break
         return None

@@ -1,9 +1,9 @@
-"""Simulate a portfolio's losses, on plain paths or on screened ones."""
+"""Simulate some portfolios' losses on common paths: plain or screened ones."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +13,9 @@ from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..prediction.scenario_paths import Scenario, ScenarioPaths
 from ..support.arrays import Floats
-from .losses import Losses, Positions
-from .screening import PILOT, ScreenedPaths
+from .losses import Losses
+from .positions import Positions
+from .screening import PILOT, LossFunction, ScreenedPaths
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,20 @@ class Simulation:
 
     mixture: FitMixture
     scenario: Scenario
-    held: Positions
+    books: Sequence[Positions]
     levels: Floats
     n: int
     screened: bool
     rng: np.random.Generator
     threads: int | None
 
-    def held_in(self, one: ModelDraws) -> Positions:
-        """Return the positions in the order of a component's columns."""
-        return self.held._replace(exposures=self.mixture.to_own(one, self.held.exposures))
+    def loss_functions(self, one: ModelDraws) -> list[LossFunction]:
+        """Return what gives each portfolio's losses from the sums of a component's columns."""
+
+        def losses(held: Positions, sums: Floats) -> Floats:
+            return held.losses(sums[..., self.mixture.order(one)])
+
+        return [partial(losses, held) for held in self.books]
 
     def source(self, one: ModelDraws) -> ScenarioPaths:
         """Return a component's paths, with random numbers of their own."""
@@ -50,27 +55,26 @@ class Simulation:
 
     def losses(
         self, source: ScenarioPaths, n: int, central: bool
-    ) -> tuple[Losses, Callable[[np.ndarray], Floats]]:
+    ) -> tuple[list[Losses], Callable[[np.ndarray], Floats]]:
         """Return losses as precise as ``n`` plain ones, and what makes rows' uniforms again."""
-        held = self.held_in(source.component)
+        books = self.loss_functions(source.component)
         if self._screens(n):
-            screened = ScreenedPaths(source, held, 1 - self.levels.min())
+            screened = ScreenedPaths(source, books, 1 - self.levels.min())
             if (found := screened.losses(n, self.levels, central)) is not None:
                 return found, screened.uniforms_of
         sums = source.central(n) if central else source.predictive(n)
-        return Losses.plain(held.losses(sums)), partial(source.uniforms_of, n)
+        return [Losses.plain(losses(sums)) for losses in books], partial(source.uniforms_of, n)
 
-    def predictive(self) -> Losses:
-        """Return the losses under the predictive distribution."""
+    def predictive(self) -> list[Losses]:
+        """Return each portfolio's losses under the predictive distribution."""
         mixture, samples = self.mixture, []
         counts = apportioned(mixture.probabilities, self.n).tolist()
         if not self._screens(max(counts)):
             sums = mixture.paths(self.n, self.scenario, self.rng, self.threads)
-            return Losses.plain(self.held.losses(sums))
+            return [Losses.plain(held.losses(sums)) for held in self.books]
         with mixture.drawing():
             for one, count in zip(mixture.components, counts, strict=True):
                 if count:
-                    own = self.losses(self.source(one), count, central=False)[0]
-                    parts, mass = own.parts[:, mixture.order(one)], own.mass * count / self.n
-                    samples.append(Losses(parts, mass, own.place))
-        return Losses.joined(samples)
+                    each = self.losses(self.source(one), count, central=False)[0]
+                    samples.append([replace(own, mass=own.mass * count / self.n) for own in each])
+        return list(map(Losses.joined, zip(*samples, strict=True)))

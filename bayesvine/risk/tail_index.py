@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +18,20 @@ from ..prediction.scenario_paths import Scenario
 from ..support.arrays import Floats
 from ..tables.events import Range
 from ..tables.frames import Variables, listed
+from .positions import Positions
 from .tails import UNITS, tail_measures
 
 _RARE = 0.05  # the share of a posterior below which an infinite variance is not worth a warning
 _DEPTH = 0.1  # the part of the furthest tail that is extrapolated
 _REMEDY = {
     False: "Use the VaR, or margins with lighter tails.",
-    True: "Use the VaR, returns='linear', or margins with lighter tails.",
+    True: "Use the VaR, a finite max_rise=, or margins with lighter tails.",
 }
 
 
 @dataclass(frozen=True)
 class TailIndex:
-    """The extreme value index of each column's loss, a row for each draw of the parameters.
+    """The extreme value index of each position's loss, a row for each draw of the parameters.
 
     The loss has a mean below 1 and a variance below 1/2.
 
@@ -39,58 +41,61 @@ class TailIndex:
         Whether the loss is conditional on other values, which can make its tail lighter.
     """
 
-    columns: Variables
+    names: Variables
     shapes: Floats
     exponential: bool
     conditional: bool = False
 
     @classmethod
     def of_tails(
-        cls, tails: Sequence[tuple[Tail, Tail]], columns: Variables, exposures: Floats, returns: str
+        cls, tails: Sequence[tuple[Tail, Tail]], held: Positions, bounded: Any = False
     ) -> TailIndex:
-        """Describe the losses of positions in columns that have these lower and upper tails."""
-        shapes = []
-        for (lower, upper), held in zip(tails, exposures, strict=True):
-            if returns == "linear":
-                shapes.append(lower.shape if held > 0 else upper.shape if held < 0 else 0.0)
-            else:  # a price cannot fall below 0
-                shapes.append(upper.scale * UNITS[returns] if held < 0 else 0.0)
+        """Describe the losses of positions in columns that have these lower and upper tails.
+
+        ``bounded`` says by side and column whether a step is bounded.
+        """
+        shapes: list[Any] = [0.0] * len(held.lines)
+        bounded, linear = np.broadcast_to(bounded, (2, len(tails))), held.returns == "linear"
+        for side, part, j in np.argwhere(held.unlimited):
+            tail = tails[j][side]
+            own = tail.shape if linear else tail.scale * UNITS[held.returns]
+            if bounded[side, j]:  # the bound takes the exponential away, and mends no margin
+                own = np.where(np.asarray(tail.shape) >= 1, tail.shape, 0.0)
+            shapes[part] = np.maximum(shapes[part], own)
         table = np.column_stack(np.broadcast_arrays(*shapes)).astype(float)
-        return cls(columns, table, returns != "linear")
+        return cls(tuple(held.lines.index), table, not (linear or bounded.any()))
 
     @classmethod
     def of_component(
         cls,
+        mixture: FitMixture,
         component: ModelDraws,
         draws: Draws,
-        exposures: Floats,
-        returns: str,
+        held: Positions,
         scenario: Scenario,
     ) -> TailIndex:
-        """Describe the losses of positions in a component's own columns, under some draws."""
-        given, free = scenario.given.ordered_as(component.columns), np.ones(len(exposures))
-        free[[j for j, x in given.values.items() if len(x) >= scenario.horizon]] = 0
-        free[[j for j, own in given.ranges.items() if scenario.horizon == 1 and _pins(own)]] = 0
-        tails = component.drawn.tails(scenario.horizon, draws)
-        found = cls.of_tails(tails, component.columns, exposures * free, returns)
-        shapes = np.broadcast_to(found.shapes, (len(draws), len(exposures)))
+        """Describe them under some draws of one component."""
+        given, columns = scenario.given.ordered_as(mixture.columns), mixture.columns
+        own = component.drawn.tails(scenario.horizon, draws)
+        fixed = [j for j, x in given.values.items() if len(x) >= scenario.horizon]
+        fixed += [j for j, ends in given.ranges.items() if scenario.horizon == 1 and _pins(ends)]
+        order = np.arange(len(columns))[mixture.order(component)]
+        tails = [(Tail(), Tail()) if j in fixed else own[k] for j, k in enumerate(order)]
+        found = cls.of_tails(tails, held, np.isfinite(scenario.ends(columns)))
         return replace(
             found,
-            shapes=shapes,
+            shapes=np.broadcast_to(found.shapes, (len(draws), len(held.lines))),
             conditional=bool(given) or bool(component.model.dependence.lags),
         )
 
     @classmethod
-    def of(
-        cls, mixture: FitMixture, exposures: Floats, returns: str, scenario: Scenario
-    ) -> TailIndex:
+    def of(cls, mixture: FitMixture, held: Positions, scenario: Scenario) -> TailIndex:
         """Describe them under every draw of every component."""
-        parts = []
-        for component, _ in mixture.weighted:
-            held = mixture.to_own(component, exposures)
-            part = cls.of_component(component, component.answering, held, returns, scenario)
-            parts.append(part.shapes[:, mixture.order(component)])
-        return replace(part, columns=mixture.columns, shapes=np.concatenate(parts))
+        parts = [
+            cls.of_component(mixture, one, one.answering, held, scenario)
+            for one, _ in mixture.weighted
+        ]
+        return replace(parts[-1], shapes=np.concatenate([part.shapes for part in parts]))
 
     def under(self, draw: int) -> TailIndex:
         """Keep one draw."""
@@ -98,7 +103,7 @@ class TailIndex:
 
     @property
     def infinite(self) -> np.ndarray:
-        """Which columns' losses have no mean."""
+        """Which positions' losses have no mean."""
         return (np.isinf(self.shapes) if self.conditional else self.shapes >= 1).any(axis=0)
 
     @property
@@ -107,7 +112,7 @@ class TailIndex:
         return (np.mean(self.shapes >= 0.5, axis=0) > _RARE) & ~self.infinite
 
     def tamed(self, parts: Floats, level: float, mass: Floats | None = None) -> Floats:
-        """Replace each wild column's furthest losses by their mean under its Pareto tail."""
+        """Replace each wild position's furthest losses by their mean under its Pareto tail."""
         if self.conditional or not self.wild.any():
             return parts
         parts, far = parts.copy(), _DEPTH * (1 - level)
@@ -141,7 +146,7 @@ class TailIndex:
         return []
 
     def _named(self, which: np.ndarray) -> str:
-        return listed(self.columns[j] for j in np.flatnonzero(which))
+        return listed(dict.fromkeys(self.names[j] for j in np.flatnonzero(which)))
 
 
 def lone_loss(losses: Floats, level: float, mass: Floats | None = None) -> list[str]:

@@ -1,16 +1,24 @@
 """A portfolio's weights, matched to the columns of the data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..prediction.fit_mixture import FitMixture
 from ..support.arrays import Floats
 from ..support.checks import as_floats
-from ..tables.foreign import as_pandas
-from ..tables.frames import listed
-from ..tables.schema import Schema
+from ..support.messages import collecting
+from ..tables.dates import time_ranks
+from ..tables.foreign import as_pandas, with_row_labels
+from ..tables.frames import Table, listed
+from ..tables.schema import REFUSE, Schema
+from .book import valuation_of
+from .positions import Combined, Holdings, Payoff, Positions
+from .units import UNSTATED, read_returns
+from .valuation import read_prices
 
 
 def read_weights(weights: Any, schema: Schema, what: str = "weights", fill: Any = 0.0) -> Floats:
@@ -49,3 +57,64 @@ def read_portfolios(weights: Any, schema: Schema) -> tuple[list[Any] | None, Flo
         return None, read_weights(weights, schema)
     rows = [read_weights(own, schema, f"weights of {name!r}") for name, own in each.items()]
     return list(each), np.array(rows)
+
+
+def read_held(
+    mixture: FitMixture,
+    weights: Any,
+    returns: str | None,
+    holdings: Any = None,
+    prices: Any = None,
+    pnl: Any = None,
+) -> Positions:
+    """Return what the arguments of `forecast` say is held."""
+    book, columns, data = valuation_of(weights), mixture.columns, mixture.table
+    if pnl is None:
+        return read_holdings(data, mixture.schema, weights, returns, holdings, prices)
+    latest = (
+        book.latest if book and prices is None else read_prices(prices).ffill().iloc[-1]
+    ).dropna()
+    if not (latest := latest[latest.index.isin(columns)]).size:
+        raise ValueError(
+            f"pnl takes simulated prices, so pass the latest of {listed(columns)} as prices=."
+        )
+    kind = read_returns(
+        returns,
+        data,
+        np.isin(range(len(columns)), mixture.schema.positions(latest.index, "prices")),
+        True,
+    )
+    payoff = Payoff(pnl, latest, columns, kind)
+    if weights is None and holdings is None:
+        return payoff
+    priced = None if holdings is None else prices
+    with collecting():  # the kind of returns has been judged
+        return Combined(
+            read_holdings(data, mixture.schema, weights, kind, holdings, priced), payoff
+        )
+
+
+def read_holdings(
+    data: Table,
+    schema: Schema,
+    weights: Any,
+    returns: str | None,
+    holdings: Any = None,
+    prices: Any = None,
+) -> Holdings:
+    """Return the amounts in a book, in some weights, or in some units at their prices."""
+    if (holdings is None) != (prices is None) or (weights is not None and holdings is not None):
+        raise ValueError("Pass either weights or a Book, or both holdings and prices.")
+    if book := valuation_of(weights):
+        held = book.holdings(book.current, schema.names, "log")
+        priced = returns is UNSTATED or returns != "linear"
+        return replace(held, returns=read_returns(returns, data, held.powers.any(axis=0), priced))
+    if holdings is None:
+        amounts = read_weights("equal" if weights is None else weights, schema)
+    else:
+        if isinstance(frame := with_row_labels(prices).frame, pd.DataFrame):
+            prices = frame.iloc[time_ranks(frame.index, len(frame)).argmax()]
+        amounts = read_weights(holdings, schema, "holdings")
+        amounts = amounts * read_weights(prices, schema, "prices", REFUSE)
+    kind = read_returns(returns, data, amounts, holdings is not None)
+    return Holdings.of_weights(amounts, schema.names, kind)

@@ -1,7 +1,7 @@
 """Dates as people write them and as libraries store them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -119,10 +119,17 @@ def _refuse_days_as_years(parts: list[re.Match[str]]) -> None:
         raise ValueError(f"Dates such as {parts[0][0]} have no year. Write them as 2024-01-31.")
 
 
-def _day_comes_first(parts: list[re.Match[str]]) -> bool:
-    for match in parts:
+def shown_order(cells: Iterable[Any]) -> bool | None:
+    """Tell whether the day comes before the month, if any of the dates shows it."""
+    for match in filter(None, map(_ORDERED.fullmatch, map(_plain, cells))):
         if max(int(match[1]), int(match[3])) > 12:
             return int(match[1]) > 12
+    return None
+
+
+def _day_comes_first(parts: list[re.Match[str]]) -> bool:
+    if (shown := shown_order(match[0] for match in parts)) is not None:
+        return shown
     differing = [match[0] for match in parts if match[1].zfill(2) != match[3].zfill(2)]
     if differing and parts[0][2] != ".":  # with points, the day always comes first
         raise ValueError(

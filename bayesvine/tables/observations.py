@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..numerics.random import Seed
 from ..support.checks import check_choice
@@ -79,6 +80,30 @@ def log_returns(prices: TableLike) -> Any:
     return later.like(np.log1p(np.diff(values, axis=0) / values[:-1]))
 
 
+def step_returns(prices: pd.DataFrame, steps: Any = 1) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return log returns of one step each, and how many steps each row's move took.
+
+    A move over several ``steps``, or a hole in the dates, is divided by the root of their number.
+    """
+    returns, dates = log_returns(prices), dates_of(prices.index)
+    counts = np.ones(len(returns)) * steps
+    if dates is not None and len(days := np.diff(dates) / np.timedelta64(1, "D")) > 4:
+        usual = np.median(days)  # a night is no hole, and nor is a week of holidays
+        hole = (days > 11 * usual) & (usual >= 0.9)
+        counts = np.where(hole, np.maximum(counts, days / days[~hole].mean()), counts)
+    return returns.div(np.sqrt(counts), axis=0), counts
+
+
+def warn_of_spans(index: pd.Index, counts: np.ndarray) -> None:
+    """Say which of the `step_returns` were scaled."""
+    if (counts > 1).any():
+        warn(
+            f"The moves up to {listed(map(row_label, index[counts > 1]), 5)} span as many as "
+            f"{counts.max():.0f} steps, so each was divided by the root of its number of steps.",
+            DataWarning,
+        )
+
+
 def check_time_order(table: Table) -> None:
     """Refuse rows whose dates do not run from the oldest to the newest."""
     times = times_of(table.index)
@@ -102,11 +127,11 @@ def heavily_tied(counts: np.ndarray) -> bool:
     return bool(np.sum(counts * (counts - 1)) > max(_TIED * n * (n - 1), 6))
 
 
-def warn_of_memory(table: Table) -> None:
-    """Warn of columns that are far from independent from row to row, such as prices."""
+def _memory(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which columns are far from independent from row to row, and which are prices."""
     x = table.values[~np.isnan(table.values).any(axis=1)]
     if len(x) < 30:
-        return
+        return (none := np.zeros(x.shape[1], bool)), none
     steps, positive = np.diff(x, axis=0), (x > 0).all(axis=0)
     # One less the autocorrelation. Without dates, a looser bar would catch rows sorted by group.
     decay = 0.5 * np.mean(steps**2, axis=0) / np.maximum(x.var(axis=0), 1e-300)
@@ -119,7 +144,22 @@ def warn_of_memory(table: Table) -> None:
     # Whole numbers that seldom change are codes, such as a season's.
     codes = (x == np.round(x)).all(axis=0) & (np.mean(steps == 0, axis=0) > 0.5)
     codes |= [name in table.labelled_columns for name in table.columns]
-    prices = persistent & positive & (pull < 20) & ~codes
+    return persistent, persistent & positive & (pull < 20) & ~codes
+
+
+def like_prices(table: Table) -> list[Any]:
+    """List the columns that wander like prices; in a short table, all if they barely move."""
+    x = table.values
+    close = len(x) > 2 and (x > 0).all() and np.abs(np.diff(np.log(x), axis=0)).mean() < 0.1
+    with np.errstate(over="ignore", invalid="ignore"):  # a scenario may be vast
+        wandering = _memory(table)[1]
+    found = wandering | bool(close and (len(x) < 30 or dates_of(table.index) is not None))
+    return [table.columns[j] for j in np.flatnonzero(found)]
+
+
+def warn_of_memory(table: Table) -> None:
+    """Warn of columns that are far from independent from row to row, such as prices."""
+    persistent, prices = _memory(table)
     if names := [table.columns[j] for j in np.flatnonzero(prices)]:
         warn(
             f"The values of {listed(names)} look like prices: they are positive, and each is close "

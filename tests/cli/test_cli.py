@@ -1,51 +1,19 @@
 import csv
-import io
 import json
-import logging
 import signal
 import subprocess
 import sys
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesvine as bv
-from bayesvine.cli import console, main
+from tests.cli.running import document, run
 
 COMMAND = [sys.executable, "-m", "bayesvine"]
 QUICK = ["--prices", "--families", "gaussian", "--margins", "ranks"]
-
-
-def run(folder, *arguments):
-    """Run a command in this process, and put back what it sets for its own."""
-    out, error, logger = io.StringIO(), io.StringIO(), logging.getLogger("bayesvine")
-    console.heard.clear()
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
-        warnings.simplefilter("always")
-        for owner, name, value in [
-            (sys, "argv", ["bayesvine", *arguments]),
-            (sys, "stdout", out),
-            (sys, "stderr", error),
-            (signal, "signal", lambda *_: None),
-            (logger, "addHandler", lambda _: None),
-            (logger, "setLevel", lambda _: None),
-        ]:
-            patch.setattr(owner, name, value)
-        patch.chdir(folder)
-        with pytest.raises(SystemExit) as ended:
-            main.run()
-    return subprocess.CompletedProcess(
-        arguments, ended.value.code, out.getvalue(), error.getvalue()
-    )
-
-
-def document(folder, *arguments):
-    done = run(folder, *arguments, "--json")
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
 
 
 @pytest.fixture(scope="module")
@@ -197,15 +165,17 @@ def test_a_file_for_each_asset_and_a_file_of_holdings(tmp_path):
         for name, close in rows.items():
             bars = {"Open": 1.0, "Close": 2.0, "Adj Close": close.dropna()}
             pd.DataFrame(bars).to_csv(tmp_path / folder / f"{name}.csv")
-    (tmp_path / "held.csv").write_text("currency,units\nGBP,20000\nUSD,50000\n")
+    (tmp_path / "held.csv").write_text("currency,units\nUSD,50000\nGBP,20000\n")
     options = "--weights", "held.csv", "--method", "mle", "--currency", "EUR", "--out", "out"
     found = document(tmp_path, "fit", "old/USD.csv", "old/GBP.csv", *QUICK, *options)
     assert sum("Left out 1 row" in text for text in found["warnings"]) == 1
 
     known = prices[:-5].dropna()
-    fit = bv.Model(bv.log_returns(known), "gaussian").mle()
+    returns = bv.log_returns(known)
+    returns.iloc[39] /= 2**0.5  # the move across the holiday
+    fit = bv.Model(returns, "gaussian").mle()
     var = bv.risk.forecast(fit, holdings=[50_000, 20_000], prices=known, seed=1).var
     assert found["risk"][0]["value"] == pytest.approx(var)
     assert f"(EUR\u00a0{var:,.0f})" in (tmp_path / "out" / "report.html").read_text("utf-8")
     moved = run(tmp_path, "risk", "--update", "new/GBP.csv", "new/USD.csv", "out")
-    assert "4 new rows" in moved.stderr
+    assert "5 new rows" in moved.stderr

@@ -162,6 +162,31 @@ def risk(case):
     same_shares(first <= case.typical(name), case.within("one value")[name] <= case.typical(name))
 
 
+def books(case):
+    """A book, a trade and a stress are answered as weights and `simulate` are."""
+    weights, (given, _) = pd.Series(case.weights()), case.scenarios["one value"]
+    options = {"seed": 3, "returns": "linear", **case.asked}
+    quick = {"paths": 2000, "draws": 0, **options}
+    book = bv.risk.Book(pd.DataFrame({"asset": weights.index, "value": weights.to_numpy()}))
+    found = bv.risk.what_if(case.fit, book, {case.a: weights[case.a]}, 0.9, **quick).iloc[0]
+    for name, held in ("before", weights), ("after", weights * (1 + (weights.index == case.a))):
+        assert found[name] == pytest.approx(bv.risk.forecast(case.fit, held, 0.9, **quick).var)
+    gains = case.within("one value") @ weights
+    stressed = bv.risk.stress(case.fit, weights, {"one": given}, paths=4000, **options)
+    within_error(
+        stressed["total"].item(), gains.mean(), gains.std() * np.hypot(4000**-0.5, FEWER**-0.5)
+    )
+
+
+def no_drift(case):
+    """Without the drift, the mean loss is 0."""
+    with quickly():
+        found = bv.risk.forecast(
+            case.fit, case.weights(), 0.9, seed=1, paths=20_000, draws=0, drift=False, **case.asked
+        )
+    within_error(found.losses.mean(), 0, found.losses.std() / 20_000**0.5)
+
+
 def _concordance(first, second):
     """Return Kendall's tau between two samples' rows, with its Monte Carlo error."""
     signs = np.sign(np.prod(np.asarray(first) - np.asarray(second), axis=1))
@@ -213,7 +238,7 @@ def in_turn(case):
             alone = fit.log_score(row := case.later[k : k + 1], **case.asked)
             assert alone.iloc[0] == pytest.approx(together.iloc[k], rel=ROUNDING, abs=ROUNDING)
             fit = fit.update(row)
-        history = case.table[: case.row.rows + 5 * (case.name == "dynamic")].dropna()
+        history = case.table[: case.row.rows + 5 * (case.name == "dynamic")]
         again = case.fit.simulate_paths(200, 2, 7, history=history, **case.asked)
     np.testing.assert_allclose(again, case.fit.simulate_paths(200, 2, 7, **case.asked), ROUNDING)
 
@@ -223,11 +248,13 @@ def imputation(case):
     cells, data = case.fit.imputed, case.numbers(case.table[: case.row.rows])
     assert len(cells) == len(case.fit.draws)
     for (day, name), x in cells.items():
-        if name == "a":  # it is censored
+        if case.in_time:
+            assert 0.2 < x.std() / data[name].std() < 2
+        elif name == "a":  # it is censored
             assert (x > data.loc[day, name]).all()
         elif name == "c":
             assert set(x) <= ({0, 1, 2} if np.isnan(data.loc[day, name]) else {data.loc[day, name]})
-    if (gone := data["b"].isna()).any():
+    if (gone := data["b"].isna()).any() and not case.in_time:
         # The conjugate regression of b on the others gives the variance of the missing values' sum.
         design = np.c_[np.ones(len(data)), data[["a", "c"]]]
         seen, total = design[~gone], design[gone].sum(axis=0)

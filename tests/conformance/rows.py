@@ -89,6 +89,13 @@ def limited():
     return hidden(table.assign(a=table["a"].clip(upper=0.01), c=grades(uniform()["c"])), "c")
 
 
+def halted():
+    """A late listing, a halt, and a holiday in the last row."""
+    table = returns()
+    table.iloc[:40, 2] = table.iloc[70:76, 0] = table.iloc[[100, N - 1], 1] = np.nan
+    return table
+
+
 def vine(*names, pairs="gaussian"):
     return bv.Vine(bv.Structure.dvine(list(names)), pairs)
 
@@ -210,6 +217,17 @@ ROWS = {
         rows=N - 5,
     ),
     "dcc": Row(lambda *names: student(*names) | {"dynamic": True}, lambda model: model.map()),
+    "halts": Row(having(copula="gaussian", margins="garch", missing="impute"), table=halted),
+    "dynamic_halts": Row(
+        having(
+            copula="gaussian",
+            margins="garch",
+            missing="impute",
+            dynamic=bv.varying.Dynamic(edges="all"),
+        ),
+        laplace,
+        halted,
+    ),
     "weighted": Row(having(copula=FAMILIES | {"weights": 0.99 ** np.arange(N)[::-1]})),
     "stale": Row(having(copula="gaussian", margins="garch"), table=stale),
     "stale_posterior": Row(

@@ -26,6 +26,8 @@ COLUMNS = {
         law.means,
         law.density,
         law.risk,
+        law.books,
+        law.no_drift,
         law.symmetry,
         law.kendall,
         law.edge_tau,
@@ -47,10 +49,10 @@ COLUMNS = {
 
 POSTERIORS = (
     "stationary posterior auto laplace gaps censored dynamic stale_posterior prior bounded_prior "
-    "few_rows"
+    "few_rows dynamic_halts"
 )
 MIXTURES = "average vines average_of_vines"
-VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc"
+VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc dynamic_halts"
 
 
 def _cells(rows, columns, text):
@@ -74,14 +76,19 @@ REFUSED = {
     **_cells(DYNAMIC, "families tests_of_fit edge_pictures", "dependence moves with time"),
     **_cells(VARYING, "tests_of_fit edge_pictures", "dependence varies by row"),
     **_cells(MIXTURES, "tests_of_fit edge_pictures predictive_check", "one model, not an average"),
+    **_cells(
+        "lags stationary mixed discrete censored", "no_drift", "drift=False cannot take the mean"
+    ),
     **_cells("student nested", "families", "Family probabilities need a vine"),
     **_cells("student nested", "edge_pictures", "copula has no edges"),
-    **_cells("gaps censored mixed discrete", "edge_pictures", "has discrete, censored or missing"),
-    **_cells("gaps censored", "predictive_check", "cannot take missing or censored cells"),
+    **_cells(
+        "gaps censored mixed discrete halts", "edge_pictures", "has discrete, censored or missing"
+    ),
+    **_cells("gaps censored halts", "predictive_check", "cannot take missing or censored cells"),
     **_cells(VARYING, "backtest", "A backtest does not take varying="),
     **_cells("response", "backtest", "A backtest does not take response="),
     **_cells("discrete", "backtest", "A backtest does not take discrete="),
-    **_cells("gaps censored", "backtest", "A backtest does not take missing="),
+    **_cells("censored", "backtest", "A backtest does not take censored="),
 }
 
 EXCUSED = {
@@ -90,7 +97,11 @@ EXCUSED = {
         "rejection",
         "A scenario does not update the draws, or an average's shares.",
     ),
-    **_cells(_all_but("gaps censored"), "imputation", "It is no posterior with hidden cells."),
+    **_cells(
+        _all_but("gaps censored dynamic_halts"),
+        "imputation",
+        "It is no posterior with hidden cells.",
+    ),
     **_cells(
         f"{VARYING} {DYNAMIC} lags stationary",
         "kendall",
@@ -101,7 +112,7 @@ EXCUSED = {
         "kendall",
         "Ties change the tau of rows, but not the copula's.",
     ),
-    **_cells("posterior", "kendall", "Two steps of a GARCH path are not alike."),
+    **_cells("posterior halts", "kendall", "Two steps of a GARCH path are not alike."),
     **_cells("map", "units", "Copula data have no units."),
     **_cells(MIXTURES, "prior_support", "It has no one table of draws; see tests/priors."),
 }

@@ -59,6 +59,16 @@ def dynamic():
     return fit.update(data()[140:])
 
 
+def halts():
+    table, moving = data().copy(), bv.varying.Dynamic(edges="all")
+    table.iloc[:30, 0] = table.iloc[[70, 71, 148], 1] = np.nan
+    return (
+        model(table[:145], margins="garch", missing="impute", dynamic=moving)
+        .mle()
+        .update(table[145:])
+    )
+
+
 C = bv.copulas
 COPULAS = {
     "pair": lambda: bv.PairCopula("bb1", (0.5, 1.5), 90),
@@ -98,6 +108,7 @@ FITS = {
     "bounded": lambda: model(
         data().abs() + 1e-5, margins=["kernel", "pareto_tails", "ranks"]
     ).mle(),
+    "halts": halts,
     "soft": lambda: model(data().rank() + 100, margins=["kernel", "pareto_tails", "ranks"]).mle(),
 }
 
@@ -129,7 +140,7 @@ def numbers(name, saved):
         found += [margin.quantile(0.3) for margin in saved.margins.values()]
     if name == "soft":
         found += [margin.logpdf([90, 260]) for margin in list(saved.margins.values())[:2]]
-    if name in ("dynamic", "dcc"):
+    if name in ("dynamic", "dcc", "halts"):
         found += [*saved.edge_tau(tuple(NAMES[:2])).iloc[-1]]
     return np.nan_to_num(np.hstack(found)).tolist()
 

@@ -3,20 +3,21 @@ import io
 import pandas as pd
 import pytest
 
-from bayesvine.io.reading.portfolios import read_portfolio
+from bayesvine.io.reading.portfolios import read_positions
 from bayesvine.support.messages import collecting
 
-ASSETS, PRICES = ["AAA", "TOTAL", "7203"], [10.0, 20.0, 4.0]
+ASSETS = ["AAA", "TOTAL", "7203"]
 WEIGHTS = pd.Series([0.5, 0.3, 0.2], ASSETS)
 WEIGHTS.rename("weight").to_excel(BOOK := io.BytesIO())
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, prices=PRICES):
+    def read(content):
         (path := tmp_path / "w").write_bytes(content.encode() if type(content) is str else content)
         with collecting() as said:
-            return list(read_portfolio(path, ASSETS, prices).values()), " ".join(said)
+            rows = read_positions(path, ASSETS).rows
+        return [rows["value"][rows["asset"] == name].sum() for name in ASSETS], " ".join(said)
 
     return read
 
@@ -33,7 +34,7 @@ def read(tmp_path):
             "Fund X\n\nName,Ticker,Shares,Weight (%)\na,AAA,1,50\nb,TOTAL,2,30\nc,7203,3,20\n",
             "percent",
         ),
-        ("ticker,weight\nAAA,0.25\nTOTAL,0.3\n7203,0.2\nAAA,0.25\nSOLD,0\n", "rows of 'AAA'"),
+        ("ticker,weight\nAAA,0.25\nTOTAL,0.3\n7203,0.2\nAAA,0.25\nSOLD,0\n", ""),
         (WEIGHTS.to_csv(), ""),
         (BOOK.getvalue(), ""),
         (WEIGHTS.to_frame("weight").to_parquet(), ""),
@@ -47,27 +48,22 @@ def test_weights(read, content, note):
     assert bool(note) == bool(said)
 
 
-def test_holdings_are_valued_and_amounts_are_kept(read):
-    held, said = read('symbol,quantity\nAAA,"1,000"\n7203,(50)\n')
-    assert held == [10_000, 0, -200]
-    assert "none of 'TOTAL'" in said
-    assert "worth 9,800.00" in said
-    assert read("symbol,shares,market value\nAAA,1,$60\nTOTAL,2,$40\n")[0] == [60, 40, 0]
+def test_percent_beside_cash(read):
+    for content in "Ticker,Weight\nAAA,50\nTOTAL,35\n", "Ticker,x\nAAA,50\nTOTAL,35\nCash,15\n":
+        weights, said = read(content)
+        assert (weights, "percent" in said) == (pytest.approx([0.5, 0.35, 0]), True)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("ticker,weight\nCASH,0.5\nAAA,0.5\n", "holds 'CASH'"),
-        ("ticker,weight\nAAA,0.5\nCASH,0.5\n", "holds 'CASH'"),
-        ("ticker,weight\nX,1\n", "names none of"),
-        ("ticker,weight\nAAA,\nTOTAL,1\n", "line 2. Give 0"),
+        ("name,weight\nX,1\n", "names none of"),
+        ("ticker,weight\nAAA,\nTOTAL,1\n", "line 2, so that position has no size. Give 0"),
         ("ticker,old,new\nAAA,0.1,0.2\nTOTAL,0.9,0.8\n", "2 columns of numbers"),
         ("AAA,TOTAL\n0.5,0.5\n0.4,0.6\n", "2 rows of numbers"),
-        ("ticker,shares\nAAA,3\nTOTAL,4\n", "need prices"),
     ],
-    ids=range(7),
+    ids=range(4),
 )
 def test_what_is_unclear_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
-        read(content, None)
+        read(content)

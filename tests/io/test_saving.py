@@ -146,6 +146,7 @@ def test_a_copula_has_the_oldest_version_that_holds_it(name, version, tmp_path):
         ("mixed", 2),
         ("ar", 2),
         ("soft", 3),
+        ("halts", 3),
     ],
 )
 def test_a_file_has_the_oldest_version_that_holds_it(name, version, tmp_path):

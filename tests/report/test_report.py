@@ -155,7 +155,7 @@ def test_every_kind_of_fit_is_scored_or_says_why_not(name, tmp_path, monkeypatch
         assert "cross_validate" in text
     else:
         assert np.isfinite(held_out_scores(tmp_path / "r.html")).all()
-        assert ("Student DCC" in text) == (name == "dynamic")
+        assert ("Student DCC" in text) == (name in ("dynamic", "halts"))
 
 
 def blank(*_, **__):

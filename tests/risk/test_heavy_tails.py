@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayesvine as bv
+from bayesvine.support.messages import collecting
 from tests.helpers import short_run, within_error
 
 U = bv.PairCopula("gumbel", 1.5).simulate(300, seed=1)
@@ -56,8 +57,8 @@ def test_an_interval_reaches_infinity_where_some_draws_do():
     assert found.var_interval[0] < found.es_interval[0] < found.es_interval[1] == found.es == np.inf
 
 
-def test_a_short_position_in_log_returns():
-    options = {"returns": "log", "seed": 1, "paths": 100_000}
+def test_an_unbounded_short_position_in_log_returns():
+    options = {"returns": "log", "seed": 1, "paths": 100_000, "max_rise": np.inf}
     with pytest.warns(bv.ConvergenceWarning, match="infinite.*short position"):
         assert bv.risk.forecast(returns(), [-1, 2], **options).es == np.inf
     mixed = bv.average({1: returns("normal"), 2: returns()}, {1: 0.9, 2: 0.1})
@@ -67,16 +68,45 @@ def test_a_short_position_in_log_returns():
     exact = np.exp(0.01**2 / 2) * stats.norm.sf(stats.norm.isf(0.01) - 0.01) / 0.01 - 1
     within_error(found.es, exact, found.es_error)
     with pytest.warns(bv.DataWarning, match="ruled out"):
-        best = bv.risk.min_es_portfolio(returns(), long_only=False, returns="log", scenarios=5000)
+        best = bv.risk.min_es_portfolio(
+            returns(), long_only=False, returns="log", scenarios=5000, max_rise=np.inf
+        )
     assert best.weights.min() >= 0
+
+
+@pytest.mark.parametrize("max_rise", [None, 0.05])
+def test_a_short_position_has_the_shortfall_of_its_bounded_rise(max_rise):
+    law, bound = stats.t(4, scale=0.01), max_rise or 1
+    with collecting() as said:
+        found = bv.risk.forecast(returns(), [-1, 0], returns="log", seed=1, max_rise=max_rise)
+
+    def shortfall(most):
+        return law.expect(lambda x: np.expm1(min(x, np.log1p(most))), lb=law.isf(0.01)) / 0.01
+
+    within_error(found.es, shortfall(bound), found.es_error)
+    assert found.max_rise == bound
+    more = shortfall(2 * bound) / shortfall(bound) - 1
+    assert [f"about {more:.0%} higher" in text for text in said] == [True] * bool(more > 0.05)
+
+
+def test_the_bound_leaves_alone_what_does_not_need_it():
+    options = {"returns": "log", "seed": 1, "paths": 5000}
+    assert bv.risk.forecast(returns(), [1, 1], **options).max_rise is None
+    assert bv.risk.forecast(returns("normal"), [-1, 0], **options).max_rise is None
+    with collecting():
+        given = bv.risk.forecast(returns(), [-1, -1e-9], given={"a": 1.0}, **options)
+    assert given.var == pytest.approx(np.expm1(1))
+    cauchy = fit_with(*[bv.margins.known("student", loc=0, scale=0.001, nu=0.9)] * 2)
+    with pytest.warns(bv.ConvergenceWarning, match="infinite"):
+        assert bv.risk.forecast(cauchy, [-1, 0], **options).es == np.inf
 
 
 def test_a_backtest_marks_an_infinite_shortfall():
     data = stats.t.ppf(U, 4) / 100
+    options = {"returns": "log", "margins": "student", "baselines": (), "paths": 512}
+    assert np.isfinite(bv.risk.backtest(data, [-1, 2], 0.95, 250, 50, **options).es).all(axis=None)
     with pytest.warns(bv.ConvergenceWarning, match="infinite"):
-        result = bv.risk.backtest(
-            data, [-1, 2], 0.95, 250, 50, returns="log", margins="student", baselines=(), paths=512
-        )
+        result = bv.risk.backtest(data, [-1, 2], 0.95, 250, 50, max_rise=np.inf, **options)
     assert np.isinf(result.es).all(axis=None)
     assert result.summary()["days"].item() == 50
 

@@ -140,7 +140,7 @@ def _first_trees(
 def _gaps(model: ModelSpec) -> list[str]:
     """Warn if the rows that an edge sees are no fair sample, because of what decides the gaps."""
     missing, names = model.data.cells.missing, model.columns
-    if len(names) < 3 or not missing.any():
+    if len(names) < 3 or model.data.exact or not missing.any():
         return []
     z, unfair = model.data.scores(Scale.NORMAL), []
     for j in np.flatnonzero(missing.mean(axis=0) > 0.05):

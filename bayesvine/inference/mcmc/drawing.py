@@ -21,7 +21,7 @@ from ...support.tasks import one_blas_thread
 from ..graph.compiled_model import CompiledModel
 from ..graph.density import Density
 from ..graph.objective import joined
-from ..modes import missed_mode
+from ..modes import missed_mode, searchable
 from . import sampling
 from .options import SamplerOptions
 from .samplers import Job, sample, tuning_of
@@ -51,7 +51,7 @@ def draw_posterior(
             job = Job(used, density, start, options, rng, threads, advance, deadline)
             method, (points, raw, variables, stats) = sample(job)
             points = points.reshape(-1, len(start))
-            if stats.attrs.get("stopped", "converged") == "converged":
+            if stats.attrs.get("stopped", "converged") == "converged" and searchable(model):
                 # With hidden cells among the variables, a mode says little about the mass.
                 plain = compiled.density(0)[0] if used.latent else density
                 stats.attrs |= missed_mode(model.copula_spec, plain, points, threads)
@@ -103,9 +103,10 @@ def sampling_model(
         if options is None:
             return compiled.density(0)
         hard = compiled.funnel or compiled.latent
+        count = options.evaluations(tuning_of(compiled, options).tune, hard)
         if options.method in (None, "hmc") and not hard:
-            return compiled.density(options.evaluations(hard), prepare_flow)
-        return compiled.density(options.evaluations(hard))
+            return compiled.density(count, prepare_flow)
+        return compiled.density(count)
 
 
 def draw_prior(compiled: CompiledModel, draws: int, rng: np.random.Generator) -> Run:

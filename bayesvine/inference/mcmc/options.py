@@ -63,10 +63,10 @@ class SamplerOptions:
         free = method is NUTS and draws is None and not tuned
         return cls(None if free else f"{chosen}", draws, check_count(chains, "chains", 1), **given)
 
-    def evaluations(self, hard: bool) -> float:
+    def evaluations(self, warm_up: int, hard: bool) -> float:
         """Guess how often the density will be needed; ``hard`` posteriors need long paths."""
         if self.draws is None:
             return math.inf
         if self.method == "laplace":
             return self.chains * self.draws
-        return self.chains * (self.draws + (self.tune or 200)) * (30 if hard else 8)
+        return self.chains * (self.draws + warm_up) * (30 if hard else 8)

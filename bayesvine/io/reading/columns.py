@@ -104,6 +104,9 @@ class Columns:
         if self.options.decimal is not None:
             return self.options.decimal
         mark, doubtful = self._shown[j]
+        if not self._marks_seen and (earlier := self.options.earlier.get("decimal")):
+            return earlier
+        self.options.settle("decimal", mark)
         if doubtful is not None and len(self._marks_seen) != 1:
             raise ValueError(
                 f"{self.cell(j, doubtful)}, which is ambiguous: the mark may be the decimal "

@@ -1,6 +1,6 @@
 """Values that are not what they seem: codes for missing, splits and stale prices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,33 +65,52 @@ def check_prices(table: pd.DataFrame, stated: bool, notes: list[str]) -> None:
     values = table.to_numpy()
     logs = pd.DataFrame(np.log(np.where((values > 0) & np.isfinite(values), values, np.nan)))
     moves = logs.ffill().diff().where(logs.notna()).to_numpy()
-    splits, runs = [], []
+    priced, runs = [], []
     for j, name in enumerate(table.columns):
-        if not (rows := np.flatnonzero(~np.isnan(moves[:, j]))).size:
+        if not (steps := moves[~np.isnan(moves[:, j]), j]).size:
             continue
-        steps = moves[rows, j]
-        usual = 1.48 * np.median(np.abs(steps[steps != 0])) if steps.any() else 0.0
-        lively = len(rows) > 20 and usual < 0.05 and np.mean(steps != 0) > 0.5
+        lively = len(steps) > 20 and _usual(steps) < 0.05 and np.mean(steps != 0) > 0.5
         if not (stated or (lively and not (values[:, j] <= 0).any())):
             continue
-        for k in np.flatnonzero(np.abs(steps) > max(0.33, 8 * usual))[:20]:
-            if _is_split(steps, k, usual, np.delete(moves[rows[k]], j)):
-                way, factor = "falls" if steps[k] < 0 else "rises", np.exp(abs(steps[k]))
-                when = _on(table.index[rows[k]])
-                splits.append(f"{name!r} {way} by a factor of {factor:.3g} {when}")
+        priced.append(j)
         if (run := _stale_run(steps)) is not None:
             first = table.index[np.flatnonzero(logs[j].notna())[run.start]]
             runs.append(f"{name!r} stays unchanged for {len(run) + 1} rows, starting {_on(first)}")
-    if splits:
-        notes.append(
-            f"{_some(splits)}, as in a split that was not adjusted for. The prices are kept as "
-            "written; if it is a split, use adjusted ones."
-        )
+    notes += split_notes(pd.DataFrame(moves, table.index, table.columns), priced)
     if runs:
         notes.append(
             f"{_some(runs)}. Stale prices understate risk: check for a suspension, or for gaps "
             "that were filled."
         )
+
+
+def _usual(steps: Floats) -> float:
+    return 1.48 * np.median(np.abs(steps[steps != 0])) if steps.any() else 0.0
+
+
+def split_notes(moves: pd.DataFrame, columns: Iterable[int], first: int = 0) -> list[str]:
+    """Note the splits in some columns of log returns, from a row on."""
+    values, splits = moves.to_numpy(), []
+    for j in columns:
+        rows = np.flatnonzero(~np.isnan(values[:, j]))
+        usual = _usual(steps := values[rows, j])
+        for k in np.flatnonzero((np.abs(steps) > max(0.33, 8 * usual)) & (rows >= first))[:20]:
+            if _is_split(steps, k, usual, np.delete(values[rows[k]], j)):
+                way, factor = "falls" if steps[k] < 0 else "rises", np.exp(abs(steps[k]))
+                when = _on(moves.index[rows[k]])
+                splits.append(f"{moves.columns[j]!r} {way} by a factor of {factor:.3g} {when}")
+    return [
+        f"{_some(splits)}, as in a split that was not adjusted for. The prices are kept as "
+        "written; if it is a split, use adjusted ones."
+    ] * bool(splits)
+
+
+def split_ratio(factor: float) -> float | None:
+    """Return the new shares for each old one, if prices that change by this factor show a split."""
+    ratios = np.r_[_SPLITS, 1.25, 4 / 3]
+    ratios = np.r_[ratios, 1 / ratios]
+    best = ratios[np.abs(np.log(ratios * factor)).argmin()]
+    return float(best) if abs(best * factor - 1) < 0.02 else None
 
 
 def _on(label: Any) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...tables.dates import instants
 from ...tables.frames import listed, row_label
+from .files import Options
 from .sources import check_shape
 from .timestamps import Timestamps
 
@@ -39,7 +40,7 @@ class DatedPart:
 
 
 def joined(
-    parts: Sequence[DatedPart], prices: bool, timezone: str | None, notes: list[str]
+    parts: Sequence[DatedPart], options: Options, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return one table, oldest row first, and which of its rows some source does not have."""
     kinds = {part.timestamps.local.dtype.kind == "M" for part in parts}
@@ -47,7 +48,7 @@ def joined(
         raise ValueError("Some series have dates and others years. Write their times alike.")
     labels = [part.timestamps.local for part in parts]
     if kinds.pop():
-        parts, labels = _timed(parts, prices, timezone, notes)
+        parts, labels = _timed(parts, options, notes)
     for part, own in zip(parts, labels, strict=True):
         if own.has_duplicates:
             raise ValueError(
@@ -91,9 +92,10 @@ def _unmatched(
 
 
 def _timed(
-    parts: Sequence[DatedPart], prices: bool, timezone: str | None, notes: list[str]
+    parts: Sequence[DatedPart], options: Options, notes: list[str]
 ) -> tuple[Sequence[DatedPart], list[pd.Index]]:
     """Label daily series by their trading days, and any others by their times in UTC."""
+    prices, timezone = options.prices, options.timezone
     if timezone is not None:
         parts = [replace(part, timestamps=_in_zone(part.timestamps, timezone)) for part in parts]
     exact: list[Any] = [instants(part.timestamps.local, part.timestamps.offsets) for part in parts]  # type: ignore[arg-type]
@@ -108,10 +110,22 @@ def _timed(
             lost = staggered or bool((one.timestamps.offsets == pd.Timedelta(0)).all())
             local: Any = one.timestamps.local
             daily.append(one)
-            days.append(own := local.normalize() if timezone else _trading_days(local, lost))
+            what = f"days of {next(iter(one.columns))}"
+            candidates = _nearby_days(local, lost)
+            choice = (
+                "written" if timezone else options.earlier.get(what) or _trading(candidates, local)
+            )
+            days.append(own := candidates[choice])
+            for name in one.columns:
+                options.settle(f"days of {name}", choice)
             moved += list(one.columns) * bool((own != local.normalize()).any())
-    if all(own.is_unique for own in days):
-        if not (prices or daily[1:] or (zoned and _is_regular(parts[0].timestamps.local))):
+    by_day = options.earlier.get("by day")
+    if by_day is None:
+        by_day = bool(prices or daily[1:] or (zoned and _is_regular(parts[0].timestamps.local)))
+    unique = all(own.is_unique for own in days)
+    options.settle("by day", by_day and unique)
+    if unique:
+        if not by_day:
             return parts, exact
         notes.append("Each row is labelled by its trading day, without the time.")
         if moved:
@@ -162,8 +176,8 @@ def _is_regular(times: Any) -> bool:
     return (times - times.normalize()).nunique() <= max(3, len(times) // 10)
 
 
-def _trading_days(times: pd.DatetimeIndex, lost: bool) -> pd.DatetimeIndex:
-    """Return the days as written, or those beside them if that avoids the weekends.
+def _nearby_days(times: pd.DatetimeIndex, lost: bool) -> dict[str, pd.DatetimeIndex]:
+    """Return the days as written, and those beside them.
 
     Some markets trade from Sunday to Thursday, so days move on only if their own zone is ``lost``.
     """
@@ -171,11 +185,13 @@ def _trading_days(times: pd.DatetimeIndex, lost: bool) -> pd.DatetimeIndex:
     # Midnight in the east is the evening before in UTC, and a late close in the west the next day.
     later = (times + pd.Timedelta(hours=14 * lost)).normalize()
     earlier = written.where((times == written) | (times.hour >= 10), written - _DAY)
+    return {"written": written, "later": later, "earlier": earlier}
+
+
+def _trading(days: dict[str, pd.DatetimeIndex], times: pd.DatetimeIndex) -> str:
+    """Choose the days as written, unless others avoid the weekends."""
     if set(times.hour) == {23, 0} and not times.minute.any():  # midnight in London
-        return later
-
-    def weekends(days: pd.DatetimeIndex) -> int:
-        return int((days.day_of_week > 4).sum())
-
-    best = min(later, earlier, key=weekends)
-    return best if 4 * weekends(best) < weekends(written) and best.is_unique else written
+        return "later"
+    weekends = {name: int((own.day_of_week > 4).sum()) for name, own in days.items()}
+    best = min("later", "earlier", key=weekends.__getitem__)
+    return best if 4 * weekends[best] < weekends["written"] and days[best].is_unique else "written"

@@ -1,5 +1,7 @@
 """Open a file of any kind as rows of cells."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,14 @@ from .sources import Sheet
 
 @dataclass(frozen=True)
 class Options:
-    """How a file is to be read, as for `read_table`."""
+    """How a file is to be read, as for `read_table`.
+
+    Attributes
+    ----------
+    earlier, settled
+        What an earlier file of the same kind showed, which decides where this one leaves doubt;
+        and what this one shows, as it is read.
+    """
 
     dates: str | bool = True
     dayfirst: bool | None = None
@@ -26,6 +35,13 @@ class Options:
     by: str | None = None
     na_values: tuple[Any, ...] | None = None
     timezone: str | None = None
+    earlier: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    settled: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def settle(self, what: str, value: Any) -> None:
+        """Note what a file shows. Files that disagree settle nothing."""
+        if value is not None:
+            self.settled[what] = value if self.settled.get(what, value) == value else None
 
 
 def open_sheet(content: bytes, options: Options, notes: list[str]) -> Sheet:

@@ -1,163 +1,210 @@
-"""Read a portfolio from a table of weights, amounts or holdings."""
+"""Read a table of positions: weights, amounts of money or quantities."""
 
+import os
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...storage.files import PathLike, existing
+from ...storage.files import existing
 from ...support.arrays import Floats
 from ...support.messages import DataWarning, warn
-from ...tables.dates import is_date
+from ...tables.currencies import CODES, SIGNS, code_of
+from ...tables.dates import compact_dates, dates_of, instants, parse_dates
+from ...tables.foreign import as_pandas
 from ...tables.frames import listed
-from . import cells
 from .columns import Columns
 from .files import Options, open_sheet
-from .layout import report, without_extras
-from .sources import Sheet
+from .position_columns import SIDES, futures, roles_of, texts
+from .position_rows import CASH, AssetNames, position_rows, sheet_of
 from .tables import naming
 
+BASE = "base"  # stands for the base currency, whichever that is
 _MOST_BYTES = 2**24
-# By preference, if a file has several.
-_KINDS = {
-    "weights": r"weight|\bwgt|\bwt\b|alloc|gewicht|anteil\b|poids|peso|percent|pct|%|\bshare\b",
-    "amounts": r"value|amount|exposure|notional|\bmv\b|wert\b|betrag|montant",
-    "holdings": r"shares|units|quantit|qty|holding|position|st(ü|ue|u)ck|anzahl|menge",
-}
-_ASIDE = r"gain|change|return|yield|p&l|cost|coupon|par\b"
+_SCALED = re.compile(r"(?i)\b(000s?|thousands?|millions?|mio|mn|mm|bn|tsd|bps)\b|[($€£] ?[km]\b")
 
 
-def read_portfolio(path: PathLike, assets: Sequence[Any], prices: Any) -> dict[Any, float]:
-    """Return each asset's weight, or the money in it. Holdings are valued at ``prices``."""
+class PositionTable(NamedTuple):
+    """Positions as a file states them.
+
+    Attributes
+    ----------
+    rows
+        The ``asset``, which is None for cash; the signed ``quantity`` and ``value``, of which one
+        may be NaN; the ``multiplier``; any ``currency``, ``group``, ``date`` and ``price``; any
+        other currency that the value is ``stated_in``; and whether it is a ``future``.
+    weights
+        Whether the values are a column of weights, and need not be money.
+    headings
+        The file's own names for some of those columns.
+    """
+
+    rows: pd.DataFrame
+    weights: bool
+    headings: dict[str, str]
+
+
+def read_positions(
+    source: Any, assets: Sequence[Any], dayfirst: bool | None = None
+) -> PositionTable:
+    """Read a file or a table, and spell its assets as in ``assets`` where they are there."""
     notes: list[str] = []
-    file = existing(path, _MOST_BYTES)
-    with naming(path):
-        place = _Assets(assets)
-        body, key = _body(open_sheet(file.read_bytes(), Options(), notes), place, notes)
-        table = Columns(body, Options(), notes)
-        j, kind = _column(table, key, notes)
-        values = table.numbers(j)
-        if (bad := np.flatnonzero(~np.isfinite(values))).size:
-            raise ValueError(f"{table.cell(j, bad[0])}. Give 0 for what is not held.")
-        names = [cells.tidy(cell) for cell in table.cells[key]]
-        if unknown := [n for n, v in zip(names, values, strict=True) if v and place(n) is None]:
-            raise ValueError(
-                f"It holds {listed(unknown)}, but the data have only {listed(assets, 30)}. Use "
-                "those names, and remove any row for cash, which has no risk."
-            )
-        held = np.zeros(len(assets))
-        rows = [(k, v) for n, v in zip(names, values, strict=True) if (k := place(n)) is not None]
-        for k, value in rows:
-            held[k] += value
-        counts = np.bincount([k for k, _ in rows], minlength=len(assets))
-        for found, what in (counts > 1, "Added up the rows of"), (counts == 0, "It holds none of"):
-            notes += [f"{what} {listed(np.array(assets, object)[found])}."] * bool(found.any())
-        held = _in_units(held, kind, table, j, prices)
+    options, is_file = Options(dayfirst=dayfirst), isinstance(source, str | os.PathLike)
+    content = existing(source, _MOST_BYTES).read_bytes() if is_file else b""
+    with naming(source) if is_file else nullcontext():
+        sheet = open_sheet(content, options, notes) if is_file else sheet_of(_frame(source))
+        place = AssetNames(assets)
+        body, key = position_rows(sheet, place, notes)
+        found = _positions(table := Columns(body, options, notes), key)
+        for k, name in enumerate(names := list[Any](texts(table, key))):
+            if (j := place(name)) is not None:
+                names[k] = assets[j]
+            elif cash := CASH.fullmatch(name):
+                names[k] = None
+                if code := cash[1] or cash[2]:
+                    found.rows.loc[k, "currency"] = code.upper()
+        found.rows.insert(0, "asset", pd.Series(names, dtype=object))
     if notes:
-        warn(f"{path}: {' '.join(notes)}", DataWarning)
-    return dict(zip(assets, held.tolist(), strict=True))
+        warn(f"{source if is_file else 'The positions'}: {' '.join(notes)}", DataWarning)
+    return found
 
 
-class _Assets:
-    """Find an asset by its name, in another case if that is clear."""
-
-    def __init__(self, assets: Sequence[Any]) -> None:
-        self.names = [cells.tidy(name) for name in assets]
-        folded = [name.casefold() for name in self.names]
-        self.places = {name: k for k, name in enumerate(folded) if folded.count(name) == 1}
-        self.exact = {name: k for k, name in enumerate(self.names)}
-
-    def __call__(self, cell: Any) -> int | None:
-        name = cells.tidy(cell)
-        return self.exact.get(name, self.places.get(name.casefold()))
-
-
-def _body(sheet: Sheet, place: _Assets, notes: list[str]) -> tuple[Sheet, int]:
-    """Return a row for each position, and the column of their names."""
-    rows = ([sheet.names] if sheet.names else []) + sheet.rows
-    lines = [0] * bool(sheet.names) + sheet.lines
-    width = max(map(len, rows))
-    filled = [row + [""] * (width - len(row)) for row in rows]
-    found = np.array([[place(cell) is not None for cell in row] for row in filled])
-    if not found.any():
+def _frame(source: Any) -> pd.DataFrame:
+    source = as_pandas(source)
+    if isinstance(source, pd.Series) and source.name in ("quantity", "value", "weight"):
+        source = source.rename_axis("asset").to_frame()
+    elif isinstance(source, list) or (
+        isinstance(source, Mapping) and all(np.ndim(own) for own in source.values())
+    ):
+        source = pd.DataFrame(source)
+    if not isinstance(source, pd.DataFrame) or source.empty:
         raise ValueError(
-            f"It names none of {listed(place.names, 30)}. Write a row for each, with its name and "
-            "its weight."
+            "The positions must be a file or a table that has a row for each, with the columns "
+            "asset, and quantity or value."
         )
-    across = [len({place(cell) for cell in row} - {None}) for row in filled]
-    top = int(np.argmax(across))
-    if across[top] > found.sum(axis=0).max():  # the names are the header
-        below = [k for k in range(top + 1, len(rows)) if any(map(cells.is_number, rows[k]))]
-        if len(below) != 1:
-            raise ValueError(
-                f"It has {len(below)} rows of numbers under the assets' names. Keep one."
+    return source
+
+
+def _positions(table: Columns, key: int) -> PositionTable:
+    roles = roles_of(table, key)
+    weights = _sizes(table, roles)
+    used = {role: own[0] for role, own in roles.items() if role and own}
+    rows = pd.DataFrame(index=range(len(table.lines)))
+    for role, blank in (
+        ("quantity", np.nan),
+        ("value", np.nan),
+        ("price", np.nan),
+        ("multiplier", 1),
+    ):
+        numbers = table.numbers(used[role]) if role in used else np.full(len(rows), np.nan)
+        bad = np.isinf(numbers) | ((numbers <= 0) & (role == "multiplier"))
+        _refuse(table, used.get(role), bad, f"which is no {role}. Correct it")
+        rows[role] = np.where(np.isnan(numbers), blank, numbers)
+    size = used.get("quantity", used.get("value"))
+    unsized = (rows["quantity"].isna() & rows["value"].isna()).to_numpy()
+    _refuse(table, size, unsized, "so that position has no size. Give 0 for what is not held")
+    _refuse(
+        table,
+        used.get("multiplier"),
+        (rows["quantity"].isna() & (rows["multiplier"] != 1)).to_numpy(),
+        "but only a quantity can be multiplied. Give one, or remove that column",
+    )
+    if "side" in used:
+        for role in "quantity", "value":
+            rows[role] = _signed(table, used["side"], rows[role].to_numpy())
+    for role in "currency", "group":
+        rows[role] = texts(table, used[role]) if role in used else ""
+    name = f"A cell of {table.names[used.get('currency', key)]!r}"
+    rows["currency"] = [code and code_of(code, name) for code in rows["currency"]]
+    rows["stated_in"] = _stated_in(table, used["value"]) if "value" in used else ""
+    rows["date"] = _dates(table, used["date"]) if "date" in used else pd.NaT
+    rows["future"] = futures(table)
+    if weights:
+        rows["value"] /= _whole(table, used["value"], rows[rows["date"].isin([rows["date"].max()])])
+    return PositionTable(rows, weights, {role: str(table.names[j]) for role, j in used.items()})
+
+
+def _refuse(table: Columns, j: int | None, bad: np.ndarray, problem: str) -> None:
+    if j is not None and bad.any():
+        raise ValueError(f"{table.cell(j, int(bad.argmax()))}, {problem}.")
+
+
+def _sizes(table: Columns, roles: dict[str | None, list[int]]) -> bool:
+    """Leave at most one column of quantities and one of values; tell if those are weights."""
+    for j in list(roles["quantity"]):  # a position may be counted in money, or in percent
+        percent = any("%" in text for text in texts(table, j))
+        if percent or any(_stated_in(table, j)):
+            roles["quantity"].remove(j)
+            roles["weight" if percent else "value"].append(j)
+    if weights := roles["weight"] + roles["bare"]:
+        if others := [table.names[j] for j in roles["quantity"] + roles["value"]]:
+            table.notes.append(
+                f"Read {table.names[weights[0]]!r} as the weights, and not {listed(others)}."
             )
-        report(notes, [n for k, n in enumerate(lines) if k not in (top, *below)], "not data")
-        pairs = [list(pair) for pair in zip(filled[top], filled[below[0]], strict=True)]
-        label = [value for _, value in pairs if not cells.is_number(value)]
-        kept = [pair for pair in pairs if pair[0] != "" and not _is_label(pair[1])]
-        title = "" if not label or is_date(label[0]) else label[0]
-        return Sheet(kept, [lines[below[0]]] * len(kept), sheet.separator, ["", title]), 0
-    key = int(found.sum(axis=0).argmax())
-
-    def is_position(k: int) -> bool:
-        others = (cell for j, cell in enumerate(filled[k]) if j != key)
-        return filled[k][key] != "" and any(map(cells.is_number, others))
-
-    start = int(found[:, key].argmax())
-    while start and is_position(start - 1) and filled[start - 1][1:] != ["0"]:
-        start -= 1
-    headed = start and sum(cell != "" for cell in rows[start - 1]) >= max(width - 1, 1)
-    headed = headed and (len(rows[start - 1]) > 1)
-    report(notes, lines[: start - bool(headed)], "not data, above the table")
-    tops = [rows[start - 1]] if headed else []
-    kept, lines = without_extras(rows[start:], lines[start:], tops, notes, found[start:, key])
-    names = list(map(cells.tidy, filled[start - 1])) if headed else [""] * width
-    return Sheet(
-        [row + [""] * (width - len(row)) for row in kept], lines, sheet.separator, names
-    ), key
-
-
-def _is_label(cell: Any) -> bool:
-    return not (cells.is_number(cell) or cells.is_missing(cell) or cell == cells.UNCALCULATED)
-
-
-def _column(table: Columns, key: int, notes: list[str]) -> tuple[int, str]:
-    """Return the column that sizes the positions, and what it counts."""
-    numeric = [j for j in range(len(table.names)) if j != key and table.kind(j) == "numbers"]
-    for kind, form in _KINDS.items():
-        found = [j for j in numeric if re.search(form, table.names[j].replace("_", " "), re.I)]
-        found = [j for j in found if not re.search(_ASIDE, table.names[j], re.I)]
-        if len(found) == 1:
-            notes += [f"Read {table.names[found[0]]!r} as the {kind}."] * (len(numeric) > 1)
-            return found[0], kind
-        if found:
-            break
-    if len(numeric) != 1:
-        raise ValueError(
-            f"It has {len(numeric)} columns of numbers. Keep one, or name just one of them weight, "
-            "value or shares."
-        )
-    return numeric[0], "weights"
-
-
-def _in_units(held: Floats, kind: str, table: Columns, j: int, prices: Any) -> Floats:
-    """Turn holdings into money, and percent into fractions."""
-    name, signed = table.names[j], any("%" in str(cell) for cell in table.cells[j])
-    if signed:
-        return held
-    if kind == "holdings":
-        if prices is None:
+        roles.update(quantity=[], value=weights, multiplier=[], price=[])
+    for role in "quantity", "value":
+        names = [str(table.names[j]) for j in roles[role]]
+        if names[1:]:
             raise ValueError(
-                f"Its column {name!r} counts units, which need prices to be valued. Fit a file of "
-                "prices with --prices, or give weights or amounts of money."
+                f"Its columns {listed(names)} could each size the positions. Keep one."
             )
-        money = held * np.asarray(prices, float)
-        table.notes.append(f"At the latest prices, the holdings are worth {money.sum():,.2f}.")
-        return money
-    marked = re.search("%|percent|pct", name, re.IGNORECASE) and np.abs(held).sum() > 5
-    if kind == "weights" and (marked or abs(held.sum() - 100) < 1):
-        table.notes.append(f"The weights add up to {held.sum():.4g}, and were read as percent.")
-        return held / 100
-    return held
+        if names and _SCALED.search(names[0]):
+            raise ValueError(f"Its column {names[0]!r} is scaled. Write the numbers in full.")
+        if names and re.search("(?i)contracts", names[0]) and not roles["multiplier"]:
+            raise ValueError(f"Its column {names[0]!r} counts contracts. Add their multiplier.")
+    return bool(weights)
+
+
+def _stated_in(table: Columns, j: int) -> list[str]:
+    """Return the currency that each cell's sign or the heading names, if one does."""
+
+    def sign(text: str) -> str:
+        return next((mark for mark in SIGNS if mark in text), "")
+
+    name = str(table.names[j])
+    codes = [word for word in re.findall("[A-Z]+", name) if word in CODES]
+    usual = (
+        codes[0]
+        if codes
+        else BASE
+        if re.search(r"(?i)\bbase\b", name.replace("_", " "))
+        else sign(name)
+    )
+    return [usual or sign(text) for text in texts(table, j)]
+
+
+def _signed(table: Columns, j: int, sizes: Floats) -> Floats:
+    words = [text.casefold() for text in texts(table, j)]
+    signs = np.array([SIDES.get(word, np.nan) if word else 0 for word in words])
+    _refuse(table, j, np.isnan(signs), "which is no side. Write long or short")
+    _refuse(table, j, (signs > 0) & (sizes < 0), "but its size is negative. Correct one of them")
+    return np.where(signs < 0, -np.abs(sizes), sizes)
+
+
+def _dates(table: Columns, j: int) -> pd.DatetimeIndex:
+    cells = texts(table, j)
+    if all(cell.isdecimal() and len(cell) == 8 for cell in cells):
+        found = compact_dates(np.array(cells, np.int64))
+    elif len(set(cells)) == 1 and table.options.dayfirst is None:  # a doubt then changes no risk
+        found = dates_of(pd.Index(cells))
+    else:
+        found = instants(*parse_dates(cells, table.options.dayfirst, table.notes))
+    found = pd.DatetimeIndex([pd.NaT] * len(cells)) if found is None else found
+    _refuse(table, j, np.asarray(found.isna()), "which is no date. Write it as 2024-01-31")
+    return found
+
+
+def _whole(table: Columns, j: int, rows: pd.DataFrame) -> float:
+    """Return the weight of a whole portfolio: 100 if the column is in percent, and else 1."""
+    name, net, gross = str(table.names[j]), rows["value"].sum(), rows["value"].abs().sum()
+    if any("%" in text for text in texts(table, j)):
+        return 1.0
+    # No fund is levered more than twenty times, and none is worth a few hundred units.
+    named = bool(re.search("(?i)weight|alloc|gewicht|anteil", name)) and 20 < gross < 1000
+    if named or abs(net - 100) < 1 or (re.search("(?i)%|percent|pct", name) and gross > 5):
+        table.notes.append(f"The weights add up to {net:.4g}, and were read as percent.")
+        return 100.0
+    return 1.0

@@ -249,7 +249,7 @@ def _table(sources: list[Source], options: Options, notes: list[str]) -> Reading
             nameless = table.names[j] == "" or rows.timestamps.columns[2:]
             titles.append(None if nameless else table.names[j])
     with naming(files_label([source.path for source in sources])):
-        frame, unmatched = joined(parts, options.prices, options.timezone, notes)
+        frame, unmatched = joined(parts, options, notes)
     alike = len(set(titles)) == 1 or TIME_NAME.fullmatch(str(titles[0]))
     return Reading(frame.rename_axis(titles[0] if alike else None), unmatched)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats
-from ...tables.dates import DATE_NAME, TIME_NAME, compact_dates, is_date, parse_dates
+from ...tables.dates import DATE_NAME, TIME_NAME, compact_dates, is_date, parse_dates, shown_order
 from . import cells
 from .columns import Columns, find
 
@@ -68,7 +68,11 @@ def find_timestamps(table: Columns, spared: Collection[str]) -> list[Timestamps]
 
 def _written(table: Columns, j: int, column: Sequence[Any] | None = None) -> Timestamps:
     codes, distinct = pd.factorize(np.array(column or table.cells[j], object))
-    local, offsets = parse_dates(distinct, table.options.dayfirst, table.notes)
+    options, shown = table.options, shown_order(distinct)
+    choices = options.dayfirst, shown, options.earlier.get("dayfirst")
+    dayfirst = next((own for own in choices if own is not None), None)
+    local, offsets = parse_dates(distinct, dayfirst, table.notes)
+    options.settle("dayfirst", dayfirst)
     return Timestamps(local[codes], offsets[codes], (j,))
 
 

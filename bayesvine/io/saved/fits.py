@@ -24,7 +24,7 @@ from ...likelihood.processes.dynamic.recursive import Recursive
 from ...likelihood.processes.lagged import dependence_of
 from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
 from ...likelihood.processes.varying import Varying
-from ...likelihood.training_data import TrainingData
+from ...likelihood.training_data import CompletedData, TrainingData
 from ...margins.base import SAVED_KINDS, Marginal
 from ...numerics.intervals import Intervals
 from ...prediction.model_draws import ModelDraws
@@ -165,6 +165,10 @@ class _Reader:
         )
         weights = self.array(document["weights"]) if "weights" in document else None
         fitted = TrainingData(data, margins, cells, weights)
+        if "completed" in document:
+            z = fitted.log_odds.series
+            z[cells.missing] = self.array(document["completed"]["log_odds"])
+            fitted = CompletedData(data, margins, cells, weights, Intervals(z, z))
         model = ModelSpec.of(copula, fitted, *_dependence(document, copula, fitted))
         if later := document.get("sequel"):
             index = later["index"] and read_labels(later["index"])

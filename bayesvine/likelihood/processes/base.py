@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...margins.base import Index
 from ...multivariate.spec import CopulaSpec, Drawer
-from ...numerics.intervals import Intervals
+from ...numerics.intervals import OPEN, Intervals
 from ...numerics.parameter import Parameter
 from ...numerics.parameter_space import ProgramBijector
 from ...support.arrays import Floats
@@ -20,7 +20,7 @@ from ...vines.edge import Edge
 
 # What a path must remember of its past: a value, or one for each path, in each entry.
 State: TypeAlias = tuple[Any, ...]
-# The log-odds of all rows that a fit has seen, under a range of some draws: one table, or one each.
+# `ModelSpec.bracketed` of all rows that a fit has seen: for each of a range of draws, or for all.
 Past: TypeAlias = Callable[[slice], Floats]
 
 
@@ -105,12 +105,12 @@ class Dependence:
     ) -> tuple[Floats, Intervals]:
         """Return the parameters and the variables of the copula, in rows that follow its past.
 
-        ``series`` gives the past and then those rows, as the log-odds that move the state.
+        ``series`` gives the past and then those rows, as `start` takes them.
         """
         return theta, log_odds
 
-    def start(self, log_odds: Floats, theta: Floats) -> State:
-        """Return the state after some rows, under one draw's `parameters`."""
+    def start(self, tables: Floats, theta: Floats) -> State:
+        """Return the mean state after the tables of `ModelSpec.bracketed`, under one draw."""
         return ()
 
     def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
@@ -189,8 +189,8 @@ class Serial(Dependence, ABC):
         """See `Dependence.states`."""
 
     def seen(self, cells: Intervals, log_odds: Intervals) -> tuple[Intervals, Intervals]:
-        points = Intervals(z := log_odds.at(), z)  # a stale price is at the middle of its step
-        return points, points
+        z = np.where(cells.missing, np.nan, log_odds.at())  # a stale price is mid-step
+        return Intervals.of_series(z), Intervals.of_series(z, OPEN)
 
 
 def not_averaged(option: str) -> ValueError:

@@ -48,13 +48,13 @@ class Lagged(Serial):
         series: Callable[[], Floats],
     ) -> tuple[Floats, Intervals]:
         n, d = log_odds.upper.shape
-        earlier = self.inputs(series()[-n - self.lags :])[:, :-d]
+        earlier = self.inputs(series()[0][-n - self.lags :])[:, :-d]
         return theta, Intervals(
             *(np.hstack([earlier, z]) for z in (log_odds.lower, log_odds.upper))
         )
 
-    def start(self, log_odds: Floats, theta: Floats) -> State:
-        return tuple(inside(special.expit(log_odds[-self.lags :].ravel())))
+    def start(self, tables: Floats, theta: Floats) -> State:
+        return tuple(inside(special.expit(tables[0, -self.lags :].ravel())))
 
     def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
         return under(None)

@@ -11,7 +11,7 @@ from ...numerics.optimise import Objective, Optimum, find_optimum, maximise
 from ...numerics.parameter_space import ParameterSpace
 from ...support.arrays import Floats
 from ...tables.frames import windows
-from .marginal import GarchMarginal, incomplete, typical_size
+from .marginal import GarchMarginal, series_of, typical_size
 from .settings import Garch, parameter_roles
 
 _FEWEST_ROWS = 50
@@ -26,12 +26,10 @@ _JUMP = 6.0  # standard deviations
 
 def fit_garch(kind: Garch, cells: Intervals) -> GarchMarginal:
     """Fit one series, choosing the orders if the kind asks for that."""
-    x = cells.upper
-    if not cells.exact.all():
-        raise ValueError(incomplete(cells))
-    if len(x) < _FEWEST_ROWS:
+    x = series_of(cells)
+    if (count := len(_seen(x))) < _FEWEST_ROWS:
         raise ValueError(
-            f"Too few rows: a GARCH margin needs at least {_FEWEST_ROWS}, not {len(x)}. "
+            f"Too few rows: a GARCH margin needs at least {_FEWEST_ROWS}, not {count}. "
             "Pass more data, or choose another margin."
         )
 
@@ -40,6 +38,10 @@ def fit_garch(kind: Garch, cells: Intervals) -> GarchMarginal:
         return bool(margin.warnings), len(margin.values) - loglik
 
     return min((_fit(own, x) for own in _orders(kind)), key=rank)
+
+
+def _seen(x: Floats) -> Floats:
+    return x[~np.isnan(x)]
 
 
 def _orders(kind: Garch) -> list[Garch]:
@@ -56,9 +58,9 @@ def _orders(kind: Garch) -> list[Garch]:
 
 def _fit(kind: Garch, x: Floats) -> GarchMarginal:
     # In any units the optimiser then sees the same numbers.
-    scale, offset = typical_size(x), 0.0 if kind.mean == "zero" else np.median(x)
+    scale, offset = typical_size(x), 0.0 if kind.mean == "zero" else np.median(_seen(x))
     y = np.round((x - offset) / scale, 9)
-    early = _surprises(kind, x)[:75]
+    early = _surprises(kind, _seen(x))[:75]
     decay = 0.94 ** np.arange(len(early))
     backcast = max(float(decay @ early**2 / decay.sum()) / scale**2, 1e-4)
     plain = kind if kind.innovations in _THEIR_NAMES else replace(kind, innovations="normal")
@@ -122,7 +124,7 @@ def _highest(margin: GarchMarginal, y: Floats) -> tuple[Floats, bool]:
         starts = [_start(margin.kind, y, *weights) for weights in _OTHERS]
         # For GARCH(1, 1) those starts find what arch does, which takes seconds to import.
         if not (_simple(margin.kind) and optimum.converged):
-            starts.append(_by_arch(margin.kind, y, margin.backcast))
+            starts.append(_by_arch(margin.kind, _seen(y), margin.backcast))
         starts += _cancelling(margin, space, optimum)
         for start in map(space.working, starts):
             if not np.isfinite(_height(objective, start)):
@@ -139,7 +141,7 @@ def _height(objective: Objective, point: Floats) -> float:
 
 def _start(kind: Garch, y: Floats, news: float, persistence: float) -> Floats:
     """Return parameters with this weight of news, and the data's typical variance."""
-    normal = kind.innovations == "normal"
+    normal, y = kind.innovations == "normal", _seen(y)
     variance = y.var() if normal else np.mean(np.minimum(y * y, np.quantile(y * y, 0.99)))
     total = persistence if kind.q else news
     own = {
@@ -173,5 +175,5 @@ def _in_doubt(margin: GarchMarginal, y: Floats, optimum: Optimum) -> bool:
     level[np.isin(margin.roles, ("alpha", "gamma", "beta"))] = 0
     level[margin.indices["omega"]] = np.median(margin.volatility) ** 2
     clear = optimum.value - margin.loglik(y, level)[0] > _CLEAR
-    steady = np.abs(margin.residuals).max() < _JUMP and optimum.free.all()
+    steady = np.nanmax(np.abs(margin.residuals)) < _JUMP and optimum.free.all()
     return not (_simple(margin.kind) and clear and steady and optimum.converged)

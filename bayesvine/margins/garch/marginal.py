@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
 
@@ -14,7 +14,7 @@ from scipy import special
 
 from ...compiler.assembler import Gradient
 from ...compiler.links import Link
-from ...numerics.intervals import Intervals
+from ...numerics.intervals import OPEN, Intervals
 from ...numerics.optimise import Objective, jacobian, unbounded
 from ...numerics.parameter import Parameter
 from ...numerics.parameter_space import ParameterSpace
@@ -26,7 +26,7 @@ from ..laws import SKEW, density_program
 from ..parametric import Estimated, Parametric
 from ..zeros import LAWS
 from .paths import GarchWalker, ScaledWalker
-from .recursion import MOST_AR, StationaryBijector, filter_pullback, run_filter
+from .recursion import MOST_AR, StationaryBijector, filter_ends, filter_pullback, run_filter
 from .settings import EMPIRICAL, SHAPES, Garch, parameter_roles, settings_of
 
 _ROLES = ("mu", "ma", "ar", "omega", "alpha", "gamma", "beta", "nu", "skew")
@@ -34,6 +34,7 @@ _ROLES = ("mu", "ma", "ar", "omega", "alpha", "gamma", "beta", "nu", "skew")
 
 def typical_size(x: Floats) -> float:
     """Return the standard deviation, but no more than a few times what the quartiles suggest."""
+    x = x[~np.isnan(x)]
     return float(min(x.std(), 2 * np.subtract(*np.quantile(x, [0.75, 0.25])) or np.inf))
 
 
@@ -69,6 +70,9 @@ def standardised(law: str, nu: Any, skew: Any, gammaln: Any = special.gammaln) -
 
 def _standard_law(law: str, shapes: Floats) -> tuple[Floats, Floats]:
     """Return `standardised`, and its slopes in any nu and skew."""
+    if law == "student":  # the usual one, at a tenth of the cost of differences
+        _, scale, nu = own = standardised(law, shapes[0], None)
+        return np.array(own), np.array([[0.0], [1 / (scale * nu * nu)], [1.0]])
 
     def parameters(own: Floats) -> Floats:
         return np.array(standardised(law, *[*own, None, None][:2]))
@@ -77,12 +81,14 @@ def _standard_law(law: str, shapes: Floats) -> tuple[Floats, Floats]:
     return parameters(shapes), jacobian(parameters, shapes, *unbounded(shapes), step=step)
 
 
-def incomplete(cells: Intervals) -> str:
-    """Say why a recursion cannot run through these cells."""
-    return (
-        f"Row {cells.exact.argmin()} is missing, censored or discrete, but a GARCH recursion "
-        "needs every value. Fill it in, or choose another margin."
-    )
+def series_of(cells: Intervals) -> Floats:
+    """Return the values with NaN in their gaps, or say why no recursion can run through them."""
+    if (ranges := ~(cells.exact | cells.missing)).any():
+        raise ValueError(
+            f"Row {ranges.argmax()} is censored or discrete, but a GARCH recursion takes only "
+            "values and gaps. Give its value, or choose another margin."
+        )
+    return cells.series
 
 
 class GarchMarginal(Estimated):
@@ -116,11 +122,13 @@ class GarchMarginal(Estimated):
         self.law = self.kind.innovations if self.kind.innovations in SHAPES else "normal"
         self.residual_law = residual_law
         if residual_law is None and self.kind.innovations in EMPIRICAL:
-            self.residual_law = EMPIRICAL[self.kind.innovations](np.sort(self.residuals))
+            self.residual_law = EMPIRICAL[self.kind.innovations](
+                np.sort(self.residuals[~np.isnan(self.series)])
+            )
 
     @property
     def residuals(self) -> Floats:
-        """The standardised residuals."""
+        """The standardised residuals, with NaN in the gaps."""
         return self.residuals_of(self.series)
 
     @property
@@ -141,18 +149,18 @@ class GarchMarginal(Estimated):
 
     def last_moments(self, x: Floats, values: Floats, count: int) -> Floats:
         """Return the last few `moments` under each row of values, newest first."""
-        # Every batch of a posterior's paths asks for the same rows.
-        known = self._last.setdefault((sha256(x.tobytes()).digest(), count), {})
-        keys, x = [row.tobytes() for row in values], np.array(x)
-        if new := [k for k, key in enumerate(keys) if key not in known]:
-            parts = (np.ascontiguousarray(part) for part in self.recursion(values[new]))
-            for k, *own in zip(new, *parts, strict=True):
-                centre, variance = run_filter(x, *own, self.backcast)
-                known[keys[k]] = np.array([centre[: -count - 1 : -1], variance[: -count - 1 : -1]])
-        return np.array([known[key] for key in keys])
+        # Every batch of a posterior's paths asks for the same.
+        key = sha256(x.tobytes() + values.tobytes()).digest(), count
+        if (found := self._last.get(key)) is None:
+            found = np.empty((len(values), 2, count))
+            parts = (np.array(part, order="C") for part in self.recursion(values))
+            filter_ends(np.array(x), *parts, self.backcast, found)
+            if len(values) > 1:
+                self._last[key] = found
+        return found
 
     @cached_property
-    def _last(self) -> dict[tuple[bytes, int], dict[bytes, Floats]]:
+    def _last(self) -> dict[tuple[bytes, int], Floats]:
         return {}
 
     def residuals_of(self, x: Floats, values: Floats | None = None) -> Floats:
@@ -166,16 +174,22 @@ class GarchMarginal(Estimated):
         return first.with_values(parameters if parameters.ndim == 1 else parameters[pick])
 
     def rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
-        centre, variance = (moment[:-1] for moment in self.moments(cells.upper, values))
-        law = self._innovation(values)
+        centre, variance = (moment[:-1] for moment in self.moments(cells.series, values))
+        law, seen = self._innovation(values), cells.exact
         logpdf, log_odds = law.evaluate((cells.upper - centre) / np.sqrt(variance), law.values)
-        return logpdf - 0.5 * np.log(variance), Intervals(log_odds, log_odds)
+        ends = Intervals.of_series(np.where(seen, log_odds, np.nan), OPEN)
+        return np.where(seen, logpdf - 0.5 * np.log(variance), 0), ends
 
     @property
     def has_density(self) -> bool:
         return self.residual_law is None or self.residual_law.has_density
 
     def joint_obstacle(self, name: Hashable) -> str:
+        if np.isnan(self.series).any():
+            return (
+                f"joint=True takes no missing cells under a GARCH margin, but column {name!r} has "
+                "some. Leave joint out."
+            )
         if (self.kind.p, self.kind.q, self.residual_law) == (1, 1, None):
             return ""
         return (
@@ -187,13 +201,15 @@ class GarchMarginal(Estimated):
         """Return the log-likelihood and its gradient."""
         (mean, omega, *weights), indices = self.recursion(values), self.indices
         moments = np.array(run_filter(x, mean, omega, *weights, self.backcast))
-        centre, variance = moments[:, :-1]
+        seen: Any = ~gaps if (gaps := np.isnan(x)).any() else slice(None)
+        centre, variance = moments[:, :-1][:, seen]
         sd, shapes = np.sqrt(variance), np.concatenate([indices["nu"], indices["skew"]])
-        z, (law, by_shape) = (x - centre) / sd, _standard_law(self.law, values[shapes])
+        z, (law, by_shape) = (x[seen] - centre) / sd, _standard_law(self.law, values[shapes])
         logpdf, by_z, by_law = density_program(LAWS[self.law]).pullback(
             z[:, None], law, 1.0, Gradient.ALL
         )
-        seeds = np.array([-by_z[:, 0] / sd, -0.5 * (by_z[:, 0] * z + 1) / variance])
+        seeds = np.zeros((2, len(x)))
+        seeds[:, seen] = -by_z[:, 0] / sd, -0.5 * (by_z[:, 0] * z + 1) / variance
         _, by_mean, by_omega, up, down, beta = filter_pullback(
             x, mean, *weights, self.backcast, moments, seeds
         )
@@ -206,7 +222,7 @@ class GarchMarginal(Estimated):
 
     def objective(self, cells: Intervals) -> Objective:
         box = ParameterSpace(list(self.specification.values()), {})
-        return box.objective(lambda values: self.loglik(np.array(cells.upper), values))
+        return box.objective(partial(self.loglik, cells.series))
 
     @cached_property
     def bijector(self) -> StationaryBijector:
@@ -234,10 +250,8 @@ class GarchMarginal(Estimated):
         return tails
 
     def held(self, cells: Intervals) -> Marginal:
-        if not cells.exact.all():
-            raise ValueError(incomplete(cells))
         held: Any = super().held(cells)
-        held.series = cells.upper
+        held.series = series_of(cells)
         held.residual_law = self.residual_law and self.residual_law.held(cells)
         return held
 
@@ -247,18 +261,18 @@ class GarchMarginal(Estimated):
         return other
 
     def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
-        return Intervals(residuals := self.residuals_of(x, values), residuals)
+        return Intervals.of_series(self.residuals_of(x, values))
 
     def log_odds(self, cells: Intervals) -> Intervals:
         if self.residual_law is None:
             return super().log_odds(cells)
-        return self.residual_law.log_odds(self._as_cells(cells.upper))
+        return self.residual_law.log_odds(self._as_cells(cells.series))
 
     def sensitivity(self, cells: Intervals) -> Sensitivity | None:
         if self.residual_law is None or self.known:
             return super().sensitivity(cells)
         # The ranks of residuals act as those of the innovations would (Chen and Fan).
-        return self.residual_law.sensitivity(self._as_cells(cells.upper))
+        return self.residual_law.sensitivity(self._as_cells(cells.series))
 
     @property
     def nonparametric(self) -> Marginal | None:
@@ -268,7 +282,7 @@ class GarchMarginal(Estimated):
         if self.residual_law is None or self.known:
             return self
         other: Any = self.with_values(self.values)
-        residuals = self._as_cells(cells.upper, values)
+        residuals = self._as_cells(cells.series, values)
         other.residual_law = self.residual_law.resampled(values[:0], residuals, weights)
         return other
 
@@ -279,12 +293,13 @@ class GarchMarginal(Estimated):
     def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
         law, x = self.residual_law or self._innovation(values, pick), series
-        if len(x) < (least := max(orders, self.kind.lags)):
+        rows = len(x) - int(np.argmax(np.r_[~np.isnan(x), True]))  # from the first value on
+        if rows < (least := max(orders, self.kind.lags)):
             raise ValueError(
                 f"A GARCH margin of these orders needs {least} rows of history in which its "
-                f"column moves, not {len(x)}. Pass a longer history."
+                f"column moves, not {rows}. Pass a longer history."
             )
-        moments = self.last_moments(x, values, orders + 1)[pick]
+        moments = self.last_moments(x, values, least + 1)[pick]
         return GarchWalker(law, tuple(part[pick] for part in self.recursion(values)), x, moments)
 
     def _next(self) -> Walker:
@@ -302,6 +317,8 @@ class GarchMarginal(Estimated):
 
     @property
     def version(self) -> int:
+        if np.isnan(self.series).any():
+            return 3
         return 2 if self.kind.mean == "ar" or self.kind.lags > 1 else 1
 
     def state(self) -> dict[str, Any]:

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...support.arrays import Floats
 from ..base import Distribution, Walker
+
+
+def _or_expected(x: Any, expected: Floats) -> Any:
+    return np.where(gaps, expected, x) if (gaps := np.isnan(x)).any() else x
 
 
 class ScaledWalker(Walker):
@@ -50,23 +56,41 @@ class GarchWalker(ScaledWalker):
         centres, variances = moments.T.swapaxes(0, 1)
         super().__init__(law, centres[0], np.sqrt(variances[0]))
         self.variances = list(variances[:-1])
-        self.residuals = [x[-k] - centres[k] for k in range(1, len(centres))]
-        self.earlier = [x[-k] for k in range(1, len(self.ar))]
+        self.news = [
+            self._news(x[-k] - centres[k], variances[k]) for k in range(1, len(self.up) + 1)
+        ]
+        self.earlier = [_or_expected(x[-k], centres[k]) for k in range(1, len(self.ar))]
+
+    @staticmethod
+    def _news(residual: Floats, variance: Floats) -> tuple[Floats, Any]:
+        """Return the squared residual, and whether it is a fall; in a gap, their means."""
+        return _or_expected(residual * residual, variance), np.where(
+            np.isnan(residual), 0.5, residual < 0
+        )
+
+    def centred(self, mean: Callable[[], Floats]) -> Walker:
+        other = copy.copy(self)
+        other.mu = other.ma = other.centre = np.zeros_like(self.centre)
+        other.ar = []
+        return other
 
     def observe(self, x: Floats, moves: Any = True) -> None:
-        residuals = [x - self.centre, *self.residuals[:-1]]
-        seen = [x, *self.earlier]
+        news = [self._news(x - self.centre, self.variances[0]), *self.news[:-1]]
+        seen = [x := _or_expected(x, self.centre), *self.earlier]
         pull = sum(ar * (value - self.mu) for ar, value in zip(self.ar, seen, strict=False))
-        centre = self.mu + pull + self.ma * residuals[0]
-        news = zip(residuals, self.up, self.down, strict=False)
-        variance = self.omega + sum(np.where(e < 0, down, up) * e * e for e, up, down in news)
+        centre = self.mu + pull + self.ma * (x - self.centre)
+        variance = self.omega + sum(
+            (up + (down - up) * fall) * square
+            for (square, fall), up, down in zip(news, self.up, self.down, strict=True)
+        )
         variance += sum(beta * v for beta, v in zip(self.beta, self.variances, strict=False))
 
-        def moved(new: list[Any], old: list[Any]) -> list[Any]:
+        def moved(new: Any, old: Any) -> list[Any]:
             pairs = zip(new, old, strict=False)  # the oldest term drops out
             return [a if moves is True else np.where(moves, a, b) for a, b in pairs]
 
         (self.centre,) = moved([centre], [self.centre])
-        self.residuals, self.earlier = moved(residuals, self.residuals), moved(seen, self.earlier)
+        self.news = [tuple(moved(*pair)) for pair in zip(news, self.news, strict=True)]
+        self.earlier = moved(seen, self.earlier)
         self.variances = moved([variance, *self.variances], self.variances)
         self.sd = np.sqrt(self.variances[0])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...compiler.links import Link
-from ...compiler.sources import cached_jit
+from ...compiler.sources import cached_jit, inner_jit
 from ...numerics.parameter import Parameter
 from ...support.arrays import Floats
 
@@ -19,31 +19,61 @@ MOST_AR = 0.999
 _PARTIAL = Parameter("ar", -MOST_AR, MOST_AR, "[]", Link.IDENTITY, (-MOST_AR, MOST_AR))
 
 
+@inner_jit()
+def _first_value(x: Floats) -> int:
+    start = 0
+    while start < len(x) and np.isnan(x[start]):
+        start += 1
+    return start
+
+
 @cached_jit(nogil=True)
 def run_filter(
     x: Floats, mean: Floats, omega: float, up: Floats, down: Floats, beta: Floats, backcast: float
 ) -> tuple[Floats, Floats]:
     """Return the conditional mean and variance of each row, and of the one that comes next.
 
-    ``mean`` holds mu, the MA weight, and any AR weights.
+    ``mean`` holds mu, the MA weight, and any AR weights. The recursions start at the first value.
+    A later NaN counts as expected: its value is its mean, and its squared residual its variance.
     """
-    mu, ma, ar, n = mean[0], mean[1], mean[2:], len(x)
+    mu, ma, ar, n, start = mean[0], mean[1], mean[2:], len(x), _first_value(x)
     centre, variance = np.full(n + 1, mu), np.full(n + 1, omega)
     for t in range(n + 1):
-        if t:
-            shift = ma * (x[t - 1] - centre[t - 1])
-            for k in range(min(len(ar), t)):
-                shift += ar[k] * (x[t - 1 - k] - mu)
+        past = t - start
+        if past > 0:
+            shift = 0.0 if np.isnan(x[t - 1]) else ma * (x[t - 1] - centre[t - 1])
+            for k in range(min(len(ar), past)):
+                s = t - 1 - k
+                shift += ar[k] * ((centre[s] if np.isnan(x[s]) else x[s]) - mu)
             centre[t] += shift
         for k in range(len(up)):
-            if t > k:
-                residual = x[t - 1 - k] - centre[t - 1 - k]
+            s = t - 1 - k
+            if past > k and not np.isnan(x[s]):
+                residual = x[s] - centre[s]
                 variance[t] += (down[k] if residual < 0 else up[k]) * residual * residual
             else:
-                variance[t] += 0.5 * (up[k] + down[k]) * backcast
+                variance[t] += 0.5 * (up[k] + down[k]) * (variance[s] if past > k else backcast)
         for k in range(len(beta)):
-            variance[t] += beta[k] * (variance[t - 1 - k] if t > k else backcast)
+            variance[t] += beta[k] * (variance[t - 1 - k] if past > k else backcast)
     return centre, variance
+
+
+@cached_jit(nogil=True)
+def filter_ends(
+    x: Floats,
+    mean: Floats,
+    omega: Floats,
+    up: Floats,
+    down: Floats,
+    beta: Floats,
+    backcast: float,
+    found: Floats,
+) -> None:
+    """Fill ``found`` with `run_filter`'s last moments, newest first, for rows of parameters."""
+    for k in range(len(found)):
+        centre, variance = run_filter(x, mean[k], omega[k], up[k], down[k], beta[k], backcast)
+        for back in range(found.shape[2]):
+            found[k, 0, back], found[k, 1, back] = centre[-1 - back], variance[-1 - back]
 
 
 @cached_jit(nogil=True)
@@ -62,34 +92,39 @@ def filter_pullback(
     by_centre, by_variance = seeds[0].copy(), seeds[1].copy()
     by_mean, by_beta = np.zeros(len(mean)), np.zeros(len(beta))
     by_x, by_up, by_down = np.zeros(len(x)), np.zeros(len(up)), np.zeros(len(up))
-    by_omega = 0.0
-    for t in range(len(x) - 1, -1, -1):
-        slope = by_variance[t]
+    by_omega, start = 0.0, _first_value(x)
+    for t in range(len(x) - 1, start - 1, -1):
+        slope, past = by_variance[t], t - start
         by_omega += slope
         for k in range(len(beta)):
-            by_beta[k] += slope * (variance[t - 1 - k] if t > k else backcast)
-            if t > k:
+            by_beta[k] += slope * (variance[t - 1 - k] if past > k else backcast)
+            if past > k:
                 by_variance[t - 1 - k] += slope * beta[k]
         for k in range(len(up)):
-            if t > k:
-                residual = x[t - 1 - k] - centre[t - 1 - k]
+            s = t - 1 - k
+            if past > k and not np.isnan(x[s]):
+                residual = x[s] - centre[s]
                 by_residual = 2 * slope * residual * (down[k] if residual < 0 else up[k])
-                by_x[t - 1 - k] += by_residual
-                by_centre[t - 1 - k] -= by_residual
+                by_x[s] += by_residual
+                by_centre[s] -= by_residual
                 if residual < 0:
                     by_down[k] += slope * residual * residual
                 else:
                     by_up[k] += slope * residual * residual
             else:
-                by_up[k] += 0.5 * slope * backcast
-                by_down[k] += 0.5 * slope * backcast
-        slope = by_centre[t]
+                half = 0.5 * slope * (variance[s] if past > k else backcast)
+                by_up[k] += half
+                by_down[k] += half
+                if past > k:
+                    by_variance[s] += 0.5 * slope * (up[k] + down[k])
+        slope = by_centre[t] + (by_x[t] if np.isnan(x[t]) else 0.0)
         by_mean[0] += slope
-        for k in range(min(len(ar), t)):
-            by_x[t - 1 - k] += slope * ar[k]
+        for k in range(min(len(ar), past)):
+            s = t - 1 - k
+            by_x[s] += slope * ar[k]
             by_mean[0] -= slope * ar[k]
-            by_mean[2 + k] += slope * (x[t - 1 - k] - mu)
-        if t:
+            by_mean[2 + k] += slope * ((centre[s] if np.isnan(x[s]) else x[s]) - mu)
+        if past and not np.isnan(x[t - 1]):
             by_mean[1] += slope * (x[t - 1] - centre[t - 1])
             by_x[t - 1] += slope * ma
             by_centre[t - 1] -= slope * ma
@@ -102,6 +137,15 @@ def from_partial(partials: Iterable[Any]) -> list[Any]:
     for r in partials:
         weights = [*(a - r * b for a, b in zip(weights, weights[::-1], strict=True)), r]
     return weights
+
+
+def _shared(free: Any) -> list[Any]:
+    """Split a total, which comes last, by shares of what is left; as numbers or as arrays."""
+    (*shares, left), weights = free, []
+    for share in shares:
+        weights.append(left * share)
+        left = left * (1 - share)
+    return [*weights, left]
 
 
 def to_partial(weights: Floats) -> Floats:
@@ -133,9 +177,6 @@ class StationaryBijector:
         kinds = dict.fromkeys(self._terms.tolist(), _SHARE) | {self._terms[-1]: _PERSISTENCE}
         self._ar = np.flatnonzero(roles == "ar")
         kinds |= dict.fromkeys(self._ar.tolist(), _PARTIAL)
-        self._moved = np.r_[self._ar, self._terms]
-        own = np.eye(len(roles), dtype=bool)[self._moved]
-        self._steps = np.vstack([own, own]), np.vstack([own, 0.0 * own])
         self.free = tuple(kinds.get(k, parameter) for k, parameter in enumerate(parameters))
 
     def with_free(self, free: Sequence[Parameter]) -> "StationaryBijector":
@@ -157,9 +198,10 @@ class StationaryBijector:
     def from_free(self, rows: Floats) -> Floats:
         """Invert `to_free`."""
         values = rows.copy()
-        values[:, self._terms] = self._spread(rows[:, self._terms])
-        for k, weight in zip(self._ar, from_partial(rows[:, self._ar].T), strict=True):
-            values[:, k] = weight
+        terms = rows[0, self._terms].tolist() if len(rows) == 1 else rows[:, self._terms].T
+        values[:, self._terms] = np.array(_shared(terms)).T @ self._from_weights
+        if len(self._ar):
+            values[:, self._ar] = np.transpose(from_partial(rows[:, self._ar].T))
         return values
 
     def nearest(self, rows: Floats) -> Floats:
@@ -174,17 +216,21 @@ class StationaryBijector:
             scaled[:, self._ar] *= (MOST_AR / root) ** np.arange(1, lags + 1)
         return scaled
 
-    def _spread(self, free: Floats) -> Floats:
-        weights = free[:, -1:].repeat(free.shape[1], axis=1)
-        weights[:, 1:] *= (1 - free[:, :-1]).cumprod(axis=1)
-        weights[:, :-1] *= free[:, :-1]
-        return weights @ self._from_weights
-
     def pull(self, free: Floats, gradients: Floats) -> Floats:
         """Turn rows of gradients in the parameters into gradients at one free point."""
-        # The map is linear in each coordinate, so a step from 0 to 1 gives its exact slope.
-        moved, pulled = self._moved, gradients.copy()
-        ends = self.from_free(np.where(*self._steps, free))
-        slopes = (ends[: len(moved)] - ends[len(moved) :])[:, moved]
-        pulled[:, moved] = gradients[:, moved] @ slopes.T
+        # The maps are linear in each coordinate, so a step from 0 to 1 gives its exact slope.
+        pulled = gradients.copy()
+        for places, function, mix in (
+            (self._terms, _shared, self._from_weights),
+            (self._ar, from_partial, None),
+        ):
+            if own := free[places].tolist():
+                low, high = (
+                    [function([*own[:k], end, *own[k + 1 :]]) for k in range(len(own))]
+                    for end in (0.0, 1.0)
+                )
+                slopes = np.subtract(high, low)
+                pulled[:, places] = (
+                    gradients[:, places] @ (slopes if mix is None else slopes @ mix).T
+                )
         return pulled

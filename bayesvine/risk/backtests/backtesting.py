@@ -1,7 +1,7 @@
 """Refit a model on a moving window, and hold its forecasts against what came next."""
 
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -12,26 +12,30 @@ import pandas as pd
 
 from ...inference.methods import METHODS
 from ...likelihood.labels import alias_of, label_index
+from ...numerics.intervals import Intervals
 from ...numerics.random import Seed, draw_seed
 from ...storage.files import PathLike
 from ...support.checks import check_choice, check_count
+from ...support.display import counted
 from ...support.filters import keeping_filters
-from ...support.messages import ConvergenceWarning, unused, warn
+from ...support.messages import ConvergenceWarning, DataWarning, unused, warn
 from ...support.tasks import run_tasks
+from ...tables.cells import refuse_missing
 from ...tables.frames import Table, TableLike, row_label
 from ...tables.observations import FEWEST_ROWS, check_time_order
-from ...tables.schema import Schema
+from ..ledger import Ledger, ledger_in
+from ..rises import check_max_rise
 from ..tails import read_levels
-from ..units import read_returns
-from ..weights import read_portfolios
+from ..units import UNSTATED
 from .baselines import UNIVARIATE
 from .checkpoint import Checkpoint, fingerprint
-from .record import Backtest, Backtests
+from .record import Backtest, Backtests, recorded
+from .schedule import Schedule
 from .spec import BacktestSpec
 from .windows import BASELINES, run_window
 
-_OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic")
-_REFUSED = ("varying", "covariates", "missing", "censored", "discrete", "response")
+_OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic", "missing")
+_REFUSED = ("varying", "covariates", "censored", "discrete", "response")
 _USUAL = BASELINES[:3]
 _BAYES = ("map", "posterior", "average")
 _SAMPLER = "draws", "chains", "tune", "method", "calibrate", "target_accept", "max_draws"
@@ -50,23 +54,28 @@ def backtest(
     expanding: bool = False,
     baselines: Iterable[str] = _USUAL,
     reselect: bool | int = False,
-    returns: str = "linear",
+    returns: str = UNSTATED,
     paths: int = 2**16,
     sampler: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
+    positions: Any = None,
+    horizon: int = 1,
+    max_rise: float | None = None,
     **model: Any,
 ) -> Any:
     """Forecast each day's VaR and ES from the days before it, and score the forecasts.
 
     Parameters
     ----------
-    data : DataFrame or array
-        Returns, oldest first.
-    weights, level, returns
-        As for `forecast`. The weights are restored every day. Several portfolios share the same
-        fits and paths: give a table with a row for each, or a mapping from their names.
+    data : DataFrame, array or path
+        Returns, oldest first. Or the ledger of the morning runs, or its folder: its own forecasts
+        are then scored, and no other argument is read.
+    weights, level, returns, max_rise
+        As for `forecast`. The weights, or a book's amounts, are restored every day. Several
+        portfolios share the same fits and paths: give a table with a row for each, or a mapping
+        from their names.
     window : int
         How many rows each fit uses. Forecasts begin on the next.
     refit : int
@@ -96,9 +105,16 @@ def backtest(
         A folder that keeps each finished window, so that an interrupted run resumes.
     progress : bool
         Whether to show progress.
+    positions : DataFrame, Book or path, optional
+        In place of ``weights``, the book as it was held: a row of amounts for each date on which it
+        changed, a `Book` with dates, or a ledger. A date's positions are those at its close, so
+        they first earn the next day's return. Quantities are valued afresh each day.
+    horizon : int
+        The number of days over which a loss adds up. The periods do not overlap, and each keeps the
+        positions with which it begins.
     **model
         For `Model`: ``copula``, ``margins`` (by default ``"garch"``), ``prior``, ``joint``,
-        ``lags``, ``stationary`` and ``dynamic``.
+        ``lags``, ``stationary``, ``dynamic`` and ``missing``, which can only be ``"impute"``.
 
     Returns
     -------
@@ -117,14 +133,14 @@ def backtest(
     mle          110       5.5
     historical   110       5.5
     """
+    if ledger := ledger_in(data):
+        return recorded(Ledger.open(ledger))
     baselines = BASELINES if baselines is _USUAL and model.get("dynamic") else baselines
     baseline_names = [check_choice(name, "baseline", BASELINES) for name in _several(baselines)]
     options = {"margins": "garch"} | model
     plan = _plan(data, window, expanding, refit, method, options, reselect, sampler, seed)
     table, levels = plan.data, read_levels(level)
-    names, exposures = read_portfolios(weights, Schema.of(table))
     models = *plan.models, *baseline_names
-    read_returns(returns, table, np.abs(np.atleast_2d(exposures)).max(axis=0))
     if not models or check_count(paths, "paths", 1) * (1 - levels.max()) < 1:
         raise ValueError(
             "Name a method or a baseline, and enough paths to reach the highest level."
@@ -133,33 +149,62 @@ def backtest(
         raise ValueError(
             f"All {window} rows are in the window, so none is left to forecast. Use a shorter one."
         )
-    plan = replace(
-        plan, models=models, exposures=exposures, levels=levels, returns=returns, paths=paths
+    held, horizon = (
+        Schedule.read(table, window, weights, positions, returns),
+        check_count(horizon, "horizon", 1),
     )
-    ends = range(window, len(table.values), refit)
+    check_max_rise(max_rise, held.parts.returns)
+    plan = replace(
+        plan,
+        models=models,
+        schedule=held,
+        levels=levels,
+        paths=paths,
+        horizon=horizon,
+        max_rise=max_rise,
+    )
+    if not plan.starts:
+        raise ValueError(
+            f"No period of {counted(horizon, 'day')} follows both the first window and the first "
+            "positions. Pass more returns, or use a shorter window or horizon."
+        )
+    ends = [end for end in range(plan.starts[0], len(table.values), refit) if plan.days(end)]
     results = _run(plan, ends, executor, checkpoint, progress)
     records = _records(plan, results)
-    return records[0] if names is None else Backtests(dict(zip(names, records, strict=True)))
+    return (
+        records[0] if held.names is None else Backtests(dict(zip(held.names, records, strict=True)))
+    )
 
 
 def _records(plan: BacktestSpec, results: dict[int, dict[str, Any]]) -> list[Backtest]:
     """Put the windows' forecasts end to end, for each portfolio."""
-    table, levels, days = plan.data, plan.levels.tolist(), _labels(plan.data)[plan.window :]
-    risk = np.full((len(plan.portfolios), len(days), 2, len(plan.models), len(levels)), np.nan)
+    table, levels, starts, held = plan.data, plan.levels.tolist(), plan.starts, plan.held
+    days = _labels(table)[np.add(starts, plan.horizon - 1)]
+    risk = np.full((len(held.amounts), len(days), 2, len(plan.models), len(levels)), np.nan)
     for end, found in results.items():
+        periods = slice(first := starts.index(plan.days(end)[0]), first + len(plan.days(end)))
         for k, name in enumerate(plan.models):
             if "risk" in found[name]:
-                risk[:, end - plan.window :][:, : plan.refit, :, k] = found[name]["risk"]
+                risk[:, periods, :, k] = found[name]["risk"]
+    sums = plan.sums(slice(None))
+    losses = np.hstack([held.losses(sums[[row]], held.on(row)) for row in starts])
+    if unknown := int(np.isnan(losses).any(axis=0).sum()):
+        warn(
+            f"The loss of {unknown} of the {len(days)} periods is not known, as a return of what "
+            "was held is missing. The tests leave those out.",
+            DataWarning,
+        )
     columns = pd.MultiIndex.from_product([plan.models, levels], names=["model", "level"])
     shared = _parameters(table, results), *_messages(table, results)
     return [
         Backtest(
-            pd.Series(losses, days, name="loss"),
+            pd.Series(realised, days, name="loss"),
             pd.DataFrame(own[:, 0].reshape(len(days), -1), days, columns),
             pd.DataFrame(own[:, 1].reshape(len(days), -1), days, columns),
             *shared,
+            plan.horizon,
         )
-        for losses, own in zip(plan.losses(table.values[plan.window :]), risk, strict=True)
+        for realised, own in zip(losses, risk, strict=True)
     ]
 
 
@@ -222,7 +267,13 @@ def _plan(
                 f"A backtest does not take {name}=. Leave it out, or fit each window with Model."
             )
         check_choice(name, "argument of the model", _OPTIONS)
-    table = Table.read(data).finite()
+    table = Table.read(data)
+    if (
+        check_choice(options.get("missing", "error"), "missing in a backtest", ["error", "impute"])
+        == "error"
+    ):
+        refuse_missing(table, Intervals.of_series(table.values), "missing='impute'")
+    table.refuse(np.isinf(table.values), "Values must be finite. Correct them.")
     # One layout in memory, here and in every worker, makes sums run in one order.
     table = replace(table, values=np.ascontiguousarray(table.values))
     check_time_order(table)
@@ -258,7 +309,7 @@ def _plan(
 
 def _run(
     plan: BacktestSpec,
-    ends: range,
+    ends: Sequence[int],
     executor: Executor | None,
     folder: PathLike | None,
     progress: bool,
@@ -271,7 +322,7 @@ def _run(
     if set(plan.models) - set(UNIVARIATE):
         from ...inference.model import averaging_options, compiled_of
 
-        first = plan.model(plan.window)  # a mistake in the arguments is an error, not a failure
+        first = plan.model(ends[0])  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:
             averaging_options(first)
         # Releases that took such columns by position, or as plain numbers, had other results.
@@ -284,7 +335,7 @@ def _run(
         and callable(plan.options.get("prior"))
         and set(plan.models) & set(_BAYES)
     ):
-        probes["prior"] = compiled_of(plan.model(plan.window)).own.graph.signature()
+        probes["prior"] = compiled_of(plan.model(ends[0])).own.graph.signature()
     store = None if folder is None else Checkpoint(folder, identity, probes)
     results = {end: found for end in ends if store and (found := store.read(end))}
     left = [end for end in ends if end not in results]

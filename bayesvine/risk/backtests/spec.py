@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...support.arrays import Floats
 from ...support.messages import collecting
 from ...tables.frames import Table
-from ..tails import gains
+from .schedule import Schedule
 
 _chosen: dict[tuple[str, int], Any] = {}  # so that a process selects and compiles a model once
 _lock = threading.Lock()
@@ -25,8 +26,8 @@ class BacktestSpec:
     ----------
     reselect
         Every how many fits the vine is chosen afresh; False is never, and True is 1.
-    exposures
-        One portfolio, or a row for each.
+    schedule
+        What is held; nothing, for fits alone.
     sampler
         The arguments of `Model.sample` that the user gave.
     """
@@ -40,10 +41,11 @@ class BacktestSpec:
     reselect: bool | int
     sampler: dict[str, Any]
     seed: int
-    exposures: Floats = field(default_factory=lambda: np.empty(0))
+    schedule: Schedule | None = None
     levels: Floats = field(default_factory=lambda: np.empty(0))  # none, for fits alone
-    returns: str = "linear"
     paths: int = 0
+    horizon: int = 1
+    max_rise: float | None = None
     digest: str = ""  # what tells this run from every other
     threads: int | None = 1  # which change no result
 
@@ -52,8 +54,14 @@ class BacktestSpec:
 
         The sampler's defaults are no part of it: whatever they are, the posterior is the same.
         """
-        names = {"seed": "key", "exposures": "money"}
-        own = {names.get(k, k): value for k, value in vars(self).items() if k != "threads"}
+        later = {"threads": self.threads, "schedule": self.schedule, "horizon": 1, "max_rise": None}
+        kept = (k for k, value in vars(self).items() if k not in later or value not in (later[k],))
+        own = {"key" if k == "seed" else k: getattr(self, k) for k in kept}
+        own |= (
+            self.schedule.identity()
+            if self.schedule
+            else {"money": np.empty(0), "returns": "linear"}
+        )
         return own | {"data": None, "sampler": {"draws": 1000, "chains": 2} | self.sampler}
 
     @property
@@ -63,22 +71,29 @@ class BacktestSpec:
         return {"draws": "auto" if free else 1000, "chains": 2} | self.sampler
 
     @property
-    def portfolios(self) -> Floats:
-        """A row of exposures for each portfolio."""
-        return np.atleast_2d(self.exposures)
+    def held(self) -> Schedule:
+        """The schedule of a run that forecasts."""
+        assert self.schedule is not None
+        return self.schedule
+
+    @property
+    def starts(self) -> range:
+        """The first row of each period that is forecast. The periods do not overlap."""
+        last = len(self.data.values) - self.horizon
+        return range(max(self.window, self.held.first), last + 1, self.horizon)
 
     def rows(self, end: int) -> slice:
         """Return the rows that are known on day ``end``."""
         return slice(0 if self.expanding else end - self.window, end)
 
-    def days(self, end: int) -> Floats:
-        """Return the rows that the fit on day ``end`` must forecast."""
-        return self.data.values[end : end + self.refit]
+    def days(self, end: int) -> list[int]:
+        """Return the `starts` that the fit on day ``end`` must forecast."""
+        return [row for row in range(end, end + self.refit) if row in self.starts]
 
-    def losses(self, rows: Floats) -> Floats:
-        """Return each portfolio's loss in each row, a portfolio after another."""
-        falls = -gains(rows, self.returns)
-        return np.array([falls @ exposures for exposures in self.portfolios])
+    def sums(self, rows: slice) -> Floats:
+        """Return the columns' sums over each period that lies within some rows."""
+        x = self.data.values[rows]
+        return x if self.horizon == 1 else sliding_window_view(x, self.horizon, axis=0).sum(axis=-1)
 
     def model(self, end: int) -> Any:
         """Return the model of the rows known on day ``end``."""
@@ -89,8 +104,8 @@ class BacktestSpec:
 
         if self.reselect == 1:
             return Model(known(end), **self.options, progress=False)
-        days = self.reselect * self.refit
-        key = self.digest, end - (end - self.window) % days if days else self.window
+        days, first = self.reselect * self.refit, self.starts[0] if self.schedule else self.window
+        key = self.digest, end - (end - first) % days if days else first
         with _lock, collecting():  # that window reports its own warnings
             if key not in _chosen:
                 _chosen.clear()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,17 +12,18 @@ import numpy as np
 from ...fits.fit import mixture_of
 from ...inference.methods import METHODS, POINTS_ONLY, fit_by
 from ...likelihood.labels import alias_of
-from ...likelihood.model_spec import ModelSpec
 from ...numerics.random import apportioned, uniforms
 from ...prediction.fit_mixture import FitMixture
-from ...prediction.joint_law import Simulator
 from ...prediction.model_draws import ModelDraws
+from ...prediction.moves import mover
 from ...prediction.scenario_paths import Scenario
 from ...support.arrays import Floats
 from ...support.messages import collecting
+from ...tables.frames import Table
+from ..rises import RiseBound
 from ..tail_index import TailIndex
 from ..tails import tail_measures
-from .baselines import COPULAS, UNIVARIATE, judged, rival
+from .baselines import COPULAS, UNIVARIATE, judged, rival, univariate
 from .spec import BacktestSpec
 
 BASELINES = "historical", "garch", "gaussian", "dcc", "ewma"
@@ -37,7 +39,9 @@ def run_window(plan: BacktestSpec, end: int) -> dict[str, Any]:
         rng = np.random.default_rng([plan.seed, end, _STREAMS.index(name)])
         with collecting() as warnings:
             try:
-                results[name] = _run(plan, end, name, model, rng) | {"warnings": warnings}
+                results[name] = _run(plan, end, name, model, rng) | {
+                    "warnings": list(dict.fromkeys(warnings))
+                }
             except (ValueError, ArithmeticError, RuntimeError) as error:
                 results[name] = {"error": str(error)}
     return results
@@ -47,8 +51,9 @@ def _run(
     plan: BacktestSpec, end: int, name: str, model: Callable[[], Any], rng: np.random.Generator
 ) -> dict[str, Any]:
     if name in UNIVARIATE:
-        losses = plan.losses(plan.data.values[: end + plan.refit])
-        return _stored(plan, [UNIVARIATE[name](plan, end, own) for own in losses])
+        return _stored(
+            plan, [univariate(name, plan, end, k, rng) for k in range(len(plan.held.amounts))]
+        )
     if name in COPULAS:
         from ...inference.model import compiled_of
 
@@ -66,33 +71,70 @@ def _run(
 
 def _stored(plan: BacktestSpec, risks: list[Any]) -> dict[str, Any]:
     """Keep the forecasts by day, measure and level; with several portfolios, first by those."""
-    return {"risk": risks if plan.exposures.ndim > 1 else risks[0]}
+    return {"risk": risks if plan.held.names is not None else risks[0]}
 
 
 def _forecasts(
     plan: BacktestSpec, end: int, mixture: FitMixture, rng: np.random.Generator
 ) -> dict[str, Any]:
-    counts = apportioned(mixture.probabilities, plan.paths)
-    used = [(one, n) for one, n in zip(mixture.components, counts, strict=True) if n]
-    simulators = [(one.model, one.simulator(n, rng, 1, smooth=True)) for one, n in used]
-    w = uniforms(plan.paths, len(mixture.columns), rng, sobol=True)
-    parts = np.split(w, np.cumsum([n for _, n in used])[:-1])
-    each = (_losses(plan, end, *own, part) for own, part in zip(simulators, parts, strict=True))
-    days = zip(*each, strict=True)
-    found = [[tail_measures(own, plan.levels).tolist() for own in np.hstack(day)] for day in days]
-    portfolios = plan.portfolios[:, plan.data.bind(mixture.columns)]
-    risks = [
-        judged(list(own), TailIndex.of(mixture, exposures, plan.returns, Scenario(1)))
-        for own, exposures in zip(zip(*found, strict=True), portfolios, strict=True)
-    ]
+    held, days, order = plan.held, plan.days(end), plan.data.bind(mixture.columns)
+    # The model's columns may be in the copula's order.
+    held = replace(held, parts=replace(held.parts, powers=held.parts.powers[:, order]))
+    amounts = np.array([held.on(day) for day in days])
+    sides = [held.parts.having(own) for own in (*amounts.min(axis=0), *amounts.max(axis=0))]
+    scenario = RiseBound.of(mixture, sides, Scenario(plan.horizon), plan.max_rise).scenario
+    simulate = _next_steps if plan.horizon == 1 else _periods
+    rows = plan.data.values[end : days[-1] + 1, order]
+    risks: list[list[Any]] = [[] for _ in held.amounts]
+    heavy = cache(lambda signs: TailIndex.of(mixture, held.parts.having(np.array(signs)), scenario))
+    each = simulate(mixture, scenario, rows, [day - end for day in days], plan.paths, rng)
+    for sums, today in zip(each, amounts, strict=True):
+        for found, losses, own in zip(risks, held.losses(sums, today), today, strict=True):
+            found += judged(
+                [tail_measures(losses, plan.levels).tolist()], heavy(tuple(np.sign(own)))
+            )
     return _stored(plan, risks)
 
 
-def _losses(
-    plan: BacktestSpec, end: int, model: ModelSpec, simulator: Simulator, w: Floats
+def _next_steps(
+    mixture: FitMixture,
+    scenario: Scenario,
+    rows: Floats,
+    days: list[int],
+    n: int,
+    rng: np.random.Generator,
 ) -> Iterator[Floats]:
-    """Yield each day's simulated losses."""
-    order = plan.data.bind(model.columns)  # the model's columns may be in the copula's order
-    covariates = model.covariates.future(None, len(w), 0)
-    for x in simulator.replayed(w, plan.days(end)[:, order], covariates):
-        yield plan.losses(x if model.schema.passed is None else x[:, np.argsort(order)])
+    """Yield draws of some of the rows that follow a fit, each given those before it."""
+    counts = apportioned(mixture.probabilities, n)
+    used = [(one, count) for one, count in zip(mixture.components, counts, strict=True) if count]
+    simulators = [one.simulator(count, rng, 1, smooth=True) for one, count in used]
+    w = uniforms(n, len(mixture.columns), rng, sobol=True)
+    parts = np.split(w, np.cumsum([count for _, count in used])[:-1])
+    covariates = mixture.model.covariates.future(None, n, 0)
+    each = (
+        s.replayed(own, rows, covariates.iloc[: len(own)])
+        for s, own in zip(simulators, parts, strict=True)
+    )
+    for day, draws in enumerate(zip(*each, strict=True)):
+        if day in days:
+            sums = np.vstack(draws) if draws[1:] else draws[0]
+            yield np.clip(sums, *scenario.ends(mixture.columns)) if scenario.limits else sums
+
+
+def _periods(
+    mixture: FitMixture,
+    scenario: Scenario,
+    rows: Floats,
+    days: list[int],
+    n: int,
+    rng: np.random.Generator,
+) -> Iterator[Floats]:
+    """Likewise for the sums over the periods that begin in those rows."""
+    for day in days:
+        with collecting():  # a model without states has nothing to move
+            moved = (
+                mixture.moved(mover(mixture, Table(rows[:day], mixture.columns)))
+                if day
+                else mixture
+            )
+        yield moved.paths(n, scenario, rng, 1)

@@ -65,11 +65,18 @@ class Recursive(Serial):
         log_odds: Intervals,
         series: Callable[[], Floats],
     ) -> tuple[Floats, Intervals]:
-        by_row = self.spec.along(range(len(theta)))(series(), _joined(theta, coefficients))
-        return by_row[-len(log_odds.upper) :], log_odds
+        spec, values, rows = (
+            self.spec,
+            _joined(theta, coefficients),
+            slice(-len(log_odds.upper), None),
+        )
+        if len(tables := series()) == 1:
+            return spec.along(range(len(theta)))(tables[0], values)[rows], log_odds
+        sums = np.mean([spec.along(None)(own, values)[rows] for own in tables], axis=0)
+        return np.atleast_2d(spec.current(sums, values)), log_odds
 
-    def start(self, log_odds: Floats, theta: Floats) -> State:
-        return (self.spec.after(log_odds, theta),)
+    def start(self, tables: Floats, theta: Floats) -> State:
+        return (np.mean([self.spec.after(own, theta) for own in tables], axis=0),)
 
     def states(self, under: Callable[[Any], State], draws: Sequence[Any], index: Index) -> State:
         parts = zip(*thread_map(under, draws, None if len(draws) > 8 else 1), strict=True)
@@ -93,10 +100,11 @@ class Recursive(Serial):
     ) -> Floats:
         columns, tau = self.spec.tau_of(edge)
         program, values = self.spec.along(columns), _joined(theta, coefficients)
-        size = max(_HELD // len(past(slice(1))[0]), 1)
+        size = max(_HELD // past(slice(1)).shape[2], 1)
 
         def taus(draws: slice) -> Floats:
-            return tau(program.each(past(draws), values[draws]))
+            tables = past(draws).swapaxes(0, 1)
+            return np.mean([tau(program.each(own, values[draws])) for own in tables], axis=0)
 
         pieces = [slice(k, k + size) for k in range(0, len(values), size)]
         return np.concatenate(thread_map(taus, pieces, None))
