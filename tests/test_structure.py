@@ -6,6 +6,7 @@
 import ast
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import bayesvine as bv
@@ -17,11 +18,13 @@ FLAGS = {"static", "memory", "timed", "is_recursive"}
 NAMED_TUPLES = {"_replace", "_asdict", "_fields", "_make"}
 
 
+@cache
 def trees(folder):
     paths = sorted(folder.rglob("*.py"))
     return {path.relative_to(folder): ast.parse(path.read_text()) for path in paths}
 
 
+@cache
 def nodes(folder):
     return [(path, node) for path, tree in trees(folder).items() for node in ast.walk(tree)]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import typer
 
-from ..fits.fit import mixture_of
+from ..fits.fit import Fit, mixture_of
 from ..io.reading.files import Options
 from ..io.reading.tables import read_files
 from ..io.saved.loading import load
@@ -183,7 +183,7 @@ def data(a: Any) -> Data:
 
 def fitted(path: Path) -> Any:
     """Open a fit, and refuse a bare copula."""
-    if not hasattr(found := saved(path), "margins"):
+    if not isinstance(found := saved(path), Fit):
         raise ValueError(f"{path} holds a copula without margins. Pass the {FIT} that fit wrote.")
     return found
 

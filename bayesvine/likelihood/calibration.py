@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..margins.base import Sensitivity
 from ..numerics.optimise import jacobian
 from ..numerics.serial import block_weights, long_run_root
 from ..support.arrays import Floats
@@ -52,6 +53,11 @@ class Calibration:
         """
         return self.model.block_length > 1 or bool(self.model.data.cells.missing.any())
 
+    @cached_property
+    def influence(self) -> Sensitivity:
+        """From a function's slopes in the cells' ends, to each row's influence on it."""
+        return self.model.data.sensitivity()
+
     def _rows(self, estimated: Floats) -> Floats:
         """Return each row's own log-likelihood, and then its influence on the total."""
         model, rows = self.model, np.zeros((2, self.n))
@@ -63,7 +69,7 @@ class Calibration:
             model.data.log_odds, model.theta(values), model.case_weights
         )
         own[:] = terms * model.case_weights
-        rows[1] = model.data.influence(lower, upper)
+        rows[1] = self.influence(lower, upper)
         return rows.ravel()
 
     @cached_property

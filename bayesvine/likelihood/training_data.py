@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -47,24 +46,24 @@ class TrainingData(ObservedRows):
         """What says how the gaps of these rows, or of later ones, may have gone."""
         return WorkingCopula.fit(np.where(self.cells.missing, np.nan, self.log_odds.at()))
 
-    @cached_property
-    def _sensitivities(self) -> dict[int, Sensitivity]:
-        marginals = self.margins.marginals if self.margins.calibrations else ()
-        found = {j: m.sensitivity(self.cells.column(j)) for j, m in enumerate(marginals)}
-        return {j: function for j, function in found.items() if function is not None}
-
     @property
     def calibrations(self) -> tuple[str, ...]:
         """What was estimated from the rows before the copula."""
         return self.margins.calibrations
 
-    def influence(self, lower: Floats, upper: Floats) -> Floats:
-        """Return each row's influence on a function that has these slopes in the cells' ends."""
-        total = np.zeros(len(self))
-        for j, sensitivity in self._sensitivities.items():
-            if lower[:, j].any() or upper[:, j].any():
-                total += sensitivity(lower[:, j], upper[:, j])
-        return total
+    def sensitivity(self) -> Sensitivity:
+        """Return the map from a function's slopes in the cells' ends to each row's influence."""
+        marginals = self.margins.marginals if self.margins.calibrations else ()
+        each = [m.sensitivity(self.cells.column(j)) for j, m in enumerate(marginals)]
+
+        def influence(lower: Floats, upper: Floats) -> Floats:
+            total = np.zeros(len(self))
+            for own, low, high in zip(each, lower.T, upper.T, strict=False):
+                if own is not None and (low.any() or high.any()):
+                    total += own(low, high)
+            return total
+
+        return influence
 
     def completion(self, seed: int) -> Floats | None:
         """Return other log-odds for the gaps, if the copula was fitted to completed rows."""
@@ -121,13 +120,10 @@ class CompletedData(TrainingData):
     def calibrations(self) -> tuple[str, ...]:
         return *super().calibrations, "gaps that were completed"
 
-    @cached_property
-    def _completing(self) -> Callable[[Floats], Floats]:
-        return self.working.sensitivity(self.log_odds.upper, self.cells.missing)
-
-    def influence(self, lower: Floats, upper: Floats) -> Floats:
-        seen = ~self.cells.missing
-        return super().influence(lower * seen, upper * seen) + self._completing(lower + upper)
+    def sensitivity(self) -> Sensitivity:
+        margins, seen = super().sensitivity(), ~self.cells.missing
+        completing = self.working.sensitivity(self.log_odds.upper, ~seen)
+        return lambda low, high: margins(low * seen, high * seen) + completing(low + high)
 
     def completion(self, seed: int) -> Floats:
         return self.working.drawn(np.where(self.cells.missing, np.nan, self.log_odds.upper), seed)

@@ -55,7 +55,7 @@ class Morning(Displayed):
     _said: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return [*blocks_of(self.forecast), *self._said]
+        return [*blocks_of(self.forecast), *(text.replace("\u00a0", " ") for text in self._said)]
 
 
 @keeping_filters

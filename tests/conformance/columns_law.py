@@ -7,7 +7,7 @@ from scipy import special
 
 import bayesvine as bv
 from tests.conformance.case import FEWER, is_frequency, is_quantile, same_shares, share_error
-from tests.conformance.rows import build, quickly
+from tests.conformance.rows import build, quickly, returns
 from tests.helpers import within_error
 
 ROUNDING = 1e-9  # for two routes through the same arithmetic
@@ -247,14 +247,15 @@ def imputation(case):
     """Imputed cells keep their limits, and vary no less than under exact imputation."""
     cells, data = case.fit.imputed, case.numbers(case.table[: case.row.rows])
     assert len(cells) == len(case.fit.draws)
+    if case.in_time:  # the hidden returns are like draws of their cells
+        scores = (returns().stack()[cells.columns] - cells.mean()) / cells.std()
+        return within_error(np.mean(scores**2), 1, (2 / len(scores)) ** 0.5)
     for (day, name), x in cells.items():
-        if case.in_time:
-            assert 0.2 < x.std() / data[name].std() < 2
-        elif name == "a":  # it is censored
+        if name == "a":  # it is censored
             assert (x > data.loc[day, name]).all()
         elif name == "c":
             assert set(x) <= ({0, 1, 2} if np.isnan(data.loc[day, name]) else {data.loc[day, name]})
-    if (gone := data["b"].isna()).any() and not case.in_time:
+    if (gone := data["b"].isna()).any():
         # The conjugate regression of b on the others gives the variance of the missing values' sum.
         design = np.c_[np.ones(len(data)), data[["a", "c"]]]
         seen, total = design[~gone], design[gone].sum(axis=0)

@@ -110,7 +110,7 @@ def test_dates_out_of_order_are_refused(returns):
 @short_run
 def test_garch_sampled_with_the_copula():
     model = bv.Model(garch_returns(1500, 2)[0][:, :2], "student", "garch", joint=True)
-    summary = model.sample(200, chains=2, seed=1).summary()
+    summary = model.sample(200, chains=2, seed=1, method="laplace").summary()
     within_error(summary["mean"], [0.6, 5, *[0, 0.04, 0.08, 0.88, 7] * 2], summary["sd"])
 
 

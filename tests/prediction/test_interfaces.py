@@ -93,14 +93,17 @@ def test_a_fit_without_its_data_answers_alike_and_refuses_a_likelihood(name, tmp
             ask()
 
 
-def test_a_gap_is_refused_only_where_a_state_would_have_to_pass_it():
+def test_a_gap_is_refused_only_where_no_state_can_pass_it():
     table = returns()
     with quickly():
         margins = {"a": "garch", "b": "normal", "c": "normal"}
         fit = bv.Model(table.iloc[:N], "gaussian", margins, progress=False).mle()
+        lagged = bv.Model(table.iloc[:N], "gaussian", "normal", lags=1, progress=False).mle()
     later = table.iloc[N:]
     whole, gappy = fit.update(later), fit.update(later.assign(b=np.nan))
     np.testing.assert_array_equal(gappy.simulate(5, 1), whole.simulate(5, 1))
-    for ask in fit.update, fit.log_score:
+    for ask in lagged.update, lagged.log_score:
         with pytest.raises(ValueError, match="needed for the next"):
             ask(later.assign(a=np.nan))
+    with pytest.raises(ValueError, match="not a censored one"):
+        fit.log_score(later, censored={"a": True})

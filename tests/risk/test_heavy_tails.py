@@ -1,5 +1,7 @@
 """Shortfalls that do not exist or barely do, vast gains, and returns in percent."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,7 +88,8 @@ def test_a_short_position_has_the_shortfall_of_its_bounded_rise(max_rise):
     within_error(found.es, shortfall(bound), found.es_error)
     assert found.max_rise == bound
     more = shortfall(2 * bound) / shortfall(bound) - 1
-    assert [f"about {more:.0%} higher" in text for text in said] == [True] * bool(more > 0.05)
+    stated = [int(re.search(r"about (\d+)% higher", text)[1]) / 100 for text in said]
+    assert stated == pytest.approx([more] * bool(more > 0.05), abs=0.01)
 
 
 def test_the_bound_leaves_alone_what_does_not_need_it():

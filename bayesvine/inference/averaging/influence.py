@@ -93,7 +93,7 @@ class Influences:
         )
         for table, end in zip(slopes, ends, strict=True):
             table[where] = end
-        margin_influence = model.data.influence(*map(model.dependence.pull, slopes))
+        margin_influence = self._calibration.influence(*map(model.dependence.pull, slopes))
         score = self._placed(score * sample.weights)
         information, rows = float(score @ score) + 1e-300, score + margin_influence
         excess = (
