@@ -170,6 +170,17 @@ class WorkingCopula:
         freedom = self._freedom(log_odds)
         return np.array([self._completed(log_odds, own, freedom) for own in (signs, -signs)])
 
+    def quantiles(self, log_odds: Floats, levels: Floats) -> Floats:
+        """Return each gap's quantiles given the rest of its row, as log-odds by cell and level."""
+        x, distances, patterns = _conditioned(_deviates(log_odds, self.nu), self.correlation)
+        variances, (rows, columns) = np.zeros(x.shape), np.nonzero(np.isnan(log_odds))
+        for own in patterns:
+            variances[own.cells] = own.scatter.diagonal()
+        freedom, which = np.unique(self._freedom(log_odds)[rows], return_inverse=True)
+        sd = np.sqrt(variances[rows, columns] * (self.nu + distances[rows]) / freedom[which])
+        deviates = special.stdtrit(freedom[:, None], levels)[which]
+        return _log_odds(x[rows, columns, None] + sd[:, None] * deviates, self.nu)
+
     def sensitivity(self, completed: Floats, gaps: np.ndarray) -> Callable[[Floats], Floats]:
         """Return the map from a function's slopes in the log-odds to each row's influence on it.
 

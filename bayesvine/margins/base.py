@@ -76,6 +76,7 @@ class Marginal(ABC):
     saved_as: str
     discrete = is_recursive = is_ranks = False
     deep_tails = can_misfit = True
+    filled_series: Floats | None = None
 
     def __init_subclass__(cls) -> None:
         if "saved_as" in vars(cls):
@@ -209,6 +210,19 @@ class Marginal(ABC):
     def continued(self, x: Floats) -> "Marginal":
         """Return the same margin, with any recursion moved past values that follow its cells."""
         return self
+
+    def filled(self, series: Floats, rows: NDArray[np.intp], u: Floats, weights: Floats) -> Floats:
+        """Return a series in which some gaps have values that give a recursion their expected news.
+
+        ``u`` holds the copula data of each gap at some nodes, and last those of any row.
+        """
+        return series
+
+    def through(self, filled: Floats) -> Self:
+        """Return the same margin, whose recursion runs through its series as that is `filled`."""
+        other = copy.copy(self)
+        other.filled_series = filled
+        return other
 
     def with_values(self, values: Floats) -> Self:
         """Return the same margin with other parameters."""

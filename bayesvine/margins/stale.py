@@ -55,7 +55,7 @@ class Stale(Marginal):
         super().__init__()
         if not 0 < share < 1:
             raise ValueError(f"The share of stale rows is {share}, but must lie in (0, 1).")
-        self._moving, self._value, self.series = moving, float(value), series
+        self.moving, self._value, self.series = moving, float(value), series
         self.name, self.values = moving.name, np.r_[moving.values, share]
         self.is_recursive = moving.is_recursive
         self.specification = moving.specification | {"stale": _SHARE}
@@ -87,13 +87,13 @@ class Stale(Marginal):
     @property
     def kind(self) -> Any:
         """The kind of recursion."""
-        return self._moving.kind  # type: ignore[attr-defined]
+        return self.moving.kind  # type: ignore[attr-defined]
 
     @property
     def volatility(self) -> Floats:
         """The standard deviation of each row if it moves, and last of the one that comes next."""
         moves = np.cumulative_sum(self.series != self._value, include_initial=True)
-        return self._moving.volatility[moves]  # type: ignore[attr-defined]
+        return self.moving.volatility[moves]  # type: ignore[attr-defined]
 
     @property
     def residuals(self) -> Floats:
@@ -103,10 +103,11 @@ class Stale(Marginal):
         return residuals
 
     def residuals_of(self, x: Floats) -> Floats:
-        return self._moving.residuals_of(x[x != self._value])
+        return self.moving.residuals_of(x[x != self._value])
 
     def _next(self) -> Walker:
-        return self.walker(self.values[None], None, self.series)
+        past = self.series if self.filled_series is None else self.filled_series
+        return self.walker(self.values[None], None, past)
 
     def logit_cdf(self, x: Floats) -> Floats:
         return self._next().logit_cdf(x)
@@ -132,7 +133,7 @@ class Stale(Marginal):
         rows, others = _others(cells, self._value)
         above = cells.upper > self._value
         inner = np.full(len(rows), self._place(others))
-        inner[rows] = self._moving.log_odds(others).upper
+        inner[rows] = self.moving.log_odds(others).upper
         # Stale rows are spread over their step (the randomised probability transform), in an order
         # that only this column's signs decide.
         step, count = above.astype(float), np.sum(~rows)
@@ -148,7 +149,7 @@ class Stale(Marginal):
 
     @property
     def has_density(self) -> bool:
-        return self._moving.has_density
+        return self.moving.has_density
 
     def joint_obstacle(self, name: Hashable) -> str:
         return (
@@ -160,7 +161,7 @@ class Stale(Marginal):
         if self.known:
             return None
         (rows, inner, step), share, seen = self._parts(cells), self.values[-1], ~cells.missing
-        moving = self._moving.sensitivity(_others(cells, self._value)[1])
+        moving = self.moving.sensitivity(_others(cells, self._value)[1])
         stretch = 2 + 2 * np.cosh(np.clip(_mixed(inner, step, share), -30, 30))
         by_inner = (1 - share) * stretch / (2 + 2 * np.cosh(np.clip(inner, -30, 30)))
         by_share = (step - special.expit(inner)) * stretch
@@ -176,7 +177,7 @@ class Stale(Marginal):
         if self.known:
             return super().perturbed(cells)
         rows, others = _others(cells, self._value)
-        moving = self._moving.perturbed(others)
+        moving = self.moving.perturbed(others)
 
         def perturbed(weights: Floats) -> Floats:
             own, seen = weights[:, rows], weights[:, ~cells.missing]
@@ -187,43 +188,53 @@ class Stale(Marginal):
 
     @property
     def nonparametric(self) -> Marginal | None:
-        return None if self.known else self._moving.nonparametric
+        return None if self.known else self.moving.nonparametric
 
     def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
         (rows, others), other = _others(cells, self._value), self.with_values(self.values)
-        other._moving = self._moving.resampled(values[:-1], others, weights[rows])
+        other.moving = self.moving.resampled(values[:-1], others, weights[rows])
         return other
 
     def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
-        moving = self._moving.walker(values[:, :-1], index, series[series != self._value])
+        moving = self.moving.walker(values[:, :-1], index, series[series != self._value])
         return _StaleWalker(moving, self._value, values[0 if index is None else index, -1])
 
     def along(self, values: Floats, series: Floats, rows: NDArray[np.intp]) -> Walker:
         before = np.cumulative_sum(moves := series != self._value, include_initial=True)
-        moving = self._moving.along(values[:-1], series[moves], before[rows])
+        moving = self.moving.along(values[:-1], series[moves], before[rows])
         return _StaleWalker(moving, self._value, values[-1])
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
-        return self._moving.tails(values[:, :-1], horizon)
+        return self.moving.tails(values[:, :-1], horizon)
 
     def held(self, cells: Intervals) -> Marginal:
-        moving = self._moving.held(_others(cells, self._value)[1])
+        moving = self.moving.held(_others(cells, self._value)[1])
         held = Stale(moving, self._value, self.values[-1], cells.series)
         held.known = True
         return held
 
     def continued(self, x: Floats) -> Marginal:
         other = self.with_values(self.values)
-        other._moving = self._moving.continued(x[x != self._value])
+        other.moving = self.moving.continued(x[x != self._value])
         other.series = np.r_[self.series, x]
         return other
 
+    def filled(self, series: Floats, rows: NDArray[np.intp], u: Floats, weights: Floats) -> Floats:
+        moves, found = series != self._value, np.array(series)
+        found[moves] = self.moving.filled(series[moves], np.cumsum(moves)[rows] - 1, u, weights)
+        return found
+
+    def through(self, filled: Floats) -> Self:
+        other = super().through(filled)
+        other.moving = self.moving.through(filled[filled != self._value])
+        return other
+
     def state(self) -> dict[str, Any]:
-        state = {"moving": self._moving, "value": self._value, "share": float(self.values[-1])}
+        state = {"moving": self.moving, "value": self._value, "share": float(self.values[-1])}
         return state | {"series": self.series}
 
     def __str__(self) -> str:
-        return f"{self._moving}; {self._value:g} with chance {self.values[-1]:.3g}"
+        return f"{self.moving}; {self._value:g} with chance {self.values[-1]:.3g}"
 
 
 def _mixed(inner: Floats, step: Floats, share: Any) -> Floats:

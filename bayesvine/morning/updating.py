@@ -39,10 +39,12 @@ def updated(fit: Fit, rows: pd.DataFrame, priced: bool, source: str) -> Update:
         rows.set_axis(places)[(places >= 0) & (places < len(seen))],
         rows[places == len(seen)],
     )
+    if times_of(seen.index) is None and seen.index.dtype.kind == "i":
+        new = new.set_axis(pd.RangeIndex(len(new)) + seen.index[-1] + 1)
     stated, later, splits = old, new, dict[Hashable, float]()
     if priced:
         prices, splits = _prices(fit, old, new, source)
-        stated, later = _returns(seen, prices, places, new)
+        stated, later = _returns(seen, _traded(prices, seen, old), places, new)
     _warn_of_gaps(new, source)
     if (mended := _corrected(fit, seen, stated)) is not None:
         fit, later = rewound(fit), pd.concat([mended, later]) if len(later) else mended
@@ -95,6 +97,13 @@ def _prices(
             "its last prices in every column. Pass prices, in the same units."
         )
     return pd.concat([known, new], ignore_index=True) if len(new) else known, splits
+
+
+def _traded(prices: pd.DataFrame, seen: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
+    """Blank the prices that were only carried into the first row kept, from before a gap."""
+    doubtful = seen.reset_index(drop=True).isna() & old.reindex(range(len(seen))).isna()
+    doubtful &= seen.reset_index(drop=True).shift(-1, fill_value=0.0).isna()
+    return prices.mask(doubtful.reindex(prices.index, fill_value=False))
 
 
 def _returns(

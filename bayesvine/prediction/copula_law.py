@@ -65,7 +65,9 @@ class CopulaLaw(JointLaw):
     ) -> PathSimulator:
         spec = self.model.copula_spec
         parameters = PathParameters(spec, self.theta, self.coefficients, rng, threads, smooth)
-        return PathSimulator(self.model, margins, parameters, self._state(), self._fitted)
+        return PathSimulator(
+            self.model, margins, parameters, self._state(), self._fitted, self.drawn.filled
+        )
 
     @cached_property
     def next_row(self) -> PathSimulator:

@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..likelihood.calibration import bootstrap_weights
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.base import State
 from ..margins.base import Index, Marginal, Tail, Walker
+from ..numerics.random import inside
 from ..support.arrays import Floats
 from .joint_law import Draw, Draws
 from .margin import DrawnLaws, PredictiveMargin
@@ -19,11 +21,16 @@ from .margin import DrawnLaws, PredictiveMargin
 _NODES = 512
 
 
+def _nodes(count: int) -> tuple[Floats, Floats]:
+    """Return probabilities that lie closer in the tails, and their weights."""
+    ends = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+    return (ends[1:] + ends[:-1]) / 2, np.diff(ends)
+
+
 def _mean(walker: Walker, draws: int) -> Floats:
     """Return the next value's mean under each of some draws, which have `_NODES` paths each."""
-    ends = (1 - np.cos(np.linspace(0, np.pi, _NODES + 1))) / 2  # finer in the tails
-    u = np.tile((ends[1:] + ends[:-1]) / 2, draws)
-    return walker.value(walker.shock(u)).reshape(draws, -1) @ np.diff(ends)
+    u, weights = _nodes(_NODES)
+    return walker.value(walker.shock(np.tile(u, draws))).reshape(draws, -1) @ weights
 
 
 class DrawnMargins:
@@ -48,6 +55,7 @@ class DrawnMargins:
     ) -> None:
         self.model, self.values, self.seed, self.drift = model, values, seed, drift
         self._means: dict[int, Floats] = {}
+        self._filled = b"", np.empty(0)
         self._row, self._answering, self._states = row, answering, dict[Draw, State]()
         marginals = model.margins.marginals if seed is not None else ()
         self.resampled = [j for j, marginal in enumerate(marginals) if marginal.nonparametric]
@@ -70,6 +78,38 @@ class DrawnMargins:
                 self._kept[draw] = found
         return found
 
+    @cached_property
+    def history(self) -> Floats:
+        """The model's, `filled`."""
+        return self.filled(self.model.history)
+
+    def filled(self, series: Floats) -> Floats:
+        """Give the margins' recursions the news of each gap that the rest of its row implies.
+
+        So a market that was closed on the day of a crash is taken to have had its share of it.
+        """
+        gaps, marginals = np.isnan(series), self.model.margins.marginals
+        begun = np.logical_or.accumulate(~gaps) & [own.is_recursive for own in marginals]
+        if not (wanted := gaps & begun & ~gaps.all(axis=1, keepdims=True)).any():
+            return series
+        key, found = self._filled  # each draw asks for the same
+        if key == series.tobytes():
+            return found
+        margins, found = self._along(None, series, np.arange(len(series))), np.array(series)
+        z = np.column_stack([m.middle(x) for m, x in zip(margins, series.T, strict=True)])
+        levels, weights = _nodes(64)
+        u = inside(
+            special.expit(self.model.data.working.quantiles(z[used := wanted.any(axis=1)], levels))
+        )
+        rows, columns = np.nonzero(gaps & used[:, None])
+        for j in np.flatnonzero(wanted.any(axis=0)):
+            own = (columns == j) & wanted[rows, j]
+            found[:, j] = marginals[j].filled(
+                series[:, j], rows[own], np.vstack([u[own], levels]), weights
+            )
+        self._filled = series.tobytes(), found
+        return found
+
     def _margin(self, j: int, start: Any, index: Index = None) -> PredictiveMargin:
         margins = self.model.margins
         rows = int(np.sum(~np.isnan(self.model.table.values[:, j]))) if j in margins.stepped else 0
@@ -84,7 +124,7 @@ class DrawnMargins:
 
     def under(self, j: int, draw: Draw) -> PredictiveMargin:
         """Return a column's law in the next row, under one draw."""
-        values, series = self._row(draw)[None, self.model.slices[j]], self.model.history[:, j]
+        values, series = self._row(draw)[None, self.model.slices[j]], self.history[:, j]
 
         def start(index: Index) -> Walker:
             walker = self.marginals_of(draw)[j].walker(values, index, series)
@@ -94,13 +134,16 @@ class DrawnMargins:
 
     def along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
         """Return each column's law in some rows of a series, each given all before it."""
+        return self._along(draw, self.filled(series), rows)
+
+    def _along(self, draw: Draw, series: Floats, rows: Draws) -> list[PredictiveMargin]:
         pairs = zip(self.marginals_of(draw), self.model.by_column(self._row(draw)), strict=True)
         walkers = [m.along(own, series[:, j], rows) for j, (m, own) in enumerate(pairs)]
         return [self._margin(j, lambda _, own=walker: own) for j, walker in enumerate(walkers)]
 
     def across(self, j: int, draws: Draws, index: Draws) -> PredictiveMargin:
         """Return a column's law in the next row, on paths that have the ``draws[index]``."""
-        marginal, series = self.model.margins.marginals[j], self.model.history[:, j]
+        marginal, series = self.model.margins.marginals[j], self.history[:, j]
         values, laws = self.values[:, self.model.slices[j]], None
         if j in self.resampled:
             own: list[Any] = [self.marginals_of(k)[j].nonparametric for k in draws.tolist()]

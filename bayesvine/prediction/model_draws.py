@@ -75,10 +75,16 @@ class ModelDraws:
     def marginals(self) -> list[Marginal]:
         """The margins at the centre."""
         margins, own = self.model.margins, self.model.by_column(self.centre)
-        return [
+        found = [
             marginal.with_values(own[j]) if j in margins.sampled else marginal
             for j, marginal in enumerate(self.model.latest)
         ]
+        filled = self.drawn.filled(seen := self.model.seen.values)
+        return (
+            found
+            if filled is seen
+            else [m.through(x) for m, x in zip(found, filled.T, strict=True)]
+        )
 
     @cached_property
     def integration_error(self) -> float:

@@ -32,6 +32,8 @@ class PathSimulator:
         Each column's law, the copula with its parameters, and what the dependence remembers.
     fitted
         What starts the margins through which the dependence sees real rows, if those are others.
+    filled
+        See `DrawnMargins.filled`.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class PathSimulator:
         sampler: PathParameters,
         state: State,
         fitted: Callable[[], Sequence[PredictiveMargin]],
+        filled: Callable[[Floats], Floats],
     ) -> None:
         self.model, self.dependence, self.margins = model, model.dependence, margins
         self.spec = model.copula_spec
@@ -51,7 +54,7 @@ class PathSimulator:
         if self._whole:
             self.drawer = self.spec.by_whole_steps(self.drawer, stepped, self.snap)
         self.sampler, self._start_fitted = sampler._replace(drawer=self.drawer), fitted
-        self._state, self._pending, self._row = state, None, len(model.history)
+        self._state, self._pending, self._filled = state, None, filled
 
     @property
     def state(self) -> State:
@@ -120,28 +123,27 @@ class PathSimulator:
     def _fitted(self) -> Sequence[PredictiveMargin]:
         return self._start_fitted()
 
-    def observe(self, row: Floats) -> None:
+    def _observe(self, number: int, row: Floats, filled: Floats) -> None:
         """Move every path on by a row that really happened, in which NaN is a gap."""
         if state := self.state:
             pairs = zip(self._fitted or self.margins, row[:, None], strict=True)
             z = np.column_stack(np.broadcast_arrays(*(m.middle(x) for m, x in pairs)))
-            tables = inside(special.expit(self.model.bracketed(z, self._row)))
+            tables = inside(special.expit(self.model.bracketed(z, number)))
             each = [self.dependence.advance(self.sampler, state, list(u.T)) for u in tables]
             self._state = tuple(np.mean(parts, axis=0) for parts in zip(*each, strict=True))
-            for margin, x in zip(self._fitted, row, strict=False):
+            for margin, x in zip(self._fitted, filled, strict=False):
                 margin.observe(x)
-        self._row += 1
-        for margin, x in zip(self.margins, row, strict=True):
+        for margin, x in zip(self.margins, filled, strict=True):
             margin.observe(x)
 
     def replayed(self, w: Floats, rows: Floats, covariates: pd.DataFrame) -> Iterator[Floats]:
         """Yield a forecast of each real row from the same uniforms, and only then move past it."""
-        shocks = None
-        for row in rows:
+        shocks, filled = None, self._filled(np.vstack([self.model.history, rows]))
+        for number, row in enumerate(rows, len(self.model.history)):
             if shocks is None or self._state:  # or else only the margins' state changes
                 shocks = self.shocks(self.levels(w, Conditions(), covariates))
             yield self.values(shocks)
-            self.observe(row)
+            self._observe(number, row, filled[number])
 
     def _move(self, x: Any, u: Any) -> None:
         for margin, column in zip(self.margins, x, strict=True):

@@ -73,6 +73,26 @@ def test_gaps_move_the_var_of_a_crisis_by_under_a_tenth(columns, dynamic, tmp_pa
     assert bv.load(tmp_path / "fit.nc").loglik == pytest.approx(fit.loglik)
 
 
+@pytest.mark.filterwarnings("ignore::bayesvine.ConvergenceWarning")
+def test_a_market_that_was_closed_has_its_share_of_a_crash():
+    table = bv.log_returns(bv.datasets.load("fx")).loc["2007":"2008-08", ["USD", "JPY"]]
+    fit = bv.Model(table, "student", "garch").mle()
+    crash, n = 5 * fit.margins["USD"].volatility[-1], 100_000
+    closed = fit.update(pd.DataFrame({"USD": [crash], "JPY": np.nan}))
+    margin, news = fit.margins["JPY"], fit.simulate(n, 1, {"USD": crash})["JPY"]
+    omega, alpha, beta, mu = (margin.parameters[k] for k in ("omega", "alpha", "beta", "mu"))
+    before = margin.volatility[-1] ** 2
+    expected = omega + alpha * np.mean((news - mu) ** 2) + beta * before
+    assert expected > 1.3 * before
+    # The working copula is not the fitted one, so only most of the rise need be found.
+    assert closed.margins["JPY"].volatility[-1] ** 2 - before == pytest.approx(
+        expected - before, rel=0.25
+    )
+    assert np.isnan(closed.margins["JPY"].residuals[-1])
+    drawn = closed.simulate(n, 2)["JPY"]
+    within_error(np.mean(drawn < closed.margins["JPY"].quantile(0.1)), 0.1, 0.3 / n**0.5)
+
+
 def test_what_cannot_step_over_a_gap_is_refused_by_name(returns):
     table = returns.iloc[-200:, :2].copy()
     table.iloc[50, 0] = np.nan

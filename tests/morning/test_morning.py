@@ -106,6 +106,13 @@ def test_a_halt_is_stepped_over_and_its_move_is_booked_later(fit, tmp_path):
     assert found.forecast.var == pytest.approx(run(fit, PRICES)[0].forecast.var, rel=0.1)
 
 
+def test_a_gap_where_the_kept_prices_begin_is_no_correction():
+    halted = PRICES.copy()
+    halted.iloc[-67, 2] = np.nan
+    first = bv.Model(bv.log_returns(halted[:-4]), "gaussian", "garch", missing="impute").mle()
+    assert run(run(first, halted[:-2])[0].fit, halted)[1] == ""
+
+
 @pytest.mark.parametrize("written", range(3))
 def test_a_run_that_dies_between_its_files_can_be_repeated(fit, tmp_path, monkeypatch, written):
     for folder in "whole", "killed":

@@ -188,6 +188,8 @@ def _dates(table: Columns, j: int) -> pd.DatetimeIndex:
     cells = texts(table, j)
     if all(cell.isdecimal() and len(cell) == 8 for cell in cells):
         found = compact_dates(np.array(cells, np.int64))
+    elif all(cell.isdecimal() and len(cell) == 5 for cell in cells):  # a spreadsheet's days
+        found = pd.to_datetime(list(map(int, cells)), unit="D", origin="1899-12-30")
     elif len(set(cells)) == 1 and table.options.dayfirst is None:  # a doubt then changes no risk
         found = dates_of(pd.Index(cells))
     else:

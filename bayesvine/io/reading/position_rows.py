@@ -54,6 +54,9 @@ def position_rows(sheet: Sheet, place: AssetNames, notes: list[str]) -> tuple[Sh
     """Return a row for each position, and the column of their names."""
     rows = ([sheet.names] if sheet.names else []) + sheet.rows
     lines = [0] * bool(sheet.names) + sheet.lines
+    # A row of dashes under the headings holds nothing.
+    kept = [k for k, row in enumerate(rows) if not all(map(cells.is_missing, row))] or [0]
+    rows, lines = [rows[k] for k in kept], [lines[k] for k in kept]
     width = max(map(len, rows))
     filled = [row + [""] * (width - len(row)) for row in rows]
     found = np.array([[place(c) is not None or _is_cash(c) for c in row] for row in filled])
@@ -85,10 +88,10 @@ def position_rows(sheet: Sheet, place: AssetNames, notes: list[str]) -> tuple[Sh
     headed = headed and (len(rows[start - 1]) > 1)
     report(notes, lines[: start - bool(headed)], "not data, above the table")
     tops = [rows[start - 1]] if headed else []
-    kept, lines = without_extras(rows[start:], lines[start:], tops, notes, found[start:, key])
+    body, lines = without_extras(rows[start:], lines[start:], tops, notes, found[start:, key])
     names = list(map(cells.tidy, filled[start - 1])) if headed else [""] * width
     return Sheet(
-        [row + [""] * (width - len(row)) for row in kept], lines, sheet.separator, names
+        [row + [""] * (width - len(row)) for row in body], lines, sheet.separator, names
     ), key
 
 

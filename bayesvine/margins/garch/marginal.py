@@ -134,7 +134,11 @@ class GarchMarginal(Estimated):
     @property
     def volatility(self) -> Floats:
         """The conditional standard deviation of each row, and last of the one that comes next."""
-        return np.sqrt(self.moments(self.series, self.values)[1])
+        return np.sqrt(self.moments(self._past, self.values)[1])
+
+    @property
+    def _past(self) -> Floats:
+        return self.series if self.filled_series is None else self.filled_series
 
     def recursion(self, values: Floats) -> tuple[Floats, Any, Floats, Floats, Floats]:
         """Return (mu, ma, *ar), omega, the weights of rises and of falls, and the betas."""
@@ -251,7 +255,7 @@ class GarchMarginal(Estimated):
 
     def held(self, cells: Intervals) -> Marginal:
         held: Any = super().held(cells)
-        held.series = series_of(cells)
+        held.series, held.filled_series = series_of(cells), None
         held.residual_law = self.residual_law and self.residual_law.held(cells)
         return held
 
@@ -259,6 +263,17 @@ class GarchMarginal(Estimated):
         other = self.with_values(self.values)
         other.series = frozen(np.r_[self.series, x])
         return other
+
+    def filled(self, series: Floats, rows: NDArray[np.intp], u: Floats, weights: Floats) -> Floats:
+        law = self.residual_law or self._innovation(self.values)
+        shocks, series = law.quantile(u.ravel()).reshape(u.shape), np.array(series)
+        squares = shocks**2 @ weights  # relative to any row's, so that the nodes' error cancels
+        sizes = np.copysign(np.sqrt(squares / squares[-1]), shocks @ weights)
+        recursion = self.recursion(self.values)
+        for t, size in zip(rows.tolist(), sizes[:-1], strict=True):
+            centre, variance = run_filter(series[:t], *recursion, self.backcast)
+            series[t] = centre[-1] + size * math.sqrt(variance[-1])
+        return series
 
     def _as_cells(self, x: Floats, values: Floats | None = None) -> Intervals:
         return Intervals.of_series(self.residuals_of(x, values))
@@ -303,7 +318,7 @@ class GarchMarginal(Estimated):
         return GarchWalker(law, tuple(part[pick] for part in self.recursion(values)), x, moments)
 
     def _next(self) -> Walker:
-        return self.walker(self.values[None], None, self.series)
+        return self.walker(self.values[None], None, self._past)
 
     def logit_cdf(self, x: Floats) -> Floats:
         return self._next().logit_cdf(x)
