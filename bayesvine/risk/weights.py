@@ -71,6 +71,8 @@ def read_held(
     book, columns, data = valuation_of(weights), mixture.columns, mixture.table
     if pnl is None:
         return read_holdings(data, mixture.schema, weights, returns, holdings, prices)
+    if isinstance(prices, list | tuple | np.ndarray):
+        prices = dict(zip(columns, read_weights(prices, mixture.schema, "prices"), strict=True))
     latest = (
         book.latest if book and prices is None else read_prices(prices).ffill().iloc[-1]
     ).dropna()

@@ -43,10 +43,11 @@ def read(tmp_path):
             [1000, 20],
         ),
         ("Date,Ticker,Shares\n,,-\n45293,AAA,7\n45294,AAA,100\n", [1000]),
+        ("Ticker,No. of shares,Day change\nAAA,100,0.1\n", [1000]),
         ("Purchase date,Ticker,Shares\n2020-01-02,AAA,7\n2024-01-03,AAA,3\n", [70, 30]),
         ("Date,AAA,BBB\n2024-01-02,1,2\n2024-01-03,300,-250\n", [300, -250]),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_every_column_that_matters_is_used(read, content, values):
     book, said = read(content)
