@@ -17,9 +17,9 @@ CURRENCY = r"currenc|\b(ccy|crncy|curr?)\b|w(ä|ae)hrung|devise|moneda|divisa"
 _ROLES = {
     "terms": r"strike|expir|maturit|\b(delta|gamma|vega|theta)\b|put.?call|call.?put|leverage"
     r"|hedge|underlying|lot.?size|price.?factor|conversion",
-    "aside": r"gain|\bchange|\bchg|return|yield|p ?[&/n] ?l\b|profit|cost|book.?val|\bbasis|dividend"
-    r"|accru|income|interest|\bfees?\b|commission|coupon|\bpar\b|purchas|acqui|\bavg|average"
-    r"|entry|settle|(trade|open|buy).?(date|price)|einstand|benchmark|market.?cap|volume"
+    "aside": r"gain|\bchange|\bchg|return|yield|p ?[&/n] ?l\b|profit|cost|book.?val|\bbasis"
+    r"|dividend|accru|income|interest|\bfees?\b|commission|coupon|\bpar\b|purchas|acqui|\bavg"
+    r"|average|entry|settle|(trade|open|buy).?(date|price)|einstand|benchmark|market.?cap|volume"
     r"|\b(beta|id|isin|cusip|sedol|figi|permno|wkn|code|no|nr|number|rank|rating)\b(?!\.? of)",
     "multiplier": r"multiplier|\bmult\b|contract.?size|point.?value",
     "rate": r"(fx|exchange|currency|spot).?rate|^fx$|wechselkurs",
