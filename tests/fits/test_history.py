@@ -66,7 +66,6 @@ def test_a_doubtful_history_is_named(garch, returns):
         paths(garch, history=rows[:2])
     for bad, message in [
         (rows[::-1], "oldest"),
-        (rows.mask(rows > 0.01), "needed for the next"),
         (rows[["USD"]], "has no column"),
     ]:
         with pytest.raises(ValueError, match=message):

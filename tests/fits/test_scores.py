@@ -132,7 +132,6 @@ def test_garch_rows_continue_the_series(returns):
     for bad, message in [
         (rows.iloc[890:], "must follow the fitted ones"),
         (new.iloc[::-1], "newest first"),
-        (new.mask(new > 1), "each row is needed for the next"),
         (new.iloc[:0], "no rows"),
         (new[["USD"]], "no column 'GBP'"),
     ]:

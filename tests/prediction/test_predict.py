@@ -104,7 +104,7 @@ def test_a_bare_copula_predicts_on_its_own_scale():
 
 
 def test_a_posterior_predicts_with_the_mixture_of_its_draws(data):
-    fit = model(data[:25][["a", "b"]], "gaussian", joint=True).sample(100, method="laplace", seed=1)
+    fit = model(data[:25][["a", "b"]], "gaussian", joint=True).sample(200, method="laplace", seed=1)
     rho, mean_a, sd_a, mean_b, sd_b = fit.draws.to_numpy().T
     law = stats.norm(mean_a + rho * sd_a * (3 - mean_b) / sd_b, sd_a * np.sqrt(1 - rho**2))
     found = fit.predict("a", {"b": [3.0]}, [0.05, 0.95], prob=0.8).iloc[0]

@@ -74,7 +74,7 @@ def test_discrete_columns_have_whole_steps():
 
 def test_a_posteriors_interval_is_that_of_its_draws(normal_fit):
     x = pd.DataFrame(normal_fit.mle().simulate(200, 1)[["a", "b"]])
-    fit = bv.Model(x, "gaussian", "normal", joint=True).sample(100, method="laplace", seed=1)
+    fit = bv.Model(x, "gaussian", "normal", joint=True).sample(200, method="laplace", seed=1)
     found, draws = fit.probability({"a": above(2)}, {"b": 2.5}), fit.draws.to_numpy().T
     rho, (mean_a, sd_a, mean_b, sd_b) = draws[0], draws[1:]
     each = stats.norm.sf((2 - mean_a) / sd_a, rho * (2.5 - mean_b) / sd_b, np.sqrt(1 - rho**2))

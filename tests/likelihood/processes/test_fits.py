@@ -216,7 +216,7 @@ def test_a_dynamic_fit_is_pickled_and_cross_validated(pair):
     [
         ({"lags": 1}, "dynamic= cannot have lags"),
         ({"varying": "time"}, "dynamic= cannot have varying="),
-        ({"censored": {0: np.arange(400) == 7}}, "no cell can be missing, censored or discrete"),
+        ({"censored": {0: np.arange(400) == 7}}, "no cell can be censored or discrete"),
         ({"copula": bv.copulas.Archimedean("joe", 2.0, dim=2)}, "not Archimedean"),
         ({"copula": bv.copulas.Student(dim=2), "dynamic": Dynamic(pool="edge")}, "Leave pool"),
         ({"copula": "independence", "dynamic": Dynamic(edges=[(0, 1)])}, "no tau to move"),
@@ -235,8 +235,9 @@ def test_what_needs_one_copula_is_refused_by_name(pair):
         bv.gof.white(pair[1], pair[0])
     with pytest.raises(ValueError, match="moves with time"):
         pair[1].family_probabilities()
-    with pytest.raises(ValueError, match="none can be missing"):
-        pair[1].log_score([[0.5, np.nan]])
+    assert pair[1].log_score([[0.5, np.nan]]) == pytest.approx(0, abs=1e-6)  # a uniform's density
+    with pytest.raises(ValueError, match="but not a censored one"):
+        pair[1].log_score([[0.5, 0.7]], censored={1: [True]})
     with pytest.raises(ValueError, match="newest first"):
         model(pd.DataFrame(pair[0], pd.date_range("2020", periods=400)[::-1]))
 

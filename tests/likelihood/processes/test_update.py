@@ -71,7 +71,5 @@ def test_updates_that_would_mislead_say_so(later):
         load("dcc").update(later[15:])
     with pytest.warns(bv.DataWarning, match="not prices for returns"):
         load("dcc").update(np.exp(later.cumsum()))
-    with pytest.raises(ValueError, match="Fill it in"):
-        load("dcc").update(later.mask(later > 0.001))
     with pytest.raises(ValueError, match="a term in time"):
         load("varying").update(later)
