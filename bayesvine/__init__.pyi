@@ -11,6 +11,7 @@ from . import varying as varying
 from .bivariate.nonparametric.kernel import KernelFamily as KernelFamily
 from .bivariate.pair import PairCopula as PairCopula
 from .distributions.copula import Copula as Copula
+from .distributions.gev import GEV as GEV
 from .distributions.joint import Joint as Joint
 from .fits.average import average as average
 from .fits.comparison import compare as compare
@@ -20,6 +21,7 @@ from .fits.posterior import Posterior as Posterior
 from .fits.vine_average import VineAverage as VineAverage
 from .gof.validation import cross_validate as cross_validate
 from .inference.model import Model as Model
+from .inference.specifying import specify as specify
 from .io.reading.tables import read_table as read_table
 from .io.saved.loading import load as load
 from .morning.running import morning_run as morning_run

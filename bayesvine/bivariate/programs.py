@@ -1,5 +1,6 @@
 """The functions of a single pair copula, as programs on two columns."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -40,6 +41,19 @@ def pair_program(
     }
     for signal in results[function]:
         circuit.output(signal.on(target))
+    return Program(circuit)
+
+
+@lru_cache(maxsize=128)
+def from_tau_program(rotated: Rotated) -> Program:
+    """Build the program from a signed tau and the family's shapes to its parameters."""
+    family, (low, high) = rotated.family, rotated.tau_range
+    own = {parameter.name: parameter.bounds for parameter in family.parameters}
+    shapes = [own[shape.name] if shape.prior == "nu" else (0.0, 1.0) for shape in family.shapes]
+    below_one = math.nextafter(1, 0)
+    circuit = Circuit([(max(low, -below_one), min(high, below_one)), *shapes], [])
+    for wire in rotated.from_tau(circuit, 0, range(1, 1 + len(shapes))):
+        circuit.output(wire)
     return Program(circuit)
 
 

@@ -86,13 +86,15 @@ class GaussianSpec(ParametricSpec):
 
     def __init__(self, names: Variables) -> None:
         d, self._family = len(names), self.name.lower()
-        # These make the correlation matrix uniform: the LKJ prior with eta = 1.
-        self.laws = [Beta((d - i) / 2, (d - i) / 2) for i in np.triu_indices(d, 1)[0]]
-        self.laws += [NU_PRIOR] * len(self._extra)
         self._nus = d * len(self._extra)
         super().__init__(
             names, {f"{Edge(p)}:rho": RHO for p in combinations(names, 2)} | self._extra
         )
+        self.laws = self.lkj_laws(1.0)
+
+    def lkj_laws(self, eta: float) -> list[Any]:
+        shapes = (self.dim - np.triu_indices(self.dim, 1)[0]) / 2 + (eta - 1)
+        return [*(Beta(a, a) for a in shapes), *[NU_PRIOR] * len(self._extra)]
 
     def matrices(self, theta: Floats) -> Floats:
         """Return the correlation matrix of a vector of parameters, or of each row of them."""

@@ -80,7 +80,7 @@ def _together(
     if isinstance(laws[0], Beta):
         text = "uniform over the range"
         if charted and lower[0] < 0:
-            text = "LKJ(1), as Beta partial correlations"
+            text = f"LKJ({laws[-1].a:g}), as Beta partial correlations"
         elif charted and lower[0] == 0:
             text = "uniform, the ratio of the parent's theta"
         return "unit", Beta(each("a"), each("b"), lower, upper), text

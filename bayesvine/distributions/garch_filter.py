@@ -1,18 +1,19 @@
 """The ARMA and GARCH recursions as a PyTensor op, on the loops that the margins themselves use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from ..margins.garch.recursion import filter_pullback, run_filter
+from ..ops.callback import Call, CalledBack
 from ..ops.program import as_tensor, keyed
 
 
-class GarchFilter(Op):
+class GarchFilter(CalledBack):
     """From a series and `run_filter`'s parameters, each a vector, to its means and variances.
 
     The last input is the backcast, which is a constant and has no gradient.
@@ -34,8 +35,11 @@ class GarchFilter(Op):
 
     L_op = pullback
 
+    def slopes(self, call: Call, inputs: Sequence[Any], output: Any, seeds: Any) -> list[Any]:
+        return [*call(_GarchPullback(), [*inputs, output, seeds]), None]
 
-class _GarchPullback(Op):
+
+class _GarchPullback(CalledBack):
     """From those inputs, the moments and slopes in them, to the slopes in each input."""
 
     __props__ = ()

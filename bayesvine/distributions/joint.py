@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import _change_dist_size, rv_size_is_none
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.compile.sharedvalue import SharedVariable
@@ -37,6 +38,7 @@ from .observed import column_order, known_value
 from .precision import double_precision
 from .pymc_margins import tensor_margin
 from .tensor_margins import just_below
+from .transform import SupportTransform
 
 _NONE = np.empty(0)
 
@@ -247,6 +249,11 @@ def _logp(
 @_support_point.register(JointRV)
 def _medians(op: JointRV, rv: Any, *inputs: Any) -> Tensor:
     return op.joint.values(pt.zeros_like(rv), inputs[4:])
+
+
+@_default_transform.register(JointRV)
+def _transform(op: JointRV, rv: Any) -> SupportTransform | None:
+    return SupportTransform.needed(op.joint, rv.owner.inputs)
 
 
 @_change_dist_size.register(JointRV)

@@ -8,6 +8,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.util import check_dist_not_registered
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant, Variable
@@ -22,6 +24,8 @@ from ..ops.program import Tensor, as_tensor, stacked
 from .own_margins import on_tensors
 from .tensor_margins import (
     CensoredMargin,
+    Ends,
+    FiniteMargin,
     LawMargin,
     MixtureMargin,
     PointMargin,
@@ -37,10 +41,13 @@ _KERNELS: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
     "StudentTRV": (laws.StudentLaw(), lambda nu, mu, sigma: (mu, sigma, nu)),
     "CauchyRV": (laws.StudentLaw(), lambda alpha, beta: (alpha, beta, 1.0)),
     "GammaRV": (laws.GammaLaw(), lambda shape, scale: (shape, scale)),
-    "BetaRV": (laws.BetaLaw(), lambda alpha, beta: (alpha, beta)),
-    "BetaClippedRV": (laws.BetaLaw(), lambda alpha, beta: (alpha, beta)),
+    "BetaRV": (laws.BetaLaw(), lambda a, b: (a / (a + b), a + b)),
+    "BetaClippedRV": (laws.BetaLaw(), lambda a, b: (a / (a + b), a + b)),
     "GumbelRV": (laws.ExtremeValueLaw(), lambda mu, beta: (mu, beta, 0.0)),
-    "ExponentialRV": (laws.ParetoLaw(), lambda scale: (scale, 0.0)),
+    "ExponentialRV": (laws.ExponentialLaw(), lambda scale: (scale,)),
+    "WeibullBetaRV": (laws.WeibullLaw(), lambda alpha, beta: (alpha, beta)),
+    "LogitNormal": (laws.LogitNormalLaw(), lambda mu, sigma: (mu, sigma)),
+    "GEVRV": (laws.ExtremeValueLaw(), lambda loc, scale, xi: (loc, scale, xi)),
     "PoissonRV": (laws.PoissonLaw(), lambda mu: (mu,)),
     "NegBinomialRV": (laws.NegativeBinomialLaw(), lambda n, p: (n * (1 - p) / p, n)),
 }
@@ -48,6 +55,23 @@ _KERNELS: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
 _HALVES: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
     "HalfCauchyRV": (laws.StudentLaw(), lambda beta: (0.0, beta, 1.0)),
     "HalfStudentTRV": (laws.StudentLaw(), lambda nu, sigma: (0.0, sigma, nu)),
+}
+
+
+def _beta_binomial(n: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+    k, dist = pt.arange(n.max() + 1), pm.BetaBinomial.dist(n=n, alpha=alpha, beta=beta)
+    return pt.where(k <= n, pm.logp(dist, pt.minimum(k, n), warn_rvs=False), -OPEN)
+
+
+def _hypergeometric(good: Tensor, bad: Tensor, n: Tensor) -> Tensor:
+    dist = pm.HyperGeometric.dist(N=good + bad, k=good, n=n)
+    return pm.logp(dist, pt.arange(n.max() + 1), warn_rvs=False)
+
+
+# PyMC's CDFs of these take one value at a time. The log-probability of each value, from 0.
+_FINITE: dict[str, Callable[..., Tensor]] = {
+    "BetaBinomialRV": _beta_binomial,
+    "HyperGeometricRV": _hypergeometric,
 }
 _NODES, _WEIGHTS = special.roots_laguerre(8)
 _FAR = -20.0  # the log of a tail below which a CDF that was rounded near 1 may have lost it
@@ -63,6 +87,12 @@ class PyMCMargin(TensorMargin):
 
     def _on(self, inputs: Sequence[Any]) -> Any:
         return graph_replace(self._dist, dict(zip(self._holders, inputs, strict=True)))
+
+    def support(self, inputs: Sequence[Any]) -> Ends:
+        return sampled_range(self._on(inputs))
+
+    def centre(self, inputs: Sequence[Any]) -> Tensor:
+        return support_point(self._on(inputs))
 
     @staticmethod
     def _logit_cdf(dist: Any, x: Tensor) -> Tensor:
@@ -84,7 +114,7 @@ class PyMCMargin(TensorMargin):
             return logpdf, pt.where(
                 end, log_odds, self._logit_cdf(dist, x - end * pt.sign(log_odds))
             )
-        centre = disconnected_grad(support_point(dist))
+        centre = disconnected_grad(self.centre(inputs))
         lost, integrated = _lost_tail(dist, x + pt.zeros_like(log_odds), centre, log_odds)
         own = self._logit_cdf(dist, pt.where(end | lost, centre, x))
         return logpdf, pt.where(lost, integrated, pt.where(end, log_odds, own))
@@ -117,6 +147,16 @@ def _lost_tail(dist: Any, x: Tensor, centre: Tensor, log_odds: Tensor) -> tuple[
     return usable & ~pt.lt(abs(integrated - log_odds), 1e-4), integrated
 
 
+def sampled_range(dist: Any) -> Ends:
+    """Return the ends of the transform through which PyMC samples a distribution."""
+    transform = _default_transform(dist.owner.op, dist)
+    if isinstance(transform, IntervalTransform):
+        return tuple(transform.args_fn(*dist.owner.inputs))
+    if isinstance(transform, LogOddsTransform):
+        return 0.0, 1.0
+    return (0.0 if isinstance(transform, LogTransform) else None), None
+
+
 def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]:
     """Split a user's margin into its formulas and its inputs."""
     marginal = marginal_of(margin) if isinstance(margin, Margin) else None
@@ -131,7 +171,7 @@ def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]
     if (built := _from_parts(margin.owner, name)) is not None:
         return built
     try:
-        pm.logcdf(margin, 1.0, warn_rvs=False)
+        pm.logcdf(margin, margin.type(), warn_rvs=False)
     except (RuntimeError, TypeError):
         raise ValueError(
             f"PyMC has no CDF for the margin of {name!r} ({margin.owner.op.name}), and a copula "
@@ -155,6 +195,10 @@ def _from_parts(node: Any, name: Hashable) -> tuple[TensorMargin, list[Any]] | N
         law, convert = (_KERNELS | _HALVES)[kind]
         whole = kernel(law, convert(*op.dist_params(node)))
         return whole if kind in _KERNELS else truncated(whole, 0.0, np.inf)
+    if kind == "CategoricalRV":
+        return FiniteMargin(), [pt.log(pt.maximum(as_tensor(op.dist_params(node)[0]), 1e-300))]
+    if kind in _FINITE:
+        return FiniteMargin(), [_FINITE[kind](*(p[..., None] for p in op.dist_params(node)))]
     if kind == "TruncatedNormalRV":
         mu, sigma, *ends = op.dist_params(node)
         return truncated(kernel(laws.NormalLaw(), (mu, sigma)), *ends)

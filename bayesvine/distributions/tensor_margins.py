@@ -9,12 +9,21 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
 
 from ..bivariate.cells import Extent
 from ..compiler.scales import Scale
 from ..margins import laws
 from ..numerics.intervals import OPEN
 from ..ops.program import Tensor, apply, as_tensor, stacked
+
+_FOUND = CheckAndRaise(
+    ValueError,
+    "A margin's CDF was 0 wherever it was tried, so it has no quantiles. Check its parameters, and "
+    "that its logcdf is 0 above its support.",
+)
+Ends = tuple[Any, Any]  # of a support; None where it has none
 
 
 class TensorMargin(ABC):
@@ -32,6 +41,10 @@ class TensorMargin(ABC):
     def atoms(self, inputs: Sequence[Any]) -> list[Tensor]:
         """List the values that have a probability of their own, if the others have none."""
         return []
+
+    def support(self, inputs: Sequence[Any]) -> Ends:
+        """Return the least and the greatest value, where those are known to exist."""
+        return None, None
 
     def cell(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor, Tensor]:
         """Return a value's log-likelihood, and the log-odds of the CDF just below it and at it."""
@@ -56,17 +69,33 @@ class TensorMargin(ABC):
         """Return the log-odds alone, for use without a gradient."""
         return self.evaluate(x, inputs)[1]
 
-    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
-        """Invert the log-odds of the CDF; by default by bisection over the whole line."""
+    def centre(self, inputs: Sequence[Any]) -> Tensor:
+        """Return a value that is likely to lie inside the support."""
+        return as_tensor(0.0)
 
-        def halve(width: Tensor, s: Tensor, log_odds: Tensor, *inputs: Any) -> Tensor:
+    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
+        """Invert the log-odds of the CDF; by default by bisection over the whole line.
+
+        Some CDFs fall back to 0 beyond their upper end. So the search keeps the least point that it
+        has ``reached`` with a positive CDF, and takes a 0 above that for a 1.
+        """
+
+        def halve(width: Tensor, s: Tensor, reached: Tensor, goal: Tensor, *inputs: Any) -> Any:
             x = pt.floor(pt.sinh(s) * 1e-100) if self.discrete else pt.sinh(s) * 1e-100
-            return pt.where(self.log_odds(x, inputs) < log_odds, s + width, s - width)
+            z = self.log_odds(x, inputs)
+            low = (z < goal) & ((z > -OPEN) | (x < reached))
+            reached = pt.where(z > -OPEN, pt.minimum(reached, x), reached)
+            return pt.where(low, s + width, s - width), reached
 
         start = pt.zeros_like(self.log_odds(pt.zeros_like(log_odds), inputs), dtype="float64")
+        centre = start + self.centre(inputs)
+        states = [start, pt.where(self.log_odds(centre, inputs) > -OPEN, centre, np.inf)]
         widths = 350 * 0.5 ** np.arange(54)
-        steps = pytensor.scan(halve, widths, start, [log_odds, *inputs], return_updates=False)
+        steps, reached = pytensor.scan(
+            halve, widths, states, [log_odds, *inputs], return_updates=False
+        )
         x = pt.sinh(steps[-1]) * 1e-100
+        x = _FOUND(x, ~pt.any(pt.isinf(reached[-1]) & (steps[-1] > 699)))
         if self.discrete:
             return pt.round(x)
         for atom in self.atoms(inputs):
@@ -86,6 +115,9 @@ class LawMargin(TensorMargin):
     def atoms(self, inputs: Sequence[Any]) -> list[Tensor]:
         return [as_tensor(0.0)] * self.atomic
 
+    def support(self, inputs: Sequence[Any]) -> Ends:
+        return _finite(self.law.least), _finite(self.law.most)
+
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
         both = apply(laws.forward_program(self.law), x[..., None], inputs[0])
         return both[..., 0], both[..., 1]
@@ -104,6 +136,14 @@ class TruncatedMargin(TensorMargin):
 
     def atoms(self, inputs: Sequence[Any]) -> list[Tensor]:
         return self.base.atoms(inputs[:-2])
+
+    def support(self, inputs: Sequence[Any]) -> Ends:
+        own, cuts = self.base.support(inputs[:-2]), map(_finite, inputs[-2:])
+        lower, upper = (
+            a if b is None else b if a is None else tighter(a, b)
+            for a, b, tighter in zip(own, cuts, (pt.maximum, pt.minimum), strict=True)
+        )
+        return lower, upper
 
     def _ends(self, inputs: Sequence[Any]) -> list[Tensor]:
         """Return the log-odds of the two ends."""
@@ -174,6 +214,25 @@ class PointMargin(TensorMargin):
         return logpdf, pt.where(x < inputs[0], -OPEN, OPEN)
 
 
+class FiniteMargin(TensorMargin):
+    """The whole numbers from 0, whose log-probabilities are on the last axis of its one input."""
+
+    count, discrete = 1, True
+
+    def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
+        table, x = pt.maximum(inputs[0], -OPEN), x[..., None]
+        k = pt.arange(table.shape[-1])
+        mass, below, above = (
+            _log_total(pt.where(chosen, table, -OPEN)) for chosen in (pt.eq(k, x), k <= x, k > x)
+        )
+        return pt.where(mass > -0.5 * OPEN, mass, -np.inf), pt.clip(below - above, -OPEN, OPEN)
+
+    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
+        p = pt.exp(inputs[0])
+        below, above = p.cumsum(axis=-1)[..., :-1], p[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        return (pt.log(below) - pt.log(above) < log_odds[..., None]).sum(axis=-1).astype("float64")
+
+
 class MixtureMargin(TensorMargin):
     """A mixture, whose weights come first. A lone component holds them all on its last axis."""
 
@@ -185,6 +244,16 @@ class MixtureMargin(TensorMargin):
     def atoms(self, inputs: Sequence[Any]) -> list[Tensor]:
         parts = split_inputs(self.components, inputs[1:])
         return [atom for form, own in parts for atom in form.atoms(own)]
+
+    def support(self, inputs: Sequence[Any]) -> Ends:
+        each = [form.support(own) for form, own in split_inputs(self.components, inputs[1:])]
+        lower, upper = (
+            None
+            if any(end is None for end in ends)
+            else widest(stacked(*(widest(as_tensor(end)) for end in ends)))
+            for ends, widest in zip(zip(*each, strict=True), (pt.min, pt.max), strict=True)
+        )
+        return lower, upper
 
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
         parts = split_inputs(self.components, inputs[1:])
@@ -213,6 +282,12 @@ def split_inputs(
     """Give each margin its own inputs."""
     ends = pairwise(accumulate((margin.count for margin in margins), initial=0))
     return [(margin, inputs[a:b]) for margin, (a, b) in zip(margins, ends, strict=True)]
+
+
+def _finite(end: Any) -> Any:
+    """Return an end of a range, or None if it is known to be infinite."""
+    value = end.data if isinstance(end, Constant) else end
+    return None if not isinstance(value, pt.TensorVariable) and np.isinf(value).all() else end
 
 
 def _log(log_odds: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from scipy import special
 from ..likelihood.labels import label_index
 from ..likelihood.model_spec import ModelSpec
 from ..numerics.parameter import SearchSpace
+from ..numerics.random import uniforms
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
@@ -18,6 +19,7 @@ from ..support.display import Block
 from ..tables.frames import listed
 from .single import SingleFit
 
+_SAMPLED = 256  # Sobol points of the normal approximation
 _SOURCES = {
     "hessian": "the Hessian",
     "sandwich": "the sandwich",
@@ -96,6 +98,22 @@ class Estimate(SingleFit):
         return self._table(
             estimate=self._estimates, se=se, lower=lower, upper=upper, boundary=self._boundary
         )
+
+    def _sampled(self) -> Floats:
+        own = self._model.slices["theta"]
+        space, estimates = (
+            SearchSpace(list(self._model.specification.values())[own]),
+            self._estimates[own],
+        )
+        centre = space.working(estimates)
+        slopes = space.natural(centre)[1]
+        covariance = self._covariance[own, own] / np.outer(slopes, slopes)
+        variances, axes = np.linalg.eigh(np.where(np.isfinite(covariance), covariance, 0))
+        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        z = special.ndtri(uniforms(_SAMPLED, max(len(centre), 1), 0, sobol=True))[:, : len(centre)]
+        draws = space.natural(np.clip(centre + z @ root, space.lower, space.upper))[0]
+        draws = np.where(np.isnan(np.diag(covariance)), estimates, draws)
+        return draws if self._limits is None else np.clip(draws, *self._limits[:, own])
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         arrays = {

@@ -70,6 +70,10 @@ class Fit(Displayed):
     def _elpd(self) -> Floats | None:
         return None
 
+    def _sampled(self) -> Floats | None:
+        """Return draws from the sampling distribution of the copula's point estimate, if any."""
+        return None
+
     @property
     def copula(self) -> BaseCopula:
         """The copula at the estimate, or at the centre of the posterior.
@@ -355,22 +359,29 @@ class Fit(Displayed):
         return other
 
     @keeping_filters
-    def margin_checks(self) -> pd.DataFrame:
+    def margin_checks(self, *, seed: Seed = 0) -> pd.DataFrame:
         """Return p-values of checks on each margin's residuals, a row for each column.
 
         Ljung and Box's test looks for autocorrelation up to lag 10 in the residuals and in their
         squares, and Kolmogorov and Smirnov's for a wrong distribution. The last is lenient, because
         the margin was fitted to the same rows. ``engle`` is `gof.engle`'s test with 10 lags.
+        Missing cells are left out.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator
+            For the randomised quantile residuals of a column with discrete or censored cells.
 
         References
         ----------
+        Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. Journal of Computational
+        and Graphical Statistics 5, 236-244.
+
         Ljung, G. M. and Box, G. E. P. (1978). On a measure of lack of fit in time series models.
         Biometrika 65, 297-303.
         """
-        top_component = self._mixture.top_component
-        return margin_checks(
-            top_component.marginals, top_component.model.data.cells, top_component.columns
-        )
+        top = self._mixture.top_component
+        return margin_checks(top.marginals, top.model.data.cells, top.columns, seed)
 
     @keeping_filters
     def dependence(
@@ -398,17 +409,18 @@ class Fit(Displayed):
             The depth q of the tails: the lower is P(U2 < q | U1 < q). 0 gives the limit, which is
             known only for an edge of the first tree.
         prob : float
-            The probability inside a posterior's intervals.
+            The probability inside the intervals. Those of an MLE or a MAP follow from its normal
+            approximation, in which a parameter that has no standard error is held fixed.
         seed : int or numpy.random.Generator
             The source of randomness.
 
         Returns
         -------
         DataFrame
-            Rows ``tau``, ``lower_tail`` and ``upper_tail``; the column ``estimate``, or from a
-            posterior ``mean``, ``lower`` and ``upper``.
+            Rows ``tau``, ``lower_tail`` and ``upper_tail``. The first column is ``estimate``, or
+            from a posterior ``mean``; ``lower`` and ``upper`` follow where the fit has intervals.
         """
-        return dependence_table(self._mixture, (first, second), level, prob, seed)
+        return dependence_table(self._mixture, (first, second), level, prob, seed, self._sampled())
 
     @keeping_filters
     def edge_tau(self, edge: Any, covariates: Any = None, *, prob: float = 0.9) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The values that a posterior gives to missing and censored cells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -82,21 +82,29 @@ def _completions(
             (margins, ends), positions[wide] = _under(component, k), own
             yield margins, ends.at(positions)
         return
-    centre = component.centre
+    yield from completed_tables(component, range(len(values)), rng, run.method != "prior")
+
+
+def completed_tables(
+    component: ModelDraws, draws: Sequence[int], rng: np.random.Generator, conditional: bool = True
+) -> Iterator[tuple[list[PredictiveMargin], Floats]]:
+    """Likewise under some draws, by a Markov chain; given each row's rest if ``conditional``."""
+    model, centre = component.model, component.centre
+    wide = ~model.data.cells.exact
     ends = model.data.at(model.by_column(centre))[1]
     integrand = model.rows.integrand(component.marginals, ends, model.theta(centre))
     hidden = model.data.hidden if model.rows.whole_steps else wide
-    integrand = replace(integrand, open=hidden & (run.method != "prior"))
+    integrand = replace(integrand, open=hidden & conditional)
     groups = proposals_for(integrand, np.flatnonzero(integrand.open.any(axis=1)), rng)
     # Each row chooses by weight among its last value and fresh candidates. That leaves its law,
     # given the rest of the row, as it is.
     states = [own.draw(np.arange(len(own.rows)), 1)[0][:, 0] for own in groups]
-    for k in range(-_BURN_IN, len(values)):
+    for k in range(-_BURN_IN, len(draws)):
         positions = rng.logistic(size=wide.shape)
         if k > 0 or k == -_BURN_IN:
-            margins, ends = _under(component, max(k, 0))
+            margins, ends = _under(component, draws[max(k, 0)])
             steps = {j: margins[j].steps for j in integrand.steps}
-            theta = model.theta(values[max(k, 0)])
+            theta = model.theta(component.values[draws[max(k, 0)]])
             integrand = replace(integrand, ends=ends, steps=steps, theta=theta)
         for own, state in zip(groups, states, strict=True):
             which = np.arange(len(own.rows))

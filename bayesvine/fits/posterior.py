@@ -106,8 +106,9 @@ class Posterior(SingleFit):
     def loo(self) -> Any:
         """Estimate the log predictive density of a new row by PSIS leave-one-out.
 
-        Like `loglik`, it is the copula's alone, unless the margins were fitted with it. A kernel
-        edge has no draws, so it is estimated again without each tenth of the rows.
+        Like `loglik`, it is the copula's part alone, unless the margins were fitted with it. It
+        then cannot compare margins, as `cross_validate` can. A kernel edge has no draws, so it is
+        estimated again without each tenth of the rows.
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """Hold the data's dependence against that of tables drawn from the fit."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy import special
 
 from ..compiler.scales import Scale
 from ..fits.fit import Fit, mixture_of
+from ..fits.imputation import completed_tables
 from ..numerics.random import Seed, draw_seed, uniforms
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
 from ..prediction.copula_law import CopulaLaw
 from ..prediction.fit_mixture import equal_tails
+from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_fraction
 from ..support.messages import working
@@ -52,42 +55,57 @@ def predictive_check(
     DataFrame
         A row for each pair and statistic: the ``observed`` value, the replicates' ``mean``,
         ``lower`` and ``upper``, and a two-sided ``pvalue``. The fit has seen these data, so the
-        p-values are lenient.
+        p-values are lenient. Missing and censored cells are drawn anew for each replicate, given
+        the rest of their rows, and ``observed`` is the mean over those completed tables.
 
     References
     ----------
     Gelman, A., Meng, X.-L. and Stern, H. (1996). Posterior predictive assessment of model fitness
     via realized discrepancies. Statistica Sinica 6, 733-807.
+
+    Gelman, A., Van Mechelen, I., Verbeke, G., Heitjan, D. F. and Meulders, M. (2005). Multiple
+    imputation for model checking: completed-data plots with missing and latent data. Biometrics
+    61, 74-85.
     """
     component = mixture_of(fit).only("predictive_check")
     model, count = component.model, check_count(replicates, "replicates", 2)
-    if model.data.hidden.any():
-        raise ValueError(
-            "This check cannot take missing or censored cells, whose ranks are not known. "
-            "Use compare, or fit the complete rows."
-        )
     z, root_seed = model.scores(Scale.LOGIT), draw_seed(seed)
-    observed = _statistics(z, model.case_weights, check_fraction(level, "level"))
+    rngs = [np.random.default_rng([root_seed, number]) for number in range(count)]
+    draws = [int(rng.integers(len(component.values))) for rng in rngs]
+    weights, level = model.case_weights, check_fraction(level, "level")
     with working("Replicating the data", count, progress) as advance:
 
         def replicate(number: int) -> Floats:
-            rng = np.random.default_rng([root_seed, number])
-            draw = int(rng.integers(len(component.values)))
+            rng, draw = rngs[number], draws[number]
             law = CopulaLaw(component.drawn, draw, component.row(draw))
             simulator, w = law.simulator(rng, 1, False), uniforms(len(z), z.shape[1], rng)
             u = model.dependence.replicate(simulator.sampler, w, model.covariates.fitted)
             for j in model.margins.stepped:  # tied as the data are
                 u[:, j] = special.expit(simulator.margins[j].snap(special.logit(u[:, j])).at())
             advance()
-            return _statistics(u, model.case_weights, level)
+            return _statistics(u, weights, level)
 
         null = np.array(thread_map(replicate, range(count), None))
+    tables: Iterable[Floats] = [z]
+    if model.data.hidden.any():
+        tables = _completed(component, draws, np.random.default_rng(root_seed))
+    observed = np.array([_statistics(table, weights, level) for table in tables])
     fewer = np.minimum(np.sum(null >= observed, axis=0), np.sum(null <= observed, axis=0))
-    columns = {"observed": observed, "mean": null.mean(axis=0)}
+    columns = {"observed": observed.mean(axis=0), "mean": null.mean(axis=0)}
     columns["lower"], columns["upper"] = equal_tails(null, prob)
     pairs = [str(Edge(pair)) for pair in combinations(model.copula.variables, 2)]
     index = pd.MultiIndex.from_product([pairs, _STATISTICS], names=["pair", "statistic"])
     return pd.DataFrame(columns | {"pvalue": np.minimum(2 * (fewer + 1) / (count + 1), 1)}, index)
+
+
+def _completed(
+    component: ModelDraws, draws: list[int], rng: np.random.Generator
+) -> Iterable[Floats]:
+    """Yield the log-odds of the data with their hidden cells drawn, and their steps as ties."""
+    for margins, z in completed_tables(component, draws, rng):
+        for j in component.model.margins.stepped:
+            z[:, j] = margins[j].snap(z[:, j]).at()
+        yield z
 
 
 def _statistics(x: Floats, weights: Floats, level: float) -> Floats:

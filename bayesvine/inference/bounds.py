@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numerics.optimise import Optimum, unbounded
+from ..priors.reading import margin_options
 from ..support.arrays import Floats
 from .graph.compiled_model import CompiledModel
 from .graph.density import Density
@@ -17,7 +18,7 @@ _SLACK = 1e-6  # of the log-density
 class PriorBounds:
     """The variables in which a prior may end before the parameters' own ranges do.
 
-    A stated prior says which those are. Of an opaque one, any variable may.
+    A stated prior says which those are. Of an opaque one, or a user's of the margins, any may.
 
     Attributes
     ----------
@@ -29,6 +30,8 @@ class PriorBounds:
         self._density, prior = density, compiled.stated
         self.box = lower, upper = unbounded(density.parametric)
         self._suspects = np.full(len(lower), prior is None)
+        if prior is not None and margin_options(compiled.prior):
+            self._suspects[prior.size :] = True
         for c in prior.narrowed if prior else ():
             assert c.law is not None
             self._suspects[c.place] = True

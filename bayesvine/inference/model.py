@@ -65,8 +65,9 @@ class Model(Displayed):
         One for all columns, or one for each. ``"uniform"`` says that a column is copula data
         already; other names are those of `margins.fit`. A `Margin` is taken as known.
     prior : "shrinkage", mapping or callable, optional
-        A mapping holds arguments of `priors.default`. A callable takes the copula, adds variables
-        to the current PyMC model, and returns the vector of parameters.
+        A mapping holds arguments of `priors.default`. With ``joint``, its key ``"margins"`` maps
+        columns to the priors of their parameters, by name. A callable takes the copula, adds
+        variables to the current PyMC model, and returns the vector of parameters.
     joint : bool
         Whether parametric margins are fitted with the copula, and not before it.
     missing : {"error", "drop", "impute"}
@@ -493,5 +494,6 @@ def averaging_options(model: Model) -> SelectionOptions:
             "A function gives the prior of one vine, so average_vines cannot use it. State the "
             "prior as a mapping, such as {'tau': (0, 0.3)}, or use sample()."
         )
+    stated.pop("lkj", None)  # a vine has refused it already
     priors = edge_priors(vine_spec(model.copula).structure, **stated)
     return replace(allowed, priors=TabulatedPriors(priors))

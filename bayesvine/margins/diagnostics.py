@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..numerics.intervals import Intervals
+from ..numerics.random import Seed, inside
 from ..support.arrays import Floats
 from ..support.results import HypothesisTest
 from ..tables.frames import Variables, windows
@@ -80,23 +81,26 @@ def _chi_square(name: str, statistic: float, freedom: int) -> HypothesisTest:
     return HypothesisTest(f"{name} test", statistic, pvalue, {"df": freedom})
 
 
-def margin_checks(margins: Sequence[Marginal], cells: Intervals, names: Variables) -> pd.DataFrame:
-    """Return each column's p-values. Gaps in a series are closed up; other intervals give none."""
+def _residuals(margin: Marginal, cells: Intervals, seed: Seed) -> tuple[Floats, Floats]:
+    """Return what should be independent and what should be uniform, with any gaps closed up."""
+    if (cells.exact | cells.missing).all():
+        residuals = margin.residuals_of(cells.series)
+        return residuals[~np.isnan(residuals)], margin.fitted_levels(cells)[cells.exact]
+    ends = margin.cdf_ends(cells)[~cells.missing]
+    u = special.expit(ends.at(np.random.default_rng(seed).logistic(size=len(ends.upper))))
+    return special.ndtri(inside(u)), u
+
+
+def margin_checks(
+    margins: Sequence[Marginal], cells: Intervals, names: Variables, seed: Seed = 0
+) -> pd.DataFrame:
+    """Return each column's p-values; see `Fit.margin_checks`."""
     from scipy import stats  # slow to import
 
-    rows = []
+    rows, rng = [], np.random.default_rng(seed)
     for j, margin in enumerate(margins):
-        column, pvalues = cells.column(j), [np.nan] * 4
-        if (column.exact | (column.missing & margin.is_recursive)).all():
-            residuals = margin.residuals_of(column.series)
-            residuals = residuals[~np.isnan(residuals)]
-            u = margin.fitted_levels(column)[column.exact]
-            pvalues = [
-                ljung_box_test(residuals).pvalue,
-                ljung_box_test(residuals**2).pvalue,
-                stats.kstest(u, "uniform").pvalue,
-                engle_test(residuals).pvalue,
-            ]
-        rows.append((margin.name, *pvalues))
+        residuals, u = _residuals(margin, cells.column(j), rng)
+        tests = ljung_box_test(residuals), ljung_box_test(residuals**2), stats.kstest(u, "uniform")
+        rows.append((margin.name, *(test.pvalue for test in (*tests, engle_test(residuals)))))
     columns = ["margin", "ljung_box", "ljung_box_squares", "kolmogorov_smirnov", "engle"]
     return pd.DataFrame(rows, pd.Index(names, name="column", tupleize_cols=False), columns)

@@ -61,7 +61,8 @@ def fit(x: ArrayLike, kind: str | Garch = "auto") -> Margin:
     kind : str or Garch
         ``"ranks"``, ``"kernel"``, ``"pareto_tails"``, ``"normal"``, ``"student"``,
         ``"skewed_student"``, ``"lognormal"``, ``"gamma"``, ``"gev"``, ``"pareto"``,
-        ``"johnson_su"``, ``"normal_inverse_gaussian"``, ``"poisson"`` or ``"negative_binomial"``.
+        ``"exponential"``, ``"weibull"``, ``"beta"``, ``"johnson_su"``,
+        ``"normal_inverse_gaussian"``, ``"poisson"`` or ``"negative_binomial"``.
         For many zeros, put ``"hurdle_"`` before the lognormal, gamma,
         Pareto or a count's name, or ``"zero_inflated_"`` before a count's. ``"auto"`` is the best
         by BIC of normal to GEV, or of the laws that allow zeros if the least value is a repeated 0.

@@ -43,6 +43,11 @@ def real(name: str, least: float = -1e150, most: float = 1e150) -> Parameter:
     return Parameter(name, -math.inf, math.inf, "()", Link.IDENTITY, (least, most))
 
 
+def share(name: str) -> Parameter:
+    """Describe a parameter between 0 and 1."""
+    return Parameter(name, 0.0, 1.0, "()", Link.EXP, (1e-9, 1 - 1e-9))
+
+
 LOC, SCALE = real("loc"), positive("scale")
 NU = Parameter("nu", 0.0, math.inf, "()", Link.RECIPROCAL, (0.2, FAR))
 SKEW = Parameter("skew", -1.0, 1.0, "()", Link.TANH, (-0.999, 0.999))
@@ -59,7 +64,7 @@ class Law(ABC):
 
     name: str
     parameters: tuple[Parameter, ...]
-    least = -math.inf  # where the support begins
+    least, most = -math.inf, math.inf  # the ends of the support, under any parameters
     discrete = False
     closed_form = False  # whether `start` is the MLE from exact values
     version = 1  # the oldest file format that knows it
@@ -168,6 +173,19 @@ class LogNormalLaw(NormalLaw):
         return Tail(), Tail(scale=math.inf)
 
 
+class LogitNormalLaw(NormalLaw):
+    """The logistic function of a normal variable with this ``loc`` and ``scale``."""
+
+    name, least, most = "logit_normal", 0.0, 1.0
+
+    def evaluate(self, x: Expr, loc: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        logpdf, log_odds = super().evaluate(log(x) - log1p(-x), loc, scale)
+        return where(x < 1, logpdf - log(x) - log1p(-x), -math.inf), where(x < 1, log_odds, OPEN)
+
+    def invert(self, p: Expr, loc: Expr, scale: Expr) -> Expr:
+        return exp(-softplus(-super().invert(p, loc, scale)))
+
+
 class StudentLaw(Law):
     """Student's distribution, shifted and scaled."""
 
@@ -234,18 +252,63 @@ class GammaLaw(Law):
         return Tail(), Tail(scale=scale)
 
 
+class ExponentialLaw(Law):
+    """The exponential distribution, whose mean is its ``scale``."""
+
+    name, parameters, least, closed_form, version = "exponential", (SCALE,), 0.0, True, 3
+
+    def evaluate(self, x: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        return -x / scale - log(scale), -Logged.of(x / scale).log_odds()
+
+    def invert(self, p: Expr, scale: Expr) -> Expr:
+        return scale * softplus(p)
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean()]
+
+    def tails(self, scale: Floats) -> tuple[Tail, Tail]:
+        return Tail(), Tail(scale=scale)
+
+
+class WeibullLaw(Law):
+    """The Weibull distribution, whose cumulative hazard is (x / scale)**shape."""
+
+    name, parameters, least, version = "weibull", (positive("shape", 1e-2, 1e5), SCALE), 0.0, 3
+
+    def evaluate(self, x: Expr, shape: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        s = shape * log(x / scale)
+        return log(shape) - log(x) + s - exp(s), log_expm1_exp(s)
+
+    def invert(self, p: Expr, shape: Expr, scale: Expr) -> Expr:
+        return scale * exp(log_softplus(p) / shape)
+
+    def start(self, x: Floats) -> list[float]:
+        # The logarithm is a mirrored Gumbel variable.
+        shape = math.pi / (math.sqrt(6) * np.log(x).std())
+        return [shape, math.exp(np.log(x).mean() + np.euler_gamma / shape)]
+
+    def tails(self, shape: Floats, scale: Floats) -> tuple[Tail, Tail]:
+        return Tail(), Tail(scale=np.select([shape < 1, shape == 1], [np.inf, scale]))
+
+
 class BetaLaw(Law):
-    """The beta distribution."""
+    """The beta distribution, whose variance is mean (1 - mean) / (1 + precision)."""
 
-    name, parameters, least = "beta", (positive("alpha"), positive("beta")), 0.0
+    name, least, most, version = "beta", 0.0, 1.0, 3
+    parameters = (share("mean"), positive("precision", 1e-3, 1e7))
 
-    def evaluate(self, x: Expr, a: Expr, b: Expr) -> tuple[Expr, Expr]:
+    def evaluate(self, x: Expr, mean: Expr, precision: Expr) -> tuple[Expr, Expr]:
+        a, b = mean * precision, (1 - mean) * precision
         logpdf = (a - 1) * log(x) + (b - 1) * log1p(-x) - special.log_beta(a, b)
         log_odds = special.beta_logit(log(x) - log1p(-x), a, b)
         return where(x < 1, logpdf, -math.inf), where(x < 1, log_odds, OPEN)
 
-    def invert(self, p: Expr, a: Expr, b: Expr) -> Expr:
+    def invert(self, p: Expr, mean: Expr, precision: Expr) -> Expr:
+        a, b = mean * precision, (1 - mean) * precision
         return exp(-softplus(-solve(lambda s: special.beta_logit(s, a, b) - p, log(a / b))))
+
+    def start(self, x: Floats) -> list[float]:
+        return [x.mean(), max(x.mean() * (1 - x.mean()) / x.var() - 1, 0.01)]
 
 
 class ExtremeValueLaw(Law):

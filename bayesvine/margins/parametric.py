@@ -120,15 +120,17 @@ class Parametric(Estimated):
     def fit(cls, law: str, cells: Intervals) -> "Parametric":
         """Maximise the likelihood, in which a cell that is an interval counts its probability."""
         x, kind = cells.typical(), LAWS[law]
-        x = x[x > kind.least] if kind.discretisation == "continuous" else np.maximum(x, kind.least)
+        inside = (x > kind.least) & (x < kind.most)
+        x = x[inside] if kind.discretisation == "continuous" else np.maximum(x, kind.least)
         if (bad := outside(kind, cells)).any():
             needs = "whole numbers from 0 up" if kind.discrete else "positive values"
+            needs = "values strictly between 0 and 1" if kind.most == 1 else needs
             hurdle = f"hurdle_{law}" in LAWS and cells.upper.min() == 0 and not kind.discrete
             remedy = (
                 f"For exact zeros, choose 'hurdle_{law}'." if hurdle else "Choose another margin."
             )
             raise ValueError(
-                f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but a {law} margin needs "
+                f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but the {law} margin needs "
                 f"{needs}{' or zeros' * (kind.discretisation == 'atom')}. {remedy}"
             )
         start = cls(law, kind.start(x))
@@ -194,6 +196,7 @@ def outside(law: Law, cells: Intervals) -> NDArray[np.bool_]:
     """Tell which cells a law can never give."""
     x = cells.upper
     bad = x <= law.least if law.discretisation == "continuous" else x < law.least
+    bad |= cells.lower >= law.most
     return bad | (np.isfinite(x) & (x != np.floor(x))) if law.discrete else bad
 
 

@@ -14,7 +14,7 @@ from .base import Tail
 from .hyperbolic import JohnsonSU, NormalInverseGaussian
 from .laws import Law
 
-_ALL_ZEROS = Parameter("zero", 0.0, 1.0, "()", Link.EXP, (1e-9, 1 - 1e-9))
+_ALL_ZEROS = laws.share("zero")
 _MORE_ZEROS = Parameter("zero", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1 - 1e-9))
 
 
@@ -81,6 +81,9 @@ LAWS: dict[str, Law] = {
         JohnsonSU(),
         NormalInverseGaussian(),
         *_AMOUNTS,
+        laws.ExponentialLaw(),
+        laws.WeibullLaw(),
+        laws.BetaLaw(),
         *_COUNTS,
         *(WithZeros(base, hurdle=False) for base in _COUNTS),
         *(WithZeros(base, hurdle=True) for base in (*_AMOUNTS, *_COUNTS)),

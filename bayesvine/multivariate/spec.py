@@ -186,6 +186,13 @@ class CopulaSpec(ABC):
         """Return the least part of it that settles a pair's copula, and its parameters' places."""
         return self, slice(None)
 
+    def lkj_laws(self, eta: float) -> list[Any]:
+        """Return the laws of the free parameters under which the correlations are LKJ(eta)."""
+        raise ValueError(
+            "An LKJ prior is for a Gaussian or a Student copula of `copulas`. For the edges of a "
+            "vine, state 'tau'."
+        )
+
     def as_pair(self, theta: Floats) -> PairCopula | None:
         """Return the pair copula, if it is a vine of one edge."""
         return None

@@ -7,14 +7,14 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
 from ..compiler.program import Runnable
 from ..support.arrays import Floats
+from .callback import CalledBack
 
 
-class Host(Op):
+class Host(CalledBack):
     """From columns and a matrix of parameters, with one row or one for each, to the outputs."""
 
     __props__ = ("program",)

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
-from ..bivariate.pair import check_parameter, check_parameter_count
-from ..bivariate.programs import pair_program
+from ..bivariate.pair import PairCopula, check_parameter, check_parameter_count
+from ..bivariate.programs import from_tau_program, pair_program
 from ..bivariate.registry import get_family
 from ..bivariate.rotation import Rotated
 from ..compiler.program import Program
@@ -60,6 +61,43 @@ def hinv1(family: str, u1: Any, p: Any, *parameters: Any, rotation: int = 0) -> 
 def hinv2(family: str, p: Any, u2: Any, *parameters: Any, rotation: int = 0) -> Tensor:
     """Return the ``u1`` at which `hfunc2` is ``p``. The other arguments are those of `logpdf`."""
     return _function("hinv2", family, rotation, parameters, p=p, u2=u2)
+
+
+def from_tau(family: str, tau: Any, *, rotation: int = 0, **shapes: Any) -> Tensor:
+    """Return the parameters at which a pair copula has a given Kendall's tau.
+
+    Parameters
+    ----------
+    family : str
+        The name of the family.
+    tau : tensor_like
+        Kendall's tau. It is negative under a rotation of 90 or 270 degrees.
+    rotation : {0, 90, 180, 270}
+        The rotation.
+    **shapes : tensor_like
+        What tau leaves open, as for `PairCopula.from_tau`.
+
+    Returns
+    -------
+    TensorVariable
+        The family's parameters on the last axis, as `Copula` and `Joint` take them. They are NaN
+        where tau or a shape is out of range.
+    """
+    rotated = Rotated(get_family(family), rotation)
+    tensors = {name: as_tensor(value) for name, value in {"tau": tau, **shapes}.items()}
+    defaults = {shape.name: shape.default for shape in rotated.family.shapes}
+    # The copula itself refuses a family, a name or a constant that is wrong.
+    usual = {"tau": np.mean(rotated.tau_range), **defaults}
+    for extreme in np.min, np.max:
+        known = {
+            name: float(extreme(t.data)) if isinstance(t, Constant) else usual.get(name, 0.5)
+            for name, t in tensors.items()
+        }
+        PairCopula.from_tau(family, rotation=rotation, **known)
+    if not rotated.family.parameters:
+        return pt.zeros((*tensors["tau"].shape, 0))
+    columns = stacked(*map(as_tensor, ({"tau": tau} | defaults | tensors).values()))
+    return apply(from_tau_program(rotated), columns, np.empty(0))
 
 
 def _function(

@@ -1,7 +1,7 @@
 """A compiled program as a PyTensor op, and its gradient as another."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +9,6 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
-from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -22,13 +21,14 @@ from ..compiler.machine import execute
 from ..compiler.program import Chained, Program, Runnable
 from ..compiler.sources import source_digest
 from ..support.checks import as_floats
+from .callback import Call, CalledBack
 from .host import Host
 
 Tensor: TypeAlias = TensorVariable
 _OPERANDS = 30
 
 
-class _ProgramOp(Op):
+class _ProgramOp(CalledBack):
     """The program's code is an input, so compiled code is shared among all programs."""
 
     __props__ = ("program", "per_row", "gradient")
@@ -82,6 +82,10 @@ class RunProgram(_ProgramOp):
         return [DisconnectedType()(), DisconnectedType()(), *gradients]
 
     L_op = pullback
+
+    def slopes(self, call: Call, inputs: Sequence[Any], output: Any, seeds: Any) -> list[Any]:
+        sweep = Pullback(self.program, self.per_row, Gradient.ALL)
+        return [None, None, *call(sweep, [*inputs, seeds])[1:]]
 
 
 class Pullback(_ProgramOp):

@@ -10,26 +10,41 @@ from ..numerics.ranks import kendall_tau, mid_ranks
 from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.frames import listed
-from .fit_mixture import FEW, FitMixture
+from .fit_mixture import FEW, FitMixture, equal_tails
 from .measures import pair_measures
 from .model_draws import ModelDraws
 
+_MEASURES = ["tau", "lower_tail", "upper_tail"]
 _POINTS = 2**17  # for each member
 _SHALLOWEST = 1e-3  # the least level that those reach
 _PROBES = np.linspace([0.01, 0.01], 0.99, 25)
 
 
 def dependence_table(
-    mixture: FitMixture, pair: tuple[Hashable, Hashable], level: float, prob: float, seed: Seed
+    mixture: FitMixture,
+    pair: tuple[Hashable, Hashable],
+    level: float,
+    prob: float,
+    seed: Seed,
+    sampled: Floats | None,
 ) -> pd.DataFrame:
-    """Return tau and both tails; see `Fit.dependence`."""
+    """Return tau and both tails; see `Fit.dependence`. An estimate passes ``sampled`` thetas."""
 
-    def measure(one: ModelDraws, draws: np.ndarray) -> Floats:
-        theta, precise = one.part("theta", draws), len(mixture.components) <= FEW
+    def measure(one: ModelDraws, theta: Floats) -> Floats:
         first, second = one.model.variables_for(pair, "dependence")
+        precise = len(mixture.components) <= FEW
         return pair_measures(one.copula, theta, (first, second), level, seed, precise)
 
-    table = pd.DataFrame(mixture.describe(measure, 400, prob), ["tau", "lower_tail", "upper_tail"])
+    if sampled is not None:
+        top = mixture.top_component
+        found = measure(top, np.vstack([top.copula.parameters, sampled]))
+        lower, upper = equal_tails(found[1:], prob)
+        # Where only parameters without a standard error move a measure, it has no interval.
+        held = len(top.copula.parameters) and (np.ptp(sampled, axis=0) == 0).any()
+        ends = np.where(held & (lower == upper), np.nan, [lower, upper])
+        return pd.DataFrame({"estimate": found[0], "lower": ends[0], "upper": ends[1]}, _MEASURES)
+    columns = mixture.describe(lambda one, k: measure(one, one.part("theta", k)), 400, prob)
+    table = pd.DataFrame(columns, _MEASURES)
     # The interval stays that of the members' own values: it says which of them are likely.
     effect = _pooling_effect(mixture, pair, level, seed)
     table.iloc[:, 0] = np.clip(table.iloc[:, 0] + effect, [-1, 0, 0], 1)

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
 from ..copulas.prior import default_prior
 from ..distributions.precision import double_precision
+from ..distributions.pymc_margins import sampled_range
 from ..multivariate.copula import BaseCopula, spec_of
 from ..multivariate.priors.laws import Beta, Gamma, Normal, Numeric, PriorLaw, Uniform
 from ..multivariate.priors.prior import NO_PRIOR, ParameterPrior
@@ -23,8 +23,9 @@ from ..multivariate.priors.support import Support
 from ..ops.program import INTERPRETED
 from ..support.arrays import Floats
 from ..support.checks import as_floats, check_choice
+from ..tables.frames import listed
 from ..vines.edge import edge_key
-from ..vines.edge_priors import RANGES, EdgePriors, Stated
+from ..vines.edge_priors import RANGES, SHAPES, EdgePriors, Stated
 from ..vines.structure import Structure, skeleton_of
 from ..vines.vine import Vine, vine_spec
 
@@ -36,52 +37,80 @@ def prior_options(prior: Any) -> dict[str, Any] | None:
     if prior is not None and not isinstance(prior, Mapping):
         return None
     for key in prior or ():
-        check_choice(key, "key of prior", ["tau", "nu", "shrink"])
-    return dict(prior or {})
+        check_choice(key, "key of prior", ["tau", "nu", "shrink", "shapes", "lkj", "margins"])
+    return {key: value for key, value in (prior or {}).items() if key != "margins"}
+
+
+def margin_options(prior: Any) -> Any:
+    """Return what `Model`'s ``prior`` says of the margins."""
+    return prior.get("margins") if isinstance(prior, Mapping) else None
 
 
 def parameter_prior(
-    copula: BaseCopula, name: str = "theta", tau: Any = None, nu: Any = None, shrink: bool = False
+    copula: BaseCopula,
+    name: str = "theta",
+    tau: Any = None,
+    nu: Any = None,
+    shrink: bool = False,
+    shapes: Any = None,
+    lkj: float | None = None,
 ) -> ParameterPrior:
     """Return the prior that the arguments of `default` state for a copula."""
+    spec: Any = spec_of(copula)
+    laws = None if lkj is None else spec.lkj_laws(_concentration(lkj))
     if not len(copula.parameters):
         return NO_PRIOR
     if isinstance(copula, Vine):
-        return edge_priors(copula.structure, tau, nu, shrink).bind(vine_spec(copula), name)
-    if tau is None and nu is None and not shrink:
-        spec: Any = spec_of(copula)
-        return default_prior(spec, spec.laws, name)
+        return edge_priors(copula.structure, tau, nu, shrink, shapes).bind(vine_spec(copula), name)
+    if tau is None and nu is None and shapes is None and not shrink:
+        return default_prior(spec, laws or spec.laws, name)
     raise ValueError(
-        "Priors on tau and nu, and shrinkage, are for vines. Pass a function as the prior."
+        "Priors on tau and nu, on shapes, and shrinkage, are for vines. Pass a function as the "
+        "prior, or for correlations 'lkj'."
     )
 
 
+def _concentration(lkj: Any) -> float:
+    if not (isinstance(lkj, Real) and 0 < float(lkj) < np.inf):
+        raise ValueError(f"lkj is {lkj!r}. Pass LKJ's eta, a positive number: 1 is uniform.")
+    return float(lkj)
+
+
 def edge_priors(
-    structure: Structure, tau: Any = None, nu: Any = None, shrink: bool = False
+    structure: Structure, tau: Any = None, nu: Any = None, shrink: bool = False, shapes: Any = None
 ) -> EdgePriors:
     """Read the arguments of `default`. Edges that they name are those of this structure."""
     pooled = isinstance(nu, str) and nu == "pooled"
     taus, nus = _entries("tau", tau, structure), _entries("nu", None if pooled else nu, structure)
-    return EdgePriors(taus, nus, bool(shrink), pooled)
+    if not isinstance(shapes, Mapping | None):
+        raise ValueError(f"shapes must map some of {listed(SHAPES)} to their priors.")
+    by_shape = {
+        name: _entries(check_choice(name, "shape", SHAPES), own, structure)
+        for name, own in (shapes or {}).items()
+    }
+    return EdgePriors(taus, nus, bool(shrink), pooled, by_shape)
 
 
 def _entries(kind: str, choice: Any, structure: Structure) -> dict[Any, Stated]:
     if not isinstance(choice, Mapping):
-        return {} if choice is None else {None: _stated(kind, choice, None)}
+        return {} if choice is None else {None: read_stated(choice, kind, RANGES[kind])}
 
     def key(name: Any) -> Any:
         return name if isinstance(name, int) else edge_key(structure.edges[position(name)])
 
     position = skeleton_of(structure).position
-    return {key(name): _stated(kind, prior, name) for name, prior in choice.items()}
+    return {
+        key(name): read_stated(prior, kind, RANGES[kind], name) for name, prior in choice.items()
+    }
 
 
-def _stated(kind: str, prior: Any, key: Any) -> Stated:
+def read_stated(prior: Any, kind: str, allowed: Support, key: Any = None) -> Stated:
+    """Read a user's prior of one ``kind`` of parameter, which has this range."""
     if isinstance(prior, Variable):
         check_dist_not_registered(prior)
         with double_precision():
             draws = pm.draw(change_dist_size(prior, (4000,)), random_seed=0, mode=INTERPRETED)
-            return Stated(_law(prior, RANGES[kind], draws), draws, prior, key)
+            return Stated(_law(prior, allowed, draws), draws, prior, key)
     pair = as_floats(prior, f"The prior of {kind}") if not isinstance(prior, str) else None
     if pair is None or pair.shape != (2,) or not (np.isfinite(pair).all() and pair[1] > 0):
         raise ValueError(
@@ -125,15 +154,9 @@ def _evaluator(prior: Any, slope: bool) -> Callable[[Floats], Floats]:
 
 
 def _domain(prior: Any) -> Support:
-    """Return the range of the transform through which PyMC samples a distribution."""
-    transform = _default_transform(prior.owner.op, prior)
-    if isinstance(transform, IntervalTransform):
-        lower, upper = transform.args_fn(*prior.owner.inputs)
-        ends = _numbers([-np.inf if lower is None else lower, np.inf if upper is None else upper])
-        return Support(*ends or ())
-    if isinstance(transform, LogOddsTransform):
-        return Support(0.0, 1.0)
-    return Support(0.0) if isinstance(transform, LogTransform) else Support()
+    lower, upper = sampled_range(prior)
+    ends = _numbers([-np.inf if lower is None else lower, np.inf if upper is None else upper])
+    return Support(*ends or ())
 
 
 def _probed(logpdf: Callable[[Floats], Floats], outer: Support, draws: Floats) -> Support:

@@ -1,12 +1,16 @@
 """Priors for a copula's parameters."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+from pytensor.raise_op import CheckAndRaise
 
+from ..distributions.observed import known_value
 from ..likelihood.processes.bases import GroupBasis
 from ..likelihood.processes.prior import group_shifts
 from ..likelihood.processes.varying import shift_program
@@ -19,7 +23,14 @@ from .translation import TENSORS, to_pymc
 
 
 def default(
-    copula: Any, name: str = "theta", *, tau: Any = None, nu: Any = None, shrink: bool = False
+    copula: Any,
+    name: str = "theta",
+    *,
+    tau: Any = None,
+    nu: Any = None,
+    shrink: bool = False,
+    shapes: Mapping[str, Any] | None = None,
+    lkj: float | None = None,
 ) -> Tensor:
     """Add a prior for a copula's parameters to the current PyMC model.
 
@@ -41,6 +52,12 @@ def default(
         Likewise for the degrees of freedom. ``"pooled"`` draws all from one fitted distribution.
     shrink : bool
         Whether the taus that ``tau`` leaves alone have the prior of `shrinkage`.
+    shapes : mapping, optional
+        For ``"share"``, ``"delta"``, ``"reach"`` or ``"balance"``, the shapes of the BB and Tawn
+        families, a prior in any form that ``tau`` takes.
+    lkj : float, optional
+        For a Gaussian or a Student copula, the eta of the LKJ prior on its correlations. By default
+        it is 1, which is uniform; more draws them toward 0.
 
     Returns
     -------
@@ -56,7 +73,7 @@ def default(
     on vines and extended onion method. Journal of Multivariate Analysis 100, 1989-2001.
     """
     vine = as_copula(copula)
-    return add_parameters(parameter_prior(vine, name, tau, nu, shrink), vine, name)
+    return add_parameters(parameter_prior(vine, name, tau, nu, shrink, shapes, lkj), vine, name)
 
 
 def add_parameters(prior: ParameterPrior, copula: BaseCopula, name: str = "theta") -> Tensor:
@@ -98,8 +115,9 @@ def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tens
     ----------
     vine : Vine
         The vine, whose average group has the `default` prior.
-    groups : array or Series
-        The group of each row.
+    groups : array, Series or pm.Data
+        The group of each row. In ``pm.Data`` the groups are numbered from 0, and ``pm.set_data``
+        may give other rows, whose numbers are no greater.
     name : str
         The name of the average group's parameters; ``{name}_by_group`` holds each group's.
     **options
@@ -111,17 +129,34 @@ def grouped(vine: Any, groups: Any, name: str = "theta", **options: Any) -> Tens
         A row of parameters for each row of the data.
     """
     vine = as_copula(vine)
-    basis = GroupBasis("groups", pd.DataFrame({"groups": np.asarray(groups)}))
+    found, rows = _group_rows(groups)
     spec = vine_spec(vine)
     edges = [
         k for k, rotated in enumerate(spec.wiring.rotated_families) if rotated.family.shiftable
     ]
     theta = default(vine, name, **options)
-    levels = [str(level) for level in basis.levels]
+    levels = [str(level) for level in found]
     labels = [str(vine.structure.edges[k]) for k in edges]
     axes = Dimension(f"{name}_shifted_edge", labels), Dimension(f"{name}_group", levels)
     shifts = to_pymc(group_shifts(f"{name}_shift", *axes)).T
     by_group = apply(shift_program(spec, edges), shifts, theta)
     dims = axes[1].name, f"{name}_parameter"
     by_group = pm.Deterministic(f"{name}_by_group", by_group, dims=dims)
-    return by_group[pd.Index(basis.levels).get_indexer(np.asarray(groups))]
+    return by_group[rows]
+
+
+def _group_rows(groups: Any) -> tuple[Any, Any]:
+    """Return the groups, and the position of each row's among them."""
+    if not isinstance(groups, Variable):
+        levels = GroupBasis("groups", pd.DataFrame({"groups": np.asarray(groups)})).levels
+        return levels, pd.Index(levels).get_indexer(np.asarray(groups))
+    known = known_value(groups)
+    if known is None or np.ndim(known) != 1 or not np.all((known >= 0) & (known % 1 == 0)):
+        raise ValueError(
+            "Groups in a tensor must be pm.Data that holds a whole number from 0 up for each row. "
+            "Number them with pd.factorize."
+        )
+    levels, _ = _group_rows(np.arange(int(known.max()) + 1))
+    message = f"The groups must be whole numbers from 0 to {len(levels) - 1}, as in the fit."
+    valid = (groups >= 0) & (groups < len(levels)) & pt.eq(groups, pt.floor(groups))
+    return levels, CheckAndRaise(ValueError, message)(groups, valid.all()).astype("int64")

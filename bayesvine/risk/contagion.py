@@ -12,7 +12,7 @@ from ..prediction.fit_mixture import equal_tails
 from ..support.checks import check_choice, check_fraction
 from ..tables.events import Range
 from .forecasting import context_of, forecast
-from .tails import read_levels
+from .tails import LOSSES, read_levels
 
 
 def covar(
@@ -33,7 +33,7 @@ def covar(
     fit : Estimate, Posterior, VineAverage or Average
         A fit to returns.
     asset : str
-        The column that falls.
+        The column that falls; or with ``returns="losses"``, that rises.
     weights : "equal", mapping, sequence or str
         As for `forecast`; or the name of one column, for that alone.
     level : float
@@ -74,6 +74,8 @@ def covar(
     states = (depth, depth), (0.5, 0.5)
     if check_choice(distress, "distress", ["at", "beyond"]) == "beyond":
         states = (0.0, depth), (0.25, 0.75)
+    if options.get("returns") == LOSSES:
+        states = (1 - states[0][1], 1 - states[0][0]), states[1]
     options = {"level": check_fraction(level, "level"), "seed": own, **options}
     bad, usual = (
         forecast(fit, weights, given={asset: Range(q[0], q[1], True)}, **options) for q in states

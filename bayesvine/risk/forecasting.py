@@ -14,6 +14,7 @@ from ..support.arrays import Floats
 from ..support.checks import check_choice
 from ..support.display import Block, Displayed, counted
 from ..support.filters import keeping_filters
+from ..support.messages import DataWarning, warn
 from ..tables.conditions import Given
 from .book import valuation_of
 from .losses import mc_error
@@ -156,6 +157,17 @@ def assumptions_of(forecast: Forecast) -> list[str]:
     return said + ["The forecast starts from the end of the given history."] * context.restarted
 
 
+_NO_LOSS = (
+    "No path makes a loss, because the columns are read as gains. If they are losses, such as "
+    "claims, pass returns='losses'. If they are prices, fit their returns. If they are gains, "
+    "pass returns='linear'."
+)
+
+
+def _only_gains(parts: Floats) -> bool:
+    return bool(parts.max() <= 0 and parts.min() < 0)
+
+
 @keeping_filters
 def forecast(
     fit: Fit,
@@ -196,11 +208,12 @@ def forecast(
         The source of randomness.
     holdings, prices : mapping or sequence, optional
         In place of ``weights``: the units held of each column, and their latest prices.
-    returns : {"linear", "log", "log_percent"}, optional
+    returns : {"linear", "log", "log_percent", "losses"}, optional
         ``"linear"`` takes the gain to be the weighted sum of the values. The others take the values
         to be log returns, as fractions or in percent, and give the exact gain. The default is
         ``"linear"`` with weights. With a book, holdings or ``pnl`` it is ``"log"``, or with a
-        warning ``"log_percent"`` if the data are too large to be fractions.
+        warning ``"log_percent"`` if the data are too large to be fractions. ``"losses"`` takes the
+        values to be losses, such as claims, and by default adds them up.
     given : mapping, optional
         A stress scenario: for some columns, the value of the first step or of the first few, or a
         range of the first, such as ``below(-0.02)``.
@@ -261,6 +274,9 @@ def forecast(
         mixture, [held]
     )
     losses, heavy, errors = found.losses, found.heavy, mc_error(found.by_batch)
+    if returns is None and given is None and held.returns == "linear" and _only_gains(losses.parts):
+        warn(_NO_LOSS, DataWarning)
+        warnings = (*warnings, _NO_LOSS)
     single, index = np.ndim(level) == 0, pd.Index(levels, name="level")
     intervals: list[Any] = [None, None]
     if found.by_draw is not None:

@@ -113,6 +113,14 @@ class Holdings(Positions):
         return self.amounts @ self.powers
 
 
+class Liabilities(Holdings):
+    """Shares of columns that are losses, such as claims."""
+
+    @cached_property
+    def amounts(self) -> Floats:
+        return -self.lines["value"].to_numpy(float)
+
+
 class Payoff(Positions):
     """A user's function of the prices at the horizon, of which the columns have ``prices`` now."""
 

@@ -10,6 +10,7 @@ from ..support.checks import check_choice, check_fraction
 
 UNITS = {"linear": 1.0, "log": 1.0, "log_percent": 0.01}
 RETURNS = tuple(UNITS)
+LOSSES = "losses"  # columns that are no returns
 
 
 def read_levels(level: Any) -> Floats:

@@ -16,7 +16,8 @@ from ..tables.foreign import as_pandas, with_row_labels
 from ..tables.frames import Table, listed
 from ..tables.schema import REFUSE, Schema
 from .book import valuation_of
-from .positions import Combined, Holdings, Payoff, Positions
+from .positions import Combined, Holdings, Liabilities, Payoff, Positions
+from .tails import LOSSES
 from .units import UNSTATED, read_returns
 from .valuation import read_prices
 
@@ -69,6 +70,13 @@ def read_held(
 ) -> Positions:
     """Return what the arguments of `forecast` say is held."""
     book, columns, data = valuation_of(weights), mixture.columns, mixture.table
+    if returns == LOSSES:
+        if book or any(given is not None for given in (holdings, prices, pnl)):
+            raise ValueError(
+                "Columns of losses have no prices. With returns='losses', pass weights alone."
+            )
+        shares = read_weights([1] * len(columns) if weights is None else weights, mixture.schema)
+        return Liabilities.of_weights(shares, columns, "linear")
     if pnl is None:
         return read_holdings(data, mixture.schema, weights, returns, holdings, prices)
     if isinstance(prices, list | tuple | np.ndarray):

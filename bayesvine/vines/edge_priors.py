@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from .edge import Edge, edge_key
 from .spec import VineSpec
 
 RANGES = {"tau": Support(-1.0, 1.0), "nu": NU_PRIOR.support}  # over all families
+SHAPES = "share", "delta", "reach", "balance"  # of the BB and Tawn families
+RANGES |= dict.fromkeys(SHAPES, Support(0.0, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +69,15 @@ class EdgePriors:
         an entry has the default law, unless one of the pools takes it.
     shrink, pooled
         Whether there is a pool of the taus beyond the first tree, and one of all the nus.
+    shapes
+        For some of the `SHAPES`, entries like those of ``tau``.
     """
 
     tau: Mapping[Any, Stated] = field(default_factory=dict)
     nu: Mapping[Any, Stated] = field(default_factory=dict)
     shrink: bool = False
     pooled: bool = False
+    shapes: Mapping[str, Mapping[Any, Stated]] = field(default_factory=dict)
 
     def bind(self, spec: VineSpec, name: str = "theta") -> ParameterPrior:
         """Return the prior of one vine's parameters. Its variables' names begin with ``name``."""
@@ -102,11 +108,11 @@ class _Binding:
 
     def build(self, priors: EdgePriors) -> ParameterPrior:
         bijector, guides = self.bijector, self.guides
-        pieces = self._assemble("tau", priors.tau, self._shrunk if priors.shrink else self._flat)
-        pieces += self._assemble("nu", priors.nu, self._pooled if priors.pooled else self._nu)
-        for kind, law in SHAPE_LAWS.items():
-            if isinstance(law, Beta) and bijector.labels[kind]:
-                pieces.append(self._share(kind, law))
+        taus, nus = {"tau": priors.tau}, {"nu": priors.nu}
+        pieces = self._assemble("tau", taus, self._shrunk if priors.shrink else self._flat)
+        pieces += self._assemble("nu", nus, self._pooled if priors.pooled else self._nu)
+        pieces += self._assemble("share", priors.shapes, partial(self._share, "share"))
+        pieces += self._assemble("uniform", {}, partial(self._share, "uniform"))
 
         def vector(values: Values, algebra: Algebra) -> Any:
             return bijector.parameters(_joined(pieces)(values, algebra), algebra)
@@ -148,23 +154,32 @@ class _Binding:
             self.guides[variable.name] = kind, which, to_start
         return lambda values, _: values[variable.name]
 
-    def _assemble(self, kind: str, stated: Mapping[Any, Stated], usual: Any) -> list[Piece]:
-        """Make one variable for the edges of each entry, and one for the rest."""
-        edges = [edge for edge, _ in self.bijector.labels[kind]]
-        known = {None, *map(edge_key, edges), *(edge.tree for edge in edges)}
-        for key in (key for key in stated if key not in known):
-            raise ValueError(
-                f"The prior names {stated[key].key!r}, but no edge or tree of that name has a "
-                f"{kind}. Trees count from 1. Remove the entry."
-            )
-        entries, pieces, order = [entry_for(stated, edge) for edge in edges], list[Piece](), []
+    def _assemble(
+        self, kind: str, stated: Mapping[str, Mapping[Any, Stated]], usual: Any
+    ) -> list[Piece]:
+        """Make one variable for the edges of each entry, and one for the rest.
+
+        ``stated`` holds the entries by the name of the coordinate.
+        """
+        labels = [(edge, name.removeprefix("shape ")) for edge, name in self.bijector.labels[kind]]
+        for name, own in stated.items():
+            edges = [edge for edge, other in labels if other == name]
+            known = {None, *map(edge_key, edges), *(edge.tree for edge in edges)}
+            for key in (key for key in own if key not in known):
+                raise ValueError(
+                    f"The prior names {own[key].key!r}, but no edge or tree of that name has a "
+                    f"{name}. Trees count from 1. Remove the entry."
+                )
+        entries = [entry_for(stated.get(name, {}), edge) for edge, name in labels]
+        pieces, order = list[Piece](), []
         for entry in dict.fromkeys(entries):
             which = np.flatnonzero([own is entry for own in entries])
             name = f"{self.name}_{kind}"
             if entry is None:
                 pieces.append(usual(name, which))
             else:
-                pieces.append(self._stated(f"{name}_{len(pieces) + 1}", kind, entry, which))
+                name = f"{self.name}_{labels[which[0]][1]}_{len(pieces) + 1}"
+                pieces.append(self._stated(name, kind, entry, which))
             order += which.tolist()
         return [_joined(pieces, order)] if pieces else []
 
@@ -173,12 +188,14 @@ class _Binding:
         if isinstance(law, Normal) and entry.source is None:
             text = f"Normal({law.mean:g}, {law.sd:g}), cut to the range, for {some(axis.labels)}"
             lower = np.broadcast_to(allowed.lower, len(which)).copy()
+            most = 0.98 if kind == "share" else 40
             cut = Variable(name, replace(law, lower=lower, upper=allowed.upper), text, (axis,))
-            return self._own(cut, kind, which, lambda x: np.clip(x, lower + 1e-3, 40))
+            return self._own(cut, kind, which, lambda x: np.clip(x, lower + 1e-3, most))
+        what = self.bijector.labels[kind][which[0]][1].removeprefix("shape ")
         for k, edge in zip(which, axis.labels, strict=True):
             if not (own := self._range(kind, k)).contains(entry.typical).all():
                 raise ValueError(
-                    f"The prior of {kind} on edge {edge} reaches outside [{own.lower:g}, "
+                    f"The prior of {what} on edge {edge} reaches outside [{own.lower:g}, "
                     f"{own.upper:g}]. Cut it with pm.Truncated.dist, or pass (mean, sd)."
                 )
         # Start at the prior's draw nearest to the data. Its middle may lie in a gap of the support,
@@ -202,11 +219,12 @@ class _Binding:
         text = f"nu - 2 is {NU_PRIOR}, for {some(axis.labels)}"
         return self._own(Variable(f"{name}_excess", NU_PRIOR, text, (axis,)), "nu", which, _excess)
 
-    def _share(self, kind: str, law: Beta) -> Piece:
-        names = [f"{edge}:{name.split(maxsplit=1)[1]}" for edge, name in self.bijector.labels[kind]]
-        name, text = f"{self.name}_{kind}", f"Beta({law.a:g}, {law.b:g}) for {some(names)}"
+    def _share(self, kind: str, name: str, which: Any) -> Piece:
+        labels, law = (self.bijector.labels[kind][k] for k in which), cast(Beta, SHAPE_LAWS[kind])
+        names = [f"{edge}:{shape.removeprefix('shape ')}" for edge, shape in labels]
+        text = f"Beta({law.a:g}, {law.b:g}) for {some(names)}"
         variable = Variable(name, law, text, (Dimension(f"{name}_label", names),))
-        return self._own(variable, kind, np.arange(len(names)), lambda x: np.clip(x, 0.02, 0.98))
+        return self._own(variable, kind, which, lambda x: np.clip(x, 0.02, 0.98))
 
     def _shrunk(self, name: str, which: Any) -> Piece:
         trees = np.array([self.bijector.labels["tau"][k][0].tree for k in which])

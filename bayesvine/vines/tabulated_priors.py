@@ -7,7 +7,7 @@ and can be sent to another process.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -24,7 +24,7 @@ from ..multivariate.priors.pools import pooled_nu_ratios, shrinkage_ratios
 from ..multivariate.priors.support import Support
 from ..support.arrays import Floats
 from .edge import Edge
-from .edge_priors import EdgePriors, entry_for
+from .edge_priors import EdgePriors, Stated, entry_for
 
 Pool = Callable[[Edge, Floats, Floats], Floats | None]
 _ENDS = np.geomspace(1e-7, 1e-3, 30, endpoint=False)
@@ -68,9 +68,17 @@ def _table(kind: str, law: PriorLaw, typical: Floats) -> tuple[Floats, Floats]:
     if kind == "nu":
         x = np.unique(np.r_[_UNIT, 2 / typical[typical > 2]])
         return x, law.logpdf(2 / x) - 2 * np.log(x)
-    x = np.unique(np.r_[-_UNIT, _UNIT, typical]) if kind == "tau" else _UNIT
+    x = (
+        np.unique(np.r_[-_UNIT, _UNIT, typical])
+        if kind == "tau"
+        else np.union1d(_UNIT, typical[typical > 0])
+    )
     x = x[np.abs(x) <= _UNIT[-1]]
     return x, law.logpdf(x)
+
+
+def _tables(kind: str, entries: Mapping[Any, Stated]) -> dict[Any, TabulatedPrior]:
+    return {key: TabulatedPrior(kind, own.law, own.typical) for key, own in entries.items()}
 
 
 @cache
@@ -81,14 +89,16 @@ def usual(kind: str) -> TabulatedPrior:
 
 @dataclass(frozen=True)
 class EdgePrior:
-    """The priors of one edge's tau and degrees of freedom."""
+    """The priors of one edge's tau and degrees of freedom, and any stated for its shapes."""
 
     tau: TabulatedPrior
     nu: TabulatedPrior
+    shapes: tuple[tuple[str, TabulatedPrior | None], ...]
 
     def of(self, family: Family) -> list[TabulatedPrior]:
         """Return the prior of each of a family's coordinates."""
-        return [self.tau, *(self.nu if s.prior == "nu" else usual(s.prior) for s in family.shapes)]
+        own = dict(self.shapes, nu=self.nu)
+        return [self.tau, *(own.get(s.name) or usual(s.prior) for s in family.shapes)]
 
 
 class TabulatedPriors:
@@ -104,19 +114,17 @@ class TabulatedPriors:
 
     def __init__(self, priors: EdgePriors | None = None) -> None:
         priors = priors or EdgePriors()
-        self._tau = {
-            key: TabulatedPrior("tau", own.law, own.typical) for key, own in priors.tau.items()
-        }
-        self._nu = {
-            key: TabulatedPrior("nu", own.law, own.typical) for key, own in priors.nu.items()
-        }
+        self._tau, self._nu = _tables("tau", priors.tau), _tables("nu", priors.nu)
+        self._shapes = {name: _tables("share", own) for name, own in priors.shapes.items()}
         self.pools: list[Pool] = [self._shrunk] * priors.shrink
         self.pools += [_pooled] * priors.pooled
 
     def of(self, edge: Edge) -> EdgePrior:
         """Return an edge's priors."""
         return EdgePrior(
-            entry_for(self._tau, edge) or usual("tau"), entry_for(self._nu, edge) or usual("nu")
+            entry_for(self._tau, edge) or usual("tau"),
+            entry_for(self._nu, edge) or usual("nu"),
+            tuple((name, entry_for(own, edge)) for name, own in self._shapes.items()),
         )
 
     def _shrunk(self, edge: Edge, tau: Floats, nu: Floats) -> Floats | None:

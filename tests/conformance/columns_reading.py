@@ -70,7 +70,7 @@ def lists(case):
 
     def var(weights):
         return bv.risk.forecast(
-            case.fit, weights, 0.9, seed=1, paths=500, draws=0, **case.asked
+            case.fit, weights, 0.9, seed=1, paths=500, draws=0, returns="linear", **case.asked
         ).var
 
     expected = var({case.a: 1.0, case.b: 0.0, case.c: 0.0})

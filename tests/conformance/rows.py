@@ -174,6 +174,12 @@ def kernel_edge(a, b, c):
     return {"copula": bv.Vine.from_edges(pairs), "margins": "normal"}
 
 
+def specified(model):
+    margins = {"a": stats.t(8, 0, 0.01), "b": pm.Normal.dist(0.003, 0.02)}
+    gev = bv.margins.known("gev", loc=0, scale=0.005, xi=-0.1)
+    return bv.specify(model.copula, margins | {"c": gev})
+
+
 EMPIRICAL = bv.margins.Garch(innovations="empirical")
 ROWS = {
     "mle": Row(each("ranks", "kernel", "pareto_tails")),
@@ -261,6 +267,7 @@ ROWS = {
         table=steps,
     ),
     "average_of_vines": Row(having(margins="normal"), unlike),
+    "specified": Row(having(copula="gaussian", margins="normal"), specified),
 }
 
 

@@ -84,7 +84,9 @@ REFUSED = {
     **_cells(
         "gaps censored mixed discrete halts", "edge_pictures", "has discrete, censored or missing"
     ),
-    **_cells("gaps censored halts", "predictive_check", "cannot take missing or censored cells"),
+    **_cells(
+        "specified", "labels families edge_pictures predictive_check criteria", "not fitted to data"
+    ),
     **_cells(VARYING, "backtest", "A backtest does not take varying="),
     **_cells("response", "backtest", "A backtest does not take response="),
     **_cells("discrete", "backtest", "A backtest does not take discrete="),
@@ -113,6 +115,12 @@ EXCUSED = {
         "Ties change the tau of rows, but not the copula's.",
     ),
     **_cells("posterior halts", "kendall", "Two steps of a GARCH path are not alike."),
+    **_cells("specified", "prior_support", "It has no prior."),
+    **_cells(
+        "specified",
+        "column_order backtest units likelihood prior",
+        "These test the model of a table, which another row has too.",
+    ),
     **_cells("map", "units", "Copula data have no units."),
     **_cells(MIXTURES, "prior_support", "It has no one table of draws; see tests/priors."),
 }

@@ -12,6 +12,7 @@ from tests.conformance.rows import ROWS
 from tests.conformance.table import CELLS, COLUMNS, EXCUSED, REFUSED
 
 
+@pytest.mark.filterwarnings("ignore:No path makes a loss")  # some rows are of amounts
 @pytest.mark.parametrize(("row", "column"), CELLS)
 def test_cell(row, column):
     if (row, column) in REFUSED:

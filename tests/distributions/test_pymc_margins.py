@@ -88,6 +88,7 @@ CASES = {
         lambda s: stats.invgamma(3, scale=s),
         [0.7, 1e8],
     ),
+    "gev": (lambda s: bv.GEV.dist(1, s, 0.2), lambda s: stats.genextreme(-0.2, 1, s), [0.7, 1e4]),
     "moyal": (lambda s: pm.Moyal.dist(0, s), lambda s: stats.moyal(0, s), [0.7, 120]),
     "wald": (lambda s: pm.Wald.dist(s, 1.0), lambda s: stats.invgauss(s), [0.7, 150]),
 }
@@ -139,3 +140,127 @@ def test_counts_have_their_probabilities(make, pmf):
         bv.Joint("x", bv.PairCopula("independence"), None, [make(), pm.Normal.dist()], observed=x)
     logp = model.compile_logp(model["x"], sum=False, mode=INTERPRETED)(model.initial_point())[0]
     assert logp == pytest.approx(np.log(pmf[counts]) + stats.norm.logpdf(0))
+
+
+CUTS = np.array([-0.8, 0.0, 0.6])
+
+
+def graded(link):
+    return lambda s: stats.rv_discrete(values=(range(4), np.diff(np.r_[0, link(CUTS - s), 1])))
+
+
+FINITE = {
+    "probit": (lambda s: pm.OrderedProbit.dist(eta=s, cutpoints=CUTS), graded(special.ndtr)),
+    "logit": (lambda s: pm.OrderedLogistic.dist(eta=s, cutpoints=CUTS), graded(special.expit)),
+    "beta-binomial": (
+        lambda s: pm.BetaBinomial.dist(n=3, alpha=s, beta=2),
+        lambda s: stats.betabinom(3, s, 2),
+    ),
+    "hypergeometric": (
+        lambda s: pm.HyperGeometric.dist(N=9, k=4, n=3),
+        lambda s: stats.hypergeom(9, 4, 3),
+    ),
+}
+
+
+@pytest.mark.usefixtures("without_c")
+@pytest.mark.parametrize("name", FINITE)
+def test_a_margin_with_few_values(name):
+    (make, law), k, y = FINITE[name], np.arange(4), np.array([0.3, -1, 2, 0.5])
+
+    def exact(s):
+        ends = (special.ndtri(np.minimum(law(s).cdf([k - 1, k]), 1)) - RHO * y) / 0.8
+        return np.log(np.diff(special.ndtr(ends), axis=0)[0]) + stats.norm.logpdf(y)
+
+    s = pt.dscalar()
+    logp = pm.logp(bv.Joint.dist(PAIR, None, [make(s), pm.Normal.dist()]), np.c_[k, y])
+    slope = pt.grad(logp.sum() + 0 * s, s)
+    found, slope = pytensor.function([s], [logp, slope], mode=INTERPRETED)(1.2)
+    assert found == pytest.approx(exact(1.2), rel=1e-5)
+    assert slope == pytest.approx((exact(1.2001) - exact(1.1999)).sum() / 2e-4, rel=1e-4)
+    joint = bv.Joint.dist(PAIR, None, [make(np.float64(1.2)), pm.Normal.dist()], size=2000)
+    counts = np.bincount(pm.draw(joint, random_seed=1, mode=INTERPRETED)[:, 0].astype(int))
+    assert stats.chisquare(counts, 2000 * law(1.2).pmf(k)).pvalue > 1e-4
+
+
+@pytest.mark.usefixtures("without_c")
+def test_margins_whose_parameters_vary_by_row():
+    mean, trials, p, k = np.array([0.0, 2]), np.array([2, 9]), np.array([0.4, 0.9]), [2, 7]
+    margins = [pm.LogitNormal.dist(mean, 1), pm.BetaBinomial.dist(n=trials, alpha=2, beta=3)]
+    found = pm.logp(bv.Joint.dist(PAIR, None, margins), np.c_[p, k]).eval(mode=INTERPRETED)
+    z, law = special.logit(p) - mean, stats.betabinom(trials, 2, 3)
+    ends = special.ndtr((special.ndtri(law.cdf([np.subtract(k, 1), k])) - RHO * z) / 0.8)
+    assert found == pytest.approx(np.log((ends[1] - ends[0]) * stats.norm.pdf(z) / (p * (1 - p))))
+
+
+def flawed_gev(loc, xi):
+    """A GEV whose CDF is 0 on both sides of its support."""
+
+    def logcdf(x, loc, xi, **_):
+        t = 1 + xi * (x - loc)
+        return pt.switch(t > 0, -(t ** (-1 / xi)), -np.inf)
+
+    gev = pm.CustomDist.dist(np.float64(loc), np.float64(xi), logp=logcdf, logcdf=logcdf)
+    return bv.Joint.dist(PAIR, None, [gev, pm.Normal.dist()], size=1000)
+
+
+@pytest.mark.usefixtures("without_c")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_cdf_that_falls_to_zero_above_its_support_is_inverted_or_refused():
+    for loc, xi in (18, -0.08), (18, 0.3):
+        draws = pm.draw(flawed_gev(loc, xi), random_seed=1, mode=INTERPRETED)[:, 0]
+        assert stats.kstest(draws, stats.genextreme(-xi, loc).cdf).pvalue > 1e-4
+    with pytest.raises(ValueError, match="CDF was 0 wherever"):
+        pm.draw(flawed_gev(-100, -0.5), random_seed=1, mode=INTERPRETED)
+
+
+@pytest.mark.usefixtures("without_c")
+def test_an_unobserved_joint_is_sampled_on_the_whole_line():
+    margins = [
+        pm.Gamma.dist(2, 1),
+        pm.Normal.dist(),
+        pm.Uniform.dist(2, 5),
+        pm.TruncatedNormal.dist(upper=1),
+        pm.Mixture.dist(W, [pm.Gamma.dist(2, 1), pm.Beta.dist(2, 2)]),
+    ]
+    vine = bv.Vine(bv.Structure.dvine(range(5)), "independence")
+    with pm.Model() as model:
+        bv.Joint("x", vine, None, margins, shape=(1, 5))
+    w = np.array([-3.0, 0.4, 2, 1, -1])
+    share, last = special.expit(w[2]), np.exp(w[4])
+    densities = [
+        stats.gamma.pdf(np.exp(w[0]), 2) * np.exp(w[0]),
+        stats.norm.pdf(w[1]),
+        share * (1 - share),
+        stats.norm.pdf(1 - np.exp(w[3])) / stats.norm.cdf(1) * np.exp(w[3]),
+        Mixed(W, stats.gamma(2), stats.beta(2, 2)).pdf(last) * last,
+    ]
+    found = model.compile_logp(mode=INTERPRETED)({"x_support__": w[None]})
+    assert found == pytest.approx(np.log(densities).sum())
+
+
+@pytest.mark.usefixtures("without_c")
+def test_the_gev_on_its_own():
+    xi, x = np.array([-0.3, 0.0, 0.4]), np.array([[-9.0], [0.5], [30.0]])
+    gev, law = bv.GEV.dist(1, 2, xi), stats.genextreme(-xi, 1, 2)
+    for function, exact in (pm.logp, law.logpdf), (pm.logcdf, law.logcdf), (pm.logccdf, law.logsf):
+        assert function(gev, x).eval(mode=INTERPRETED) == pytest.approx(exact(x))
+    assert pm.icdf(gev, 0.99).eval(mode=INTERPRETED) == pytest.approx(law.ppf(0.99))
+    draws = pm.draw(bv.GEV.dist(1, 2, xi, shape=(500, 3)), random_seed=1, mode=INTERPRETED)
+    assert stats.kstest(law.cdf(draws).ravel(), "uniform").pvalue > 1e-4
+    assert pm.draw(gev, random_seed=1, mode=INTERPRETED).shape == (3,)
+
+
+@pytest.mark.usefixtures("without_c")
+def test_groups_in_data_follow_set_data():
+    with pm.Model(coords={"row": range(6)}):
+        groups = pm.Data("groups", np.arange(6) % 3, dims="row")
+        theta = bv.priors.grouped(PAIR, groups)
+        pm.set_data({"groups": [2, 2, 0]}, coords={"row": range(3)})
+        both = [theta, pm.modelcontext(None)["theta_by_group"]]
+        rows, each = pm.draw(both, random_seed=1, mode=INTERPRETED)
+        assert np.array_equal(rows, each[[2, 2, 0]])
+        assert len(np.unique(each)) == 3
+        pm.set_data({"groups": [0, -1, 0]})
+        with pytest.raises(ValueError, match="whole numbers from 0 to 2"):
+            pm.draw(theta, mode=INTERPRETED)

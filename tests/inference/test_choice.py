@@ -94,8 +94,15 @@ def test_an_average_mixes_by_its_weights(fits):
     assert bv.average(fits).weights["clayton"] == pytest.approx(
         bv.compare(fits).loc["clayton", "weight"]
     )
-    alone = [bv.risk.forecast(fit, seed=1, draws=0, paths=100_000).es for fit in fits.values()]
-    assert min(alone) < bv.risk.forecast(mixture, seed=1, paths=100_000).es < max(alone)
+    alone = [
+        bv.risk.forecast(fit, seed=1, returns="linear", draws=0, paths=100_000).es
+        for fit in fits.values()
+    ]
+    assert (
+        min(alone)
+        < bv.risk.forecast(mixture, seed=1, returns="linear", paths=100_000).es
+        < max(alone)
+    )
 
 
 def test_dependence_knows_the_columns_of_a_numbered_copula():

@@ -26,6 +26,7 @@ VALUES = {
     "mean": 3.2,
     "alpha": 1.4,
     "zero": 0.27,
+    "precision": 6.1,
 }
 
 
@@ -50,13 +51,14 @@ def offered(function):
 
 
 def parameters(kind):
-    return {name: VALUES[name] for name in PARAMETERS[kind]}
+    values = VALUES | {"mean": 0.38} if kind == "beta" else VALUES
+    return {name: values[name] for name in PARAMETERS[kind]}
 
 
 def compared(kind, expression):
     """Return the library's margin, the page's distribution, and points at which to compare them."""
     margin = bv.margins.known(kind, **parameters(kind))
-    other = eval(expression, {"np": np, "pm": pm, "stats": stats}, parameters(kind))
+    other = eval(expression, {"bv": bv, "np": np, "pm": pm, "stats": stats}, parameters(kind))
     x = np.arange(9) if margin.discrete else np.array([-2.5, -0.3, 0.05, 0.9, 2.6, 9.0])
     return margin, other, np.r_[0, x[x > 0]] if "zero" in PARAMETERS[kind] else x
 

@@ -21,6 +21,10 @@ LAWS = [
     ("gev", {"loc": 1, "scale": 2, "xi": -0.2}, stats.genextreme(0.2, 1, 2)),
     ("gev", {"loc": 1, "scale": 2, "xi": 0.3}, stats.genextreme(-0.3, 1, 2)),
     ("pareto", {"scale": 2, "xi": 0.3}, stats.genpareto(0.3, scale=2)),
+    ("exponential", {"scale": 3}, stats.expon(scale=3)),
+    ("weibull", {"shape": 0.6, "scale": 2e3}, stats.weibull_min(0.6, scale=2e3)),
+    ("weibull", {"shape": 25, "scale": 2}, stats.weibull_min(25, scale=2)),
+    ("beta", {"mean": 0.2, "precision": 4}, stats.beta(0.8, 3.2)),
     ("poisson", {"mean": 4}, stats.poisson(4)),
     ("negative_binomial", {"mean": 6, "alpha": 2}, stats.nbinom(2, 0.25)),
 ]
@@ -38,6 +42,12 @@ def test_laws_against_scipy(kind, parameters, reference):
     sample = reference.rvs(2000, random_state=1)
     gain = fit(sample, kind).logpdf(sample).sum() - logpdf(sample).sum()
     assert 0 <= 2 * gain < stats.chi2.ppf(1 - 1e-4, len(parameters))
+
+
+@pytest.mark.parametrize("end", [0.0, 1.0, 1.5])
+def test_a_beta_margin_refuses_values_outside_its_support(end):
+    with pytest.raises(ValueError, match=f"Row 2 holds {end}.*strictly between 0 and 1"):
+        fit([0.2, 0.4, end, 0.7], "beta")
 
 
 @pytest.mark.parametrize("kind", ["kernel", "pareto_tails", "skewed_student"])

@@ -99,7 +99,7 @@ def test_percent_and_money_follow_the_weights(normal, tmp_path, weights, value, 
 
 def test_data_that_are_no_returns_keep_their_units(returns, tmp_path):
     fit = bv.Model(20 + 300 * returns.iloc[-200:, :2], "gaussian").mle()
-    forecast = bv.risk.forecast(fit, seed=1, paths=5000)
+    forecast = bv.risk.forecast(fit, seed=1, paths=5000, returns="linear")
     text = text_of(tmp_path, fit, forecast, scores=False)
     assert f"more than \u2212{-forecast.var:.3f}. If" in text
     assert re.search(r"Warn\s+Length of history", text)

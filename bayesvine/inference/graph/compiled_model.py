@@ -20,7 +20,8 @@ from ...multivariate.priors.prior import ParameterPrior
 from ...numerics.optimise import Objective
 from ...ops.program import Tensor, as_tensor
 from ...priors.coefficients import row_parameters
-from ...priors.reading import parameter_prior, prior_options
+from ...priors.margins import stated_priors
+from ...priors.reading import margin_options, parameter_prior, prior_options
 from ...priors.translation import to_pymc
 from ...priors.vines import add_parameters
 from ...support.arrays import Floats
@@ -60,7 +61,7 @@ class Graph:
             if (own := coefficient_prior(model.dependence)) is not None:
                 coefficients.append(to_pymc(own))
                 by_row = row_parameters(model.dependence, theta, *coefficients)
-            self.loglik = observation.add(by_row)
+            self.loglik = observation.add(by_row, stated_priors(margin_options(prior), model))
         tensors = [theta, *coefficients, *observation.parameters]
         self.parameters = [tensor for tensor in tensors if tensor.type.shape[0]]
         self._built = len(self.pymc.named_vars)

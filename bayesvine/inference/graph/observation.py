@@ -27,8 +27,10 @@ from ...numerics.intervals import OPEN, Intervals
 from ...ops.program import Tensor
 from ...priors.margins import margin_parameters
 from ...support.arrays import Floats
+from ...vines.edge_priors import Stated
 
 _DIMS = "row", "variable"
+MarginPriors = list[dict[str, Stated]]
 
 
 class Observation(ABC):
@@ -50,7 +52,7 @@ class Observation(ABC):
         self.parameters: list[Tensor] = []
 
     @abstractmethod
-    def add(self, theta: Tensor) -> Tensor:
+    def add(self, theta: Tensor, priors: MarginPriors) -> Tensor:
         """Add the likelihood to the current model, and return its logarithm."""
 
     @cached_property
@@ -127,7 +129,7 @@ class _Shared(Observation):
         if model.data.weights is not None:
             self.shared["weights"] = model.data.weights
 
-    def add(self, theta: Tensor) -> Tensor:
+    def add(self, theta: Tensor, priors: MarginPriors) -> Tensor:
         name, values = next(iter(self.shared.items()))
         data = pm.Data(name, values, dims=_DIMS)
         if name == "x_data":
@@ -138,7 +140,7 @@ class _Shared(Observation):
 class _Cells(Observation):
     """The log-odds of the exact cells, as constants."""
 
-    def add(self, theta: Tensor) -> Tensor:
+    def add(self, theta: Tensor, priors: MarginPriors) -> Tensor:
         cells = self.model.data.log_odds
         pm.modelcontext(None).add_coord("row", length=len(cells.upper))
         return self._on_log_odds(theta, pt.constant(np.where(cells.exact, cells.upper, np.nan)))
@@ -152,10 +154,10 @@ class _Raw(Observation):
     def _latent(self) -> Observation:
         return _LatentRaw(self.model)
 
-    def add(self, theta: Tensor) -> Tensor:
+    def add(self, theta: Tensor, priors: MarginPriors) -> Tensor:
         data, margins = self.model.data.table, self.model.margins
         inputs = [
-            margin_parameters(marginal, f"margin_{j}", data.columns[j])
+            margin_parameters(marginal, f"margin_{j}", data.columns[j], priors[j])
             for j, marginal in enumerate(margins.marginals)
         ]
         self.parameters = [inputs[j] for j in margins.sampled]

@@ -16,6 +16,7 @@ from ...fits.estimate import Estimate
 from ...fits.fit import Fit, data_warnings_of, mixture_of
 from ...fits.posterior import Posterior
 from ...fits.run import Run
+from ...fits.specified import Specified, specified_model
 from ...fits.vine_average import FirstTrees, VineAverage
 from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
@@ -25,6 +26,7 @@ from ...likelihood.processes.lagged import dependence_of
 from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
 from ...likelihood.processes.varying import Varying
 from ...likelihood.training_data import CompletedData, TrainingData
+from ...margins import scipy_margin  # noqa: F401 - it registers its kind
 from ...margins.base import SAVED_KINDS, Marginal
 from ...numerics.intervals import Intervals
 from ...prediction.model_draws import ModelDraws
@@ -37,6 +39,7 @@ from ...support.arrays import Floats
 from ...tables.categories import Categories
 from ...tables.discretisation import Discretisation
 from ...tables.frames import Table
+from ...tables.schema import Schema
 from ...vines.edge import Edge
 from ...vines.selection.options import SelectionOptions
 from ...vines.structure import Structure
@@ -61,7 +64,7 @@ class _Reader:
 
     def fit(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         kinds = {"posterior": self.posterior, "estimate": self.estimate, "average": self.average}
-        kinds["vines"] = self.vines
+        kinds |= {"vines": self.vines, "specified": self.specified}
         (read,) = (reader for kind, reader in kinds.items() if kind in document)
         fit = read(document, groups)
         for component in mixture_of(fit).components:
@@ -91,6 +94,12 @@ class _Reader:
             own["converged"],
             self.array(own["limits"]) if "limits" in own else None,
         )
+
+    def specified(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        own = document["specified"]
+        marginals, names = list(map(self.marginal, own["margins"])), read_names(own["columns"])
+        schema = Schema(names, passed=own["passed"] and read_names(own["passed"]))
+        return Specified(specified_model(decode_copula(own["copula"]), schema, marginals))
 
     def average(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         members, fits = document["average"]["fits"], {}
