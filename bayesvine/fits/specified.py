@@ -24,6 +24,8 @@ class Specified(SingleFit):
 
     Attributes
     ----------
+    method : {"specified"}
+        Where the parameters come from.
     converged : bool
         True, as nothing was searched for.
     """
