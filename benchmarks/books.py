@@ -52,7 +52,7 @@ def morning() -> pd.DataFrame:
                 run = "risk", method, "--update", f"{day}.csv", "--save", "--out", method
                 rows[method, day] = _command(folder, *run)
             rows[method, "converged"] = bv.load(Path(folder, method, "fit.nc")).converged, np.nan
-    return pd.DataFrame(rows, ["seconds", "peak MB"], float).T
+    return pd.DataFrame(rows, ["seconds", "peak MB"], dtype=float).T
 
 
 def _masked(prices: pd.DataFrame, rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -162,9 +162,8 @@ def test_the_mle_the_map_and_the_posterior_agree(sample):
     band, path = posterior.edge_tau((0, 1)), mle.edge_tau((0, 1))["estimate"]
     assert ((band["lower"] < path) & (path < band["upper"])).all()
     risk = bv.risk.forecast(posterior, horizon=2, seed=1, paths=20_000, draws=30, returns="linear")
-    assert (
-        risk.var_interval[0] < bv.risk.forecast(mle, horizon=2, seed=1).var < risk.var_interval[1]
-    )
+    point = bv.risk.forecast(mle, horizon=2, seed=1, returns="linear")
+    assert risk.var_interval[0] < point.var < risk.var_interval[1]
     assert len(bv.plot.edge_tau(posterior).axes[0].collections) == 1
 
 
