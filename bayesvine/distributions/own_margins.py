@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from ..margins.base import Marginal
 from ..margins.garch.marginal import GarchMarginal, standardised
 from ..margins.parametric import Parametric
+from ..margins.regression.marginal import RegressionMarginal
 from ..margins.zeros import LAWS
 from ..ops.program import Tensor, as_tensor
 from .garch_filter import GarchFilter
@@ -30,6 +31,33 @@ def _parametric(margin: Parametric) -> TensorMargin:
 @on_tensors.register
 def _garch(margin: GarchMarginal) -> TensorMargin:
     return _GarchTensors(margin)
+
+
+@on_tensors.register
+def _regression(margin: RegressionMarginal) -> TensorMargin:
+    return _RegressionTensors(margin)
+
+
+class _RegressionTensors(LawMargin):
+    """A law down a column, whose rows have the margin's own covariates."""
+
+    def __init__(self, margin: RegressionMarginal) -> None:
+        super().__init__(margin.law)
+        self.margin = margin
+
+    def _by_row(self, inputs: Sequence[Any]) -> list[Tensor]:
+        design = self.margin.design
+        return [
+            self.margin.predictors.parameters(
+                inputs[0], design[0] if len(design) == 1 else design, pt
+            )
+        ]
+
+    def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
+        return super().evaluate(x, self._by_row(inputs))
+
+    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
+        return super().quantile(log_odds, self._by_row(inputs))
 
 
 class _GarchTensors(TensorMargin):

@@ -160,7 +160,11 @@ def sampled_range(dist: Any) -> Ends:
 def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]:
     """Split a user's margin into its formulas and its inputs."""
     marginal = marginal_of(margin) if isinstance(margin, Margin) else None
-    if marginal and not marginal.is_recursive and (own := on_tensors(marginal)):
+    if (
+        marginal
+        and not (marginal.is_recursive or marginal.covariate_names)
+        and (own := on_tensors(marginal))
+    ):
         return own, [as_tensor(marginal.values)]
     if not _is_distribution(margin) or margin.owner.op.ndim_supp:
         raise ValueError(

@@ -10,11 +10,10 @@ from scipy import special
 
 from ..likelihood.labels import label_index
 from ..likelihood.model_spec import ModelSpec
-from ..numerics.parameter import SearchSpace
+from ..numerics.parameter import SearchSpace, wald_intervals
 from ..numerics.random import uniforms
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
-from ..support.checks import check_fraction
 from ..support.display import Block
 from ..tables.frames import listed
 from .single import SingleFit
@@ -84,16 +83,11 @@ class Estimate(SingleFit):
             Columns ``estimate``, ``se``, ``lower``, ``upper`` and ``boundary``. An estimate on a
             boundary has no standard error and no interval.
         """
-        z = special.ndtri(0.5 + 0.5 * check_fraction(prob, "prob"))
-        parameters = list(self._model.specification.values())
-        space, se = SearchSpace(parameters), np.sqrt(np.diag(self._covariance))
-        centre = space.working(self._estimates)
-        reach = z * se / space.natural(centre)[1]
-        low, high = centre - reach, centre + reach
-        ends = (
-            np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
-            np.where(high > space.upper, [p.upper for p in parameters], space.natural(high)[0]),
+        parameters, se = (
+            list(self._model.specification.values()),
+            np.sqrt(np.diag(self._covariance)),
         )
+        ends = wald_intervals(parameters, self._estimates, se, prob)
         lower, upper = ends if self._limits is None else np.clip(ends, *self._limits)
         return self._table(
             estimate=self._estimates, se=se, lower=lower, upper=upper, boundary=self._boundary

@@ -158,7 +158,7 @@ class Fit(Displayed):
             a range such as ``below(-0.02)``. They are a scenario: they do not update the
             parameters, though they weigh the members of `Model.average_vines` anew.
         covariates : mapping or DataFrame, optional
-            Where dependence varies: one value of each covariate, or one for each row.
+            For margins or dependence that vary: one value of each covariate, or one for each row.
         sobol : bool
             Whether to use scrambled Sobol points.
         threads : int, optional
@@ -174,7 +174,11 @@ class Fit(Displayed):
         held = mixture.schema.conditions(given, n := check_count(n, "The number of draws"))
         x, model = mixture.simulate(n, rng, held, covariates, sobol, threads), mixture.model
         columns = zip(model.columns, model.schema.categories, model.margins.marginals, strict=False)
-        ranked = {name: own for name, own, marginal in columns if own and marginal.is_ranks}
+        ranked = {
+            name: own
+            for name, own, marginal in columns
+            if own and (marginal.is_ranks or len(marginal.levels))
+        }
         return restored(labelled(x, mixture.columns), ranked)
 
     @keeping_filters
@@ -202,7 +206,7 @@ class Fit(Displayed):
             For some columns, the value of the first step or of the first few, or a range of the
             first.
         covariates : mapping or DataFrame, optional
-            Where dependence varies: one value of each covariate, or one for each step.
+            For margins or dependence that vary: one value of each covariate, or one for each step.
         history : DataFrame or array, optional
             Rows on the data's scale, oldest first, that take the place of all that the fit has
             seen. Lags are its last rows. Volatilities and dynamic dependence are run through it
@@ -247,7 +251,7 @@ class Fit(Displayed):
         how : {"all", "any"}
             Whether all the events must happen, or at least one.
         covariates : mapping, optional
-            Where dependence varies: one value of each covariate.
+            For margins or dependence that vary: one value of each covariate.
         prob : float
             The probability inside a posterior's interval.
         seed : int or numpy.random.Generator
@@ -288,7 +292,7 @@ class Fit(Displayed):
             From a posterior or an average: the probability inside credible intervals for the true
             quantiles, mean or probabilities. Each then has a ``value``, ``lower`` and ``upper``.
         covariates : mapping or DataFrame, optional
-            Where dependence varies: one value of each covariate, or one for each row.
+            For margins or dependence that vary: one value of each covariate, or one for each row.
 
         Returns
         -------
@@ -324,7 +328,7 @@ class Fit(Displayed):
         censored : mapping, optional
             As for `Model`.
         covariates : mapping or DataFrame, optional
-            Where dependence varies: one value of each covariate, or one for each row.
+            For margins or dependence that vary: one value of each covariate, or one for each row.
 
         Returns
         -------

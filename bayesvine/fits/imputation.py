@@ -48,7 +48,8 @@ def _under(component: ModelDraws, draw: int) -> tuple[list[PredictiveMargin], In
     """Return a draw's margins in the fitted rows, and the log-odds of the cells under them."""
     model = component.model
     cells, series = model.data.cells, model.data.table.values
-    margins = component.drawn.along(draw, series, np.arange(len(series)))
+    along = component.drawn.along(draw, series, np.arange(len(series)))
+    margins = [margin.at(model.covariates.rows) for margin in along]
     columns = [
         margin.cell(series[:, j]) if (own := cells.column(j)).exact.all() else margin.ends(own)
         for j, margin in enumerate(margins)

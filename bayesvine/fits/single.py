@@ -11,6 +11,7 @@ from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..support.display import Block, counted
 from .fit import Fit
+from ..tables.frames import listed
 
 
 class SingleFit(Fit):
@@ -39,6 +40,13 @@ class SingleFit(Fit):
         """Return the lines that follow the summary."""
         notes: list[Block] = [*self._model.rows.notes(self.integration_error)]
         notes += [*self._model.dependence.notes(), *self._model.data.notes()]
+        margins = self._model.margins
+        own = enumerate(zip(self._model.columns, margins.marginals, strict=True))
+        if first := [name for j, (name, m) in own if m.covariate_names and j not in margins.sampled]:
+            notes.append(
+                f"This is the dependence that the regressions of {listed(first)} leave. For their "
+                f"coefficients, print margins[{first[0]!r}]."
+            )
         if (appended_rows := self._model.appended_rows) is not None:
             notes.append(f"Updated past {counted(len(appended_rows.values), 'later row')}.")
         if held := self._model.copula_spec.held:

@@ -55,7 +55,7 @@ def held_out(fit: Fit) -> HeldOut:
     whole, n = mixture.model, len(mixture.table.values)
     mixed = len(mixture.components) > 1 and not isinstance(fit, VineAverage)
     if mixed or whole.covariates.fitted is not None:
-        kind = "an average of fits" if mixed else "dependence that varies"
+        kind = "an average of fits" if mixed else "a model with covariates"
         return HeldOut(None, f"The report does not refit {kind}. {_ELSEWHERE}")
     lags, rows = whole.dependence.lags, np.arange(n)
     order = rows if whole.in_time else np.random.default_rng(0).permutation(n)

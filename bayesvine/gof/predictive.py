@@ -73,13 +73,17 @@ def predictive_check(
     rngs = [np.random.default_rng([root_seed, number]) for number in range(count)]
     draws = [int(rng.integers(len(component.values))) for rng in rngs]
     weights, level = model.case_weights, check_fraction(level, "level")
+    covariates = model.covariates.rows
     with working("Replicating the data", count, progress) as advance:
 
         def replicate(number: int) -> Floats:
             rng, draw = rngs[number], draws[number]
             law = CopulaLaw(component.drawn, draw, component.row(draw))
-            simulator, w = law.simulator(rng, 1, False), uniforms(len(z), z.shape[1], rng)
-            u = model.dependence.replicate(simulator.sampler, w, model.covariates.fitted)
+            simulator, w = (
+                law.simulator(rng, 1, False).at(covariates),
+                uniforms(len(z), z.shape[1], rng),
+            )
+            u = model.dependence.replicate(simulator.sampler, w, covariates)
             for j in model.margins.stepped:  # tied as the data are
                 u[:, j] = special.expit(simulator.margins[j].snap(special.logit(u[:, j])).at())
             advance()

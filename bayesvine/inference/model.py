@@ -61,7 +61,7 @@ class Model(Displayed):
         Otherwise a vine is chosen by `select`: on this structure, from these families, or with this
         mapping of arguments. Its ``weights`` also weigh the rows in every fit, but not in margins
         that are fitted first. Unless families are listed, a weak Tawn edge must win by a margin.
-    margins : str, Margin, sequence or mapping
+    margins : str, Garch, Regression, Margin, sequence or mapping
         One for all columns, or one for each. ``"uniform"`` says that a column is copula data
         already; other names are those of `margins.fit`. A `Margin` is taken as known.
     prior : "shrinkage", mapping or callable, optional
@@ -84,7 +84,7 @@ class Model(Displayed):
         What makes Kendall's tau vary by row, for all edges or by edge. A term comes from
         `bayesvine.varying`, or is the name of a covariate or of one of the edge's given variables.
     covariates : DataFrame or mapping, optional
-        The values that ``varying`` names, one for each row.
+        The values that ``varying`` and the margins' regressions name, one for each row.
     lags, stationary
         With lags, the copula is a Markov vine over the rows in order; see `select_markov`.
     dynamic : bool or Dynamic
@@ -454,7 +454,10 @@ class Model(Displayed):
         ]
         return [
             f"Model of {len(data.values)} rows. Margins, {margins}:",
-            *(f"  {name}: {margin!r}" for name, margin in self.margins.items()),
+            *(
+                f"  {name}: {own}"
+                for name, own in zip(data.columns, margins.marginals, strict=True)
+            ),
             *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
             *blocks_of(self.copula),
             *[f"Its variables, in order, are the columns {listed(data.columns)}."] * numbered,

@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..bivariate.pair import PairCopula
 from ..compiler.ascent import ASCENT
@@ -23,7 +24,7 @@ from ..likelihood.processes.varying import Varying
 from ..likelihood.quadrature import recentre_quadrature
 from ..likelihood.training_data import CompletedData, TrainingData
 from ..margins.base import Marginal
-from ..margins.fitting import Kind, column_kinds, fit_column, is_count
+from ..margins.fitting import Kind, column_kinds, covariate_names, fit_column, is_count
 from ..margins.garch.settings import Garch
 from ..multivariate.copula import BaseCopula, estimated, rebuilt, spec_of
 from ..numerics.intervals import OPEN, Intervals
@@ -80,11 +81,9 @@ class ModelOptions:
         copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
         table, kinds = _matched(Table.read(data), self.margins, copula, lags)
-        if covariates is not None and self.varying is None:
-            raise ValueError("covariates are given, but nothing varies with them. Pass varying=.")
-        known = None if self.varying is None else covariates_of(covariates, table)
-        given = table
+        known, given = self._covariates(covariates, table, kinds, lags), table
         table, limits, above, kept = self._cells(table, censored)
+        known = None if known is None else known.iloc[kept].reset_index(drop=True)
         weights = None if weights is None else _row_weights(weights, given, kept, lags)
         known_spec = all(kind == "uniform" for kind in kinds) and is_fixed(copula)
         check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
@@ -92,7 +91,7 @@ class ModelOptions:
         if not is_fixed(copula):
             ASCENT.start()  # while the margins are fitted
         with working("Fitting the margins", None, self.progress):
-            rows = self._margins(table, limits, above, kinds, lags)
+            rows = self._margins(table, limits, above, kinds, lags, known)
         margins, cells = rows.margins, rows.cells
         fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
         if self._completes(margins.marginals, cells):
@@ -102,7 +101,7 @@ class ModelOptions:
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
             raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
         if not (lags or self.dynamic or any(kind == "uniform" for kind in kinds)):
-            warn_of_memory(table)
+            warn_of_memory(_less_regressions(fitted))
         u = copula_table(fitted.log_odds, fitted.hidden, table.columns)
         if fitted.exact:
             check_distinct(u)
@@ -113,14 +112,13 @@ class ModelOptions:
             copula, moving = recursive_copula(copula, self.dynamic, u, each, choose)
             return ModelSpec.of(copula, fitted, moving)
         scorer = None
-        if known is not None:
-            known = known.iloc[kept].reset_index(drop=True)
+        if known is not None and self.varying is not None:
             used = slice(None) if weights is None else weights > 0
             z = fitted.scores(Scale.NORMAL)
             scorer = VaryingScorer(self.varying, table.columns, known[used], z[used])
         copula = self._copula(copula, u, lags, weights, scorer)
-        if known is None:
-            return recentre_quadrature(ModelSpec.of(copula, fitted, dependence_of(copula)))
+        if known is None or self.varying is None:
+            return recentre_quadrature(ModelSpec.of(copula, fitted, dependence_of(copula), known))
         dependence = Varying(copula, self.varying, known, z)
         if not dependence.simplified and (self.joint or not cells.exact.all()):
             raise ValueError(
@@ -149,6 +147,25 @@ class ModelOptions:
                     f"response= cannot build a vine with {name}. Leave response out: predict "
                     "serves every fit."
                 )
+
+    def _covariates(
+        self, covariates: Any, table: Table, kinds: list[Kind], lags: int
+    ) -> pd.DataFrame | None:
+        """Read those of the table's rows, if anything varies with them."""
+        regressed = any(map(covariate_names, kinds))
+        if regressed and (lags or self.dynamic):
+            raise ValueError(
+                f"A regression in a margin cannot go with {'lags' if lags else 'dynamic='}, whose "
+                "state would need the covariates of every later row. Leave one of them out."
+            )
+        if regressed or self.varying is not None:
+            return covariates_of(covariates, table)
+        if covariates is not None:
+            raise ValueError(
+                "covariates are given, but nothing varies with them. Pass varying=, or a "
+                "margins.Regression."
+            )
+        return None
 
     def _cells(
         self, table: Table, censored: Any
@@ -186,7 +203,13 @@ class ModelOptions:
         return table, kinds
 
     def _margins(
-        self, table: Table, limits: Intervals, above: np.ndarray, kinds: list[Kind], lags: int
+        self,
+        table: Table,
+        limits: Intervals,
+        above: np.ndarray,
+        kinds: list[Kind],
+        lags: int,
+        covariates: pd.DataFrame | None,
     ) -> ObservedRows:
         discrete = Schema.of(table).positions([*self.discrete, *table.labelled_columns], "discrete")
         columns = []
@@ -200,11 +223,8 @@ class ModelOptions:
                 _warn_of_ties(table.values[exact, j], name)
             try:
                 # A model with lags takes no steps, so its margins look for none.
-                columns.append(
-                    fit_column(
-                        kind, limits.column(j), above[:, j], j in discrete, not lags, self.joint
-                    )
-                )
+                own = limits.column(j), above[:, j], j in discrete
+                columns.append(fit_column(kind, *own, not lags, self.joint, covariates))
             except ValueError as error:
                 raise ValueError(f"Column {name!r}: {error}") from None
             if self.joint and (obstacle := columns[-1].marginal.joint_obstacle(name)):
@@ -270,6 +290,15 @@ class ModelOptions:
         return replace(
             options, lags=lags, stationary=self.stationary, wary=options.families is None
         )
+
+
+def _less_regressions(data: TrainingData) -> Table:
+    """Return the table with what a regression leaves in place of its column."""
+    regressed = [bool(own.covariate_names) for own in data.margins.marginals]
+    if not any(regressed):
+        return data.table
+    left = np.where(data.cells.missing, np.nan, data.scores(Scale.NORMAL))
+    return replace(data.table, values=np.where(regressed, left, data.table.values))
 
 
 def _check_dynamic(data: TrainingData, lags: int, varying: Variation) -> None:

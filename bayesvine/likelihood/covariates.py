@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..storage.labels import write_labels
+from ..tables.covariates import TIME, read_covariates
 from ..tables.dates import stored_dates, time_ranks
-from ..tables.foreign import as_pandas
-from ..tables.frames import Table, check_aligned
-
-TIME = "time"  # unless a covariate has this name, it numbers the rows from the oldest
+from ..tables.frames import Table, check_aligned, plain_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +43,21 @@ class Covariates:
             raise ValueError("This model does not vary with covariates. Leave covariates out.")
         return pd.DataFrame(index=range(n or 0))
 
-    def record(self) -> dict[str, Any]:
-        """Describe those that are used for a saved file."""
+    def record(self, whole: frozenset[Hashable]) -> dict[str, Any]:
+        """Describe those that are used for a saved file. The labels of some must stay ``whole``."""
         if self.fitted is None:
             return {}
-        columns = [pd.Index(x) for name, x in self.fitted.items() if name in self.used]
+        columns = [
+            pd.Index(np.asarray(x) if name in whole else x.map(plain_label).tolist(), name=name)
+            for name, x in self.fitted.items()
+            if name in self.used
+        ]
         return {"covariates": list(map(write_labels, columns))}
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """Those of the fitted rows; a table without columns, if there are none."""
+        return pd.DataFrame() if self.fitted is None else self.fitted
 
 
 def covariates_of(covariates: Any, table: Table) -> pd.DataFrame:
@@ -61,24 +68,6 @@ def covariates_of(covariates: Any, table: Table) -> pd.DataFrame:
             check_aligned(values, table.index, "The covariates'")
     n = len(table.values)
     return read_covariates(covariates, n, time_ranks(table.index, n))
-
-
-def read_covariates(covariates: Any, n: int | None, time: Any) -> pd.DataFrame:
-    """Return ``n`` rows, from as many or from one, with ``time`` added unless it is there."""
-    if isinstance(covariates, Mapping):
-        columns = {name: np.atleast_1d(value) for name, value in covariates.items()}
-    else:
-        frame = pd.DataFrame(as_pandas(covariates))
-        columns = {name: frame[name].to_numpy() for name in frame}
-    n = max(map(len, columns.values()), default=1) if n is None else n
-    for name, values in columns.items():
-        if values.shape not in ((1,), (n,)):
-            raise ValueError(
-                f"The covariate {name!r} has {values.size} values for {n} rows. "
-                "Pass one value, or one for each row."
-            )
-    columns = columns if time is None else {TIME: time} | columns
-    return pd.DataFrame({name: np.broadcast_to(v, n) for name, v in columns.items()}, range(n))
 
 
 def is_dated(values: pd.Series) -> bool:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
@@ -47,6 +48,16 @@ class Margins:
     def stepped(self) -> list[int]:
         """The columns that have steps."""
         return [j for j, own in enumerate(self.discretisations) if own.stepped]
+
+    @property
+    def covariate_names(self) -> frozenset[Hashable]:
+        """Those of the covariates that any margin reads."""
+        return frozenset().union(*(marginal.covariate_names for marginal in self.marginals))
+
+    def designs(self, covariates: pd.DataFrame, n: int) -> Floats:
+        """Return ``n`` rows of numbers, which are equal where all margins have the same laws."""
+        each = [own for m in self.marginals if (own := m.design_for(covariates)) is not None]
+        return np.hstack([np.empty((n, 0)), *(np.broadcast_to(x, (n, x.shape[1])) for x in each)])
 
     def whole_steps(self, spec: CopulaSpec) -> bool:
         """Tell whether a copula is conditioned on their whole steps, and not on latent values."""

@@ -120,25 +120,26 @@ class _System:
 
         # Every gap needs nodes, even a closed one: its values enter the margin's equations.
         integrand = Integrand.over(self.spec, ends, cells.missing, theta, stepped, steps)
-        integral = Integral(replace(integrand, open=cells.missing), True, 0.25)
+        alike = not any(marginal.covariate_names for marginal in marginals)
+        integral = Integral(replace(integrand, open=cells.missing), alike, 0.25)
         self.nodes, self.runs = integral.nodes, integral.runs
         self.copies, self.ends = np.bincount(self.runs), self.nodes.ends(ends)
         self.terms = Terms(self.spec, self.ends, shared=False)
-        self.adjustments, self.gaps = adjustments, cells.missing[self.nodes.rows]
+        self.adjustments, self.gaps = dict(adjustments), cells.missing[self.nodes.rows]
         self.points = {j: points[j] for j in adjustments} | {-1: self.space.working(theta)}
         # Imputed values stay where they are while a margin moves, and its density reweighs them.
         self.cells, self.index, self.offsets = {}, {}, {}
         for j, adjustment in adjustments.items():
             gaps, seen = self.gaps[:, j], adjustment.cells[~cells.missing[:, j]]
-            imputed = adjustment.cells_at(self.ends[gaps, j], points[j])
+            rows = np.flatnonzero(~cells.missing[:, j]), self.nodes.rows[gaps]
+            imputed = adjustment.take(rows[1]).cells_at(self.ends[gaps, j], points[j])
+            self.adjustments[j] = adjustment.take(np.concatenate(rows))
             both = Intervals(np.r_[seen.lower, imputed.lower], np.r_[seen.upper, imputed.upper])
             self.cells[j] = both
             self.index[j] = (np.cumsum(~cells.missing[:, j]) - 1)[self.nodes.rows]
             self.index[j][gaps] = len(seen.upper) + np.arange(gaps.sum())
             # Without gaps the margin must stay as it was fitted.
-            self.offsets[j] = adjustment.scores(seen, adjustment.start).mean(axis=0) * len(
-                seen.upper
-            )
+            self.offsets[j] = adjustment.take(rows[0]).scores(seen, adjustment.start).sum(axis=0)
         self._last: dict[int, tuple[bytes, tuple[Floats, Intervals, Floats]]] = {}
         self._first = {j: self._column(j, points[j])[0] for j in adjustments}
 

@@ -69,7 +69,7 @@ class ModelSpec:
         covariates: pd.DataFrame | None = None,
     ) -> ModelSpec:
         """Return the model of some data, under their margins."""
-        known = Covariates(covariates, dependence.covariate_names)
+        known = Covariates(covariates, dependence.covariate_names | data.margins.covariate_names)
         return cls(copula, Schema.of(data.table), data.margins, dependence, known, data)
 
     @property
@@ -320,7 +320,8 @@ class ModelSpec:
             "copula": Record(spec.record(self.copula.parameters), spec.version),
             "columns": list(map(write_name, schema.names)),
         }
-        content |= self.data.record() | self.dependence.record() | self.covariates.record()
+        content |= self.data.record() | self.dependence.record()
+        content |= self.covariates.record(self.dependence.covariate_names)
         if schema.categories:
             kinds = [
                 own and {"labels": None if own.labels is None else write_labels(own.labels)}

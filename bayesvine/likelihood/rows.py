@@ -145,7 +145,9 @@ class IntervalRows(RowLikelihood):
     def integral(self) -> Integral:
         """The quadrature, which is placed by the first estimates."""
         integrand = self.integrand(self._margins.marginals, self._rows.log_odds, self._theta)
-        return Integral(integrand, shared=self._theta.ndim == 1)
+        return Integral(
+            integrand, shared=self._theta.ndim == 1 and not self._margins.covariate_names
+        )
 
     def pointwise(self, log_odds: Intervals, theta: Floats) -> Floats:
         return self.integral.pointwise(log_odds, theta)

@@ -3,5 +3,6 @@
 from .fitting import fit, known
 from .garch.settings import Garch
 from .margin import Margin
+from .regression.settings import Regression
 
-__all__ = ["Garch", "Margin", "fit", "known"]
+__all__ = ["Garch", "Margin", "Regression", "fit", "known"]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
@@ -68,6 +69,8 @@ class Marginal(ABC):
         Whether its copula data can be too near 1 for a probability to hold them.
     can_misfit
         Whether its fit must be checked against its data.
+    covariate_names
+        Those of the covariates on which a value's law depends.
     saved_as
         The name of its class in a saved file. Giving one registers the class for `load`.
     """
@@ -77,6 +80,7 @@ class Marginal(ABC):
     discrete = is_recursive = is_ranks = False
     deep_tails = can_misfit = True
     filled_series: Floats | None = None
+    covariate_names: frozenset[Hashable] = frozenset()
 
     def __init_subclass__(cls) -> None:
         if "saved_as" in vars(cls):
@@ -103,6 +107,18 @@ class Marginal(ABC):
     @abstractmethod
     def state(self) -> dict[str, Any]:
         """Return the constructor's arguments, as numbers, text and arrays."""
+
+    def design_for(self, covariates: pd.DataFrame) -> Floats | None:
+        """Return what its walkers need of some rows' covariates: one row, if they are all alike."""
+        return None
+
+    def at(self, covariates: pd.DataFrame) -> Self:
+        """Return the margin as that of rows which have these covariates."""
+        return self
+
+    def take(self, rows: Any) -> Self:
+        """Keep some of those rows."""
+        return self
 
     def log_odds(self, cells: Intervals) -> Intervals:
         """Return the log-odds of the ends of the cells to which the margin was fitted."""
@@ -291,6 +307,10 @@ class Adjustment(ABC):
     def marginal(self, point: Floats, influence: Floats | None = None) -> Marginal:
         """Return the margin at a point, on which each row has this influence."""
 
+    def take(self, rows: Any) -> "Adjustment":
+        """Return the same for cells that lie in these rows."""
+        return self
+
     def pull(self, point: Floats) -> Floats:
         """Return the slopes of the logarithm of any prior on the point."""
         return np.zeros(len(point))
@@ -323,6 +343,10 @@ class Walker:
         other = copy.copy(self)
         other.law = law
         return other
+
+    def at(self, design: Floats) -> "Walker":
+        """Return the same paths in rows that have a design from `Marginal.design_for`."""
+        return self
 
     def centred(self, mean: Callable[[], Floats]) -> "Walker":
         """Return the same paths without their drift; ``mean`` gives that of each next value."""

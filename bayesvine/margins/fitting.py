@@ -1,12 +1,13 @@
 """Make a margin from its name."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..numerics.extrapolation import beyond, representatives
@@ -28,6 +29,9 @@ from .garch.settings import Garch
 from .margin import Margin, as_margin, marginal_of
 from .parametric import Parametric, outside
 from .pareto_tails import ParetoTails
+from .regression.fitting import discretisation_of, fit_regression
+from .regression.formulas import parse
+from .regression.settings import Regression
 from .stale import Stale, repeated_value
 from .zeros import LAWS, WithZeros
 
@@ -39,7 +43,7 @@ _PEAKED = ("student", "skewed_student", "gev", "johnson_su", "normal_inverse_gau
 _SMOOTH: dict[Any, type[Smoothed]] = {"kernel": KernelMarginal, "pareto_tails": ParetoTails}
 _FEW = 10  # distinct values, below which no density describes them
 _MANY = 30  # distinct whole numbers, from which a density may describe them
-Kind = str | Garch | Margin
+Kind = str | Garch | Regression | Margin
 
 
 class FittedColumn(NamedTuple):
@@ -116,6 +120,13 @@ def column_kinds(margins: Any, schema: Schema) -> list[Kind]:
     return schema.per_column(margins, "margins")
 
 
+def covariate_names(kind: Kind) -> frozenset[Hashable]:
+    """Return those of the covariates that a margin will read."""
+    if isinstance(kind, Regression):
+        return frozenset(name for text in kind.formulas.values() for name in parse(text).variables)
+    return marginal_of(kind).covariate_names if isinstance(kind, Margin) else frozenset()
+
+
 def is_count(kind: Kind) -> bool:
     """Tell whether a margin is for whole numbers."""
     name = kind.name if isinstance(kind, Margin) else kind
@@ -129,6 +140,7 @@ def fit_column(
     discrete: bool = False,
     atoms: bool = True,
     parametric: bool = False,
+    covariates: pd.DataFrame | None = None,
 ) -> FittedColumn:
     """Fit a margin to the ranges of `read_cells`. One that is fitted already is held fixed.
 
@@ -139,7 +151,15 @@ def fit_column(
     free = kind == "auto" and not parametric
     if free and discrete and not _on_a_grid(limits):
         kind = "ranks"
-    found = _unchecked(kind, limits, above, discrete, atoms, free)
+    covariates = pd.DataFrame(index=range(len(limits.upper))) if covariates is None else covariates
+    if isinstance(kind, Margin):
+        own = marginal_of(kind).at(covariates)
+        return _column(own.discretisation, own.held, limits, above, discrete)
+    if isinstance(kind, Regression):
+        make = partial(fit_regression, kind, covariates)
+        found = _column(discretisation_of(kind), make, limits, above, discrete)
+    else:
+        found = _unchecked(kind, limits, above, discrete, atoms, free)
     if found.marginal.known or not found.marginal.can_misfit:
         return found
     return _checked(found, free, limits, above, atoms)
@@ -174,31 +194,32 @@ def _on_a_grid(limits: Intervals) -> bool:
     return False
 
 
+def _column(
+    discretisation: Discretisation,
+    make: Callable[[Intervals], Marginal],
+    limits: Intervals,
+    above: NDArray[np.bool_] | bool,
+    discrete: bool,
+) -> FittedColumn:
+    if discrete and not discretisation.stepped:
+        discretisation = Discretisation.rounding(limits)
+    cells = discretisation.widened(limits, above)
+    return FittedColumn(make(cells), discretisation, cells)
+
+
 def _unchecked(
-    kind: Kind,
+    kind: str | Garch,
     limits: Intervals,
     above: NDArray[np.bool_] | bool,
     discrete: bool,
     atoms: bool,
     free: bool = False,
 ) -> FittedColumn:
-    def column(
-        discretisation: Discretisation, make: Callable[[Intervals], Marginal]
-    ) -> FittedColumn:
-        discretisation = (
-            Discretisation.rounding(limits)
-            if discrete and not discretisation.stepped
-            else discretisation
-        )
-        return FittedColumn(
-            make(cells := discretisation.widened(limits, above)), discretisation, cells
-        )
+    column = partial(_column, limits=limits, above=above, discrete=discrete)
 
     def by_law(name: str) -> FittedColumn:
         return column(Discretisation(LAWS[name].discretisation), partial(Parametric.fit, name))
 
-    if isinstance(kind, Margin):
-        return column(marginal_of(kind).discretisation, marginal_of(kind).held)
     in_time = isinstance(kind, Garch) or check_choice(kind, "margins", KINDS) in ("garch", "gjr")
     seen, plain = limits.upper[limits.exact], Discretisation()
     floor = _floor(seen) if atoms else None

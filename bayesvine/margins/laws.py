@@ -66,6 +66,7 @@ class Law(ABC):
     parameters: tuple[Parameter, ...]
     least, most = -math.inf, math.inf  # the ends of the support, under any parameters
     discrete = False
+    levels: tuple[float, ...] = ()  # its values, if they are so few
     closed_form = False  # whether `start` is the MLE from exact values
     version = 1  # the oldest file format that knows it
 

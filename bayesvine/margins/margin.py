@@ -8,11 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..numerics.parameter import wald_intervals
 from ..support.arrays import Floats
 from ..support.checks import as_floats, check_probabilities
 from ..support.display import Block, Displayed
+from ..tables.covariates import read_covariates
 from .base import Marginal
 from .garch.settings import Garch
+from .regression.marginal import RegressionMarginal
 
 
 class Margin(Displayed):
@@ -81,8 +84,66 @@ class GarchMargin(Margin):
         return self._marginal.volatility
 
 
+class RegressionMargin(Margin):
+    """A fitted `Regression`. Its CDF, quantiles and density take ``covariates``.
+
+    Those are a mapping or a DataFrame, with one value of each, or one for each value asked about.
+    """
+
+    _marginal: Any
+
+    def cdf(self, x: ArrayLike, covariates: Any = None) -> Floats:
+        """Return P(X <= x)."""
+        return special.expit(self._by_row("logit_cdf", as_floats(x, "x"), covariates))
+
+    def quantile(self, p: ArrayLike, covariates: Any = None) -> Floats:
+        """Invert `cdf`, for probabilities strictly inside (0, 1)."""
+        return self._by_row("quantile", check_probabilities(p, "p"), covariates)
+
+    def logpdf(self, x: ArrayLike, covariates: Any = None) -> Floats:
+        """Return the log-density, or for a discrete column the log-probability."""
+        return self._by_row("logpdf", as_floats(x, "x"), covariates)
+
+    def _by_row(self, method: str, x: Floats, covariates: Any) -> Floats:
+        rows = read_covariates(covariates, x.size if x.size > 1 else None, None)
+        x = np.repeat(x, len(rows)) if x.size == 1 < len(rows) else x
+        own = self._marginal.at(rows).take(~np.isnan(x.ravel()))
+        return _elementwise(getattr(own, method), x)
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return a row for each parameter of a margin that was fitted before the copula.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals, which are Wald's, as in `Estimate.summary`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``se``, ``lower`` and ``upper``.
+        """
+        own = self._marginal
+        if own.errors is None:
+            raise ValueError(
+                "This margin was fitted with the copula, or is taken as known. The fit's own "
+                "summary() has whatever was estimated."
+            )
+        lower, upper = wald_intervals(
+            list(own.specification.values()), own.values, own.errors, prob
+        )
+        columns = {"estimate": own.values, "se": own.errors, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, pd.Index(list(own.specification), name="parameter"))
+
+    def _blocks(self) -> list[Block]:
+        own = self._marginal
+        return super()._blocks() if own.errors is None else [own.title, self.summary()]
+
+
 def as_margin(marginal: Marginal) -> Margin:
     """Wrap a model of one column for the user."""
+    if isinstance(marginal, RegressionMarginal):
+        return RegressionMargin(marginal)
     return (GarchMargin if marginal.is_recursive else Margin)(marginal)
 
 

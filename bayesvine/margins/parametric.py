@@ -1,9 +1,10 @@
 """Margins with parameters, fitted by maximum likelihood."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ from ..compiler.program import ANY
 from ..compiler.scales import Scale
 from ..numerics.intervals import OPEN, Intervals, within
 from ..numerics.optimise import Objective, find_optimum, jacobian, optimum_at
-from ..numerics.parameter import SearchSpace
+from ..numerics.parameter_space import ParameterSpace
 from ..support.arrays import Floats
 from ..support.checks import as_floats, check_choice, frozen
 from ..tables.discretisation import Discretisation
@@ -31,9 +32,9 @@ class Estimated(Marginal):
         """Return each row's log-likelihood and log-odds under these parameters."""
 
     @property
-    def space(self) -> SearchSpace:
+    def space(self) -> ParameterSpace:
         """Where optimisers look for the parameters."""
-        return SearchSpace(list(self.specification.values()))
+        return ParameterSpace(list(self.specification.values()), {})
 
     def log_odds(self, cells: Intervals) -> Intervals:
         return self.rows(cells, self.values)[1]
@@ -54,7 +55,7 @@ class Estimated(Marginal):
         space = self.space
 
         def total(point: Floats) -> Floats:
-            return self.rows(cells, space.natural(point)[0])[0].sum(keepdims=True)
+            return self.rows(cells, space.natural(point))[0].sum(keepdims=True)
 
         return lambda point: (total(point)[0], jacobian(total, point, space.lower, space.upper)[0])
 
@@ -64,7 +65,7 @@ class Estimated(Marginal):
         box, point = (space.lower, space.upper), space.working(self.values)
 
         def stacked(point: Floats) -> Floats:
-            loglik, log_odds = self.rows(cells, space.natural(point)[0])
+            loglik, log_odds = self.rows(cells, space.natural(point))
             return np.concatenate([loglik, log_odds.lower, log_odds.upper])
 
         scores, lower, upper = np.split(np.nan_to_num(jacobian(stacked, point, *box)), 3)
@@ -91,25 +92,44 @@ class Estimated(Marginal):
             room = np.abs(np.where(step > 0, space.upper, space.lower) - point)
             shares = room / np.maximum(np.abs(step), 1e-100)
             share = shares.min(axis=1, keepdims=True, initial=1.0, where=step != 0)
-            return space.natural(np.clip(point + share * step, space.lower, space.upper))[0]
+            return space.natural(np.clip(point + share * step, space.lower, space.upper))
 
         return perturbed
 
 
-class Parametric(Estimated):
+class Invertible(Estimated):
+    """One whose rows owe nothing to each other, so that it can be corrected for missing cells."""
+
+    @abstractmethod
+    def inverse(self, log_odds: Floats, values: Floats) -> Floats:
+        """Return the value at each row's log-odds, under these parameters."""
+
+    def influenced(self, values: Floats, influence: Floats | None) -> Self:
+        """Return it at values in which other columns had a say, with each row's influence."""
+        margin = self.with_values(values)
+        margin.influence, margin.warnings = influence, list(margin.warnings)
+        return margin
+
+    def adjustment(self, cells: Intervals, discretisation: Discretisation) -> Adjustment | None:
+        return None if self.known else _OwnParameters(self, cells, discretisation)
+
+
+class Parametric(Invertible):
     """One of the `LAWS` at given parameters."""
 
     saved_as = "parametric"
 
-    def __init__(self, law: str, values: ArrayLike, known: bool = False) -> None:
+    def __init__(self, law: str | Law, values: ArrayLike, known: bool = False) -> None:
         super().__init__()
-        self.law = LAWS[check_choice(law, "parametric margin", LAWS)]
-        self.name, self.discrete, self.known = law, self.law.discrete, bool(known)
+        self.law = (
+            law if isinstance(law, Law) else LAWS[check_choice(law, "parametric margin", LAWS)]
+        )
+        self.name, self.discrete, self.known = self.law.name, self.law.discrete, bool(known)
         self.values = frozen(as_floats(values, "The parameters"))
         for parameter, value in zip(self.law.parameters, self.values, strict=True):
             if not parameter.bounds[0] <= value <= parameter.bounds[1]:
                 raise ValueError(
-                    f"The {law} margin's {parameter.name} is {value}, "
+                    f"The {self.name} margin's {parameter.name} is {value}, "
                     f"but must lie in {parameter.range}."
                 )
         self.specification = {parameter.name: parameter for parameter in self.law.parameters}
@@ -117,9 +137,14 @@ class Parametric(Estimated):
             self.specification["loc"] = replace(LOC, unit=float(self.values[1]))
 
     @classmethod
-    def fit(cls, law: str, cells: Intervals) -> "Parametric":
-        """Maximise the likelihood, in which a cell that is an interval counts its probability."""
-        x, kind = cells.typical(), LAWS[law]
+    def of(cls, law: Law) -> "Parametric":
+        """Return a law at some valid parameters, to be given others."""
+        return cls(law, [0.5] * len(law.parameters))
+
+    @classmethod
+    def rough(cls, kind: Law, cells: Intervals, law: str) -> "Parametric":
+        """Check that a law, which users call ``law``, can give some cells; and guess its values."""
+        x = cells.typical()
         inside = (x > kind.least) & (x < kind.most)
         x = x[inside] if kind.discretisation == "continuous" else np.maximum(x, kind.least)
         if (bad := outside(kind, cells)).any():
@@ -133,14 +158,19 @@ class Parametric(Estimated):
                 f"Row {bad.argmax()} holds {cells.upper[bad][0]}, but the {law} margin needs "
                 f"{needs}{' or zeros' * (kind.discretisation == 'atom')}. {remedy}"
             )
-        start = cls(law, kind.start(x))
-        if kind.closed_form and cells.exact.all():
+        return cls(kind, kind.start(x))
+
+    @classmethod
+    def fit(cls, law: str, cells: Intervals) -> "Parametric":
+        """Maximise the likelihood, in which a cell that is an interval counts its probability."""
+        start = cls.rough(LAWS[law], cells, law)
+        if start.law.closed_form and cells.exact.all():
             return start
         space = start.space
         optimum = find_optimum(
             start.objective(cells), space.working(start.values), space.lower, space.upper
         )
-        margin = cls(law, space.natural(optimum.point)[0])
+        margin = cls(law, space.natural(optimum.point))
         if not optimum.converged:
             margin.warnings.append(f"The {law} margin did not converge. Try another margin.")
         margin.check_floor()
@@ -156,7 +186,9 @@ class Parametric(Estimated):
         logpdf, upper = self.evaluate(cells.upper, values)
         lower, wide = upper.copy(), ~cells.exact
         if wide.any():
-            lower[wide] = self.evaluate(cells.lower[wide], values)[1]
+            lower[wide] = self.evaluate(
+                cells.lower[wide], values[wide] if values.ndim > 1 else values
+            )[1]
             ends = np.column_stack([lower[wide], upper[wide], np.full(wide.sum(), 0.5)])
             logpdf[wide] = np.where(ends[:, 0] < ends[:, 1], within()(ends)[:, 1], -np.inf)
         return logpdf, Intervals(lower, upper)
@@ -171,6 +203,9 @@ class Parametric(Estimated):
     def quantile(self, u: Floats) -> Floats:
         return inverse_program(self.law, Scale.UNIFORM)(u[:, None], self.values)[:, 0]
 
+    def inverse(self, log_odds: Floats, values: Floats) -> Floats:
+        return inverse_program(self.law, Scale.LOGIT)(log_odds[:, None], values)[:, 0]
+
     def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         return Walker(self.with_values(values[0] if index is None else values[index]))
 
@@ -181,9 +216,6 @@ class Parametric(Estimated):
     @property
     def version(self) -> int:
         return self.law.version
-
-    def adjustment(self, cells: Intervals, discretisation: Discretisation) -> Adjustment | None:
-        return None if self.known else _OwnParameters(self, cells, discretisation)
 
     def tails(self, values: Floats, horizon: int) -> tuple[Tail, Tail]:
         return self.law.tails(*values.T)
@@ -202,7 +234,7 @@ def outside(law: Law, cells: Intervals) -> NDArray[np.bool_]:
 
 class _OwnParameters(Adjustment):
     def __init__(
-        self, margin: Parametric, cells: Intervals, discretisation: Discretisation
+        self, margin: Invertible, cells: Intervals, discretisation: Discretisation
     ) -> None:
         self._margin = margin
         self._space = margin.space
@@ -212,14 +244,16 @@ class _OwnParameters(Adjustment):
         self.box = self._space.lower, self._space.upper
 
     def rows(self, cells: Intervals, point: Floats) -> tuple[Floats, Intervals]:
-        return self._margin.rows(cells, self._space.natural(point)[0])
+        return self._margin.rows(cells, self._space.natural(point))
 
     def cells_at(self, log_odds: Intervals, point: Floats) -> Intervals:
-        program = inverse_program(self._margin.law, Scale.LOGIT)
-        x = program(log_odds.at()[:, None], self._space.natural(point)[0])[:, 0]
+        x = self._margin.inverse(log_odds.at(), self._space.natural(point))
         return self._discretisation.cells(x)
 
+    def take(self, rows: Any) -> Adjustment:
+        other = copy.copy(self)
+        other._margin = self._margin.take(rows)
+        return other
+
     def marginal(self, point: Floats, influence: Floats | None = None) -> Marginal:
-        margin = self._margin.with_values(frozen(self._space.natural(point)[0]))
-        margin.influence, margin.warnings = influence, list(margin.warnings)
-        return margin
+        return self._margin.influenced(frozen(self._space.natural(point)), influence)

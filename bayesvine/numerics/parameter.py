@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..compiler.circuit import Bounds
 from ..compiler.expression import Expr, where
 from ..compiler.links import Link, to_natural, to_working
 from ..compiler.program import LARGEST
 from ..support.arrays import Floats
+from ..support.checks import check_fraction
 
 
 @dataclass(frozen=True)
@@ -103,3 +105,17 @@ class SearchSpace:
         working = np.array(working, dtype=float, order="C")
         values, slopes = to_natural(self.links, self.units, working.ravel())
         return values.reshape(working.shape), slopes.reshape(working.shape)
+
+
+def wald_intervals(
+    parameters: Sequence[Parameter], estimates: Floats, se: Floats, prob: float
+) -> tuple[Floats, Floats]:
+    """Return intervals that are symmetric in the working coordinates, and so stay in range."""
+    z, space = special.ndtri(0.5 + 0.5 * check_fraction(prob, "prob")), SearchSpace(parameters)
+    centre = space.working(estimates)
+    reach = z * se / space.natural(centre)[1]
+    low, high = centre - reach, centre + reach
+    return (
+        np.where(low < space.lower, [p.lower for p in parameters], space.natural(low)[0]),
+        np.where(high > space.upper, [p.upper for p in parameters], space.natural(high)[0]),
+    )

@@ -1,5 +1,7 @@
 """Rank statistics of weighted rows."""
 
+from typing import Any, Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -105,3 +107,17 @@ def medoid(draws: Floats) -> int:
 
     ranks = rankdata(draws, axis=0) - 0.5 * (len(draws) + 1)
     return int(np.sum(ranks**2, axis=1).argmin())
+
+
+def search_rows(table: Floats, rows: Any, x: Floats, side: Literal["left", "right"]) -> Any:
+    """Like ``searchsorted``, in the sorted row of a table that ``rows`` gives for each value."""
+    if len(table) == 1:
+        return np.searchsorted(table[0], x, side)
+    width, found = table.shape[1], np.zeros(np.shape(x), np.intp)
+    for power in reversed(range(width.bit_length())):
+        trial = found + 2**power
+        last = table[rows, np.minimum(trial, width) - 1]
+        found = np.where(
+            (trial <= width) & (last < x if side == "left" else last <= x), trial, found
+        )
+    return found

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..likelihood.covariates import Covariates
 from ..support.arrays import Floats
 from ..tables.conditions import Conditions
 from .fit_mixture import FitMixture
@@ -19,7 +22,7 @@ class AverageMixture(FitMixture):
     """Each member answers as it would alone, and counts for its share."""
 
     def __init__(self, members: Sequence[FitMixture], shares: ArrayLike) -> None:
-        self._members, self._shares = tuple(members), np.array(shares, float)
+        self._members, self._shares = (members := _alike(members)), np.array(shares, float)
         super().__init__(
             [one for member in members for one in member.components],
             np.concatenate([share * member.probabilities for member, share in self._pairs]),
@@ -60,8 +63,11 @@ class AverageMixture(FitMixture):
                 stack.enter_context(member.drawing())
             yield
 
-    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
-        found = [m.given(given) if share else (m, m.probabilities) for m, share in self._pairs]
+    def given(self, given: Conditions, covariates: Any) -> tuple[FitMixture, Floats]:
+        found = [
+            m.given(given, covariates) if share else (m, m.probabilities)
+            for m, share in self._pairs
+        ]
         rows = np.broadcast_shapes(*(probabilities.shape[:-1] for _, probabilities in found))
         parts = [
             share * np.broadcast_to(probabilities, (*rows, probabilities.shape[-1]))
@@ -76,3 +82,15 @@ class AverageMixture(FitMixture):
         return (
             sum(member.effective_parameters + 1 for member, share in self._pairs if share > 0) - 1
         )
+
+
+def _alike(members: Sequence[FitMixture]) -> tuple[FitMixture, ...]:
+    """If any member takes covariates, let the others take them too, and read none."""
+    taken = [own.model.covariates for own in members if own.model.covariates.fitted is not None]
+    if not taken:
+        return tuple(members)
+
+    def taking(one: ModelDraws) -> ModelDraws:
+        return replace(one, model=replace(one.model, covariates=Covariates(taken[0].fitted)))
+
+    return tuple(m.moved(taking) if m.model.covariates.fitted is None else m for m in members)

@@ -124,10 +124,12 @@ class CopulaLaw(JointLaw):
         found[doubtful] = np.exp(logs)
         return found, error
 
-    def log_evidence(self, given: Conditions, rng: np.random.Generator) -> Floats:
-        simulator, dim = self.simulator(rng, 1), self.model.copula_spec.dim
+    def log_evidence(
+        self, given: Conditions, covariates: pd.DataFrame, rng: np.random.Generator
+    ) -> Floats:
+        simulator, dim = self.simulator(rng, 1).at(covariates), self.model.copula_spec.dim
         if given.ranges:
-            whole, past = (simulator.box(own, pd.DataFrame()) for own in (given, Conditions()))
+            whole, past = (simulator.box(own, covariates) for own in (given, Conditions()))
             sampler = simulator.drawer.box_sampler
             return np.array([log_mass(sampler, whole, rng) - log_mass(sampler, past, rng)])
         count = len(next(iter(given.values.values())))
@@ -142,7 +144,9 @@ class CopulaLaw(JointLaw):
         return terms[:-1] - terms[-1] if lagged else terms
 
     def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
-        return _CopulaResponse(self, j, Conditional(self.next_row, j, given, covariates))
+        return _CopulaResponse(
+            self, j, covariates, Conditional(self.next_row.at(covariates), j, given, covariates)
+        )
 
 
 class CopulaLaws(CopulaLaw):
@@ -168,17 +172,21 @@ class CopulaLaws(CopulaLaw):
 class _CopulaResponse(NamedTuple):
     centre: CopulaLaw
     j: int
+    covariates: pd.DataFrame
     conditional: Conditional
 
     def scores(self, law: CopulaLaw, levels: Floats) -> Floats:
-        return self.conditional.scores(law.next_row, levels)
+        return self.conditional.scores(law.next_row.at(self.covariates), levels)
 
     def probabilities(self, law: CopulaLaw, classes: Floats) -> Floats:
         if law is not self.centre and not self.conditional.placed:
             self.probabilities(self.centre, classes)
-        margin = law.margins[self.j]
-        masses = margin.log_mass(margin.discretisation.cells(classes))
-        return self.conditional.probabilities(law.next_row, margin.cell(classes), masses)
+        row = law.next_row.at(self.covariates)
+        margin = row.margins[self.j]
+        x, shape = np.tile(classes, margin.count), (margin.count, len(classes))
+        masses, cells = margin.log_mass(margin.discretisation.cells(x)), margin.cell(x)
+        cells = Intervals(cells.lower.reshape(shape), cells.upper.reshape(shape))
+        return self.conditional.probabilities(row, cells, masses.reshape(shape))
 
 
 def _proper(centre: Intervals, others: list[Intervals], held: Conditions) -> Intervals:

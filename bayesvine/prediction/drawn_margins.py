@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..likelihood.calibration import bootstrap_weights
@@ -96,7 +97,11 @@ class DrawnMargins:
         if key == series.tobytes():
             return found
         margins, found = self._along(None, series, np.arange(len(series))), np.array(series)
-        z = np.column_stack([m.middle(x) for m, x in zip(margins, series.T, strict=True)])
+        # Later rows come without covariates, so a regression's column says nothing of a gap.
+        gaps = gaps | [bool(own.covariate_names) for own in marginals]
+        z = np.full(series.shape, np.nan)
+        for j in np.flatnonzero(~gaps.all(axis=0)):
+            z[:, j] = margins[j].middle(series[:, j])
         levels, weights = _nodes(64)
         u = inside(
             special.expit(self.model.data.working.quantiles(z[used := wanted.any(axis=1)], levels))
@@ -165,12 +170,14 @@ class DrawnMargins:
 
         return self._margin(j, start, index)
 
-    def tails(self, horizon: int, draws: Draws) -> list[tuple[Tail, Tail]]:
+    def tails(
+        self, horizon: int, draws: Draws, covariates: pd.DataFrame
+    ) -> list[tuple[Tail, Tail]]:
         """Describe both tails of each column's sum over the horizon, under some draws."""
         by_column, found = self.model.by_column(self.values[draws]), []
         for j, marginal in enumerate(self.model.margins.marginals):
             if j not in self.resampled:
-                found.append(marginal.tails(by_column[j], horizon))
+                found.append(marginal.at(covariates).tails(by_column[j], horizon))
                 continue
             each = [
                 [[np.ravel(x)[0] for x in tail] for tail in own[j].tails(values[None], horizon)]

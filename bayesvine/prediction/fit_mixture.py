@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..likelihood.covariates import read_covariates
 from ..likelihood.model_spec import ModelSpec
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
 from ..support.messages import working
 from ..tables.conditions import Conditions
+from ..tables.covariates import read_covariates
 from ..tables.frames import Table
 from .model_draws import Draws, ModelDraws
 from .scenario_paths import Scenario, ScenarioPaths
@@ -112,7 +112,7 @@ class FitMixture:
         """Return the setting in which to draw from one component after another."""
         return nullcontext()
 
-    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
+    def given(self, given: Conditions, covariates: Any) -> tuple[FitMixture, Floats]:
         """Return components to draw from, and their probabilities: for all rows, or in each."""
         return self, self.probabilities
 
@@ -159,7 +159,7 @@ class FitMixture:
             own = None if table is None else table.iloc[rows]
             return component.simulate(count, rng, given.take(rows), own, sobol, threads)
 
-        mixture, probabilities = self.given(given)
+        mixture, probabilities = self.given(given, table)
         return mixture.mixed(n, rng, draw, probabilities)
 
     def paths(

@@ -95,7 +95,9 @@ class JointLaw(ABC):
         """Return an event's probability under each sibling, and their mean's relative error."""
 
     @abstractmethod
-    def log_evidence(self, given: Conditions, rng: np.random.Generator) -> Floats:
+    def log_evidence(
+        self, given: Conditions, covariates: pd.DataFrame, rng: np.random.Generator
+    ) -> Floats:
         """Return the log-likelihood of each row of what is given, less the margins' part.
 
         It weighs laws that have the same margins against each other.
@@ -105,8 +107,8 @@ class JointLaw(ABC):
     def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
         """Condition a column on some values, under this law and its siblings."""
 
-    def possible(self, given: Conditions) -> Mask:
+    def possible(self, given: Conditions, covariates: pd.DataFrame) -> Mask:
         """Tell on which paths what is given can happen."""
-        each = [self.margin(j).takes(x) for j, x in given.values.items()]
-        each += [self.margin(j).allows(event) for j, event in given.ranges.items()]
+        each = [self.margin(j).at(covariates).takes(x) for j, x in given.values.items()]
+        each += [self.margin(j).at(covariates).allows(event) for j, event in given.ranges.items()]
         return reduce(np.logical_and, each, np.ones(1, bool))

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
@@ -41,6 +42,8 @@ class PredictiveMargin:
     stepped
         Whether the likelihood sees its steps. Any other, such as that of a stale price, holds a
         latent value.
+    count
+        The number of rows that have laws of their own, by their covariates; or 1.
     """
 
     def __init__(
@@ -56,20 +59,37 @@ class PredictiveMargin:
         self.stepped = discretisation.stepped
         self.discretisation = discretisation if discretisation.stepped else marginal.ties
         self._start, self._index, self._walker = start, index, start(index)
+        self._design: Floats | None = None
+        self.count = 1
+
+    def at(self, covariates: pd.DataFrame) -> PredictiveMargin:
+        """Return the law in rows that have these covariates: one for all paths, or one for each.
+
+        Under one draw, the rows of an array of values then each have their own law.
+        """
+        design = self._marginal.design_for(covariates)
+        return self if design is self._design else self._on(self._index, design)
+
+    def _on(self, index: Index, design: Floats | None) -> PredictiveMargin:
+        other = copy.copy(self)
+        vars(other).pop("steps", None)
+        other._index, other._design, other._walker = index, design, self._start(index)
+        if design is not None:
+            other._walker, other.count = other._walker.at(design), len(design)
+        return other
 
     def take(self, paths: Any) -> PredictiveMargin:
         """Keep some paths, of a margin that has not moved."""
-        if self._index is None or isinstance(paths, slice):
+        if (self._index is None and self.count == 1) or isinstance(paths, slice):
             return self
-        other = copy.copy(self)
-        other._index = self._index[paths]
-        other._walker = self._start(other._index)
-        return other
+        design = self._design if self._design is None or self.count == 1 else self._design[paths]
+        return self._on(None if self._index is None else self._index[paths], design)
 
     def _each(self, x: Any) -> Floats:
         """Repeat one value for each path."""
         x = np.atleast_1d(np.asarray(x, float))
-        return x if self._index is None or len(x) > 1 else np.repeat(x, len(self._index))
+        paths = self.count if self._index is None else len(self._index)
+        return np.repeat(x, paths) if len(x) == 1 != paths else x
 
     def shock(self, u: Floats) -> Floats:
         """Turn probabilities into the part of the next value that does not depend on the past."""
@@ -148,12 +168,16 @@ class PredictiveMargin:
         if np.isinf(end):
             return self._each(np.sign(end) * OPEN)
         x = self.quantile(self._each(log_odds(end))) if quantile else self._each(end)
-        return self._walker.at_most(self.discretisation.top_below(x))
+        return self.at_most(x)
 
     def allows(self, event: Range) -> Mask:
         """Tell on which paths a range can happen. One quantile is a point, and always can."""
         ends = self.event(event)
         return (special.expit(ends.lower) < special.expit(ends.upper)) | (not event.wide)
+
+    def at_most(self, x: Floats) -> Floats:
+        """Return the log-odds that the value is at most ``x``, in any shape under one draw."""
+        return self._walker.at_most(self.discretisation.top_below(x.ravel())).reshape(x.shape)
 
     def snap(self, z: Floats) -> Intervals:
         """Return the steps that the likelihood would see around some log-odds."""
@@ -174,7 +198,8 @@ class PredictiveMargin:
         if self.discretisation.has_levels:
             found = self._marginal.levels
         elif step := self.discretisation.spacing:
-            (low, high) = self.quantile(log_odds([1e-10, 1 - 1e-10]))
+            ends = self.quantile(np.tile(log_odds([1e-10, 1 - 1e-10]), (self.count, 1)))
+            low, high = ends.min(), ends.max()
             count = min(round((high - low) / step), _MOST_CLASSES) + 1
             found = self.discretisation.nearest(low + step * np.arange(count))
         else:

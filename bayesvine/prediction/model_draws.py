@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..likelihood.model_spec import ModelSpec
 from ..margins.base import Marginal
@@ -150,30 +151,35 @@ class ModelDraws:
 
     # Paths.
 
-    def possible(self, given: Conditions, draws: Draws) -> Mask:
+    def possible(self, given: Conditions, draws: Draws, covariates: pd.DataFrame) -> Mask:
         """Tell under which draws what is given can happen: one row of it, or one for each."""
-        return np.ones(len(draws), bool) & (self.laws(draws).possible(given) if given else True)
+        everywhere = np.ones(len(draws), bool)
+        return everywhere & self.laws(draws).possible(given, covariates) if given else everywhere
 
-    def given_only(self, given: Conditions, draws: Draws) -> Draws:
+    def given_only(self, given: Conditions, draws: Draws, covariates: pd.DataFrame) -> Draws:
         """Leave out the draws that rule out a row of given values and ranges. Some must be left."""
-        if (kept := self.possible(given, draws)).any():
+        if (kept := self.possible(given, draws, covariates)).any():
             return draws[kept]
-        if (kept := self.possible(given, self.answering)).any():
+        if (kept := self.possible(given, self.answering, covariates)).any():
             return self.answering[kept]
         margins = self.law(None).margins
         for j, x in given.values.items():
-            if not self.possible(Conditions(self.columns, {j: x}), self.answering).any():
+            if not self.possible(
+                Conditions(self.columns, {j: x}), self.answering, covariates
+            ).any():
                 raise margins[j].refuse_value(x[0])
         for j, event in given.ranges.items():
-            if not self.possible(Conditions(self.columns, {}, {j: event}), self.answering).any():
+            if not self.possible(
+                Conditions(self.columns, {}, {j: event}), self.answering, covariates
+            ).any():
                 raise margins[j].refuse_event(event)
         raise ValueError("What is given has no probability under this model. Give wider ranges.")
 
-    def reference(self, given: Conditions) -> Draw:
+    def reference(self, given: Conditions, covariates: pd.DataFrame) -> Draw:
         """Return the centre; or a draw, if the centre rules out a row of what is given."""
-        if not given or self.law(None).possible(given).all():
+        if not given or self.law(None).possible(given, covariates).all():
             return None
-        return int(self.given_only(given, self.answering)[0])
+        return int(self.given_only(given, self.answering, covariates)[0])
 
     @property
     def batch_size(self) -> int:
@@ -190,20 +196,24 @@ class ModelDraws:
         n: int,
         rng: np.random.Generator,
         threads: int | None,
-        smooth: bool = False,
-        given: Conditions = Conditions(),  # noqa: B008 - it is frozen
+        smooth: bool,
+        given: Conditions,
+        covariates: pd.DataFrame,
     ) -> Simulator:
         """Start paths that each have their own draw, under which their first row is possible."""
         if not self.uncertain:
-            self.reference(Conditions(self.columns, {}, given.ranges))
+            ranges = Conditions(self.columns, {}, given.ranges)
+            if not (allowed := self.law(None).possible(ranges, covariates)).all():
+                self.given_only(ranges, self.answering, covariates.iloc[allowed.argmin() :][:1])
             return self.law(0).simulator(rng, threads, smooth)
         draws = self.answering[rng.integers(len(self.answering), size=n)]
-        if given and len(again := np.flatnonzero(~self.possible(given, draws))):
-            values = np.column_stack([np.zeros(n), *given.values.values()])[again]
+        if given and len(again := np.flatnonzero(~self.possible(given, draws, covariates))):
+            designs = self.model.margins.designs(covariates, n)
+            values = np.column_stack([np.zeros(n), *given.values.values(), designs])[again]
             first, alike = distinct_rows(values)
             for k, row in enumerate(again[first]):
-                allowed = self.given_only(given.take([row]), self.answering)
-                draws[again[alike == k]] = rng.choice(allowed, np.sum(alike == k))
+                own = self.given_only(given.take([row]), self.answering, covariates.iloc[row:][:1])
+                draws[again[alike == k]] = rng.choice(own, np.sum(alike == k))
         return self.laws(draws).simulator(rng, threads, smooth)
 
     def simulate(
@@ -219,9 +229,9 @@ class ModelDraws:
         x, given = uniforms(n, len(self.columns), rng, sobol), given.ordered_as(self.columns)
         table = self.model.covariates.future(covariates, n, 0)
         for rows in self._alike(n, given):
-            own = given.take(rows)
-            simulator = self.simulator(len(x[rows]), rng, threads, sobol, own)
-            x[rows] = simulator.step(x[rows], own, table.iloc[rows])
+            own = given.take(rows), table.iloc[rows]
+            simulator = self.simulator(len(x[rows]), rng, threads, sobol, *own)
+            x[rows] = simulator.step(x[rows], *own)
         return x
 
     def _alike(self, n: int, given: Conditions) -> list[Any]:

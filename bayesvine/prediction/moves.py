@@ -25,8 +25,8 @@ def _read_rows(mixture: FitMixture, data: TableLike, caller: str) -> dict[Any, T
     """Read rows for each set of margins that the components have."""
     if any(one.model.covariates.timed for one in mixture.components):
         raise ValueError(
-            f"{caller} does not take a fit with a term in time in varying=. Fit the longer table, "
-            "or give the time as a covariate."
+            f"{caller} does not take a fit with a term in time in varying= or in a regression. "
+            "Fit the longer table, or give the time as a covariate."
         )
     rows, found = mixture.schema.rows(data), {}
     rows.refuse(np.isinf(rows.values), "Values must be finite. Correct it.")
@@ -68,10 +68,10 @@ def mover(mixture: FitMixture, data: TableLike) -> Move:
 
 def without_drift(one: ModelDraws) -> ModelDraws:
     """Give each of a component's next values a mean of 0."""
-    if one.model.dependence.lags or one.model.margins.stepped:
+    if one.model.dependence.lags or one.model.margins.stepped or one.model.margins.covariate_names:
         raise ValueError(
-            "drift=False cannot take the mean out of a fit with lags or discrete columns. Leave "
-            "it out."
+            "drift=False cannot take the mean out of a fit with lags, discrete columns or a "
+            "regression. Leave it out."
         )
     return replace(one, drift=False)
 

@@ -70,7 +70,8 @@ class NewRows:
             return self._usual
         rows = np.arange(len(self._series) - len(self.values), len(self._series))
         total, ends = np.zeros(len(rows)), []
-        for j, margin in enumerate(margins.along(draw, self._series, rows)):
+        for j, own in enumerate(margins.along(draw, self._series, rows)):
+            margin = own.at(self.covariates)
             ends.append(margin.ends(cells := self.cells.column(j)))
             total += margin.log_mass(cells) if full else 0
         found = total, Intervals.side_by_side(ends)

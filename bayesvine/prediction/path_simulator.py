@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -64,12 +64,18 @@ class PathSimulator:
             self._pending = None
         return self._state
 
+    def at(self, covariates: pd.DataFrame) -> Self:
+        """Give the margins the covariates of the next row."""
+        self.margins = [margin.at(covariates) for margin in self.margins]
+        return self
+
     def snap(self, j: int, z: Floats, paths: Any) -> Intervals:
         """Return the steps into which a column's log-odds fall, on some paths."""
         return self.margins[j].take(paths).snap(z)
 
     def step(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
         """Turn a row of independent uniforms for each path into its next values, and move on."""
+        self.at(covariates)
         for j, x in given.values.items():
             if not (taken := self.margins[j].takes(x)).all():
                 raise self.margins[j].refuse_value(x[taken.argmin()])
@@ -103,7 +109,7 @@ class PathSimulator:
     def box(self, given: Conditions, covariates: pd.DataFrame) -> Box:
         """Return the next row's copula, with the `limits` of the past and of what is given."""
         theta, earlier = self.dependence.upcoming(self.sampler, self.state, covariates)
-        return Box(self.limits(given, earlier), theta, self.sampler.threads)
+        return Box(self.at(covariates).limits(given, earlier), theta, self.sampler.threads)
 
     def limits(self, given: Conditions, earlier: State = ()) -> Intervals:
         """Return the log-odds of values and ranges, for each of the copula's variables."""
@@ -138,6 +144,7 @@ class PathSimulator:
 
     def replayed(self, w: Floats, rows: Floats, covariates: pd.DataFrame) -> Iterator[Floats]:
         """Yield a forecast of each real row from the same uniforms, and only then move past it."""
+        self.at(covariates)
         shocks, filled = None, self._filled(np.vstack([self.model.history, rows]))
         for number, row in enumerate(rows, len(self.model.history)):
             if shocks is None or self._state:  # or else only the margins' state changes

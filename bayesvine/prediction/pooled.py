@@ -1,6 +1,6 @@
 """A pair's measures under a fit, or under a mixture, where they are not the mean of the fits'."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -62,13 +62,15 @@ def _pooling_effect(
     if len(members) == 1:
         return np.zeros(3)
     rng, samples = np.random.default_rng(seed), []
+    # What a regression leaves has no scale but the copula's.
+    scale = _quantiles if not any(m.model.margins.covariate_names for m in members) else _levels
     for member in members:
         few = member.thinned(FEW)
         pairs = zip(few.components, apportioned(few.probabilities, _POINTS), strict=True)
-        samples.append(np.hstack([_rows(one, pair, n, rng) for one, n in pairs if n]))
+        samples.append(np.hstack([_rows(one, pair, n, rng, scale) for one, n in pairs if n]))
     each = [_measures(sample, np.ones(_POINTS), level) for sample in samples]
     effect = _measures(np.hstack(samples), np.repeat(shares, _POINTS), level) - np.dot(shares, each)
-    probes = [_quantiles(member.top_component, pair, _PROBES) for member in members]
+    probes = [scale(member.top_component, pair, _PROBES) for member in members]
     if all(np.allclose(own, probes[0], rtol=1e-9, atol=0) for own in probes):
         effect[1:] = 0
     elif level < _SHALLOWEST:
@@ -93,14 +95,22 @@ def _quantiles(one: ModelDraws, pair: tuple[Hashable, Hashable], u: Floats) -> F
     return np.column_stack([m.value(m.shock(x)) for m, x in zip(own, u.T, strict=True)])
 
 
+def _levels(one: ModelDraws, pair: tuple[Hashable, Hashable], u: Floats) -> Floats:
+    return u
+
+
 def _rows(
-    one: ModelDraws, pair: tuple[Hashable, Hashable], n: int, rng: np.random.Generator
+    one: ModelDraws,
+    pair: tuple[Hashable, Hashable],
+    n: int,
+    rng: np.random.Generator,
+    scale: Callable[..., Floats],
 ) -> Floats:
     """Draw the pair at a component's centre: its values, and then its copula data."""
     spec = one.model.copula_spec
     spec.draw(w := uniforms(n, spec.dim, rng, sobol=True), one.copula.parameters, {}, rng, None)
     u = w[:, _positions(one, pair)]
-    return np.array([_quantiles(one, pair, u), u])
+    return np.array([scale(one, pair, u), u])
 
 
 def _measures(sample: Floats, weights: Floats, level: float) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..multivariate.conditional.boxes import TARGET, warn_if_uncertain
 from ..multivariate.conditional.probability import Probability
@@ -61,13 +62,17 @@ class _EventQuestion(NamedTuple):
     covariates: Any
     rng: np.random.Generator
 
+    def row(self, one: ModelDraws) -> pd.DataFrame:
+        """Return the covariates of the row that is asked about."""
+        return one.model.covariates.future(self.covariates, 1, 0)
+
     def check(self, mixture: FitMixture) -> None:
         """Refuse events that cannot happen under any draw: one of them, or for a union all."""
         impossible = []
         for j, event in self.events.ranges.items():
             alone = Conditions(mixture.columns, {}, {j: event})
             allowed = (
-                one.possible(alone.ordered_as(one.columns), one.answering).any()
+                one.possible(alone.ordered_as(one.columns), one.answering, self.row(one)).any()
                 for one, _ in mixture.weighted
             )
             impossible += [] if any(allowed) else [(j, event)]
@@ -78,7 +83,7 @@ class _EventQuestion(NamedTuple):
     def under(self, one: ModelDraws, draws: Draws, target: float) -> tuple[Floats, float]:
         """Return the probability under each draw that allows what is given, and its error."""
         given, events = self.given.ordered_as(one.columns), self.events.ordered_as(one.columns)
-        event = Event(events, self.union, given, one.model.covariates.future(self.covariates, 1, 0))
-        laws = list(map(one.law, one.given_only(given, draws).tolist()))
-        first = one.law(one.reference(given)) if one.uncertain else laws[0]
+        event = Event(events, self.union, given, row := self.row(one))
+        laws = list(map(one.law, one.given_only(given, draws, row).tolist()))
+        first = one.law(one.reference(given, row)) if one.uncertain else laws[0]
         return first.probabilities(laws, event, self.rng, target)

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..multivariate.conditional.box_samplers import logit_positions
 from ..multivariate.regression.prediction import NUMBERS, alike_rows, read_levels, read_rows
-from ..multivariate.regression.quantile_tables import SCORES, QuantileTable, mixed_quantiles
+from ..multivariate.regression.quantile_tables import SCORES
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
 from ..support.messages import ConvergenceWarning, warn
@@ -23,6 +20,7 @@ from ..tables.frames import check_aligned
 from .fit_mixture import FitMixture, weighted_tails
 from .joint_law import Draw, JointLaw
 from .model_draws import ModelDraws
+from .response_columns import Column, mixed
 
 
 def predict(
@@ -38,10 +36,11 @@ def predict(
     if prob is not None and not mixture.uncertain:
         raise ValueError("An estimate has no intervals. Leave prob out, or use a posterior.")
     levels = None if quantiles is None else read_levels(quantiles)
-    table, question = read_rows(mixture.schema, data, j), _Question(mixture, j, levels, prob)
+    table = read_rows(mixture.schema, data, j)
     check_aligned(covariates, table.index, "The covariates'")
     n, margins = len(table.values), mixture.components[0].law(None).margins
     known = mixture.model.covariates.future(covariates, n, 0)
+    question = _Question(mixture, j, levels, prob, known)
     latent = np.transpose([own.latent(x) for own, x in zip(margins, table.values.T, strict=True)])
     found = np.empty((n, len(question.labels), 1 if prob is None else 3))
     for rows, given in alike_rows(table, latent, question.batch):
@@ -59,11 +58,19 @@ class _Question:
     """What is asked of the response: its mean, quantiles, or the probabilities of its classes."""
 
     def __init__(
-        self, mixture: FitMixture, j: int, levels: Floats | None, prob: float | None
+        self,
+        mixture: FitMixture,
+        j: int,
+        levels: Floats | None,
+        prob: float | None,
+        covariates: pd.DataFrame,
     ) -> None:
         self._mixture, self._levels = mixture, levels
         self._name, self._prob = mixture.columns[j], prob and check_fraction(prob, "prob")
-        self._categories, self._classes = mixture.schema.categories_of(j), _classes(mixture, j)
+        self._categories, self._classes = (
+            mixture.schema.categories_of(j),
+            _classes(mixture, j, covariates),
+        )
         self.means = levels is None and self._classes is None
         self.labels: Any = ["mean"] if self.means else self._classes if levels is None else levels
         if levels is None and self._classes is not None and self._categories is not None:
@@ -75,29 +82,36 @@ class _Question:
             self._scores = own if count == 1 else np.unique(np.r_[SCORES, own - 1, own, own + 1])
         width = len(self._scores if self._classes is None else self._classes)
         self.batch = NUMBERS // (count * width)
-        self._responses: dict[tuple[ModelDraws, Draw], _Column] = {}
-        if self.means and any(_meanless(one, self._name) for one, _ in mixture.weighted):
+        self._responses: dict[tuple[ModelDraws, Draw], Column] = {}
+        if self.means and any(
+            _meanless(one, self._name, covariates) for one, _ in mixture.weighted
+        ):
             warn(
                 f"The margin of {self._name!r} has so heavy a tail that its mean may not exist, "
                 "and the predicted means are unreliable. Ask for quantiles=.",
                 ConvergenceWarning,
             )
 
-    def _response(self, one: ModelDraws, draw: Draw) -> _Column:
+    def _response(self, one: ModelDraws, draw: Draw, covariates: pd.DataFrame) -> Column:
         if (one, draw) not in self._responses:
-            self._responses[one, draw] = _Column(one.law(draw), one.columns.index(self._name))
-        return self._responses[one, draw]
+            law, j = one.law(draw), one.columns.index(self._name)
+            self._responses[one, draw] = Column(law, j, law.margins[j])
+        return self._responses[one, draw].at(covariates)
 
     def answer(self, seen: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return an array of rows by labels by the value and any interval."""
-        few, probabilities = self._mixture.given(seen)
-        parts, found, weights = list[_Column](), list[Floats](), []
+        few, probabilities = self._mixture.given(seen, covariates)
+        parts, found, weights = list[Column](), list[Floats](), []
         for k, (one, _, draws) in zip(
             np.flatnonzero(few.probabilities), few.in_turn(), strict=True
         ):
-            known, centre = seen.ordered_as(one.columns), self._response(one, None)
-            own = [self._response(one, draw) for draw in draws] if one.uncertain else [centre]
-            allowed = _allowed([response.law for response in own], known, len(covariates))
+            known, centre = seen.ordered_as(one.columns), self._response(one, None, covariates)
+            own = (
+                [self._response(one, draw, covariates) for draw in draws]
+                if one.uncertain
+                else [centre]
+            )
+            allowed = _allowed([response.law for response in own], known, covariates)
             weights += list(probabilities[..., k] * allowed / allowed.sum(axis=0))
             conditional = centre.law.response(centre.j, known, covariates)
             if self._classes is None:
@@ -112,20 +126,17 @@ class _Question:
         if self._levels is None or len(parts) == 1:
             whole = np.einsum("dr,drk->rk", shares, np.where(shares[..., None] > 0, by_draw, 0))
         elif self._classes is None:
-            tables = [part.table for part in parts]
-            whole = mixed_quantiles(
-                tables, np.array(found), self._scores, by_draw, shares, self._levels
-            )
+            whole = mixed(parts, np.array(found), self._scores, by_draw, shares, self._levels)
         else:
             whole = self._asked(parts[0], np.einsum("dr,drk->rk", shares, np.array(found)))
         if self._prob is None:
             return whole[..., None]
         return np.stack([whole, *weighted_tails(by_draw, shares, self._prob)], axis=-1)
 
-    def _asked(self, response: _Column, found: Floats) -> Floats:
+    def _asked(self, response: Column, found: Floats) -> Floats:
         """Turn quantiles of the normal score, or classes' probabilities, into what was asked."""
         if self._levels is None:
-            return found if self._classes is not None else response.table.means(found)[:, None]
+            return found if self._classes is not None else response.means(found)[:, None]
         if self._classes is None:
             wanted = np.searchsorted(self._scores, special.ndtri(self._levels))
             return response.quantile(np.maximum.accumulate(found, axis=1)[:, wanted])
@@ -139,39 +150,24 @@ class _Question:
         return restored(table, dict.fromkeys(table.columns, self._categories))
 
 
-@dataclass(frozen=True)
-class _Column:
-    """The column ``j`` under one draw."""
-
-    law: JointLaw
-    j: int
-
-    def quantile(self, scores: Floats) -> Floats:
-        return self.law.margins[self.j].quantile(logit_positions(scores))
-
-    @cached_property
-    def table(self) -> QuantileTable:
-        return QuantileTable.of(self.quantile)
-
-
-def _allowed(laws: list[JointLaw], given: Conditions, n: int) -> np.ndarray:
+def _allowed(laws: list[JointLaw], given: Conditions, covariates: pd.DataFrame) -> np.ndarray:
     """Tell under which draws each row is possible, and refuse one that is so under none."""
-    allowed = np.ones((len(laws), n), bool)
+    allowed = np.ones((len(laws), len(covariates)), bool)
     for j, x in given.values.items():
-        allowed &= [law.margins[j].supports(x) for law in laws]
+        allowed &= [law.margins[j].at(covariates).supports(x) for law in laws]
         if not (some := allowed.any(axis=0)).all():
             raise laws[0].margins[j].refuse_outside(x[some.argmin()])
     return allowed
 
 
-def _classes(mixture: FitMixture, j: int) -> Floats | None:
+def _classes(mixture: FitMixture, j: int, covariates: pd.DataFrame) -> Floats | None:
     """List a column's values, if it is discrete in every member and they are not too many."""
     tops, name = (member.top_component for member, _ in mixture.members), mixture.columns[j]
-    each = [one.law(None).margin(one.columns.index(name)).classes for one in tops]
+    each = [one.law(None).margin(one.columns.index(name)).at(covariates).classes for one in tops]
     found = [classes for classes in each if classes is not None]
     return np.unique(np.concatenate(found)) if len(found) == len(each) else None
 
 
-def _meanless(one: ModelDraws, name: Hashable) -> bool:
-    tails = one.drawn.tails(1, one.answering)[one.columns.index(name)]
+def _meanless(one: ModelDraws, name: Hashable, covariates: pd.DataFrame) -> bool:
+    tails = one.drawn.tails(1, one.answering, covariates)[one.columns.index(name)]
     return any(np.any(tail.shape >= 1) for tail in tails)

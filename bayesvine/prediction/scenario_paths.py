@@ -43,6 +43,11 @@ class Scenario(NamedTuple):
         horizon = check_count(horizon, "horizon", 1)
         return cls(horizon, schema.conditions(given, steps=horizon), covariates)
 
+    def covariates_for(self, component: ModelDraws) -> pd.DataFrame:
+        """Return a row of covariates for each step."""
+        steps = np.arange(self.horizon)
+        return component.model.covariates.future(self.covariates, self.horizon, steps)
+
     def ends(self, columns: Variables) -> Floats:
         """Return the lower and the upper limits of all columns."""
         return np.transpose([self.limits.get(name, (-np.inf, np.inf)) for name in columns])
@@ -59,20 +64,19 @@ class ScenarioPaths:
         threads: int | None,
     ) -> None:
         self.component, self.scenario, self.threads = component, scenario, threads
-        self.horizon = horizon = scenario.horizon
+        self.horizon = scenario.horizon
         self.columns, self._seed = component.columns, draw_seed(rng)
-        known = component.model.covariates
-        self._covariates = known.future(scenario.covariates, horizon, np.arange(horizon))
+        self._covariates = scenario.covariates_for(component)
         self._given = scenario.given.ordered_as(self.columns)
         self._placed: dict[int, Floats] = {}
 
     def possible(self, draws: Draws) -> Draws:
         """Leave out the draws that rule out the scenario's first step."""
-        return self.component.given_only(self._given.step(0), draws)
+        return self.component.given_only(self._given.step(0), draws, self._covariates[:1])
 
     @cached_property
     def _reference(self) -> Draw:
-        return self.component.reference(self._given.step(0))
+        return self.component.reference(self._given.step(0), self._covariates[:1])
 
     def _simulator(self, draw: Draw, rng: np.random.Generator) -> Simulator:
         own = self._reference if draw is None else draw
@@ -123,8 +127,8 @@ class ScenarioPaths:
             if not t and rng is None:
                 simulator = self._simulator(None, self.stream())
             elif not t and rng is not None:
-                given = self._given.step(0, len(w))
-                simulator = self.component.simulator(len(w), rng, self.threads, given=given)
+                first = self._step(0, len(w))
+                simulator = self.component.simulator(len(w), rng, self.threads, False, *first)
             yield self._limited(simulator.step(w, *self._step(t, len(w))), t)
 
     def central(self, n: int) -> Floats:

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -48,7 +50,8 @@ class VineMixture(FitMixture):
         return one_pilot()
 
     def under(self, scenario: Scenario) -> FitMixture:
-        few, probabilities = self.given(scenario.given.step(0))
+        first = scenario.covariates_for(self.top_component)[:1]
+        few, probabilities = self.given(scenario.given.step(0), first if first.shape[1] else None)
         return (
             self if probabilities is self.probabilities else _Weighed(few.components, probabilities)
         )
@@ -75,41 +78,51 @@ class VineMixture(FitMixture):
             total = np.logaddexp(total, own + np.log(sum(shares)))
         return total * weights
 
-    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
+    def given(self, given: Conditions, covariates: Any) -> tuple[FitMixture, Floats]:
         given, model = given.ordered_as(self.columns), self.model
         past, known = model.copula_spec.dim - len(self.columns), given.values
         if not given or past + len(given.names) == 1 or not all(map(len, known.values())):
             return self, self.probabilities  # one variable has the same margin under all
+        rows = max([*map(len, known.values()), 1 if covariates is None else len(covariates)])
+        covariates = model.covariates.future(covariates if model.covariates.used else None, rows, 0)
+        held = [np.broadcast_to(x, rows) for x in known.values()]
+        first, inverse = distinct_rows(
+            np.column_stack([np.zeros(rows), *held, model.margins.designs(covariates, rows)])
+        )
         if given.ranges:
-            return self._within(given)
+            return self._within(given, covariates, len(first))
         columns = frozenset([*range(past), *(past + j for j in known)])
         exact = all(one.model.copula_spec.starts_with(columns) for one in self.components)
         few = self if exact else self.thinned(FEW)
-        first, inverse = distinct_rows(np.column_stack(list(known.values())))
-        probabilities = _reweighed(few, given.take(first), "values")
+        probabilities = _reweighed(few, given.take(first), covariates.iloc[first], "values")
         return few, probabilities[0] if len(first) == 1 else probabilities[inverse]
 
-    def _within(self, given: Conditions) -> tuple[FitMixture, Floats]:
+    def _within(
+        self, given: Conditions, covariates: pd.DataFrame, distinct: int
+    ) -> tuple[FitMixture, Floats]:
         """Weigh the members by their probability of some ranges, at any exact values."""
-        if any(np.any(values != values[:1]) for values in given.values.values()):
+        if distinct > 1:
             raise ValueError(
-                "With a range, an average of vines takes one value for each other given column. "
-                "Call it once for each."
+                "With a range, an average of vines takes one value for each other given column "
+                "and covariate. Call it once for each."
             )
-        few, margins = self.thinned(FEW), self.top_component.law(None).margins
+        few, row = self.thinned(FEW), covariates[:1]
+        margins = [own.at(row) for own in self.top_component.law(None).margins]
         # A range that only some draws allow says nothing of the vines at their centres.
         ranges = {j: own for j, own in given.ranges.items() if margins[j].allows(own).all()}
         if not (held := replace(given.take([0]), ranges=ranges)):
             return few, few.probabilities.copy()
-        return few, _reweighed(few, held, "ranges")[0]
+        return few, _reweighed(few, held, row, "ranges")[0]
 
 
-def _reweighed(mixture: FitMixture, given: Conditions, what: str) -> Floats:
+def _reweighed(
+    mixture: FitMixture, given: Conditions, covariates: pd.DataFrame, what: str
+) -> Floats:
     """Return the members' probabilities after each row of what is given."""
     rng, terms = np.random.default_rng(0), []
     with working(f"Weighing the vines by the given {what}", len(mixture.components)) as advance:
         for one in mixture.components:
-            terms.append(one.law(None).log_evidence(given, rng))
+            terms.append(one.law(None).log_evidence(given, covariates, rng))
             advance()
     return special.softmax(np.transpose(terms) + np.log(mixture.probabilities), axis=1)
 
@@ -117,7 +130,7 @@ def _reweighed(mixture: FitMixture, given: Conditions, what: str) -> Floats:
 class _Weighed(VineMixture):
     """A mixture whose probabilities allow for the given values already."""
 
-    def given(self, given: Conditions) -> tuple[FitMixture, Floats]:
+    def given(self, given: Conditions, covariates: Any) -> tuple[FitMixture, Floats]:
         return self, self.probabilities
 
 

@@ -13,8 +13,10 @@ from ..likelihood.model_spec import ModelSpec
 from ..margins.base import Marginal
 from ..margins.garch.marginal import GarchMarginal
 from ..margins.garch.recursion import from_partial, to_partial
+from ..margins.regression.designs import INTERCEPT
+from ..margins.regression.marginal import RegressionMarginal
 from ..multivariate.priors.laws import NU_PRIOR, Beta, Gamma, LogNormal, Normal, Uniform
-from ..multivariate.priors.prior import Prior, Variable
+from ..multivariate.priors.prior import Dimension, Prior, Variable
 from ..multivariate.priors.support import Support
 from ..numerics.parameter import Parameter
 from ..ops.program import Tensor, as_tensor
@@ -23,6 +25,9 @@ from ..tables.frames import listed
 from ..vines.edge_priors import Stated
 from .reading import read_stated
 from .translation import to_pymc
+
+# By parameter or else by link: the prior's sd of a predictor's change over one sd of a column.
+_WIDTHS = {"xi": 0.5, "log": 1.5, "atanh": 1.0}
 
 
 def stated_priors(given: Any, model: ModelSpec) -> list[dict[str, Stated]]:
@@ -57,16 +62,13 @@ def margin_parameters(
     if margin.known:
         return as_tensor(margin.values)
     priors, values = _Priors(prefix, label), margin.parameters
-    found = _constrained(margin, priors)
-    if clash := sorted(found.keys() & stated.keys()):
-        raise ValueError(
-            f"The {listed(clash)} of column {label!r} must keep its recursion stationary, and so "
-            "can have no prior of its own. Remove the entry."
-        )
+    found = _together(margin, priors, stated)
     for name, parameter in margin.specification.items():
+        if name in found:
+            continue
         if name in stated:
             found[name] = priors.stated(parameter, values[name], stated[name])
-        elif name not in found:
+        else:
             found[name] = priors.single(parameter, values[name])
     return pt.stack([found[name] for name in margin.specification])
 
@@ -79,20 +81,29 @@ class _Priors:
         self, name: str, kind: Any, *arguments: float, start: float, meaning: str = ""
     ) -> Tensor:
         shown = f"{kind.__name__}({', '.join(f'{value:.4g}' for value in arguments)})"
-        return self._variable(name, kind(*map(np.float64, arguments)), shown, start, meaning)
+        return self.variable(name, kind(*map(np.float64, arguments)), shown, start, meaning)
 
-    def _variable(
-        self, name: str, law: Any, shown: str, start: float, meaning: str = "", source: Any = None
+    def variable(
+        self, name: str, law: Any, shown: str, start: Any, meaning: str = "", **more: Any
     ) -> Tensor:
         name, text = f"{self.prefix}_{name}", f"{shown}, for column {self.label!r}{meaning}"
-        variable = Variable(name, law, text, source=source)
+        variable = Variable(name, law, text, **more)
         return to_pymc(Prior((variable,), lambda v, _: v[name], lambda _: {name: np.array(start)}))
 
-    def stated(self, parameter: Parameter, value: float, entry: Stated) -> Tensor:
+    def stated(
+        self,
+        parameter: Parameter,
+        value: float,
+        entry: Stated,
+        unit: float | None = None,
+        short: str = "",
+    ) -> Tensor:
+        """Add a user's prior. A name that no variable can have is replaced by a ``short`` one."""
         name, law = parameter.name, entry.law
         inside = Support(parameter.lower, parameter.upper).contains(entry.typical)
         if entry.source is None and isinstance(law, Normal):
-            shown = f"Normal({law.mean:g}, {law.sd:g}), cut to the range"
+            cut = np.isfinite([parameter.lower, parameter.upper]).any()
+            shown = f"Normal({law.mean:g}, {law.sd:g}){', cut to the range' * bool(cut)}"
             law = replace(law, lower=parameter.lower, upper=parameter.upper)
         elif inside.all():
             shown = str_for_dist(entry.source).removeprefix("<unnamed> ~ ")
@@ -106,7 +117,19 @@ class _Priors:
         if not clear.all() and inside.any():
             usual = np.quantile(entry.typical[inside], np.linspace(0.02, 0.98, 49), method="lower")
             value = usual[np.abs(usual - value).argmin()]
-        return self._variable(name, law, shown, value, source=entry.source)
+        standard = None if law.domain.ends else (value, unit or parameter.unit)
+        meaning = f"; it is {name}" if short else ""
+        return self.variable(
+            short or name, law, shown, value, meaning, source=entry.source, standard=standard
+        )
+
+    def refuse(self, names: Any, stated: Mapping[str, Stated], why: str) -> None:
+        """Refuse a user's prior of parameters that constrain each other."""
+        if clash := sorted(stated.keys() & set(names)):
+            raise ValueError(
+                f"The {listed(clash)} of column {self.label!r} must {why}, and so can have no "
+                "prior of its own. Remove the entry."
+            )
 
     def single(self, parameter: Parameter, value: float) -> Tensor:
         match name := parameter.name:
@@ -134,13 +157,15 @@ class _Priors:
 
 
 @singledispatch
-def _constrained(margin: Marginal, priors: _Priors) -> dict[str, Tensor]:
-    """Add the priors of parameters that constrain each other, and return those by name."""
+def _together(margin: Marginal, priors: _Priors, stated: Mapping[str, Stated]) -> dict[str, Tensor]:
+    """Add the priors of parameters that rest on each other, and return those by name."""
     return {}
 
 
-@_constrained.register
-def _stationary(margin: GarchMarginal, priors: _Priors) -> dict[str, Tensor]:
+@_together.register
+def _stationary(
+    margin: GarchMarginal, priors: _Priors, stated: Mapping[str, Stated]
+) -> dict[str, Tensor]:
     """Keep it stationary, by priors on the variance's persistence and on how that is shared."""
     values = margin.parameters
     news = values["alpha"] + 0.5 * values.get("gamma", 0.0)
@@ -169,4 +194,85 @@ def _stationary(margin: GarchMarginal, priors: _Priors) -> dict[str, Tensor]:
             for k, r in enumerate(starts, 1)
         ]
         found |= {f"ar{k}": weight for k, weight in enumerate(from_partial(partials), 1)}
+    priors.refuse(found, stated, "keep its recursion stationary")
     return found
+
+
+@_together.register
+def _coefficients(
+    margin: RegressionMarginal, priors: _Priors, stated: Mapping[str, Stated]
+) -> dict[str, Tensor]:
+    """Scale each slope's prior by its column, and state an intercept's at the columns' means."""
+    predictors, found = margin.predictors, dict[str, Tensor]()
+    for k, own in predictors.modelled.items():
+        kind, unit, columns = own.parameter.name, predictors.units[k], margin.design[:, own.columns]
+        names, values = [f"{kind}:{name}" for name in own.names], margin.values[own.span]
+        binary = np.isin(columns, (0, 1)).all(axis=0)
+        spreads = np.where(binary | (columns.std(axis=0) == 0), 1, columns.std(axis=0))
+        width = _WIDTHS.get(kind, _WIDTHS.get(own.link, 2.5))
+        if own.link == "identity" and unit != 1:  # it is in the data's units
+            width *= np.hypot(unit, (eta := own.linear(margin.values, margin.design)).std())
+            width = max(width, 2.5 * np.abs(eta.mean()) * (own.parameter.lower == 0))
+        constant = INTERCEPT in own.names or bool(predictors.cuts)
+        # Without an intercept, the columns must carry the level too.
+        means, free = np.zeros(len(names)) if constant else values, []
+        for i, name in enumerate(names):
+            if name in stated:
+                parameter, short = margin.specification[name], f"{kind}_{i}"
+                found[name] = priors.stated(
+                    parameter, values[i], stated[name], unit / spreads[i], short
+                )
+            elif own.names[i] != INTERCEPT:
+                free.append(i)
+        if free:
+            sds, labels = width / spreads[free], [f"{priors.label}:{names[i]}" for i in free]
+            shown = ", ".join(
+                f"{own.names[i]}: Normal({means[i]:.4g}, {sd:.4g})"
+                for i, sd in zip(free, sds, strict=True)
+            )
+            axes = (Dimension(f"{priors.prefix}_{kind}_term", labels),)
+            standard = values[free], unit / spreads[free]
+            slopes = priors.variable(
+                f"{kind}_slopes",
+                Normal(means[free], sds),
+                shown,
+                values[free],
+                axes=axes,
+                standard=standard,
+            )
+            found |= {names[i]: slopes[place] for place, i in enumerate(free)}
+        centres = dict(zip(names, columns.mean(axis=0), strict=True))
+        shift = sum(centres[name] * found[name] for name in names if name in found)
+        level = float(columns.mean(axis=0) @ values)
+        if predictors.cuts:
+            found |= _cutpoints(margin, priors, stated, shift, level)
+        elif constant and (name := f"{kind}:{INTERCEPT}") not in found:
+            shown, meaning = (
+                f"Normal({level:.4g}, {width:.4g})",
+                f"; the predictor of {kind} at the terms' means",
+            )
+            law = Normal(np.float64(level), np.float64(width))
+            found[name] = (
+                priors.variable(
+                    f"{kind}_centre", law, shown, level, meaning, standard=(level, unit)
+                )
+                - shift
+            )
+    return found
+
+
+def _cutpoints(
+    margin: RegressionMarginal,
+    priors: _Priors,
+    stated: Mapping[str, Stated],
+    shift: Any,
+    level: float,
+) -> dict[str, Tensor]:
+    names = [list(margin.specification)[place] for place in margin.predictors.cuts]
+    priors.refuse(names, stated, "stay in order")
+    values, meaning = margin.values[margin.predictors.cuts], "; cut1, less loc at the terms' means"
+    cuts = [shift + priors.add("cut", Normal, 0, 5, start=values[0] - level, meaning=meaning)]
+    for k, gap in enumerate(np.diff(values), 2):
+        meaning = f"; the rise to cut{k}"
+        cuts.append(cuts[-1] + priors.add(f"gap{k}", LogNormal, 0, 1.5, start=gap, meaning=meaning))
+    return dict(zip(names, cuts, strict=True))

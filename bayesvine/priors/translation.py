@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.transforms import Transform
 
 from ..compiler.program import Program
 from ..distributions.notes import notes_of
@@ -28,6 +29,24 @@ class _Tensors(Algebra):
 
 
 TENSORS = _Tensors()
+
+
+class _Standardised(Transform):
+    """A sampler's first steps suit a coefficient in any units."""
+
+    name, ndim_supp = "standardised", 0
+
+    def __init__(self, centre: Any, unit: Any) -> None:
+        self.centre, self.unit = np.asarray(centre, float), np.asarray(unit, float)
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return (value - self.centre) / self.unit
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self.centre + self.unit * value
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return pt.zeros_like(value) + np.log(self.unit)
 
 
 def to_pymc(prior: Prior) -> Tensor:
@@ -68,9 +87,14 @@ def _random_variable(variable: Variable, parents: list[Tensor]) -> Tensor:
     name, law = variable.name, variable.law
     dims = tuple(_added(axis) for axis in variable.axes if isinstance(axis, Dimension))
     size: dict[str, Any] = {"dims": dims} if dims else {"shape": variable.shape or None}
+    moved = (
+        {}
+        if variable.standard is None
+        else {"default_transform": _Standardised(*variable.standard)}
+    )
     if variable.source is not None:
         rv = change_dist_size(variable.source, variable.shape)
-        return pm.modelcontext(None).register_rv(rv, name, dims=dims)
+        return pm.modelcontext(None).register_rv(rv, name, dims=dims, **moved)
     match law:
         case Uniform():
             return pm.Uniform(name, law.lower, law.upper, **size)
@@ -86,7 +110,7 @@ def _random_variable(variable: Variable, parents: list[Tensor]) -> Tensor:
             upper = law.upper if law.support.ends == 2 else None
             return pm.TruncatedNormal(name, law.mean, law.sd, lower=law.lower, upper=upper, **size)
         case Normal():
-            return pm.Normal(name, law.mean, law.sd, **size)
+            return pm.Normal(name, law.mean, law.sd, **size, **moved)
         case Depth():
             arguments = tree_scale(law.trees, *parents), law.least, law.most
             functions = {"dist": _draw_depth, "logp": _depth_logp, "support_point": _centre}

@@ -85,6 +85,7 @@ class RiseBound(NamedTuple):
                 for one, draws in chosen:
                     k = np.arange(len(mixture.columns))[mixture.order(one)][j]
                     margin = one.laws(np.repeat(draws, _NODES)).margin(k)
+                    margin = margin.at(self.scenario.covariates_for(one)[:1])
                     z = margin.middle(np.tile(sign * (ends[1:] + ends[:-1]) / 2, len(draws)))
                     reached = margin.takes(np.tile(sign * ends[:-1], len(draws)))
                     chances.append((special.expit(-sign * z) * reached).reshape(-1, _NODES))

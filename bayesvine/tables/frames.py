@@ -37,6 +37,12 @@ def plain(name: Any) -> Any:
     return name.item() if isinstance(name, np.generic) else name
 
 
+def plain_label(label: Any) -> Any:
+    """Return text and numbers as they are, and any other label, such as an interval, as text."""
+    label = plain(label)
+    return label if isinstance(label, str | int | float) else str(label)
+
+
 def check_variables(variables: int | Iterable[Hashable]) -> Variables:
     """Return distinct names; a count stands for 0, 1, ...."""
     if isinstance(variables, int | np.integer):

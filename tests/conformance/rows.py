@@ -23,6 +23,7 @@ N, LATER = 150, 4  # the rows that are fitted, and those that follow them
 FAMILIES = {"families": ["gaussian", "student", "clayton"], "rotations": False}
 DAYS = pd.bdate_range("2022-01-03", periods=N + LATER, name="Date")
 WAVE = np.sin(np.arange(N))
+COVARIATES = {"x": WAVE, "town": np.resize(["small", "large"], N)}
 
 
 @cache
@@ -87,6 +88,16 @@ def normal():
 def limited():
     table = returns()
     return hidden(table.assign(a=table["a"].clip(upper=0.01), c=grades(uniform()["c"])), "c")
+
+
+def regressed():
+    u, town = uniform(), np.resize(COVARIATES["town"], N + LATER) == "large"
+    x = np.sin(np.arange(N + LATER))
+    return u.assign(
+        a=stats.gamma.ppf(u["a"], 3, scale=np.exp(0.4 * x + 0.3 * town)),
+        b=stats.poisson.ppf(u["b"], 2 * np.exp(0.2 * x)),
+        c=grades(stats.norm.cdf(stats.norm.ppf(u["c"]) + 0.5 * town) + 0 * u["c"]),
+    )
 
 
 def halted():
@@ -174,6 +185,15 @@ def kernel_edge(a, b, c):
     return {"copula": bv.Vine.from_edges(pairs), "margins": "normal"}
 
 
+def regressions(a, b, c, **options):
+    margins = {
+        a: bv.margins.Regression("gamma", mean="x + town"),
+        b: bv.margins.Regression("poisson", mean="x"),
+        c: bv.margins.Regression("ordinal", loc="town", link="probit"),
+    }
+    return {"copula": vine(a, b, c), "margins": margins, "covariates": COVARIATES} | options
+
+
 def specified(model):
     margins = {"a": stats.t(8, 0, 0.01), "b": pm.Normal.dist(0.003, 0.02)}
     gev = bv.margins.known("gev", loc=0, scale=0.005, xi=-0.1)
@@ -181,6 +201,7 @@ def specified(model):
 
 
 EMPIRICAL = bv.margins.Garch(innovations="empirical")
+LARGE = (("covariates", {"x": 0.8, "town": "large"}),)
 ROWS = {
     "mle": Row(each("ranks", "kernel", "pareto_tails")),
     "map": Row(having(margins="uniform"), lambda model: model.map(), uniform),
@@ -266,6 +287,10 @@ ROWS = {
         ),
         table=steps,
     ),
+    "regression": Row(
+        partial(regressions, missing="impute"), mle, lambda: hidden(regressed(), "b"), asked=LARGE
+    ),
+    "joint_regression": Row(partial(regressions, joint=True), laplace, regressed, asked=LARGE),
     "average_of_vines": Row(having(margins="normal"), unlike),
     "specified": Row(having(copula="gaussian", margins="normal"), specified),
 }

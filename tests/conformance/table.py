@@ -49,8 +49,9 @@ COLUMNS = {
 
 POSTERIORS = (
     "stationary posterior auto laplace gaps censored dynamic stale_posterior prior bounded_prior "
-    "few_rows dynamic_halts"
+    "few_rows dynamic_halts joint_regression"
 )
+REGRESSIONS = "regression joint_regression"
 MIXTURES = "average vines average_of_vines"
 VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc dynamic_halts"
 
@@ -77,17 +78,22 @@ REFUSED = {
     **_cells(VARYING, "tests_of_fit edge_pictures", "dependence varies by row"),
     **_cells(MIXTURES, "tests_of_fit edge_pictures predictive_check", "one model, not an average"),
     **_cells(
-        "lags stationary mixed discrete censored", "no_drift", "drift=False cannot take the mean"
+        f"lags stationary mixed discrete censored {REGRESSIONS}",
+        "no_drift",
+        "drift=False cannot take the mean",
     ),
     **_cells("student nested", "families", "Family probabilities need a vine"),
     **_cells("student nested", "edge_pictures", "copula has no edges"),
     **_cells(
-        "gaps censored mixed discrete halts", "edge_pictures", "has discrete, censored or missing"
+        f"gaps censored mixed discrete halts {REGRESSIONS}",
+        "edge_pictures",
+        "has discrete, censored or missing",
     ),
     **_cells(
         "specified", "labels families edge_pictures predictive_check criteria", "not fitted to data"
     ),
     **_cells(VARYING, "backtest", "A backtest does not take varying="),
+    **_cells(REGRESSIONS, "backtest", "A backtest does not take covariates="),
     **_cells("response", "backtest", "A backtest does not take response="),
     **_cells("discrete", "backtest", "A backtest does not take discrete="),
     **_cells("censored", "backtest", "A backtest does not take censored="),
@@ -110,7 +116,7 @@ EXCUSED = {
         "The next row's tau is not the long-run one.",
     ),
     **_cells(
-        "mixed stale stale_posterior discrete censored few_rows",
+        f"mixed stale stale_posterior discrete censored few_rows {REGRESSIONS}",
         "kendall",
         "Ties change the tau of rows, but not the copula's.",
     ),

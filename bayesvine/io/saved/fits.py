@@ -151,7 +151,6 @@ class _Reader:
 
     def model(self, document: dict[str, Any]) -> ModelSpec:
         copula = decode_copula(document["copula"])
-        marginals = list(map(self.marginal, document["margins"]))
         index = document["index"] and read_labels(document["index"])
         kinds = tuple(
             own and Categories(own["labels"] and read_labels(own["labels"]))
@@ -160,6 +159,11 @@ class _Reader:
         names = read_names(document["columns"])
         passed = read_names(document["passed"]) if "passed" in document else None
         data = Table(self.array(document["data"]), names, index, categories=kinds, passed=passed)
+        covariates, marginals = None, list(map(self.marginal, document["margins"]))
+        if "covariates" in document:
+            columns = {(own := read_labels(x)).name: own for x in document["covariates"]}
+            covariates = pd.DataFrame(columns, index=range(len(data.values)))
+            marginals = [marginal.at(covariates) for marginal in marginals]
         cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
         shapes = {data.values.shape, cells.lower.shape, cells.upper.shape}
         if shapes != {(len(data.values), len(marginals))}:
@@ -178,7 +182,9 @@ class _Reader:
             z = fitted.log_odds.series
             z[cells.missing] = self.array(document["completed"]["log_odds"])
             fitted = CompletedData(data, margins, cells, weights, Intervals(z, z))
-        model = ModelSpec.of(copula, fitted, *_dependence(document, copula, fitted))
+        model = ModelSpec.of(
+            copula, fitted, _dependence(document, copula, fitted, covariates), covariates
+        )
         if later := document.get("sequel"):
             index = later["index"] and read_labels(later["index"])
             appended_rows = Table(self.array(later["data"]), names, index)
@@ -198,20 +204,17 @@ class _Reader:
 
 
 def _dependence(
-    document: dict[str, Any], copula: Any, data: TrainingData
-) -> tuple[Dependence, pd.DataFrame | None]:
-    """Return the dependence, and the covariates if it has any."""
+    document: dict[str, Any], copula: Any, data: TrainingData, covariates: Any
+) -> Dependence:
     if "dynamic" in document:
-        return Recursive.read(copula, document["dynamic"]), None
+        return Recursive.read(copula, document["dynamic"])
     if "terms" not in document:
-        return dependence_of(copula), None
+        return dependence_of(copula)
     # The terms learn the same knots, levels and centres from the same covariates again.
-    columns = [read_labels(column) for column in document["covariates"]]
-    covariates = pd.DataFrame({c.name: c for c in columns}, index=range(len(data)))
     varying: dict[Any, list[Term]] = {}
     for term in document["terms"]:
         made = _TERMS[term["type"]](
             read_name(term["name"]), *([term["size"]] if term["size"] else [])
         )
         varying.setdefault(copula.structure.edges[term["edge"]], []).append(made)
-    return Varying(copula, varying, covariates, data.scores(Scale.NORMAL)), covariates
+    return Varying(copula, varying, covariates, data.scores(Scale.NORMAL))

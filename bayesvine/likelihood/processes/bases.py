@@ -68,6 +68,8 @@ class Basis(ABC):
                 f"there are {listed(covariates)}."
             )
         values = covariates[self.name]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = pd.Series(np.asarray(values), name=self.name)
         if values.isna().any():
             raise ValueError(
                 f"The covariate {self.name!r} is missing in row {values.isna().argmax()}. "

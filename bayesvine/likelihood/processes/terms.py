@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...support.checks import check_count
-from ..covariates import TIME, is_dated
+from ...tables.covariates import TIME
+from ..covariates import is_dated
 from .bases import Basis, GroupBasis, LinearBasis, SplineBasis
 
 

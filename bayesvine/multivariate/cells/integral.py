@@ -53,6 +53,7 @@ class Integral:
     ) -> None:
         self.integrand, ends = integrand, integrand.ends
         first = inverse = np.arange(len(ends.upper))
+        shared = shared and all(own.upper.ndim == 1 for own in integrand.steps.values())
         if shared:
             first, inverse = distinct_rows(np.hstack([ends.lower, ends.upper]))
         copies = np.bincount(first[inverse], minlength=len(inverse))

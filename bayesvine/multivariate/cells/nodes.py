@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...compiler.assembler import Gradient
 from ...numerics.intervals import OPEN, Intervals, placed
+from ...numerics.ranks import search_rows
 from ...support.arrays import Floats
 from ..spec import CopulaSpec
 from .terms import Rows, Terms
@@ -118,7 +119,8 @@ class Integrand:
     ends, open
         The log-odds of all cells, and which are integrated over.
     steps
-        By column, those on which the copula is conditioned whole.
+        By column, those on which the copula is conditioned whole. They may be a table, whose rows
+        each serve one row of the cells, or as many in turn.
     theta
         One vector of parameters, or one for each row.
     """
@@ -149,6 +151,11 @@ class Integrand:
         listed = {j: steps(j) for j in whole if steps and hidden[:, j].any()}
         return cls(spec, ends, hidden & ~masks[inverse.ravel()], listed, theta)
 
+    def _steps_in(self, j: int, rows: Rows) -> tuple[Intervals, Rows]:
+        """Return a column's table of steps, and its row for each of these."""
+        table = Intervals(*np.atleast_2d(self.steps[j].lower, self.steps[j].upper))
+        return table, rows * len(table.upper) // len(self.ends.upper)
+
     def terms(self, nodes: Nodes) -> Floats:
         """Return each node's term."""
         plan = Terms(self.spec, ends := nodes.ends(self.ends), shared=False)
@@ -161,11 +168,13 @@ class Integrand:
         _, size, count = positions.shape
         own = np.broadcast_to(columns[:, None], positions.shape).ravel()
         low, high, nodes = positions.flatten(), positions.flatten(), np.repeat(rows, size)
-        for j, steps in self.steps.items():
-            if len(steps.upper) and len(here := np.flatnonzero(own == j)):
+        for j in self.steps:
+            if self.steps[j].upper.size and len(here := np.flatnonzero(own == j)):
+                steps, line = self._steps_in(j, nodes[here // count])
                 outer = self.ends[nodes[here // count], j]
                 z = outer.at(high[here])
-                step = steps[np.minimum(np.searchsorted(steps.upper, z), len(steps.upper) - 1)]
+                found = search_rows(steps.upper, line, z, "left")
+                step = steps[line, np.minimum(found, steps.upper.shape[1] - 1)]
                 hit = (step.lower < z) & (z <= step.upper)
                 low[here[hit]], high[here[hit]] = _positions(outer[hit], step[hit])
         narrowed = np.arange(len(own)) // count, own
@@ -174,12 +183,13 @@ class Integrand:
     def summed(self, rows: Rows) -> tuple[Nodes, Rows]:
         """List every completion of those rows that have a few, and return the other rows."""
         first, counts = np.zeros((2, len(rows), self.spec.dim), np.intp)
-        for j, steps in self.steps.items():
-            cells, mass = self.ends[rows, j], np.exp(steps.log_widths())
-            first[:, j] = np.searchsorted(steps.upper, cells.lower, "right")
-            stop = np.searchsorted(steps.lower, cells.upper)
-            total = np.cumulative_sum(mass, include_initial=True)
-            covered = total[stop] - total[first[:, j]] > (1 - 1e-9) * np.exp(cells.log_widths())
+        for j in self.steps:
+            cells, (steps, line) = self.ends[rows, j], self._steps_in(j, rows)
+            first[:, j] = search_rows(steps.upper, line, cells.lower, "right")
+            stop = search_rows(steps.lower, line, cells.upper, "left")
+            total = np.cumulative_sum(np.exp(steps.log_widths()), axis=1, include_initial=True)
+            listed = total[line, stop] - total[line, first[:, j]]
+            covered = listed > (1 - 1e-9) * np.exp(cells.log_widths())
             counts[:, j] = (stop - first[:, j]) * covered
         counts[~self.open[rows]] = 1
         sizes = counts.astype(float).prod(axis=1)
@@ -188,11 +198,11 @@ class Integrand:
         digits = np.arange(len(own)) - np.repeat(np.cumsum(number) - number, number)
         log_weights = np.zeros(len(own))
         found = [(digits[:0], digits[:0], np.empty(0), np.empty(0))]
-        for j, steps in self.steps.items():
+        for j in self.steps:
             digits, digit = np.divmod(digits, counts[own, j])
             here = np.flatnonzero(self.open[rows[own], j])
-            outer = self.ends[rows[own[here]], j]
-            positions = Intervals(*_positions(outer, steps[(first[own, j] + digit)[here]]))
+            outer, (steps, line) = self.ends[rows[own[here]], j], self._steps_in(j, rows[own[here]])
+            positions = Intervals(*_positions(outer, steps[line, (first[own, j] + digit)[here]]))
             log_weights[here] += positions.log_widths()
             found.append((here, np.full(len(here), j), positions.lower, positions.upper))
         nodes, columns, low, high = map(np.concatenate, zip(*found, strict=True))

@@ -57,6 +57,8 @@ class Variable:
         A `Dimension` or a length for each axis.
     spread
         Whether it sets the spread of others.
+    standard
+        A centre and a unit, by which a sampler standardises a variable that has no bounds.
     """
 
     name: str
@@ -65,6 +67,7 @@ class Variable:
     axes: tuple[Dimension | int, ...] = ()
     spread: bool = False
     source: Any = None
+    standard: tuple[Any, Any] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

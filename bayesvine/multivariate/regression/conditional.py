@@ -181,7 +181,7 @@ class Conditional:
 
     def probabilities(self, row: NextRow, cells: Intervals, log_masses: Floats) -> Floats:
         """Return the probabilities of a discrete response's values, from their own cells."""
-        terms = self._terms(row, cells, np.ones((self._n, len(log_masses)))) + log_masses
+        terms = self._terms(row, cells, np.ones((self._n, log_masses.shape[-1]))) + log_masses
         self._refuse(row, terms <= _NOTHING)
         return special.softmax(terms, axis=1)
 

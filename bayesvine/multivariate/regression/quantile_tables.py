@@ -18,7 +18,7 @@ from ...compiler.sources import cached_jit
 from ...support.arrays import Floats
 
 SCORES = np.linspace(-6, 6, 97)  # the levels that a mean needs, as normal scores
-_FINE = np.linspace(-6, 6, 385)
+FINE = np.linspace(-6, 6, 385)
 _KNOTS = 1.5 * np.sinh(np.linspace(-3.9, 3.9, 3073))
 _ROUGHEST, _SPLIT = 32, 32  # the cells that are split further, and into how many
 
@@ -45,17 +45,22 @@ class QuantileTable(NamedTuple):
 
     def means(self, quantiles: Floats) -> Floats:
         """Return each row's mean, from the quantiles of its normal score at `SCORES`."""
-        fine = np.maximum.accumulate(quantiles @ _spline(), axis=1).clip(*self.knots[[0, -1]])
+        fine = refined(quantiles).clip(*self.knots[[0, -1]])
         # A cell's own mean stands for its middle. Narrower weights make up for that spread.
-        middles, width = 0.5 * (_FINE[1:] + _FINE[:-1]), _FINE[1] - _FINE[0]
+        middles, width = 0.5 * (FINE[1:] + FINE[:-1]), FINE[1] - FINE[0]
         return _means(*self, fine, special.softmax(-0.5 * middles**2 / (1 - width**2 / 12)))
+
+
+def refined(quantiles: Floats) -> Floats:
+    """Turn each row's quantiles at `SCORES` into those at `FINE`."""
+    return np.maximum.accumulate(quantiles @ _spline(), axis=1)
 
 
 @cache
 def _spline() -> Floats:
     from scipy.interpolate import CubicSpline  # slow to import
 
-    return np.asarray(CubicSpline(SCORES, np.eye(len(SCORES)))(_FINE).T)
+    return np.asarray(CubicSpline(SCORES, np.eye(len(SCORES)))(FINE).T)
 
 
 @cached_jit(nogil=True)

@@ -19,6 +19,7 @@ from ...prediction.moves import mover
 from ...prediction.scenario_paths import Scenario
 from ...support.arrays import Floats
 from ...support.messages import collecting
+from ...tables.conditions import Conditions
 from ...tables.frames import Table
 from ..rises import RiseBound
 from ..tail_index import TailIndex
@@ -107,10 +108,12 @@ def _next_steps(
     """Yield draws of some of the rows that follow a fit, each given those before it."""
     counts = apportioned(mixture.probabilities, n)
     used = [(one, count) for one, count in zip(mixture.components, counts, strict=True) if count]
-    simulators = [one.simulator(count, rng, 1, smooth=True) for one, count in used]
+    covariates = mixture.model.covariates.future(None, n, 0)
+    simulators = [
+        one.simulator(count, rng, 1, True, Conditions(), covariates[:count]) for one, count in used
+    ]
     w = uniforms(n, len(mixture.columns), rng, sobol=True)
     parts = np.split(w, np.cumsum([count for _, count in used])[:-1])
-    covariates = mixture.model.covariates.future(None, n, 0)
     each = (
         s.replayed(own, rows, covariates.iloc[: len(own)])
         for s, own in zip(simulators, parts, strict=True)

@@ -1,0 +1,1 @@
+"""Margins whose parameters follow formulas in covariates."""
