@@ -18,6 +18,7 @@ from . import (
     papers,
     prediction,
     questions,
+    regressions,
     risk,
     rivals,
     scaling,
@@ -28,6 +29,7 @@ from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
 GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts, books)
+GROUPS += (regressions,)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

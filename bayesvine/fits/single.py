@@ -10,8 +10,8 @@ from ..likelihood.model_spec import ModelSpec
 from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..support.display import Block, counted
-from .fit import Fit
 from ..tables.frames import listed
+from .fit import Fit
 
 
 class SingleFit(Fit):
@@ -42,7 +42,9 @@ class SingleFit(Fit):
         notes += [*self._model.dependence.notes(), *self._model.data.notes()]
         margins = self._model.margins
         own = enumerate(zip(self._model.columns, margins.marginals, strict=True))
-        if first := [name for j, (name, m) in own if m.covariate_names and j not in margins.sampled]:
+        if first := [
+            name for j, (name, m) in own if m.covariate_names and j not in margins.sampled
+        ]:
             notes.append(
                 f"This is the dependence that the regressions of {listed(first)} leave. For their "
                 f"coefficients, print margins[{first[0]!r}]."

@@ -73,9 +73,9 @@ class Margins:
         """Return the margins' part of each row's log-likelihood, and the cells' log-odds."""
         return np.zeros(len(rows.cells.upper)), rows.log_odds
 
-    def known(self) -> Margins:
-        """Return the same margins, as owing nothing to the rows that they are used on."""
-        other = _Known(self.marginals, self.discretisations)
+    def known(self, covariates: pd.DataFrame) -> Margins:
+        """Return the same margins in other rows, to which they owe nothing."""
+        other = _Known([own.at(covariates) for own in self.marginals], self.discretisations)
         other.latent = self.latent and bool(self.stepped)
         return other
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..margins.base import Sensitivity
 from ..numerics.intervals import Intervals
@@ -78,9 +79,9 @@ class TrainingData(ObservedRows):
         return type(self)(self.table, margins, self.cells, None, self.log_odds)
 
     def take(self, rows: Any, lags: int = 0) -> TrainingData:
-        """Keep some rows, under margins that stay as they are."""
+        """Keep some rows, under margins that stay as they are and take no covariates."""
         weights = None if self.weights is None else self.weights[rows[lags:] - lags]
-        table, margins = self.table.take(rows), self.margins.known()
+        table, margins = self.table.take(rows), self.margins.known(pd.DataFrame())
         return type(self)(table, margins, self.cells[rows], weights, self.log_odds[rows])
 
     def comparable(self, other: TrainingData, order: Any) -> bool:

@@ -90,7 +90,7 @@ class CopulaLaw(JointLaw):
                 law.theta, law.coefficients, rows.covariates, ends, series
             )
             if likelihood is None:
-                observed = ObservedRows(model.margins.known(), cells, ends)
+                observed = ObservedRows(model.margins.known(rows.covariates), cells, ends)
                 spec = model.copula_spec.transition
                 likelihood = row_likelihood(spec, Dependence(), observed, theta)
             yield total + np.where(np.isneginf(total), 0, likelihood.pointwise(ends, theta))

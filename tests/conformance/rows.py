@@ -287,9 +287,7 @@ ROWS = {
         ),
         table=steps,
     ),
-    "regression": Row(
-        partial(regressions, missing="impute"), mle, lambda: hidden(regressed(), "b"), asked=LARGE
-    ),
+    "regression": Row(regressions, mle, regressed, asked=LARGE),
     "joint_regression": Row(partial(regressions, joint=True), laplace, regressed, asked=LARGE),
     "average_of_vines": Row(having(margins="normal"), unlike),
     "specified": Row(having(copula="gaussian", margins="normal"), specified),

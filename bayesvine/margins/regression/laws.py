@@ -53,7 +53,7 @@ class OrdinalLaw(Law):
 
     def __init__(self, levels: Sequence[float], link: str) -> None:
         self.levels, self.link = tuple(levels), link
-        self.name = "ordinal"
+        self.name = f"ordinal {link} {self.levels}"  # which tells its kernels from others
         self.parameters = (LOC, *(real(f"cut{k}") for k in range(1, len(levels))))
 
     def _below(self, x: Expr, loc: Expr, cuts: Sequence[Expr]) -> Expr:
@@ -78,11 +78,9 @@ class OrdinalLaw(Law):
         shares = np.mean(x[:, None] <= self.levels[:-1], axis=0)
         return [0.0, *LINKS[self.link].forward(shares)]
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, OrdinalLaw) and vars(self) == vars(other)
 
-    def __hash__(self) -> int:
-        return hash((self.levels, self.link))
+
+
 
 
 class GammaByMean(GammaLaw):
