@@ -37,19 +37,28 @@ def fit_costs() -> pd.DataFrame:
     return pd.DataFrame(rows, ["first", "second", "third", "converged"]).T
 
 
-def rare_event_coverage() -> pd.Series:
-    """Count the 90% intervals, each from 50 rows, that hold a joint probability of 0.01."""
-    pair, margin = bv.PairCopula("gumbel", 2.0), stats.genextreme(-0.1)
+def _covered(rows: int, xi: float, joint: bool) -> dict[str, int]:
+    pair, margin = bv.PairCopula("gumbel", 2.0), stats.genextreme(-xi)
     limit = margin.ppf(optimize.brentq(lambda q: 1 - 2 * q + q ** (2**0.5) - 0.01, 0.5, 0.9999))
-    model, hits = None, []
+    model, hits, converged = None, [], 0
     for seed in range(200):
-        x = pd.DataFrame(margin.ppf(np.asarray(pair.simulate(50, seed))), columns=["a", "b"])
-        model = model.with_data(x) if model else bv.Model(x, pair, "gev", progress=False)
+        x = pd.DataFrame(margin.ppf(np.asarray(pair.simulate(rows, seed))), columns=["a", "b"])
+        model = (
+            model.with_data(x) if model else bv.Model(x, pair, "gev", joint=joint, progress=False)
+        )
         with suppress(ValueError):  # the fitted margins may end before the event
             fit = model.sample("auto", seed=seed)
             lower, upper = fit.probability(dict.fromkeys("ab", bv.above(limit))).interval
             hits.append(lower <= 0.01 <= upper)
-    return pd.Series({"covered": sum(hits), "answered": len(hits), "refused": 200 - len(hits)})
+            converged += fit.converged
+    return {"covered": sum(hits), "answered": len(hits), "converged": converged}
+
+
+def rare_event_coverage() -> pd.DataFrame:
+    """Count the 90% intervals, of 200, that hold a joint probability of 0.01 under GEV margins."""
+    cases = [(50, 0.1, False), (200, 0.1, False), (50, 0.1, True), (50, -0.1, True)]
+    index = pd.MultiIndex.from_tuples(cases, names=["rows", "xi", "joint"])
+    return pd.DataFrame([_covered(*case) for case in cases], index)
 
 
 BENCHMARKS = fit_costs, rare_event_coverage

@@ -45,6 +45,17 @@ def test_tables_of_every_kind(returns, tmp_path):
     assert ranks["Zürich"].to_pylist() == bv.pseudo_obs(frame)["Zürich"].tolist()
 
 
+def test_a_formula():
+    x, group = np.linspace(0, 1, 40), np.resize(["a", "b"], 40)
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=["y", "z"])
+    margins = [bv.margins.Regression("normal", loc="group + bs(x, df=3)"), "normal"]
+    margin = bv.Model(table, "frank", margins, covariates={"x": x, "group": group}).margins["y"]
+    design = np.c_[np.vander(x, 4), group == "b"]
+    expected = design @ np.linalg.lstsq(design, table["y"])[0]
+    found = margin.quantile(0.5, {"x": x, "group": group})
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
 def test_a_released_fit_opens():
     fit = bv.load(Path(__file__).parent / "io/saved/version1-pymc6/posterior.nc")
     assert fit.draws.shape == (50, 3)

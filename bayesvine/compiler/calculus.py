@@ -8,8 +8,14 @@ from .expression import Expr, Real, is_constant, lift, node, polynomial, rarely,
 # Operations that are constant between jumps, or that hide what they were made from.
 _OPAQUE = frozenset(
     {"<", "<=", "==", "and", "or", "floor", "lookup", "held", "loop", "foreign"}
-    | {"power_of_two", "exponent", "mantissa"}
+    | {"power_of_two", "exponent"}
 )
+FOR_GOOD = -1  # marks a held value that no derivative of any order depends on
+
+
+def constant_between_jumps(value: Expr) -> Expr:
+    """Hide a value from derivatives of every order."""
+    return node("held", value, data=FOR_GOOD)
 
 
 def with_slopes(value: Expr, *slopes: tuple[Expr, Real]) -> Expr:
@@ -47,6 +53,28 @@ def derivatives(values: Sequence[Expr], variable: Expr) -> list[Expr]:
     return [slope[v] for v in values]
 
 
+def differentiable(slopes: Sequence[Expr]) -> list[Expr]:
+    """Return the same first derivatives in a form that can be differentiated again.
+
+    What was held to take a partial derivative is let go. What is held for good, or hidden from the
+    chain rule, would silently count as constant; the second is refused.
+    """
+    done: dict[Expr, Expr] = {}
+    for value in walk(slopes, lambda e: e.args):
+        inner = value.args[0] if value.op == "rule" else value
+        if inner.op == "held" and inner.data != FOR_GOOD:
+            done[value] = done[inner.args[0]]
+        else:
+            done[value] = node(value.op, *(done[a] for a in value.args), data=value.data)
+    found = [done[slope] for slope in slopes]
+    if any(value.op in ("loop", "foreign") for value in walk(found, _sources)):
+        raise NotImplementedError(
+            "bayesvine has no second derivatives for a custom family, or for an edge between two "
+            "discrete variables. Take differences of the gradient."
+        )
+    return found
+
+
 def _sources(value: Expr) -> tuple[Expr, ...]:
     if value.op in _OPAQUE:
         return ()
@@ -68,6 +96,8 @@ def _chain(value: Expr, slope: dict[Expr, Expr]) -> Expr:
             return -slope[a]
         case "reciprocal":
             return -(slope[a] * value) * value
+        case "mantissa":
+            return slope[a] * value / a
         case "abs":
             return where(a < 0, -slope[a], slope[a])
         case "sqrt":

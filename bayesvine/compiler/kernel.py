@@ -56,6 +56,11 @@ class Routine:
     order: tuple[int, ...] = ()  # where the function's first inputs are found, if not in turn
     thorough: bool = False  # whether it gains enough from LLVM's slower passes
 
+    def traced(self, inputs: Sequence[Expr]) -> list[Expr]:
+        """Return its outputs."""
+        result = self.function(*(inputs[k] for k in self.order), *inputs[len(self.order) :])
+        return [lift(v) for v in (result if isinstance(result, Sequence) else [result])]
+
     def by_row(self, which: Sequence[bool]) -> "Routine":
         """Return the same formula, with some of its parameters as further arguments."""
         count = self.arguments
@@ -158,10 +163,7 @@ class Forward(Kernel):
         routine = self.routine
         kinds = [ROW] * routine.arguments + [ROW if self.per_row else SCALAR] * routine.parameters
         inputs = _placeholders(kinds + [CONSTANT] * routine.constants + [TABLE] * routine.tables)
-        result = routine.function(
-            *(inputs[k] for k in routine.order), *inputs[len(routine.order) :]
-        )
-        values = [lift(v) for v in (result if isinstance(result, Sequence) else [result])]
+        values = routine.traced(inputs)
         slopes = [derivatives(values, x) for x in inputs[self.first_slope : len(kinds)]]
         groups = [[(ROW, v) for v in group] for group in zip(values, *slopes, strict=True)]
         return Trace(inputs, groups)

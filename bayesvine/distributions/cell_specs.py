@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pytensor.tensor as pt
@@ -12,14 +13,17 @@ from pytensor.raise_op import CheckAndRaise
 
 from ..compiler.scales import Scale
 from ..multivariate.cells.integral import Integral
+from ..multivariate.conditional.box_samplers import InTurn, Pattern
 from ..numerics.intervals import OPEN, Intervals, placed, within
 from ..ops.program import Tensor, apply, stacked
 from ..ops.segments import LogSumRuns
 from ..support.arrays import Floats
 from .joint_spec import JointSpec, possible
+from .observed import to_columns, to_variables
 from .tensor_margins import TensorMargin
 
 _NONE = np.empty(0)
+_MOST_PATTERNS = 16  # each is one more op to compile
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +52,8 @@ class _CellSpec(JointSpec):
         if cells.exact.all():
             logpdf, upper = margin.evaluate(x, own)
             return logpdf, upper, upper
+        if margin.discrete and self.recorded is None and (cells.upper - cells.lower == 1).all():
+            return margin.cell(pt.as_tensor(cells.upper), own)
         # A value that the margin can take stands in for the ends that are not there.
         filler = np.sort(typical := cells.typical())[len(typical) // 2]
         low, high = (np.where(np.isfinite(end), end, filler) for end in (cells.lower, cells.upper))
@@ -80,19 +86,83 @@ def _replaced(x: Tensor, rows: int, discrete: bool) -> Tensor:
 class LatentSpec(_CellSpec):
     """Each cell that is not exact holds a latent value, at a fraction of its probability."""
 
-    def terms(self, x: Tensor, fractions: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
-        """Return the margins' log-likelihood of each row, and the log-odds of each value."""
-        (logpdf, lower, upper), wide = self.ends(x, inputs), np.nonzero(~self.cells.exact)
-        if not len(wide[0]):
-            return logpdf, upper
+    def terms(
+        self, x: Tensor, theta: Tensor, fractions: Tensor, inputs: Sequence[Any]
+    ) -> tuple[Tensor, Tensor]:
+        """Return the log-likelihood of each row, and the log-odds of each value."""
+        logpdf, lower, upper = self.ends(x, inputs)
+        z = self._placed(lower, upper, fractions)
+        return self.at_points(logpdf, z, theta), z
+
+    def _placed(self, lower: Tensor, upper: Tensor, fractions: Tensor) -> Tensor:
+        if not len((wide := np.nonzero(~self.cells.exact))[0]):
+            return upper
         ends = stacked(lower[wide], upper[wide], pt.clip(fractions, *Scale.UNIFORM.bounds))
-        return logpdf, pt.set_subtensor(upper[wide], apply(within(), ends, _NONE)[:, 0])
+        return pt.set_subtensor(upper[wide], apply(within(), ends, _NONE)[:, 0])
 
     def draws(self, w: Tensor, theta: Tensor, inputs: Sequence[Any]) -> Tensor:
         return self.latent_draws(w, theta, inputs)
 
     def logp(self, x: Tensor, theta: Tensor, fractions: Tensor, inputs: Sequence[Any]) -> Tensor:
-        return self.at_points(*self.terms(x, fractions, inputs), theta)
+        return self.terms(x, theta, fractions, inputs)[0]
+
+
+class InTurnSpec(LatentSpec):
+    """Likewise, but rows whose likelihood has a closed form do not depend on their fractions.
+
+    There a fraction is of the cell's probability given the rest of its row.
+    """
+
+    @cached_property
+    def _groups(self) -> list[tuple[np.ndarray, InTurn]]:
+        """The rows of the commonest such patterns, each with what draws its cells."""
+        order = slice(None) if self.order is None else self.order
+        kinds = np.select([self.cells.exact, self.cells.missing], [0, 2], 1)[:, order]
+        patterns, which, counts = np.unique(kinds, axis=0, return_inverse=True, return_counts=True)
+        found = []
+        for k in np.argsort(-counts, kind="stable"):
+            held = Pattern(
+                *(tuple(np.flatnonzero(patterns[k] == kind).tolist()) for kind in (0, 1))
+            )
+            if patterns[k].any() and not (sampler := self.spec.box_sampler(held)).active:
+                found.append((np.flatnonzero(which.ravel() == k), cast(InTurn, sampler)))
+        return found[:_MOST_PATTERNS]
+
+    def terms(
+        self, x: Tensor, theta: Tensor, fractions: Tensor, inputs: Sequence[Any]
+    ) -> tuple[Tensor, Tensor]:
+        if not self._groups:
+            return super().terms(x, theta, fractions, inputs)
+        columns = [self._column(j, x[..., j], *own) for j, own in enumerate(self.split(inputs))]
+        logpdfs, lower, upper = (stacked(*parts) for parts in zip(*columns, strict=True))
+        z, total = self._placed(lower, upper, fractions), logpdfs.sum(axis=-1)
+        seen = pt.where(self.cells.exact | pt.isinf(logpdfs), logpdfs, 0).sum(axis=-1)
+        u = pt.clip(fractions, *Scale.UNIFORM.bounds)
+        places = pt.zeros(self.cells.exact.shape)[np.nonzero(~self.cells.exact)].set(pt.logit(u))
+
+        def of(rows: np.ndarray) -> Tensor:
+            return theta[rows] if theta.ndim > 1 and not theta.type.broadcastable[0] else theta
+
+        rest = np.setdiff1d(
+            np.arange(len(self.cells.exact)), np.hstack([r for r, _ in self._groups])
+        )
+        if len(rest):
+            total = total[rest].set(self.at_points(total[rest], z[rest], of(rest)))
+        for rows, sampler in self._groups:
+            parts = (
+                to_variables(own[rows], self.order)[:, sampler.columns]
+                for own in (places, lower, upper)
+            )
+            table, own = (
+                pt.concatenate(list(parts), axis=1),
+                of(rows)[..., sampler.permutation(len(self.spec.specification))],
+            )
+            weights = apply(sampler.program(False), table, own)[:, 0]
+            drawn = apply(sampler.program(True), table, own)[:, 1:]
+            total = total[rows].set(possible(seen[rows] + weights))
+            back = np.argsort(np.arange(self.spec.dim)[sampler.columns])
+            z = z[rows].set(to_columns(drawn[:, back], self.order))
+        return total, z
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -30,7 +30,7 @@ from ..tables.discretisation import Discretisation
 from ..tables.frames import Table, Variables, listed
 from ..tables.schema import Schema
 from ..vines.vine import as_copula
-from .cell_specs import LatentSpec
+from .cell_specs import InTurnSpec, LatentSpec
 from .compat import draw_uniform
 from .joint_spec import JointSpec
 from .notes import described, dimension
@@ -112,8 +112,9 @@ class Joint(Distribution):
     vine then takes each such value as its whole step, by the pair-copula construction, and has no
     latent variables. If a cell is missing or named in ``censored``, or the copula is no vine, the
     model is the latent one instead: each cell that is not exact gets a uniform in ``{name}_place``,
-    and ``{name}_imputed`` holds those cells on the data's scale. The pointwise log-likelihood is
-    then conditional on the latent values.
+    and ``{name}_imputed`` holds those cells on the data's scale. A row's log-likelihood is still
+    that of what was seen, wherever the copula has it in closed form. In any other row it is
+    conditional on the latent values, and leave-one-out is unreliable.
     """
 
     rv_type = JointRV
@@ -149,7 +150,7 @@ class Joint(Distribution):
         variable = joint_rows(name, joint, theta, inputs, observed=observed, **kwargs)
         if isinstance(joint, LatentSpec) and not joint.cells.exact.all():
             fractions, wide = variable.owner.inputs[3], np.nonzero(~joint.cells.exact)
-            values = joint.values(joint.terms(observed, fractions, inputs)[1], inputs)
+            values = joint.values(joint.terms(observed, theta, fractions, inputs)[1], inputs)
             pm.Deterministic(f"{name}_imputed", values[wide], dims=f"{name}_cell")
         return variable
 
@@ -223,7 +224,7 @@ def _observed_spec(
         columns.append(cells)
     cells = Intervals.side_by_side(columns)
     recorded = table.values if replaceable else None
-    return LatentSpec(joint.spec, joint.margins, joint.columns, cells=cells, recorded=recorded)
+    return InTurnSpec(joint.spec, joint.margins, joint.columns, cells=cells, recorded=recorded)
 
 
 def _joint(

@@ -45,19 +45,9 @@ class _RegressionTensors(LawMargin):
         super().__init__(margin.law)
         self.margin = margin
 
-    def _by_row(self, inputs: Sequence[Any]) -> list[Tensor]:
-        design = self.margin.design
-        return [
-            self.margin.predictors.parameters(
-                inputs[0], design[0] if len(design) == 1 else design, pt
-            )
-        ]
-
-    def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
-        return super().evaluate(x, self._by_row(inputs))
-
-    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
-        return super().quantile(log_odds, self._by_row(inputs))
+    def _parameters(self, inputs: Sequence[Any]) -> Tensor:
+        design, predictors = self.margin.design, self.margin.predictors
+        return predictors.parameters(inputs[0], design[0] if len(design) == 1 else design, pt)
 
 
 class _GarchTensors(TensorMargin):

@@ -25,6 +25,7 @@ from .own_margins import on_tensors
 from .tensor_margins import (
     CensoredMargin,
     Ends,
+    EvenMargin,
     FiniteMargin,
     LawMargin,
     MixtureMargin,
@@ -41,6 +42,7 @@ _KERNELS: dict[str, tuple[laws.Law, Callable[..., Sequence[Any]]]] = {
     "StudentTRV": (laws.StudentLaw(), lambda nu, mu, sigma: (mu, sigma, nu)),
     "CauchyRV": (laws.StudentLaw(), lambda alpha, beta: (alpha, beta, 1.0)),
     "GammaRV": (laws.GammaLaw(), lambda shape, scale: (shape, scale)),
+    "InvGammaRV": (laws.InverseGammaLaw(), lambda shape, scale: (shape, scale)),
     "BetaRV": (laws.BetaLaw(), lambda a, b: (a / (a + b), a + b)),
     "BetaClippedRV": (laws.BetaLaw(), lambda a, b: (a / (a + b), a + b)),
     "GumbelRV": (laws.ExtremeValueLaw(), lambda mu, beta: (mu, beta, 0.0)),
@@ -96,6 +98,9 @@ class PyMCMargin(TensorMargin):
 
     @staticmethod
     def _logit_cdf(dist: Any, x: Tensor) -> Tensor:
+        if type(dist.owner.op).__name__ == "WaldRV":  # PyMC 5's CDF is right only for a mean of 1
+            mu, lam, shift = dist.owner.op.dist_params(dist.owner)
+            dist, x = pm.Wald.dist(1.0, lam / mu), (x - shift) / mu
         # PyMC 5's formulas would take constants such as log(0.5) in single precision.
         with pytensor.config.change_flags(cast_policy="numpy+floatX"):
             below, above = (f(dist, x, warn_rvs=False) for f in (pm.logcdf, pm.logccdf))
@@ -172,6 +177,11 @@ def tensor_margin(margin: Any, name: Hashable) -> tuple[TensorMargin, list[Any]]
             "with .dist(), such as pm.Normal.dist(mu, sigma)."
         )
     check_dist_not_registered(margin)
+    if type(margin.owner.op).__name__ in ("FlatRV", "HalfFlatRV"):
+        raise ValueError(
+            f"The margin of {name!r} ({margin.owner.op.name}) is improper, so it has no CDF, and a "
+            "copula needs one. Choose another distribution."
+        )
     if (built := _from_parts(margin.owner, name)) is not None:
         return built
     try:
@@ -203,6 +213,8 @@ def _from_parts(node: Any, name: Hashable) -> tuple[TensorMargin, list[Any]] | N
         return FiniteMargin(), [pt.log(pt.maximum(as_tensor(op.dist_params(node)[0]), 1e-300))]
     if kind in _FINITE:
         return FiniteMargin(), [_FINITE[kind](*(p[..., None] for p in op.dist_params(node)))]
+    if kind == "DiscreteUniformRV":  # PyMC 5's CDF leaves out the least value
+        return EvenMargin(), list(map(as_tensor, op.dist_params(node)))
     if kind == "TruncatedNormalRV":
         mu, sigma, *ends = op.dist_params(node)
         return truncated(kernel(laws.NormalLaw(), (mu, sigma)), *ends)

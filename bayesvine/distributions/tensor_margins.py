@@ -118,13 +118,22 @@ class LawMargin(TensorMargin):
     def support(self, inputs: Sequence[Any]) -> Ends:
         return _finite(self.law.least), _finite(self.law.most)
 
+    def _parameters(self, inputs: Sequence[Any]) -> Tensor:
+        return inputs[0]
+
+    def cell(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor, Tensor]:
+        if not self.discrete:
+            return super().cell(x, inputs)
+        found = apply(laws.step_program(self.law), x[..., None], self._parameters(inputs))
+        return pt.where(pt.eq(x, pt.floor(x)), found[..., 0], -np.inf), found[..., 1], found[..., 2]
+
     def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
-        both = apply(laws.forward_program(self.law), x[..., None], inputs[0])
+        both = apply(laws.forward_program(self.law), x[..., None], self._parameters(inputs))
         return both[..., 0], both[..., 1]
 
     def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
         program = laws.inverse_program(self.law, Scale.LOGIT)
-        return apply(program, log_odds[..., None], inputs[0])[..., 0]
+        return apply(program, log_odds[..., None], self._parameters(inputs))[..., 0]
 
 
 class TruncatedMargin(TensorMargin):
@@ -231,6 +240,22 @@ class FiniteMargin(TensorMargin):
         p = pt.exp(inputs[0])
         below, above = p.cumsum(axis=-1)[..., :-1], p[..., :0:-1].cumsum(axis=-1)[..., ::-1]
         return (pt.log(below) - pt.log(above) < log_odds[..., None]).sum(axis=-1).astype("float64")
+
+
+class EvenMargin(TensorMargin):
+    """The whole numbers from its first input to its second, all equally likely."""
+
+    count, discrete = 2, True
+
+    def evaluate(self, x: Tensor, inputs: Sequence[Any]) -> tuple[Tensor, Tensor]:
+        (lower, upper), x = inputs, disconnected_grad(x)
+        below, above = (pt.log(pt.maximum(k, 0)) for k in (x - lower + 1, upper - x))
+        logpdf = pt.where((x < lower) | (x > upper), -np.inf, -pt.log(upper - lower + 1))
+        return logpdf, pt.clip(below - above, -OPEN, OPEN)
+
+    def quantile(self, log_odds: Tensor, inputs: Sequence[Any]) -> Tensor:
+        lower, upper = inputs
+        return pt.minimum(lower + pt.floor(pt.sigmoid(log_odds) * (upper - lower + 1)), upper)
 
 
 class MixtureMargin(TensorMargin):

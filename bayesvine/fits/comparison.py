@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.stacking import stacking_weights
-from ..prediction.fit_mixture import check_comparable
+from ..prediction.fit_mixture import check_comparable, check_same_rows
+from ..prediction.scores import without_density
 from ..support.arrays import Floats
-from .fit import Fit, elpd_of, mixture_of
+from ..tables.frames import listed
+from .fit import Fit, data_scale_of, elpd_of, mixture_of
 
 _TIE = 0.5  # in log predictive density, both for a difference and for its standard error
 
@@ -52,8 +54,8 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     Parameters
     ----------
     fits : mapping
-        From a name to a fit. All must be of the same rows, and either all joint or all with the
-        same margins, so that their likelihoods are on one scale.
+        From a name to a fit. All must be of the same rows. If their margins differ, every margin
+        needs a density, and the same values must be discrete in all.
 
     Returns
     -------
@@ -64,6 +66,8 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
         predict alike share. The order is by ``elpd_loo`` if every fit has it, and otherwise by
         ``bic``. A `VineAverage` has those columns too, from WAIC within each of its structures.
         None of these figures allows for the choice of trees, as `cross_validate` does.
+        ``attrs["part"]`` is ``"copula"`` if all fits share margins that were fitted first, which
+        the figures then leave out; and otherwise ``"full"``, for the data's own scale.
 
     References
     ----------
@@ -74,15 +78,18 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     predictive distributions. Bayesian Analysis 13, 917-1007.
     """
     check_fits(fits)
-    (first, reference), *others = fits.items()
-    for name, fit in others:
-        check_same_scale(f"The fits {first!r} and {name!r}", reference, fit)
-    rows = [
-        (fit.loglik, mixture_of(fit).effective_parameters, fit.aic, fit.bic)
-        for fit in fits.values()
-    ]
+    rescaled, model = _margins_differ(fits), mixture_of(next(iter(fits.values()))).model
+    rows, sampled = [], {}
+    for name, fit in fits.items():
+        loglik, count, scale = fit.loglik, mixture_of(fit).effective_parameters, data_scale_of(fit)
+        if rescaled:
+            loglik, count = loglik + scale.loglik, count + scale.parameters
+        penalties = count * np.array([2, np.log(model.case_weights.sum())])
+        rows.append((loglik, count, *(penalties - 2 * loglik)))
+        if (own := elpd_of(fit)) is not None:
+            sampled[name] = own + scale.elpd if rescaled else own
     table = pd.DataFrame(rows, pd.Index(fits, name="model"), ["loglik", "parameters", "aic", "bic"])
-    sampled = {name: own for name, fit in fits.items() if (own := elpd_of(fit)) is not None}
+    table.attrs["part"] = part = "copula" if model.margins.apart and not rescaled else "full"
     if not sampled:
         return table.sort_values("bic")
     elpd = np.array(list(sampled.values()))
@@ -90,7 +97,40 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     columns = {"elpd_loo": elpd.sum(axis=1), "elpd_se": root * elpd.std(axis=1)}
     columns |= {"elpd_diff": gaps.sum(axis=1), "diff_se": root * gaps.std(axis=1)}
     table = table.join(pd.DataFrame(columns | {"weight": _stacking(elpd)}, pd.Index(sampled)))
+    table.attrs["part"] = part
     return table.sort_values("elpd_diff" if len(sampled) == len(fits) else "bic")
+
+
+def _margins_differ(fits: Mapping[Any, Fit]) -> bool:
+    """Tell whether the fits' likelihoods are comparable only on the data's scale, if they are."""
+    (first, reference), *others = fits.items()
+    ours, orders, alike = mixture_of(reference).model, {}, True
+    for name, fit in others:
+        theirs = mixture_of(fit).model
+        orders[name] = check_same_rows(f"The fits {first!r} and {name!r}", ours, theirs)
+        alike &= ours.data.comparable(theirs.data, orders[name])
+    if alike:
+        return False
+    for name, fit in fits.items():
+        if bare := without_density(mixture_of(fit)):
+            raise ValueError(
+                f"The fits have likelihoods on different scales, and in {name!r} the ranks of "
+                f"{listed(bare)} have no density. Give all the same margins, or margins such as "
+                "'kernel' or 'auto'."
+            )
+    for name, fit in others:
+        theirs = mixture_of(fit).model
+        cells = data_scale_of(reference).cells, data_scale_of(fit).cells[:, orders[name]]
+        unlike = (cells[0].exact != cells[1].exact) | (
+            ours.data.hidden != theirs.data.hidden[:, orders[name]]
+        )
+        if unlike.any():
+            raise ValueError(
+                f"The fits {first!r} and {name!r} have likelihoods on different scales: a value of "
+                f"{ours.columns[unlike.any(axis=0).argmax()]!r} has a probability in one and a "
+                "density in the other. Make it discrete, or censored, in both or in neither."
+            )
+    return True
 
 
 def check_same_scale(which: str, a: Fit, b: Fit) -> None:

@@ -22,6 +22,7 @@ from ..margins.margin import Margin, as_margin
 from ..multivariate.conditional.probability import Probability
 from ..multivariate.copula import BaseCopula
 from ..numerics.random import Seed
+from ..prediction.data_scale import DataScale
 from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..prediction.moves import mover, restarter
@@ -69,6 +70,10 @@ class Fit(Displayed):
 
     def _elpd(self) -> Floats | None:
         return None
+
+    @cached_property
+    def _data_scale(self) -> DataScale:
+        return DataScale(self._mixture.top_component)
 
     def _sampled(self) -> Floats | None:
         """Return draws from the sampling distribution of the copula's point estimate, if any."""
@@ -481,6 +486,11 @@ class Fit(Displayed):
         kept = (weights := top_component.model.case_weights) > 0
         table = family_probabilities(self.copula, u.take(kept), weights[kept], families, seed)
         return table.set_axis(label_index(map(top_component.model.label, table.index), "edge"))
+
+
+def data_scale_of(fit: Fit) -> DataScale:
+    """Return what puts a fit's likelihood on the data's scale."""
+    return fit._data_scale
 
 
 def rewound(fit: Fit) -> Fit:

@@ -9,9 +9,9 @@ from scipy import special
 
 from ..compiler.scales import Scale, convert
 from ..multivariate.cells.proposals import proposals_for
-from ..multivariate.conditional.box_samplers import FURTHEST
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
+from ..prediction.fitted_rows import fitted_ends, fitted_margins
 from ..prediction.margin import PredictiveMargin
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
@@ -45,25 +45,8 @@ def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
 
 
 def _under(component: ModelDraws, draw: int) -> tuple[list[PredictiveMargin], Intervals]:
-    """Return a draw's margins in the fitted rows, and the log-odds of the cells under them."""
-    model = component.model
-    cells, series = model.data.cells, model.data.table.values
-    along = component.drawn.along(draw, series, np.arange(len(series)))
-    margins = [margin.at(model.covariates.rows) for margin in along]
-    columns = [
-        margin.cell(series[:, j]) if (own := cells.column(j)).exact.all() else margin.ends(own)
-        for j, margin in enumerate(margins)
-    ]
-    ends = Intervals.side_by_side(columns)
-    # A cell that lies outside the draw's margin tells the copula what it did in the likelihood.
-    lost = np.where(cells.exact, np.abs(ends.upper) >= FURTHEST, ends.exact)
-    fitted, middle = model.data.log_odds, ends.at()
-    return margins, Intervals(
-        *(
-            np.select([lost, cells.exact], [usual, middle], own)
-            for usual, own in ((fitted.lower, ends.lower), (fitted.upper, ends.upper))
-        )
-    )
+    margins = fitted_margins(component.drawn, draw)
+    return margins, fitted_ends(component.model, margins)
 
 
 def _completions(

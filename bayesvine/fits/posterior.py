@@ -1,5 +1,7 @@
 """Draws from a posterior, with their diagnostics."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,20 +11,31 @@ import xarray as xr
 
 from ..likelihood.crossfit import optimism
 from ..likelihood.labels import label_index
-from ..likelihood.model_spec import ModelSpec
+from ..numerics.random import Seed
 from ..prediction.fit_mixture import equal_tails
 from ..prediction.model_draws import ModelDraws
+from ..prediction.scores import read_part
 from ..storage.records import Record
 from ..support.arrays import Floats
-from ..support.arviz_compat import check_smoothable, inference_data, leave_one_out, pointwise_elpd
+from ..support.arviz_compat import (
+    ARVIZ_1,
+    check_smoothable,
+    inference_data,
+    leave_one_out,
+    pointwise_elpd,
+)
+from ..support.checks import check_count
 from ..support.display import Block, counted
 from ..support.filters import ignoring, keeping_filters
-from ..support.messages import ConvergenceWarning, warn
+from ..support.messages import ConvergenceWarning, DataWarning, warn
 from ..support.threads import thread_map
+from .arviz_groups import TableGroups, by_sample, parameters
 from .diagnostics import efficiency
 from .imputation import imputed_cells
-from .run import Run, by_draw
+from .run import PriorSample, Run, by_draw
 from .single import SingleFit
+
+_MOST_CELLS = 2**27
 
 
 class Posterior(SingleFit):
@@ -34,14 +47,16 @@ class Posterior(SingleFit):
         Where the draws come from.
     """
 
-    def __init__(self, component: ModelDraws, run: Run) -> None:
+    def __init__(
+        self, component: ModelDraws, run: Run, prior: Callable[[], PriorSample] | None = None
+    ) -> None:
         super().__init__(component)
-        self.method, self._run = run.method, run
+        self.method, self._run, self._prior = run.method, run, prior
         self.warnings += run.warnings()
 
     @cached_property
     def idata(self) -> Any:
-        """The sampler's raw output, as the installed ArviZ's ``InferenceData`` or ``DataTree``."""
+        """The sampler's raw output, in ArviZ's container. For its workflow, see `to_arviz`."""
         return inference_data(self._run.groups)
 
     @property
@@ -103,38 +118,172 @@ class Posterior(SingleFit):
         table.attrs["notes"] = self._notes()
         return table
 
-    def loo(self) -> Any:
+    def loo(self, part: str | None = None) -> Any:
         """Estimate the log predictive density of a new row by PSIS leave-one-out.
 
-        Like `loglik`, it is the copula's part alone, unless the margins were fitted with it. It
-        then cannot compare margins, as `cross_validate` can. A kernel edge has no draws, so it is
-        estimated again without each tenth of the rows.
+        Parameters
+        ----------
+        part : {"full", "copula"}, optional
+            The density on the data's scale, or the copula's part of it. By default what `loglik`
+            covers: the copula's part, unless the margins were fitted with it. Only ``"full"`` can
+            compare margins. Those that were fitted first, and kernel edges, have no draws to
+            reweight, so they are estimated again without each row.
 
         Returns
         -------
         ELPDData
-            ArviZ's result, with pointwise values.
+            ArviZ's result, with pointwise values. Its attribute ``part`` says what it covers.
 
         References
         ----------
         Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
         leave-one-out cross-validation and WAIC. Statistics and Computing 27, 1413-1432.
         """
-        return self._loo
+        return self._loo if part is None or self._part(part) == self._own_part else self._full_loo
+
+    @property
+    def _own_part(self) -> str:
+        return "copula" if self._model.margins.apart else "full"
+
+    def _part(self, part: str | None) -> str:
+        part = read_part(self._mixture, part)
+        if part == "copula" != self._own_part:
+            raise ValueError(
+                "A joint model's likelihood cannot be split, as its margins move with every draw. "
+                "Use part='full'."
+            )
+        return part
+
+    def _pointwise(self, part: str, chosen: np.ndarray | None = None) -> Floats:
+        """Return the rows' log-likelihoods under the raw draws, by chain."""
+        model, chains = self._model, self._run.chains
+        if self.method == "prior":
+            raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
+        chains = chains if chosen is None else self._run.flat[chosen]
+        rows = model.completed(chains.reshape(math.prod(chains.shape[:2]), -1 if model.size else 0))
+        found = np.array(thread_map(model.pointwise, rows, None)) - optimism(model)
+        found += self._data_scale.elpd if part != self._own_part else 0
+        return _jittered(found).reshape(*chains.shape[:2], -1)
+
+    @cached_property
+    def _full_loo(self) -> Any:
+        return _psis_loo(self._run, self._pointwise("full"), "full")
+
+    @keeping_filters
+    def to_arviz(
+        self,
+        *,
+        draws: int | None = None,
+        part: str | None = None,
+        predictive: bool = True,
+        seed: Seed = 0,
+    ) -> Any:
+        """Return all that ArviZ's summaries, comparisons, checks and prior sensitivity need.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many of each chain's draws to keep, evenly spaced; by default all.
+        part : {"full", "copula"}, optional
+            What the log-likelihood covers, as for `log_score`.
+        predictive : bool
+            Whether to draw a table like the data under each draw, which takes most of the time.
+        seed : int or numpy.random.Generator
+            The source of those tables' randomness.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            Whichever the installed ArviZ uses. ``posterior`` and ``posterior_predictive`` hold the
+            calibrated draws. ``log_likelihood`` and ``log_prior`` are of the same draws before
+            calibration, which are then in ``uncalibrated_posterior``. Each group's ``draws``
+            attribute says which it holds. There are ``observed_data``, ``constant_data``,
+            ``sample_stats``, ``prior`` and ``prior_predictive`` too.
+        """
+        model, rng, (chains, length, _) = (
+            self._model,
+            np.random.default_rng(seed),
+            self._run.chains.shape,
+        )
+        kept = np.linspace(
+            0, length - 1, min(check_count(length if draws is None else draws, "draws", 1), length)
+        ).astype(np.intp)
+        chosen, tables = length * np.arange(chains)[:, None] + kept, TableGroups(model)
+        if predictive and (cells := chosen.size * model.nobs * len(model.columns)) > _MOST_CELLS:
+            raise ValueError(
+                f"The predictive draws would take {cells / 2**27:.1f} GiB. Pass draws="
+                f"{max(len(kept) * _MOST_CELLS // cells, 1)}, or predictive=False."
+            )
+        groups = {"observed_data": tables.observed(), "constant_data": tables.constants()}
+        raw = (
+            "uncalibrated"
+            if self.calibrated
+            else "prior"
+            if self.method == "prior"
+            else "posterior"
+        )
+        name, held = (
+            "prior" if raw == "prior" else "posterior",
+            "calibrated" if self.calibrated else raw,
+        )
+        groups[name] = parameters(model, self._component.values[chosen], held, self.calibrated)
+        if predictive:
+            groups[f"{name}_predictive"] = tables.predictive(self._component, chosen, rng, held)
+        if name == "posterior":
+            part = self._part(part)
+            pointwise = self._pointwise(part, chosen)
+            groups["log_likelihood"] = tables.log_likelihood(
+                pointwise, part, raw, predictive and ARVIZ_1
+            )
+            stats = self._run.groups["sample_stats"].isel(draw=kept)
+            groups["sample_stats"] = stats.assign_coords(draw=np.arange(len(kept)))
+            if self.calibrated:
+                groups["uncalibrated_posterior"] = parameters(
+                    model, model.completed(self._run.flat[chosen]), raw
+                )
+            groups |= self._prior_groups(kept, raw, tables if predictive else None, rng)
+        return inference_data({name: own for name, own in groups.items() if own.data_vars})
+
+    def _prior_sample(self) -> PriorSample | None:
+        self._prior = found = None if self._prior is None else self._prior()
+        return found
+
+    def _prior_groups(
+        self, kept: np.ndarray, raw: str, tables: TableGroups | None, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        if (prior := self._prior_sample()) is None:
+            warn(
+                "The prior's groups are left out, as the release that saved this fit kept nothing "
+                "of its prior. Sample again to have them.",
+                DataWarning,
+            )
+            return {}
+        densities = {k: _jittered(x[:, kept, None])[..., 0] for k, x in prior.log_densities.items()}
+        groups, model = {"log_prior": by_sample(densities, raw)}, self._model
+        if len(prior.draws):
+            component = ModelDraws(model, model.completed(prior.draws))
+            groups["prior"] = parameters(model, component.values[None], "prior")
+            if tables is not None:
+                every = np.arange(len(prior.draws))[None]
+                groups["prior_predictive"] = tables.predictive(component, every, rng, "prior")
+        return groups
 
     @cached_property
     def _loo(self) -> Any:
-        return _psis_loo(self._model, self._run)
+        return _psis_loo(self._run, self._pointwise(self._own_part), self._own_part)
 
     def _elpd(self) -> Floats:
         return pointwise_elpd(self.loo())
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        draws = {
+        draws: dict[str, Any] = {
             "raw": self._run.chains,
             "values": self._component.values,
             "key": self._component.seed,
         }
+        if (prior := self._prior_sample()) is not None:  # older readers pass over it
+            densities = list(map(list, prior.log_densities.items()))
+            draws["prior"] = {"draws": prior.draws, "log_densities": densities}
         content = {"model": self._model.record(), "method": self.method}
         # Version 1 knows only NUTS among chains, and only runs of a fixed length.
         content["posterior"] = Record(draws, 2 if self.method == "hmc" or self._run.stopped else 1)
@@ -156,8 +305,11 @@ class Posterior(SingleFit):
         return [title, self.summary(), self._run.health(), *self._notes()]
 
     def __getstate__(self) -> dict[str, Any]:
+        self._prior_sample()  # the model's graph stays behind
         return {
-            name: value for name, value in self.__dict__.items() if name not in ("idata", "_loo")
+            name: value
+            for name, value in self.__dict__.items()
+            if name not in ("idata", "_loo", "_full_loo")
         }
 
 
@@ -166,24 +318,23 @@ def run_of(posterior: Posterior) -> Run:
     return posterior._run
 
 
+def _jittered(terms: Floats) -> Floats:
+    """ArviZ cannot fit a tail to what is the same under every draw."""
+    return terms + 1e-9 * np.random.default_rng(0).standard_normal((*terms.shape[:-1], 1))
+
+
 @keeping_filters
-def _psis_loo(model: ModelSpec, run: Run) -> Any:
+def _psis_loo(run: Run, pointwise: Floats, part: str) -> Any:
     """Cross-validate by Pareto-smoothed importance sampling; return ArviZ's result."""
     chains, draws, size = run.chains.shape
-    if run.method == "prior":
-        raise ValueError("Leave-one-out needs draws from the posterior. Use Model.sample.")
     check_smoothable(chains * draws)
-    values = model.completed(run.flat)
-    pointwise = np.array(thread_map(model.pointwise, values, None)) - optimism(model)
-    # ArviZ cannot fit a tail to a row whose likelihood is constant.
-    pointwise += 1e-9 * np.random.default_rng(0).standard_normal((len(values), 1))
-    pointwise = pointwise.reshape(chains, draws, -1)
     groups = {
         "posterior": by_draw(run.chains if size else pointwise[..., :1], "parameter"),
         "log_likelihood": by_draw(pointwise, "row"),
     }
     with ignoring("Estimated shape parameter of Pareto"):
         result = leave_one_out(groups, efficiency(run.chains if size else pointwise[..., :1]))
+    object.__setattr__(result, "part", part)  # ArviZ 0's is a Series
     if result.warning:
         count = int(np.sum(np.asarray(result.pareto_k) > result.good_k))
         warn(

@@ -17,6 +17,25 @@ R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 
 
 @dataclass(frozen=True, eq=False)
+class PriorSample:
+    """What a posterior keeps of its prior. Calling it returns it, as what makes one would.
+
+    Attributes
+    ----------
+    draws
+        Rows of the parameters; none, if the prior cannot be drawn from.
+    log_densities
+        That of each variable and potential, at the posterior's raw draws by chain.
+    """
+
+    draws: Floats
+    log_densities: dict[str, Floats]
+
+    def __call__(self) -> PriorSample:
+        return self
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
     """The draws before calibration.
 

@@ -10,10 +10,10 @@ from scipy import special
 from ..compiler.scales import Scale
 from ..fits.fit import Fit, mixture_of
 from ..fits.imputation import completed_tables
-from ..numerics.random import Seed, draw_seed, uniforms
+from ..numerics.random import Seed, draw_seed
 from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
-from ..prediction.copula_law import CopulaLaw
 from ..prediction.fit_mixture import equal_tails
+from ..prediction.fitted_rows import replicated
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_fraction
@@ -73,19 +73,12 @@ def predictive_check(
     rngs = [np.random.default_rng([root_seed, number]) for number in range(count)]
     draws = [int(rng.integers(len(component.values))) for rng in rngs]
     weights, level = model.case_weights, check_fraction(level, "level")
-    covariates = model.covariates.rows
     with working("Replicating the data", count, progress) as advance:
 
         def replicate(number: int) -> Floats:
-            rng, draw = rngs[number], draws[number]
-            law = CopulaLaw(component.drawn, draw, component.row(draw))
-            simulator, w = (
-                law.simulator(rng, 1, False).at(covariates),
-                uniforms(len(z), z.shape[1], rng),
-            )
-            u = model.dependence.replicate(simulator.sampler, w, covariates)
+            u, margins = replicated(component, draws[number], rngs[number])
             for j in model.margins.stepped:  # tied as the data are
-                u[:, j] = special.expit(simulator.margins[j].snap(special.logit(u[:, j])).at())
+                u[:, j] = special.expit(margins[j].snap(special.logit(u[:, j])).at())
             advance()
             return _statistics(u, weights, level)
 

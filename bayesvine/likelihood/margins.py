@@ -34,9 +34,12 @@ class Margins:
         Whether a step holds a latent value whatever the copula, as in posteriors of format 1.
     sampled
         The columns whose margins are fitted with the copula.
+    apart
+        Whether the likelihood leaves their densities out.
     """
 
     sampled: Sequence[int] = ()
+    apart = True
 
     def __init__(
         self, marginals: Sequence[Marginal], discretisations: Sequence[Discretisation] | None = None
@@ -102,7 +105,7 @@ class JointMargins(Margins):
     """Parametric margins whose densities are part of the likelihood."""
 
     marginals: tuple[Estimated, ...]
-    calibrations = ()
+    calibrations, apart = (), False
 
     @property
     def sampled(self) -> Sequence[int]:  # type: ignore[override]

@@ -16,8 +16,10 @@ from ..compiler.formulas.elementary import (
     exprel,
     log,
     log1p,
+    log_expm1,
     log_expm1_exp,
     log_softplus,
+    logaddexp,
     softplus,
 )
 from ..compiler.formulas.normal import logit_to_normal, normal_to_logit
@@ -103,6 +105,11 @@ class Law(ABC):
         outside = x <= self.least if self.discretisation == "continuous" else x < self.least
         return where(outside, -math.inf, logpdf), where(outside, -OPEN, log_odds)
 
+    def step(self, k: Expr, *theta: Expr) -> tuple[Expr, Expr, Expr]:
+        """Return a whole number's log-probability, and the log-odds just below it and at it."""
+        logpmf, upper = self.guarded(k, *theta)
+        return logpmf, self.guarded(k - 1, *theta)[1], upper
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Law) and self.name == other.name
 
@@ -110,23 +117,30 @@ class Law(ABC):
         return hash(self.name)
 
 
-@cache
-def forward_program(law: Law) -> Program:
-    """From a value to its log-density and log-odds."""
+def _of_a_value(law: Law, name: str, function: Callable[..., Any], outputs: int) -> Program:
     circuit = Circuit([ANY], [p.bounds for p in law.parameters])
-    routine = Routine(f"{law.name} margin", law.guarded, 1, circuit.parameters, outputs=2)
+    routine = Routine(f"{law.name} {name}", function, 1, circuit.parameters, outputs=outputs)
     for wire in circuit.call(routine, [0], range(circuit.parameters)):
         circuit.output(wire)
     return Program(circuit, fill=-np.inf)
 
 
 @cache
+def forward_program(law: Law) -> Program:
+    """From a value to its log-density and log-odds."""
+    return _of_a_value(law, "margin", law.guarded, 2)
+
+
+@cache
+def step_program(law: Law) -> Program:
+    """From a whole number to its `Law.step`."""
+    return _of_a_value(law, "step", law.step, 3)
+
+
+@cache
 def density_program(law: Law) -> Program:
     """From a value inside the support to its log-density, without the cost of the CDF."""
-    circuit = Circuit([ANY], [p.bounds for p in law.parameters])
-    routine = Routine(f"{law.name} density", law.logpdf, 1, circuit.parameters)
-    circuit.output(*circuit.call(routine, [0], range(circuit.parameters)))
-    return Program(circuit, fill=-np.inf)
+    return _of_a_value(law, "density", law.logpdf, 1)
 
 
 @cache
@@ -253,6 +267,19 @@ class GammaLaw(Law):
         return Tail(), Tail(scale=scale)
 
 
+class InverseGammaLaw(GammaLaw):
+    """The distribution of ``scale`` over a standard gamma variable."""
+
+    name = "inverse_gamma"
+
+    def evaluate(self, x: Expr, shape: Expr, scale: Expr) -> tuple[Expr, Expr]:
+        logpdf, log_odds = super().evaluate(1 / x, shape, 1 / scale)
+        return logpdf - 2 * log(x), -log_odds
+
+    def invert(self, p: Expr, shape: Expr, scale: Expr) -> Expr:
+        return 1 / super().invert(-p, shape, 1 / scale)
+
+
 class ExponentialLaw(Law):
     """The exponential distribution, whose mean is its ``scale``."""
 
@@ -362,10 +389,24 @@ def _count(log_odds: Callable[[Expr], Expr], p: Expr, mean: Expr, sd: Expr) -> E
     return floor(above * (1 - 1e-12))
 
 
-class PoissonLaw(Law):
+class CountLaw(Law):
+    """A law of counts whose first parameter is its mean."""
+
+    least, discrete = 0.0, True
+
+    def step(self, k: Expr, *theta: Expr) -> tuple[Expr, Expr, Expr]:
+        # The CDF costs most. The end that is nearer to a tail gives the other without cancellation.
+        low, logpmf = k < theta[0], self.guarded(k, *theta)[0]
+        outer = self.guarded(where(low, k - 1, k), *theta)[1]
+        tail = logaddexp(-softplus(where(low, -outer, outer)), maximum(logpmf, -OPEN))
+        inner = -log_expm1(maximum(-tail, 1e-300))
+        return logpmf, where(low, outer, -inner), where(low, inner, outer)
+
+
+class PoissonLaw(CountLaw):
     """The Poisson distribution."""
 
-    name, parameters, least, discrete = "poisson", (positive("mean"),), 0.0, True
+    name, parameters = "poisson", (positive("mean"),)
 
     def evaluate(self, k: Expr, mean: Expr) -> tuple[Expr, Expr]:
         logpmf = k * log(mean) - mean - special.log_gamma(k + 1)
@@ -378,10 +419,10 @@ class PoissonLaw(Law):
         return [x.mean()]
 
 
-class NegativeBinomialLaw(Law):
+class NegativeBinomialLaw(CountLaw):
     """Counts whose variance is mean + mean**2 / alpha."""
 
-    name, least, discrete = "negative_binomial", 0.0, True
+    name = "negative_binomial"
     parameters = (positive("mean"), positive("alpha", 1e-3, 1e4))
 
     def evaluate(self, k: Expr, mean: Expr, alpha: Expr) -> tuple[Expr, Expr]:

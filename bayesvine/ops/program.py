@@ -20,6 +20,7 @@ from ..compiler.assembler import Gradient
 from ..compiler.machine import execute
 from ..compiler.program import Chained, Program, Runnable
 from ..compiler.sources import source_digest
+from ..compiler.tangents import tangent
 from ..support.checks import as_floats
 from .callback import Call, CalledBack
 from .host import Host
@@ -105,6 +106,24 @@ class Pullback(_ProgramOp):
         )
         outputs[0][0], outputs[1][0] = values.copy(), by_column.copy()
         outputs[2][0] = by_parameter.reshape(parameters.shape).copy()
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False] * 3] * 2 + [[True] * 3] * 2 + [[False, True, True]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        columns, parameters, seeds = inputs[2:]
+        by_value, along_columns, along_parameters = (
+            pt.zeros_like(like) if isinstance(x.type, DisconnectedType) else x.astype("float64")
+            for x, like in zip(cotangents, (seeds, columns, parameters), strict=True)
+        )
+        pairs = (columns, along_columns), (parameters, along_parameters), (by_value, seeds)
+        sweep = Pullback(tangent(self.program), self.per_row, Gradient.ALL)
+        values, by_column, by_parameter = sweep.on(*(pt.concatenate(x, axis=1) for x in pairs))
+        circuit, none = self.program.circuit, DisconnectedType()
+        gradients = by_column[:, : circuit.columns], by_parameter[:, : circuit.parameters]
+        return [none(), none(), *gradients, values[:, self.program.outputs :]]
+
+    L_op = pullback
 
 
 @register_funcify_and_cache_key(RunProgram)

@@ -65,13 +65,16 @@ class DrawnMargins:
     def _kept(self) -> dict[int, Sequence[Marginal] | None]:
         return dict.fromkeys(self._answering().tolist())
 
+    def _weights(self, seed: int, draw: int) -> Floats:
+        return bootstrap_weights(self.model, seed, draw)
+
     def marginals_of(self, draw: Draw) -> Sequence[Marginal]:
         """Return the margins, with any part that has no parameters estimated for a draw."""
         margins = self.model.margins
         if draw is None or self.seed is None or not self.resampled:
             return margins.marginals
         if (found := self._kept.get(draw)) is None:
-            weights = bootstrap_weights(self.model, self.seed, draw)
+            weights = self._weights(self.seed, draw)
             own, found = self.model.by_column(self.values[draw]), list(margins.marginals)
             for j in self.resampled:
                 found[j] = found[j].resampled(own[j], self.model.data.cells.column(j), weights)

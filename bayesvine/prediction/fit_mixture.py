@@ -221,8 +221,8 @@ class FitMixture:
         return {"mean": found.mean(axis=0), "lower": lower, "upper": upper}
 
 
-def check_comparable(which: str, p: ModelSpec, q: ModelSpec) -> None:
-    """Refuse models whose likelihoods are of different data, or on different scales."""
+def check_same_rows(which: str, p: ModelSpec, q: ModelSpec) -> Any:
+    """Refuse models of different data, and return what puts the second's columns as the first's."""
     same_names = set(p.columns) == set(q.columns)
     order = q.schema.positions(p.columns, which) if same_names else slice(None)
     ours, theirs = p.data.table.values, q.data.table.values[:, order]
@@ -230,10 +230,17 @@ def check_comparable(which: str, p: ModelSpec, q: ModelSpec) -> None:
         raise ValueError(f"{which} are of different data. Fit both to the same rows and columns.")
     if not np.allclose(p.case_weights, q.case_weights):
         raise ValueError(f"{which} weigh the rows differently. Give both the same weights.")
-    same_terms = (p.copula_spec.likelihood is p.copula_spec) == (
-        q.copula_spec.likelihood is q.copula_spec
-    )
-    if not (same_terms and p.data.comparable(q.data, order)):
+    if len({own.copula_spec.likelihood is own.copula_spec for own in (p, q)}) > 1:
+        raise ValueError(
+            f"{which} have likelihoods on different scales, as only one is of whole windows of "
+            "rows. Use cross_validate."
+        )
+    return order
+
+
+def check_comparable(which: str, p: ModelSpec, q: ModelSpec) -> None:
+    """Likewise refuse models whose likelihoods are on different scales."""
+    if not p.data.comparable(q.data, check_same_rows(which, p, q)):
         raise ValueError(
             f"{which} have likelihoods on different scales. Give both the same margins, or fit "
             "both with joint=True."

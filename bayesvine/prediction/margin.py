@@ -80,7 +80,8 @@ class PredictiveMargin:
 
     def take(self, paths: Any) -> PredictiveMargin:
         """Keep some paths, of a margin that has not moved."""
-        if (self._index is None and self.count == 1) or isinstance(paths, slice):
+        every = isinstance(paths, slice) and paths == slice(None)
+        if (self._index is None and self.count == 1) or every:
             return self
         design = self._design if self._design is None or self.count == 1 else self._design[paths]
         return self._on(None if self._index is None else self._index[paths], design)

@@ -29,18 +29,23 @@ def without_density(mixture: FitMixture) -> list[Any]:
     return list(found)
 
 
-def log_scores(
-    mixture: FitMixture, data: TableLike, part: str | None, censored: Any, covariates: Any
-) -> Any:
-    """See `Fit.log_score`."""
-    bare, readers = without_density(mixture), dict[Any, NewRows]()
+def read_part(mixture: FitMixture, part: str | None) -> str:
+    """Check which part of the density is asked for; by default all that there is."""
+    bare = without_density(mixture)
     part = check_choice(("copula" if bare else "full") if part is None else part, "part", PARTS)
     if bare and part == "full":
         raise ValueError(
             f"The ranks of {listed(bare)} have no density. Use part='copula', or margins such as "
             "'kernel', 'pareto_tails' or 'auto'."
         )
+    return part
 
+
+def log_scores(
+    mixture: FitMixture, data: TableLike, part: str | None, censored: Any, covariates: Any
+) -> Any:
+    """See `Fit.log_score`."""
+    part, readers = read_part(mixture, part), dict[Any, NewRows]()
     table = mixture.schema.rows(data)
 
     def rows(one: ModelDraws) -> NewRows:

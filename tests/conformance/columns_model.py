@@ -7,7 +7,7 @@ from scipy import special
 import bayesvine as bv
 from bayesvine.fits.posterior import run_of
 from bayesvine.inference.model import compiled_of
-from bayesvine.support.arviz_compat import pointwise_elpd
+from bayesvine.support.arviz_compat import groups_of, pointwise_elpd
 from tests.conformance.rows import quickly
 from tests.helpers import differences
 from tests.priors.agreement import check_prior_agrees
@@ -81,3 +81,22 @@ def criteria(case):
         terms = [model.pointwise(row) for row in model.completed(run_of(fit).flat)]
         inside = special.logsumexp(terms, axis=0, b=1 / len(terms)).sum()
         assert inside - 3 * count < pointwise_elpd(result).sum() < inside
+
+
+def arviz(case):
+    """ArviZ's groups have the fit's draws, the rows as they were given, and tables like them."""
+    fit = case.fit
+    with quickly():
+        groups = groups_of(fit.to_arviz(draws=3))
+    name, lags = "prior" if fit.method == "prior" else "posterior", case.models[0].dependence.lags
+    first = [x.item(0) for x in groups[name].values()]
+    assert first[: fit.draws.shape[1]] == fit.draws.iloc[0].tolist()
+    seen = case.numbers(case.table[lags : case.row.rows])
+    for column, values in seen.items():
+        np.testing.assert_array_equal(groups["observed_data"][column], values)
+        drawn = groups[f"{name}_predictive"][column]
+        assert drawn.shape[1:] == (3, len(seen))
+        assert values.quantile(0.1) <= drawn.median() <= values.quantile(0.9)
+    if name == "posterior":
+        assert np.isfinite(groups["log_likelihood"]["joint"]).all()
+        assert all(np.isfinite(x).all() for x in groups["log_prior"].values())

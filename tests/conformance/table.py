@@ -44,6 +44,7 @@ COLUMNS = {
         model.likelihood,
         model.prior,
         model.criteria,
+        model.arviz,
     )
 }
 
@@ -127,6 +128,7 @@ EXCUSED = {
         "column_order backtest units likelihood prior",
         "These test the model of a table, which another row has too.",
     ),
+    **_cells(_all_but(POSTERIORS), "arviz", "It is no posterior."),
     **_cells("map", "units", "Copula data have no units."),
     **_cells(MIXTURES, "prior_support", "It has no one table of draws; see tests/priors."),
 }

@@ -17,9 +17,15 @@ MANUAL = {
     for option, *cells in re.findall(r"^\| (.+?) \|(.*?)\|(.*?)\|$", PAGE, re.M)[1:]
 }
 
+TREND = bv.margins.Regression("normal", loc="x")
 # Each option's arguments, a word for it that a refusal must hold, and its row in the table.
 OPTIONS = {
     "GARCH margins": ({"margins": "garch"}, "GARCH", "ar"),
+    "a `Regression`": (
+        {"margins": {"a": TREND, "b": "normal", "c": "normal"}, "covariates": {"x": WAVE}},
+        "regression",
+        "regression",
+    ),
     "`joint=True`": ({"joint": True}, "joint", "joint"),
     "weights": ({"weights": 0.99 ** np.arange(N)}, "weights", "weighted"),
     "interval cells": ({"censored": {"a": np.arange(N) == 5}}, "cell|censored", "censored"),
@@ -73,7 +79,7 @@ def alternatives(first, second):
     """Tell whether two options are values of one argument."""
     one, other = OPTIONS[first][0], OPTIONS[second][0]
     selects = "copula" in one | other and {"families", "weights"} & {*one, *other}
-    return bool(one.keys() & other.keys() or selects or not (one and other))
+    return bool(one.keys() & other.keys() - {"covariates"} or selects or not (one and other))
 
 
 @pytest.mark.parametrize(

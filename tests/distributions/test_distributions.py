@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesvine as bv
 from bayesvine.ops.program import INTERPRETED
-from tests.helpers import differences, random_vine, within_error
+from tests.helpers import differences, gaussian_vine, random_vine, within_error
 
 VINE = random_vine(0, 3, ["frank", "gumbel"])
 PAIR = bv.PairCopula("gumbel", 2)
@@ -183,3 +183,35 @@ def test_bad_input():
             bv.Joint(
                 "x", PAIR, margins=[pm.Normal.dist(), pm.Normal.dist()], observed=[[np.nan, 1.0]]
             )
+
+
+@pytest.mark.parametrize("kind", ["vine", "elliptical"])
+def test_a_row_with_gaps_has_the_likelihood_of_what_was_seen(kind):
+    r = np.array([[1, 0.5, 0.2], [0.5, 1, 0.7], [0.2, 0.7, 1]])
+    vine = gaussian_vine(bv.Structure.dvine(3), r)
+    copula = vine if kind == "vine" else bv.copulas.Gaussian(r)
+    x = np.array([[np.nan, 0.4, -1.0], [0.3, np.nan, np.nan], [1.0, 0.2, 0.5], [0.1, 0.2, 0.3]])
+    with pm.Model() as model:
+        margins = [pm.Normal.dist(pm.Normal("mu")), pm.Normal.dist(), pm.Normal.dist()]
+        options = {"missing": "impute", "censored": {2: [False, False, True, False]}}
+        bv.Joint("x", copula, margins=margins, observed=x, **options)
+    terms = model.logp(model["x"], sum=False)[0]
+    outputs = [terms, pt.grad(terms.sum(), model.rvs_to_values[model["mu"]])]
+    outputs += model.replace_rvs_by_values([model["x_imputed"]])
+    function = model.compile_fn(outputs, inputs=model.value_vars, mode=INTERPRETED)
+    found, slope, cells = function({"mu": 0.0, "x_place_interval__": np.array([1.0, -2, 0.5, 0])})
+
+    def given(j, others, row):
+        weights = np.linalg.solve(r[np.ix_(others, others)], r[others, j])
+        return stats.norm(weights @ row[others], np.sqrt(1 - weights @ r[others, j]))
+
+    def exact(mu):
+        y = x - [mu[0], 0, 0]
+        seen = [([1, 2], y[0]), ([0], y[1]), ([0, 1], y[2]), ([0, 1, 2], y[3])]
+        terms = [stats.multivariate_normal.logpdf(z[k], cov=r[np.ix_(k, k)]) for k, z in seen]
+        return np.add(terms, [0, 0, given(2, [0, 1], y[2]).logsf(0.5), 0])
+
+    np.testing.assert_allclose(found, exact([0.0]), 1e-9)
+    assert slope == pytest.approx(differences(exact, [0.0]).sum())
+    assert cells[0] == pytest.approx(given(0, [1, 2], x[0]).ppf(stats.logistic.cdf(1)))
+    assert cells[3] == pytest.approx((law := given(2, [0, 1], x[2])).isf(law.sf(0.5) / 2))

@@ -1,5 +1,7 @@
 """PyMC's distributions as margins of Joint: far tails, gradients and draws."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -9,6 +11,7 @@ from scipy import special, stats
 
 import bayesvine as bv
 from bayesvine.ops.program import INTERPRETED
+from scripts import try_pymc_margins as trials
 
 # PyMC 5 says this of its own call in pm.Truncated.
 pytestmark = pytest.mark.filterwarnings("ignore:Scan return signature:DeprecationWarning")
@@ -84,13 +87,13 @@ CASES = {
         [1, 1e9],
     ),
     "inverse gamma": (
-        lambda s: pm.InverseGamma.dist(3, s),
-        lambda s: stats.invgamma(3, scale=s),
+        lambda s: pm.InverseGamma.dist(3 * s, s),
+        lambda s: stats.invgamma(3 * s, scale=s),
         [0.7, 1e8],
     ),
     "gev": (lambda s: bv.GEV.dist(1, s, 0.2), lambda s: stats.genextreme(-0.2, 1, s), [0.7, 1e4]),
     "moyal": (lambda s: pm.Moyal.dist(0, s), lambda s: stats.moyal(0, s), [0.7, 120]),
-    "wald": (lambda s: pm.Wald.dist(s, 1.0), lambda s: stats.invgauss(s), [0.7, 150]),
+    "wald": (lambda s: pm.Wald.dist(s, 2.0), lambda s: stats.invgauss(s / 2, scale=2), [0.7, 80]),
 }
 
 
@@ -264,3 +267,18 @@ def test_groups_in_data_follow_set_data():
         pm.set_data({"groups": [0, -1, 0]})
         with pytest.raises(ValueError, match="whole numbers from 0 to 2"):
             pm.draw(theta, mode=INTERPRETED)
+
+
+def test_the_manual_lists_which_of_pymcs_distributions_are_taken():
+    manual = trials.listed()
+    assert trials.univariate() <= manual.keys()
+    for name in trials.univariate():
+        margins = [trials.margin(name, pt.dscalar()), pm.Normal.dist()]
+        with (
+            nullcontext() if manual[name] else pytest.raises(ValueError, match="'a' .*CDF|CDF.*'a'")
+        ):
+            bv.Joint.dist(bv.Vine(bv.Structure.dvine(["a", "b"]), PAIR), None, margins)
+
+
+def test_a_discrete_uniform_margin_has_its_least_value():
+    assert trials.trial("DiscreteUniform") == "right"

@@ -69,6 +69,18 @@ def halts():
     )
 
 
+def regression():
+    usd, pound, other = (data()[name] for name in NAMES)
+    table = data().assign(**{NAMES[1]: np.exp(100 * pound), NAMES[2]: usd + other > 0})
+    covariates = {"x": np.sin(np.arange(150)), "group": list("ab") * 75}
+    margins = [
+        bv.margins.Regression("normal", loc="bs(x, df=4)", scale="group"),
+        "weibull",
+        bv.margins.Regression("bernoulli", mean="x * group", link="probit"),
+    ]
+    return sample(model(table, margins=margins, covariates=covariates), method="laplace")
+
+
 C = bv.copulas
 COPULAS = {
     "pair": lambda: bv.PairCopula("bb1", (0.5, 1.5), 90),
@@ -109,6 +121,7 @@ FITS = {
         data().abs() + 1e-5, margins=["kernel", "pareto_tails", "ranks"]
     ).mle(),
     "halts": halts,
+    "regression": regression,
     "soft": lambda: model(data().rank() + 100, margins=["kernel", "pareto_tails", "ranks"]).mle(),
 }
 
@@ -137,7 +150,8 @@ def numbers(name, saved):
     found = [copula.logpdf(np.linspace(0.2, 0.7, copula.dim))]
     if name in FITS:
         found += [saved.loglik, *saved.summary().iloc[:, :4].to_numpy(float).ravel()]
-        found += [margin.quantile(0.3) for margin in saved.margins.values()]
+        at = [{"x": 0.3, "group": "b"}] * (name == "regression")
+        found += [m.quantile(0.3, *at * hasattr(m, "summary")) for m in saved.margins.values()]
     if name == "soft":
         found += [margin.logpdf([90, 260]) for margin in list(saved.margins.values())[:2]]
     if name in ("dynamic", "dcc", "halts"):

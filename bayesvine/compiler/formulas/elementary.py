@@ -6,7 +6,7 @@ They saturate and never return an infinity: `exp` is 0 below -708.7 and stops gr
 
 import math
 
-from ..calculus import primitive, with_slopes
+from ..calculus import constant_between_jumps, primitive, with_slopes
 from ..expression import Expr, Real, equal, lift, maximum, minimum, node, polynomial, sqrt, where
 from .tables import TABLES
 
@@ -17,7 +17,7 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased whole exponent in t
 def _exp_parts(x: Expr) -> tuple[Expr, Expr, Expr]:
     """Return ``scale, r, q`` with exp(x) = scale * (1 + r + r**2 * q)."""
     x = minimum(maximum(x, -709.0), 709.0)
-    rounded = node("held", x * (1 / math.log(2)) + _ROUNDER, data=-1)  # constant between jumps
+    rounded = constant_between_jumps(x * (1 / math.log(2)) + _ROUNDER)
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     return node("power_of_two", rounded), r, polynomial(r, TABLES["exp"])
@@ -157,7 +157,8 @@ def log_add(x: Expr, c: Expr, y: Real = 0.0) -> Expr:
 
 def sin(x: Expr) -> Expr:
     """Return the sine, one row at a time: not for hot loops."""
-    return with_slopes(node("libm", x, data="sin"), (x, node("libm", x, data="cos")))
+    sine, cosine = (node("libm", x, data=name) for name in ("sin", "cos"))
+    return with_slopes(sine, (x, with_slopes(cosine, (x, -sine))))
 
 
 def arcsin(x: Expr) -> Expr:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...support.arrays import Floats
-from ..calculus import derivative, with_slopes
-from ..expression import Expr, Real, iterate, maximum, weighted_sum, where
+from ..calculus import constant_between_jumps, derivative, with_slopes
+from ..expression import Expr, Real, iterate, maximum, node, weighted_sum, where
 
 _STEPS = 300
 _LAST_STEP = 1e-9  # the error left by a Newton step is about its square
@@ -56,9 +56,13 @@ def solve_quickly(function: Callable[[Expr], Expr], start: Expr) -> Expr:
     return _implicit(function, iterate(step, [start, 0], 12)[1])
 
 
-def _implicit(function: Callable[[Expr], Expr], root: Expr) -> Expr:
-    residual = function(root)
-    return with_slopes(root, (residual, -1 / derivative(residual, root)))
+def _implicit(function: Callable[[Expr], Expr], found: Expr) -> Expr:
+    def moving(root: Expr) -> Expr:
+        residual = function(root)
+        return with_slopes(root, (residual, -1 / derivative(residual, root)))
+
+    # The slopes rest on the root too, which a second derivative must see move.
+    return moving(node("held", moving(constant_between_jumps(found)), data=0))
 
 
 def tanh_sinh(density: int) -> tuple[Floats, Floats]:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..calculus import primitive
-from ..expression import Expr, maximum, minimum, node, polynomial, rarely, sqrt, weighted_sum, where
+from ..calculus import constant_between_jumps, primitive
+from ..expression import Expr, maximum, minimum, polynomial, rarely, sqrt, weighted_sum, where
 from .elementary import exp, expm1, log, log1p, log1prel, log_expm1, logaddexp, sigmoid, softplus
 from .normal import logit_to_normal, normal_to_logit
 from .roots import solve
@@ -42,7 +42,7 @@ def log_beta(a: Expr, b: Expr) -> Expr:
 
 def _log_integral(change: Callable[[Expr], Expr], rate: Expr) -> Expr:
     """Return the log of the integral of exp(change(t)) over t > 0; it decays at about ``rate``."""
-    width = node("held", 1 / rate, data=-1)  # any width gives the same integral
+    width = constant_between_jumps(1 / rate)  # any width gives the same integral
     return log(width * weighted_sum(lambda t: exp(change(width * t)), _POINTS, _WEIGHTS))
 
 

@@ -46,6 +46,8 @@ class Graph:
         The tensors that hold the parameters that a fit reports.
     loglik
         The log-likelihood, as a function of those.
+    likelihood_terms
+        The potentials that are no part of the prior.
     """
 
     prior: ParameterPrior | None = None
@@ -61,7 +63,9 @@ class Graph:
             if (own := coefficient_prior(model.dependence)) is not None:
                 coefficients.append(to_pymc(own))
                 by_row = row_parameters(model.dependence, theta, *coefficients)
+            earlier = len(self.pymc.potentials)
             self.loglik = observation.add(by_row, stated_priors(margin_options(prior), model))
+            self.likelihood_terms = self.pymc.potentials[earlier:]
         tensors = [theta, *coefficients, *observation.parameters]
         self.parameters = [tensor for tensor in tensors if tensor.type.shape[0]]
         self._built = len(self.pymc.named_vars)

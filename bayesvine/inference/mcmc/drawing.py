@@ -5,15 +5,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pymc as pm
 
-from ...distributions.precision import double_precision
 from ...fits.posterior import Posterior
 from ...fits.run import Run
 from ...likelihood.calibration import Calibration, in_pieces
 from ...multivariate.priors.prior import NO_PRIOR, ParameterPrior
 from ...numerics.parameter_space import ParameterSpace
-from ...ops.program import INTERPRETED
 from ...prediction.model_draws import ModelDraws
 from ...support.arrays import Floats
 from ...support.messages import working
@@ -21,6 +18,7 @@ from ...support.tasks import one_blas_thread
 from ..graph.compiled_model import CompiledModel
 from ..graph.density import Density
 from ..graph.objective import joined
+from ..graph.prior_sampling import PriorSampler, drawn
 from ..modes import missed_mode, searchable
 from . import sampling
 from .options import SamplerOptions
@@ -60,8 +58,9 @@ def draw_posterior(
         variables, stats = {"theta": raw}, sampling.no_divergences(*raw.shape[:2])
     groups = sampling.labelled_groups(used.functions.graph.pymc, variables, used.data)
     run = Run(method, groups | {"sample_stats": stats}, raw, list(model.specification))
+    prior = PriorSampler(compiled.functions.graph, groups["posterior"])
     if not (calibrate and model.calibrations):
-        return Posterior(ModelDraws(model, model.completed(run.flat)), run)
+        return Posterior(ModelDraws(model, model.completed(run.flat)), run, prior)
     seed = int(rng.integers(2**53))
     with working("Calibrating", None, progress):
         if used.stated is None and model.size:
@@ -69,7 +68,7 @@ def draw_posterior(
         else:
             scale = _prior_scale(used.stated or NO_PRIOR, model.space, run.flat)
         values = Calibration(model, threads).widen(run.flat, *scale, seed)
-    return Posterior(ModelDraws(model, values, seed), run)
+    return Posterior(ModelDraws(model, values, seed), run, prior)
 
 
 def _prior_scale(prior: ParameterPrior, space: ParameterSpace, draws: Floats) -> FreeScale:
@@ -113,12 +112,8 @@ def draw_prior(compiled: CompiledModel, draws: int, rng: np.random.Generator) ->
     """Draw the parameters and every variable from the prior."""
     graph = compiled.own.graph
     named = [*graph.pymc.free_RVs, *graph.pymc.deterministics]
-    with double_precision():
-        raw, *rest = (
-            x[None]
-            for x in pm.draw([joined(graph.parameters), *named], draws, rng, mode=INTERPRETED)
-        )
-    variables = dict(zip((variable.name for variable in named), rest, strict=True))
+    raw, *rest = drawn([joined(graph.parameters), *named], draws, rng)
+    variables = {variable.name: x[None] for variable, x in zip(named, rest, strict=True)}
     groups = sampling.labelled_groups(graph.pymc, variables, compiled.data)
     groups["prior"] = groups.pop("posterior")
-    return Run("prior", groups, raw, list(compiled.model.specification))
+    return Run("prior", groups, raw[None], list(compiled.model.specification))

@@ -15,7 +15,7 @@ from ...fits.average import Average
 from ...fits.estimate import Estimate
 from ...fits.fit import Fit, data_warnings_of, mixture_of
 from ...fits.posterior import Posterior
-from ...fits.run import Run
+from ...fits.run import PriorSample, Run
 from ...fits.specified import Specified, specified_model
 from ...fits.vine_average import FirstTrees, VineAverage
 from ...likelihood.margins import JointMargins, Margins
@@ -77,7 +77,10 @@ class _Reader:
     def posterior(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         model, draws = self.model(document["model"]), document["posterior"]
         run = Run(document["method"], groups, self.array(draws["raw"]), list(model.specification))
-        return Posterior(ModelDraws(model, self.array(draws["values"]), draws["key"]), run)
+        if prior := draws.get("prior"):
+            densities = {name: self.array(x) for name, x in prior["log_densities"]}
+            prior = PriorSample(self.array(prior["draws"]), densities)
+        return Posterior(ModelDraws(model, self.array(draws["values"]), draws["key"]), run, prior)
 
     def estimate(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         model, own = self.model(document["model"]), document["estimate"]

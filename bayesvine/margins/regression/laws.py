@@ -79,10 +79,6 @@ class OrdinalLaw(Law):
         return [0.0, *LINKS[self.link].forward(shares)]
 
 
-
-
-
-
 class GammaByMean(GammaLaw):
     """The gamma distribution with its mean in place of its scale."""
 

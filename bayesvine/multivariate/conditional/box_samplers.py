@@ -159,14 +159,18 @@ class InTurn:
         columns: Any = slice(None),
         reordered: Callable[[Floats], Floats] = np.asarray,
     ) -> None:
-        (self.active, self.last), self._program = drawn, program
-        self._columns, self._reordered = columns, reordered
+        (self.active, self.last), self.program = drawn, program
+        self.columns, self._reordered = columns, reordered
+
+    def permutation(self, count: int) -> np.ndarray:
+        """Return the order in which its program takes the copula's ``count`` parameters."""
+        return self._reordered(np.arange(float(count))).astype(np.intp)
 
     def __call__(self, y: Floats, box: Box, rows: Any, points: bool) -> tuple[Floats, Floats]:
         ends, theta, threads = box.take(rows)
         parts = np.broadcast_arrays(logit_positions(y), ends.lower, ends.upper)
-        table = np.hstack([part[:, self._columns] for part in parts])
-        found, z = self._program(points)(table, self._reordered(theta), threads=threads), y
+        table = np.hstack([part[:, self.columns] for part in parts])
+        found, z = self.program(points)(table, self._reordered(theta), threads=threads), y
         if points:
-            (z := np.empty_like(y))[:, self._columns] = found[:, 1:]
+            (z := np.empty_like(y))[:, self.columns] = found[:, 1:]
         return found[:, 0], z

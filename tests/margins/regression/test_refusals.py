@@ -116,7 +116,9 @@ def test_odd_names_and_levels_are_saved(tmp_path):
     margins = {"cost": Regression("gamma", mean="`age band` + I(2 * `a/b`)")}
     fit = model(TABLE[["cost", "count"]], X.join(x), margins=margins, joint=True).map()
     fit.save(tmp_path / "fit.nc")
-    rows = (own.simulate(80, 1, covariates=X.join(x)) for own in (fit, bv.load(tmp_path / "fit.nc")))
+    rows = (
+        own.simulate(80, 1, covariates=X.join(x)) for own in (fit, bv.load(tmp_path / "fit.nc"))
+    )
     pd.testing.assert_frame_equal(*rows)
 
 
