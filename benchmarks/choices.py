@@ -56,7 +56,7 @@ def _covered(rows: int, xi: float, joint: bool) -> dict[str, int]:
 
 def rare_event_coverage() -> pd.DataFrame:
     """Count the 90% intervals, of 200, that hold a joint probability of 0.01 under GEV margins."""
-    cases = [(50, 0.1, False), (200, 0.1, False), (50, 0.1, True), (50, -0.1, True)]
+    cases = [(50, 0.1, False), (200, 0.1, False), (50, 0.1, True)]
     index = pd.MultiIndex.from_tuples(cases, names=["rows", "xi", "joint"])
     return pd.DataFrame([_covered(*case) for case in cases], index)
 

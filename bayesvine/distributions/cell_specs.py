@@ -138,7 +138,9 @@ class InTurnSpec(LatentSpec):
         z, total = self._placed(lower, upper, fractions), logpdfs.sum(axis=-1)
         seen = pt.where(self.cells.exact | pt.isinf(logpdfs), logpdfs, 0).sum(axis=-1)
         u = pt.clip(fractions, *Scale.UNIFORM.bounds)
-        places = pt.zeros(self.cells.exact.shape)[np.nonzero(~self.cells.exact)].set(pt.logit(u))
+        places = pt.zeros(self.cells.exact.shape)[np.nonzero(~self.cells.exact)].set(
+            pt.log(u / (1 - u))
+        )
 
         def of(rows: np.ndarray) -> Tensor:
             return theta[rows] if theta.ndim > 1 and not theta.type.broadcastable[0] else theta

@@ -104,30 +104,30 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
 def _margins_differ(fits: Mapping[Any, Fit]) -> bool:
     """Tell whether the fits' likelihoods are comparable only on the data's scale, if they are."""
     (first, reference), *others = fits.items()
-    ours, orders, alike = mixture_of(reference).model, {}, True
+    ours, orders, unlike = mixture_of(reference).model, {}, []
     for name, fit in others:
         theirs = mixture_of(fit).model
         orders[name] = check_same_rows(f"The fits {first!r} and {name!r}", ours, theirs)
-        alike &= ours.data.comparable(theirs.data, orders[name])
-    if alike:
+        unlike += [] if ours.data.comparable(theirs.data, orders[name]) else [name]
+    if not unlike:
         return False
     for name, fit in fits.items():
         if bare := without_density(mixture_of(fit)):
             raise ValueError(
-                f"The fits have likelihoods on different scales, and in {name!r} the ranks of "
-                f"{listed(bare)} have no density. Give all the same margins, or margins such as "
-                "'kernel' or 'auto'."
+                f"The fits {first!r} and {unlike[0]!r} have likelihoods on different scales, and in "
+                f"{name!r} the ranks of {listed(bare)} have no density. Give all the same margins, "
+                "or margins such as 'kernel' or 'auto'."
             )
     for name, fit in others:
         theirs = mixture_of(fit).model
         cells = data_scale_of(reference).cells, data_scale_of(fit).cells[:, orders[name]]
-        unlike = (cells[0].exact != cells[1].exact) | (
+        other = (cells[0].exact != cells[1].exact) | (
             ours.data.hidden != theirs.data.hidden[:, orders[name]]
         )
-        if unlike.any():
+        if other.any():
             raise ValueError(
                 f"The fits {first!r} and {name!r} have likelihoods on different scales: a value of "
-                f"{ours.columns[unlike.any(axis=0).argmax()]!r} has a probability in one and a "
+                f"{ours.columns[other.any(axis=0).argmax()]!r} has a probability in one and a "
                 "density in the other. Make it discrete, or censored, in both or in neither."
             )
     return True

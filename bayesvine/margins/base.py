@@ -65,6 +65,8 @@ class Marginal(ABC):
         Whether a value's law depends on the values before it.
     is_ranks
         Whether it is the empirical distribution, which takes only the values of its data.
+    is_regression
+        Whether its parameters follow formulas.
     deep_tails
         Whether its copula data can be too near 1 for a probability to hold them.
     can_misfit
@@ -77,7 +79,7 @@ class Marginal(ABC):
 
     name: str
     saved_as: str
-    discrete = is_recursive = is_ranks = False
+    discrete = is_recursive = is_ranks = is_regression = False
     deep_tails = can_misfit = True
     filled_series: Floats | None = None
     covariate_names: frozenset[Hashable] = frozenset()

@@ -15,7 +15,6 @@ from ..support.display import Block, Displayed
 from ..tables.covariates import read_covariates
 from .base import Marginal
 from .garch.settings import Garch
-from .regression.marginal import RegressionMarginal
 
 
 class Margin(Displayed):
@@ -124,7 +123,7 @@ class RegressionMargin(Margin):
             Columns ``estimate``, ``se``, ``lower`` and ``upper``.
         """
         own = self._marginal
-        if own.errors is None:
+        if not own.is_regression or own.errors is None:
             raise ValueError(
                 "This margin was fitted with the copula, or is taken as known. The fit's own "
                 "summary() has whatever was estimated."
@@ -137,12 +136,13 @@ class RegressionMargin(Margin):
 
     def _blocks(self) -> list[Block]:
         own = self._marginal
-        return super()._blocks() if own.errors is None else [own.title, self.summary()]
+        fitted = own.is_regression and own.errors is not None
+        return [own.title, self.summary()] if fitted else super()._blocks()
 
 
 def as_margin(marginal: Marginal) -> Margin:
     """Wrap a model of one column for the user."""
-    if isinstance(marginal, RegressionMarginal):
+    if marginal.is_regression or marginal.covariate_names:
         return RegressionMargin(marginal)
     return (GarchMargin if marginal.is_recursive else Margin)(marginal)
 

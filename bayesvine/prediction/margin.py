@@ -71,12 +71,14 @@ class PredictiveMargin:
         return self if design is self._design else self._on(self._index, design)
 
     def _on(self, index: Index, design: Floats | None) -> PredictiveMargin:
-        other = copy.copy(self)
-        vars(other).pop("steps", None)
-        other._index, other._design, other._walker = index, design, self._start(index)
-        if design is not None:
-            other._walker, other.count = other._walker.at(design), len(design)
+        (other := copy.copy(self))._restart(index, design)
         return other
+
+    def _restart(self, index: Index, design: Floats | None) -> None:
+        vars(self).pop("steps", None)
+        self._index, self._design, self._walker = index, design, self._start(index)
+        if design is not None:
+            self._walker, self.count = self._walker.at(design), len(design)
 
     def take(self, paths: Any) -> PredictiveMargin:
         """Keep some paths, of a margin that has not moved."""

@@ -20,7 +20,7 @@ from ..tables.frames import check_aligned
 from .fit_mixture import FitMixture, weighted_tails
 from .joint_law import Draw, JointLaw
 from .model_draws import ModelDraws
-from .response_columns import Column, mixed
+from .response_columns import ResponseColumn, mixed
 
 
 def predict(
@@ -82,7 +82,7 @@ class _Question:
             self._scores = own if count == 1 else np.unique(np.r_[SCORES, own - 1, own, own + 1])
         width = len(self._scores if self._classes is None else self._classes)
         self.batch = NUMBERS // (count * width)
-        self._responses: dict[tuple[ModelDraws, Draw], Column] = {}
+        self._responses: dict[tuple[ModelDraws, Draw], ResponseColumn] = {}
         if self.means and any(
             _meanless(one, self._name, covariates) for one, _ in mixture.weighted
         ):
@@ -92,16 +92,16 @@ class _Question:
                 ConvergenceWarning,
             )
 
-    def _response(self, one: ModelDraws, draw: Draw, covariates: pd.DataFrame) -> Column:
+    def _response(self, one: ModelDraws, draw: Draw, covariates: pd.DataFrame) -> ResponseColumn:
         if (one, draw) not in self._responses:
             law, j = one.law(draw), one.columns.index(self._name)
-            self._responses[one, draw] = Column(law, j, law.margins[j])
+            self._responses[one, draw] = ResponseColumn(law, j, law.margins[j])
         return self._responses[one, draw].at(covariates)
 
     def answer(self, seen: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return an array of rows by labels by the value and any interval."""
         few, probabilities = self._mixture.given(seen, covariates)
-        parts, found, weights = list[Column](), list[Floats](), []
+        parts, found, weights = list[ResponseColumn](), list[Floats](), []
         for k, (one, _, draws) in zip(
             np.flatnonzero(few.probabilities), few.in_turn(), strict=True
         ):
@@ -133,7 +133,7 @@ class _Question:
             return whole[..., None]
         return np.stack([whole, *weighted_tails(by_draw, shares, self._prob)], axis=-1)
 
-    def _asked(self, response: Column, found: Floats) -> Floats:
+    def _asked(self, response: ResponseColumn, found: Floats) -> Floats:
         """Turn quantiles of the normal score, or classes' probabilities, into what was asked."""
         if self._levels is None:
             return found if self._classes is not None else response.means(found)[:, None]

@@ -25,14 +25,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 @dataclass(frozen=True)
-class Column:
+class ResponseColumn:
     """The column ``j`` under one draw."""
 
     law: JointLaw
     j: int
     margin: PredictiveMargin
 
-    def at(self, covariates: pd.DataFrame) -> Column:
+    def at(self, covariates: pd.DataFrame) -> ResponseColumn:
         """Return it in rows that have these covariates."""
         margin = self.margin.at(covariates)
         return self if margin is self.margin else replace(self, margin=margin)
@@ -66,7 +66,7 @@ class Column:
 
 
 def mixed(
-    parts: Sequence[Column],
+    parts: Sequence[ResponseColumn],
     quantiles: Floats,
     scores: Floats,
     own: Floats,

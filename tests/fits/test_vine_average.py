@@ -185,8 +185,10 @@ def test_interval_cells():
     options = {"censored": {"capped": z[:, 1] > 1}, "missing": "impute", "progress": False}
     families = ["independence", "gaussian", "frank"]
     fit = bv.Model(table, families, "normal", **options).average_vines(1, **SMALL)
-    for _, row in fit.summary().iterrows():
-        assert abs(row["mean"] - 2 / np.pi * np.arcsin(0.6)) < 3 * row["sd"] < 0.1
+    complete = 2 / np.pi * np.arcsin(pd.DataFrame(z, columns=table.columns).corr())
+    for label, row in fit.summary().iterrows():
+        tau = complete.loc[tuple(label.removesuffix(":tau").split(","))]
+        assert abs(row["mean"] - tau) < 3 * row["sd"] < 0.1
     draws = fit.simulate(20_000, 1)
     assert draws["gaps"][draws["flag"]].mean() == pytest.approx(0.6 * np.sqrt(2 / np.pi), abs=0.1)
     exact = bv.Model(table, "gaussian", "normal", **options).mle()

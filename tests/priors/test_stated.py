@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import bayesvine as bv
@@ -32,12 +33,13 @@ def test_stated_margins_make_the_model_that_joint_does():
         mean = pm.TruncatedNormal("mean", 1, 0.5, lower=0)
         margins = [bv.GEV.dist(*gev), pm.Exponential.dist(scale=mean)]
         bv.Joint("x", PAIR, bv.priors.default(PAIR), margins, observed=DATA.to_numpy())
-    tau, values = [-0.3], [0.1, 0.2, 0.15, -0.1]
+    tau, values = [-0.3], [0.1, 1.2, 0.15, 0.9]
+    models = map(remove_value_transforms, (model.pymc, written))
     found, exact = (
-        own.compile_logp(mode=INTERPRETED)(
-            {v.name: np.array(x) for v, x in zip(own.value_vars, points, strict=True)}
+        plain.compile_logp(mode=INTERPRETED)(
+            {v.name: np.array(x) for v, x in zip(plain.value_vars, points, strict=True)}
         )
-        for own, points in ((model.pymc, [tau, *values]), (written, [*values, tau]))
+        for plain, points in zip(models, ([tau, *values], [*values, tau]), strict=True)
     )
     assert found == pytest.approx(exact)
 

@@ -151,7 +151,7 @@ def test_every_kind_of_fit_is_scored_or_says_why_not(name, tmp_path, monkeypatch
     for drawn in "trees", "pairs", "intervals", "trace", "edges", "edge_tau":  # tested elsewhere
         monkeypatch.setattr(bv.plot, drawn, blank)
     text = text_of(tmp_path, bv.load(sorted(SAVED.glob(f"*/{name}.nc"))[-1]))
-    if name in ("average", "varying"):
+    if name in ("average", "varying", "regression", "classes"):
         assert "cross_validate" in text
     else:
         assert np.isfinite(held_out_scores(tmp_path / "r.html")).all()

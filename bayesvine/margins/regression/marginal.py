@@ -51,7 +51,7 @@ class RegressionMarginal(Invertible):
     """
 
     saved_as = "regression"
-    version = 3
+    version, is_regression = 3, True
 
     def __init__(
         self,
