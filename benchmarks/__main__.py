@@ -10,6 +10,7 @@ from . import (
     books,
     calibration,
     choices,
+    classes,
     dynamic,
     forecasts,
     goodness,
@@ -29,7 +30,7 @@ from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
 GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts, books)
-GROUPS += (regressions,)
+GROUPS += (regressions, classes)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

@@ -98,9 +98,9 @@ class PyMCMargin(TensorMargin):
 
     @staticmethod
     def _logit_cdf(dist: Any, x: Tensor) -> Tensor:
-        if type(dist.owner.op).__name__ == "WaldRV":  # PyMC 5's CDF is right only for a mean of 1
+        if type(dist.owner.op).__name__ == "WaldRV":  # PyMC 5's CDF is right only where lam is 1
             mu, lam, shift = dist.owner.op.dist_params(dist.owner)
-            dist, x = pm.Wald.dist(1.0, lam / mu), (x - shift) / mu
+            dist, x = pm.Wald.dist(mu / lam, 1.0), (x - shift) / lam
         # PyMC 5's formulas would take constants such as log(0.5) in single precision.
         with pytensor.config.change_flags(cast_policy="numpy+floatX"):
             below, above = (f(dist, x, warn_rvs=False) for f in (pm.logcdf, pm.logccdf))

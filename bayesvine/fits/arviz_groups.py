@@ -62,7 +62,7 @@ class TableGroups:
         self._row, self._joint = _names([index.name or "row", "joint"], [*_SAMPLE, *self._columns])
         self._coords = {self._row: index[self._rows].rename(self._row)}
 
-    def _table(self, x: Floats, **attrs: str) -> xr.Dataset:
+    def table(self, x: Floats, **attrs: str) -> xr.Dataset:
         """Give each column its type. Its categories are its numbers' labels, in order."""
         model, variables = self._model, {}
         for j, name in enumerate(self._columns):
@@ -76,7 +76,7 @@ class TableGroups:
 
     def observed(self) -> xr.Dataset:
         """Return the data as they were given."""
-        return self._table(self._model.data.table.values[self._rows])
+        return self.table(self._model.data.table.values[self._rows])
 
     def constants(self) -> xr.Dataset:
         """Return the covariates, any weights, and which cells are censored."""
@@ -103,7 +103,7 @@ class TableGroups:
                 for j, margin in enumerate(fitted_margins(component.drawn, int(draw), self._rows)):
                     x[place][:, j] = margin.quantile(z[:, j])
                 advance()
-        return self._table(x, draws=draws)
+        return self.table(x, draws=draws)
 
     def log_likelihood(self, pointwise: Floats, part: str, draws: str, alias: bool) -> xr.Dataset:
         """Return one variable of whole rows; with ``alias``, each column's name finds it too."""

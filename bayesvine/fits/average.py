@@ -11,6 +11,7 @@ from scipy import special
 
 from ..likelihood.labels import LabelList, label_index, prefixed
 from ..prediction.average_mixture import AverageMixture
+from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..storage.documents import write_name
 from ..storage.records import Record
@@ -18,7 +19,7 @@ from ..support.checks import as_floats
 from ..support.display import Block
 from ..tables.frames import listed
 from .comparison import check_fits, compare
-from .fit import Fit, mixture_of, record_of
+from .fit import Fit, mixture_of, record_of, uncertain_of
 
 
 class Average(Fit):
@@ -74,6 +75,10 @@ class Average(Fit):
         ]
         index = label_index(self.parameter_names, "parameter")
         return pd.DataFrame(np.concatenate(rows), index, ["estimate", "lower", "upper", "weight"])
+
+    def _uncertain(self, count: int, rng: np.random.Generator) -> FitMixture:
+        members = [uncertain_of(fit, count, rng) for fit in self._fits.values()]
+        return AverageMixture(members, self.weights)
 
     def _moved(self, move: Callable[[ModelDraws], ModelDraws]) -> Self:
         other = super()._moved(move)

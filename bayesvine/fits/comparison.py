@@ -114,9 +114,9 @@ def _margins_differ(fits: Mapping[Any, Fit]) -> bool:
     for name, fit in fits.items():
         if bare := without_density(mixture_of(fit)):
             raise ValueError(
-                f"The fits {first!r} and {unlike[0]!r} have likelihoods on different scales, and in "
-                f"{name!r} the ranks of {listed(bare)} have no density. Give all the same margins, "
-                "or margins such as 'kernel' or 'auto'."
+                f"The fits {first!r} and {unlike[0]!r} have likelihoods on different scales, and "
+                f"in {name!r} the ranks of {listed(bare)} have no density. Give all the same "
+                "margins, or margins such as 'kernel' or 'auto'."
             )
     for name, fit in others:
         theirs = mixture_of(fit).model

@@ -8,10 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
+from ..likelihood.calibration import Calibration
 from ..likelihood.labels import label_index
 from ..likelihood.model_spec import ModelSpec
 from ..numerics.parameter import SearchSpace, wald_intervals
 from ..numerics.random import uniforms
+from ..prediction.fit_mixture import FitMixture
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
 from ..support.display import Block
@@ -108,6 +110,13 @@ class Estimate(SingleFit):
         draws = space.natural(np.clip(centre + z @ root, space.lower, space.upper))[0]
         draws = np.where(np.isnan(np.diag(covariance)), estimates, draws)
         return draws if self._limits is None else np.clip(draws, *self._limits[:, own])
+
+    def _uncertain(self, count: int, rng: np.random.Generator) -> FitMixture:
+        calibration, seed = Calibration(self._model), int(rng.integers(2**53))
+        values = calibration.bootstrapped(self._estimates, seed, count)
+        if self._limits is not None:
+            values[:, : self._model.size] = values[:, : self._model.size].clip(*self._limits)
+        return FitMixture([ModelDraws(self._model, values, seed)])
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         arrays = {

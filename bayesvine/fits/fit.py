@@ -24,6 +24,7 @@ from ..multivariate.copula import BaseCopula
 from ..numerics.random import Seed
 from ..prediction.data_scale import DataScale
 from ..prediction.fit_mixture import FitMixture
+from ..prediction.imputation import check_imputable, imputed_tables
 from ..prediction.model_draws import ModelDraws
 from ..prediction.moves import mover, restarter
 from ..prediction.pooled import dependence_table
@@ -39,10 +40,9 @@ from ..support.checks import check_count
 from ..support.display import Displayed
 from ..support.filters import keeping_filters
 from ..support.messages import working
-from ..tables.categories import restored
 from ..tables.conditions import Given
 from ..tables.events import Range
-from ..tables.frames import TableLike, labelled
+from ..tables.frames import TableLike
 from ..vines.selection.family_probabilities import family_probabilities
 from ..vines.selection.select import Families
 
@@ -74,6 +74,10 @@ class Fit(Displayed):
     @cached_property
     def _data_scale(self) -> DataScale:
         return DataScale(self._mixture.top_component)
+
+    def _uncertain(self, count: int, rng: np.random.Generator) -> FitMixture:
+        """Return the mixture; but for a point estimate, with so many draws around it."""
+        return self._mixture
 
     def _sampled(self) -> Floats | None:
         """Return draws from the sampling distribution of the copula's point estimate, if any."""
@@ -172,19 +176,52 @@ class Fit(Displayed):
         Returns
         -------
         DataFrame or array
-            Rows by variables; a DataFrame if the data had column names. Booleans and ordered
-            categories come back as such.
+            Rows by variables; a DataFrame if the data had column names. Whole numbers,
+            booleans, categories and text come back as such.
         """
         mixture, rng = self._mixture, np.random.default_rng(seed)
         held = mixture.schema.conditions(given, n := check_count(n, "The number of draws"))
-        x, model = mixture.simulate(n, rng, held, covariates, sobol, threads), mixture.model
-        columns = zip(model.columns, model.schema.categories, model.margins.marginals, strict=False)
-        ranked = {
-            name: own
-            for name, own, marginal in columns
-            if own and (marginal.is_ranks or len(marginal.levels))
-        }
-        return restored(labelled(x, mixture.columns), ranked)
+        x = mixture.simulate(n, rng, held, covariates, sobol, threads)
+        halves = [mixture.columns[j] for j, own in held.values.items() if (own % 1).any()]
+        return mixture.model.as_given(x, mixture.schema, halves)
+
+    @keeping_filters
+    def impute(
+        self,
+        rows: TableLike | None = None,
+        draws: int = 20,
+        seed: Seed = None,
+        *,
+        covariates: Any = None,
+    ) -> list[Any]:
+        """Return completed tables, in which each missing cell is drawn given the rest of its row.
+
+        Each table has its own draw of the parameters and of the margins, so that Rubin's rules
+        apply. For an MLE or a MAP those come from a Bayesian bootstrap, to first order.
+
+        Parameters
+        ----------
+        rows : DataFrame or array, optional
+            By default the fitted rows, whose censored cells are drawn too.
+        draws : int
+            The number of tables.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        covariates : mapping or DataFrame, optional
+            For new rows, where margins or dependence vary: one value of each, or one for each row.
+
+        Returns
+        -------
+        list of DataFrame or of array
+            With the index, the columns and the types that came in.
+
+        References
+        ----------
+        Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+        """
+        check_imputable(self._mixture)
+        rng, count = np.random.default_rng(seed), check_count(draws, "draws", 1)
+        return imputed_tables(self._uncertain(count + 1, rng), rows, count, covariates, rng)
 
     @keeping_filters
     def simulate_paths(
@@ -250,7 +287,8 @@ class Fit(Displayed):
         Parameters
         ----------
         events : mapping
-            For some columns, a range from `above`, `below` or `between`, on the data's scale.
+            For some columns, a range from `above`, `below` or `between`, on the data's scale; or
+            for an unordered category, one of its levels.
         given : mapping, optional
             Ranges or exact values to condition on, as a scenario for `simulate`.
         how : {"all", "any"}
@@ -496,6 +534,11 @@ def data_scale_of(fit: Fit) -> DataScale:
 def rewound(fit: Fit) -> Fit:
     """Return the fit as it was before any `Fit.update`."""
     return fit._moved(lambda one: replace(one, model=replace(one.model, appended_rows=None)))
+
+
+def uncertain_of(fit: Fit, count: int, rng: np.random.Generator) -> FitMixture:
+    """Return a fit's mixture, in which any point estimate has so many draws around it."""
+    return fit._uncertain(count, rng)
 
 
 def elpd_of(fit: Fit) -> Floats | None:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..compiler.scales import Scale, convert
-from ..multivariate.cells.proposals import proposals_for
+from ..multivariate.cells.completion import CompletionChain
 from ..numerics.intervals import Intervals
 from ..numerics.random import inside
 from ..prediction.fitted_rows import fitted_ends, fitted_margins
@@ -19,7 +18,6 @@ from ..support.messages import working
 from .run import Run
 
 _STORED = "x_place"  # where NUTS leaves each cell's place in its interval, if it sampled them
-_CANDIDATES, _BURN_IN = 8, 20
 
 
 def imputed_cells(component: ModelDraws, run: Run) -> pd.DataFrame:
@@ -79,23 +77,9 @@ def completed_tables(
     integrand = model.rows.integrand(component.marginals, ends, model.theta(centre))
     hidden = model.data.hidden if model.rows.whole_steps else wide
     integrand = replace(integrand, open=hidden & conditional)
-    groups = proposals_for(integrand, np.flatnonzero(integrand.open.any(axis=1)), rng)
-    # Each row chooses by weight among its last value and fresh candidates. That leaves its law,
-    # given the rest of the row, as it is.
-    states = [own.draw(np.arange(len(own.rows)), 1)[0][:, 0] for own in groups]
-    for k in range(-_BURN_IN, len(draws)):
-        positions = rng.logistic(size=wide.shape)
-        if k > 0 or k == -_BURN_IN:
-            margins, ends = _under(component, draws[max(k, 0)])
-            steps = {j: margins[j].steps for j in integrand.steps}
-            theta = model.theta(component.values[draws[max(k, 0)]])
-            integrand = replace(integrand, ends=ends, steps=steps, theta=theta)
-        for own, state in zip(groups, states, strict=True):
-            which = np.arange(len(own.rows))
-            y, log_weights = own.beside(state, _CANDIDATES)
-            nodes = own.nodes(integrand, which, y, log_weights)
-            heights = integrand.terms(nodes).reshape(log_weights.shape) + log_weights
-            state[:] = y[which, np.argmax(heights + rng.gumbel(size=heights.shape), axis=1)]
-            positions[own.rows[:, None], own.columns] = convert(state, Scale.NORMAL, Scale.LOGIT)
-        if k >= 0:
-            yield margins, ends.at(positions)
+    chain = CompletionChain(integrand, rng)
+    for draw in draws:
+        margins, ends = _under(component, draw)
+        steps = {j: margins[j].steps for j in integrand.steps}
+        theta = model.theta(component.values[draw])
+        yield margins, chain.completed(replace(integrand, ends=ends, steps=steps, theta=theta))

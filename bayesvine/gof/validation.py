@@ -88,7 +88,7 @@ def cross_validate(
             f"{listed(fitted)} is fitted already, so it has seen the rows. Pass a function from "
             "training rows to a fit, or score other rows with its log_score."
         )
-    table, frame = Table.read(data), with_row_labels(data).frame
+    table, frame = Table.read(data, unordered=True), with_row_labels(data).frame
     frame = frame if isinstance(frame, pd.DataFrame) else table.like(table.values)
     part = None if part is None else check_choice(part, "part", PARTS)
     splits = _splits(table, check_count(folds, "folds", 1 if rolling else 2), bool(rolling), seed)

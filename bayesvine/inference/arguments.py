@@ -19,3 +19,10 @@ Censoring: TypeAlias = Mapping[Any, ArrayLike | tuple[ArrayLike, ArrayLike]] | N
 Terms: TypeAlias = Term | Hashable | Sequence[Term | Hashable]
 Variation: TypeAlias = Terms | Mapping[Any, Terms] | None
 Covariates: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, ArrayLike] | None
+
+
+class UnstatedMargins(str):
+    """The default of ``margins=``. It means ranks, unless groups need a density."""
+
+
+RANKS = UnstatedMargins("ranks")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal, TypeVar
@@ -35,9 +35,11 @@ from ..tables.frames import Table, TableLike, listed
 from ..vines.selection.options import SelectionOptions
 from ..vines.tabulated_priors import TabulatedPriors
 from ..vines.vine import vine_spec
-from .arguments import Censoring, CopulaChoice, Covariates, MarginChoice, Variation
+from .arguments import RANKS, Censoring, CopulaChoice, Covariates, MarginChoice, Variation
 from .averaging.allowed import require_averaging
 from .averaging.building import AveragingOptions, averaged
+from .classes.models import ClassModels
+from .classes.table import refusal
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .graph.compiled_model import CompiledModel, Prior
 from .mcmc.drawing import draw_posterior, draw_prior, sampling_model
@@ -55,7 +57,8 @@ class Model(Displayed):
     Parameters
     ----------
     data : DataFrame or array
-        Rows by variables.
+        Rows by variables. Text and unordered categories split the rows into groups, each with its
+        own margins and copula, and every fit is then a `ClassFit`.
     copula : copula, Structure, family, list of families or mapping, optional
         A copula whose structure and families are fixed, and whose parameters are estimated.
         Otherwise a vine is chosen by `select`: on this structure, from these families, or with this
@@ -63,7 +66,8 @@ class Model(Displayed):
         that are fitted first. Unless families are listed, a weak Tawn edge must win by a margin.
     margins : str, Garch, Regression, Margin, sequence or mapping
         One for all columns, or one for each. ``"uniform"`` says that a column is copula data
-        already; other names are those of `margins.fit`. A `Margin` is taken as known.
+        already; other names are those of `margins.fit`. A `Margin` is taken as known. With groups
+        the default is a margin with a density, which is chosen in each.
     prior : "shrinkage", mapping or callable, optional
         A mapping holds arguments of `priors.default`. With ``joint``, its key ``"margins"`` maps
         columns to the priors of their parameters, by name. A callable takes the copula, adds
@@ -93,6 +97,9 @@ class Model(Displayed):
     response : str, optional
         A column to build the vine for, so that its ``predict`` has a closed form. Covariates are
         added to a D-vine while they improve the criterion.
+    classes : int or "auto", optional
+        The number of latent classes, each with its own margins and copula. ``"auto"`` chooses on
+        held-out rows, may choose one, and averages over several partitions.
     progress : bool
         Whether to show progress on long work.
 
@@ -116,7 +123,7 @@ class Model(Displayed):
         self,
         data: TableLike,
         copula: CopulaChoice = None,
-        margins: MarginChoice = "ranks",
+        margins: MarginChoice = RANKS,
         prior: Prior = None,
         *,
         joint: bool = False,
@@ -129,10 +136,11 @@ class Model(Displayed):
         stationary: bool = False,
         dynamic: bool | Dynamic = False,
         response: Hashable = None,
+        classes: int | str | None = None,
         progress: bool = True,
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
-        self._options = ModelOptions(
+        options = ModelOptions(
             margins,
             bool(joint),
             missing,
@@ -143,15 +151,35 @@ class Model(Displayed):
             progress,
             read_dynamic(dynamic),
             response,
+            classes,
         )
-        self._options.check_response(copula)
+        options.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
-        with recording() as self._heard, one_blas_thread():
-            model = self._options.prepare(data, copula, censored, covariates, weights)
-        self._compiled = CompiledModel(model, prior)
-        self._given = {"copula": copula, "censored": censored, "covariates": covariates}
-        if prior is not None:
+        given = {"copula": copula, "censored": censored, "covariates": covariates, "prior": prior}
+        self._build(Table.read(data, unordered=True), options, given, weights)
+        if prior is not None and self._classes is None:
             self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
+
+    def _build(
+        self,
+        table: Table,
+        options: ModelOptions,
+        given: dict[str, Any],
+        weights: Any,
+        earlier: CompiledModel | None = None,
+    ) -> None:
+        self._options, self._given = options, given
+        self._classes: ClassModels | None = None
+        with recording() as self._heard, one_blas_thread():
+            if options.classes is not None or table.unordered:
+                self._classes = ClassModels(table, options, given, Model, _spec_of)
+                self._compiled = compiled_of(self._classes.largest)
+                return
+            copula = given["copula"] if earlier is None else earlier.model.copula
+            model = options.prepare(table, copula, given["censored"], given["covariates"], weights)
+        self._compiled = CompiledModel(
+            model, given["prior"], None if earlier is None else earlier.functions
+        )
 
     @property
     def _model(self) -> ModelSpec:
@@ -159,18 +187,20 @@ class Model(Displayed):
 
     @property
     def copula(self) -> BaseCopula:
-        """The copula, with the first estimates from which every fit starts."""
+        """The copula, at the first estimates from which fits start; or the largest group's."""
         return self._model.copula
 
     @property
     def margins(self) -> dict[Hashable, Margin]:
-        """The margin of each column, as it was fitted on its own."""
+        """The margin of each column, as it was fitted on its own; or the largest group's."""
         margins = map(as_margin, self._model.margins.marginals)
         return dict(zip(self._model.columns, margins, strict=True))
 
     @property
     def pymc(self) -> pm.Model:
         """The PyMC model."""
+        if self._classes is not None:
+            raise refusal("one PyMC model, as each group has its own")
         return self._compiled.own.graph.pymc
 
     def with_data(
@@ -184,7 +214,7 @@ class Model(Displayed):
         """Return the same model of other rows, with the margins fitted afresh.
 
         The copula keeps its structure and families. A two-stage vine under the default prior
-        compiles nothing again, unless it varies or samples latent values.
+        compiles nothing again, unless it varies or samples latent values. Groups are found afresh.
 
         Parameters
         ----------
@@ -197,14 +227,18 @@ class Model(Displayed):
         -------
         Model
         """
-        other = copy.copy(self)
-        (table, options) = self._options.for_other(self._model.data.table, data)
-        with recording() as other._heard, one_blas_thread():
+        whole = self._model if self._classes is None else self._classes.pooled
+        table, options = self._options.for_other(whole.data.table, data)
+        other, given = (
+            copy.copy(self),
+            self._given | {"censored": censored, "covariates": covariates},
+        )
+        if self._classes is not None and weights is not None:
+            raise refusal("weights")
+        with recording() as heard:
             weights = self._weights_for(table) if weights is None else weights
-            model = options.prepare(table, self.copula, censored, covariates, weights)
-        other._options = options
-        other._compiled = CompiledModel(model, self._compiled.prior, self._compiled.functions)
-        other._given = self._given | {"censored": censored, "covariates": covariates}
+        other._build(table, options, given, weights, None if self._classes else self._compiled)
+        other._heard[:0] = heard
         return other
 
     def _weights_for(self, table: Table) -> ArrayLike | None:
@@ -223,6 +257,10 @@ class Model(Displayed):
         for text in fit.warnings:
             warn(text, ConvergenceWarning)
         return self._noted(fit)
+
+    def _by_group(self, method: str, fit: Callable[[Model, float], Fit], progress: Any) -> Any:
+        assert self._classes is not None
+        return self._announced(self._classes.fitted(method, fit, self._shows(progress)))
 
     def _noted(self, fit: AnyFit) -> AnyFit:
         fit.warnings[:0] = [text for text in dict(self._heard) if text not in fit.warnings]
@@ -253,6 +291,8 @@ class Model(Displayed):
         dependence parameters in multivariate families of distributions. Biometrika 82, 543-552.
         """
         check_choice(se, "se", ERRORS)
+        if self._classes is not None:
+            return self._by_group("mle", lambda own, _: own.mle(se=se), progress)
         with working("Maximising the likelihood", None, self._shows(progress)), one_blas_thread():
             fit = maximum_likelihood(self._model, self._compiled.likelihood(), se)
             return self._announced(_checked(fit))
@@ -272,6 +312,8 @@ class Model(Displayed):
         -------
         Estimate
         """
+        if self._classes is not None:
+            return self._by_group("map", lambda own, _: own.map(calibrate=calibrate), progress)
         if not self._model.size:
             estimate = self.mle()
             estimate.method = "map"
@@ -353,6 +395,12 @@ class Model(Displayed):
         asked = SamplerOptions.read(
             method, draws, chains, tune=tune, target_accept=target_accept, **limits
         )
+        if self._classes is not None:
+            each: Any = {"method": method, "calibrate": calibrate, "target_accept": target_accept}
+            each |= limits | {"threads": threads}
+            return self._by_group(
+                "posterior", lambda own, _: own.sample(draws, tune, chains, rng, **each), progress
+            )
         fit = draw_posterior(self._compiled, asked, rng, calibrate, threads, shows)
         return self._announced(_checked(fit))
 
@@ -413,8 +461,16 @@ class Model(Displayed):
         options = AveragingOptions(
             structures, members, draws, calibrate, executor, threads, self._shows(progress)
         )
-        rng = np.random.default_rng(seed)
-        return self._announced(averaged(self._model, averaging_options(self), options, rng))
+        return self._averaged(options, np.random.default_rng(seed))
+
+    def _averaged(self, options: AveragingOptions, rng: np.random.Generator) -> Any:
+        if self._classes is None:
+            return self._announced(averaged(self._model, averaging_options(self), options, rng))
+
+        def fit(own: Model, share: float) -> Fit:
+            return own._averaged(options.part(share, own.copula.dim), rng)
+
+        return self._by_group("average", fit, options.progress)
 
     @keeping_filters
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
@@ -433,6 +489,8 @@ class Model(Displayed):
             Its `~Posterior.simulate`, `~Posterior.dependence` and forecasts show what the prior
             implies. Margins that are fitted first are those of the data.
         """
+        if self._classes is not None:
+            raise refusal("sample_prior, as its groups come from the data")
         run = draw_prior(
             self._compiled, check_count(draws, "draws", 10), np.random.default_rng(seed)
         )
@@ -443,6 +501,8 @@ class Model(Displayed):
         return self._options.progress if progress is None else progress
 
     def _blocks(self) -> list[Block]:
+        if self._classes is not None:
+            return self._classes.blocks(blocks_of)
         notes = notes_of(self.pymc).lines
         data, margins, checks = self._model.data.table, self._model.margins, None
         if any(marginal.is_recursive for marginal in margins.marginals):
@@ -478,9 +538,13 @@ def compiled_of(model: Model) -> CompiledModel:
     return model._compiled
 
 
+def _spec_of(model: Model) -> ModelSpec:
+    return compiled_of(model).model
+
+
 def arguments_of(model: Model) -> dict[str, Any]:
     """Return the arguments that make a model, but for its data."""
-    return vars(model._options) | model._given | {"prior": compiled_of(model).prior}
+    return vars(model._options) | model._given
 
 
 def averaging_options(model: Model) -> SelectionOptions:

@@ -24,7 +24,7 @@ from ..likelihood.processes.varying import Varying
 from ..likelihood.quadrature import recentre_quadrature
 from ..likelihood.training_data import CompletedData, TrainingData
 from ..margins.base import Marginal
-from ..margins.fitting import Kind, column_kinds, covariate_names, fit_column, is_count
+from ..margins.fitting import Fitter, Kind, column_kinds, covariate_names, fit_column, is_count
 from ..margins.garch.settings import Garch
 from ..multivariate.copula import BaseCopula, estimated, rebuilt, spec_of
 from ..numerics.intervals import OPEN, Intervals
@@ -72,6 +72,7 @@ class ModelOptions:
     progress: bool
     dynamic: Dynamic | None = None
     response: Hashable = None
+    classes: int | str | None = None
 
     @keeping_filters
     def prepare(
@@ -81,13 +82,15 @@ class ModelOptions:
         copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
         table, kinds = _matched(Table.read(data), self.margins, copula, lags)
-        known, given = self._covariates(covariates, table, kinds, lags), table
-        table, limits, above, kept = self._cells(table, censored)
+        known, given = self.read_covariates(covariates, table, kinds, lags), table
+        table, limits, above, kept = self.read_cells(table, censored)
         known = None if known is None else known.iloc[kept].reset_index(drop=True)
         weights = None if weights is None else _row_weights(weights, given, kept, lags)
         known_spec = all(kind == "uniform" for kind in kinds) and is_fixed(copula)
-        check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
-        table, kinds = self._labelled(table, kinds, lags)
+        in_group = any(isinstance(kind, Fitter) for kind in kinds)  # the whole table was checked
+        if not in_group:
+            check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
+        table, kinds = self.labelled(table, kinds, lags)
         if not is_fixed(copula):
             ASCENT.start()  # while the margins are fitted
         with working("Fitting the margins", None, self.progress):
@@ -100,7 +103,7 @@ class ModelOptions:
             check_time_order(table)
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
             raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
-        if not (lags or self.dynamic or any(kind == "uniform" for kind in kinds)):
+        if not (lags or self.dynamic or in_group or any(kind == "uniform" for kind in kinds)):
             warn_of_memory(_less_regressions(fitted))
         u = copula_table(fitted.log_odds, fitted.hidden, table.columns)
         if fitted.exact:
@@ -129,7 +132,7 @@ class ModelOptions:
 
     def for_other(self, own: Table, data: TableLike) -> tuple[Table, "ModelOptions"]:
         """Return other rows with the columns in a model's order, and what gives each its margin."""
-        table, margins = Table.read(data), self.margins
+        table, margins = Table.read(data, unordered=True), self.margins
         if own.passed and isinstance(margins, Sequence) and not isinstance(margins, str):
             margins = dict(zip(own.passed, margins, strict=True))
         if not table.by_name:
@@ -148,7 +151,7 @@ class ModelOptions:
                     "serves every fit."
                 )
 
-    def _covariates(
+    def read_covariates(
         self, covariates: Any, table: Table, kinds: list[Kind], lags: int
     ) -> pd.DataFrame | None:
         """Read those of the table's rows, if anything varies with them."""
@@ -167,7 +170,7 @@ class ModelOptions:
             )
         return None
 
-    def _cells(
+    def read_cells(
         self, table: Table, censored: Any
     ) -> tuple[Table, Intervals, np.ndarray, np.ndarray]:
         """Return the rows that are used, what `read_cells` says of them, and their positions."""
@@ -191,7 +194,7 @@ class ModelOptions:
         )
         return table, cells, above[kept], kept
 
-    def _labelled(self, table: Table, kinds: list[Kind], lags: int) -> tuple[Table, list[Kind]]:
+    def labelled(self, table: Table, kinds: list[Kind], lags: int) -> tuple[Table, list[Kind]]:
         """Give booleans and categories discrete ranks, unless they have a margin of their own."""
         if lags or not table.categories:
             return replace(table, categories=()), kinds

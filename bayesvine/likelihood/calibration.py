@@ -100,6 +100,16 @@ class Calibration:
         slopes = jacobian(rows, point, *box, self.threads, one_sided=rough)
         return slopes[: self.n], slopes[self.n :]
 
+    def bootstrapped(self, estimates: Floats, seed: int, count: int) -> Floats:
+        """Return all the values that a Bayesian bootstrap would estimate, to first order."""
+        space, point = self.space, self.space.working(estimates)
+        own, through_margins = map(np.nan_to_num, self.scores(point, rough=True))
+        # The ridge keeps a step within about one unit where the data say little.
+        pulls = np.linalg.solve(own.T @ own + np.eye(len(point)), (own + through_margins).T).T
+        moves, values = self.reweighted(seed, count, pulls)
+        values[:, : len(point)] = space.natural(np.clip(point + moves, space.lower, space.upper))
+        return values
+
     def stretch(
         self, scores: Floats, margin_influences: Floats, narrow: Floats, found: Floats
     ) -> Floats:

@@ -53,6 +53,12 @@ class Margins:
         return [j for j, own in enumerate(self.discretisations) if own.stepped]
 
     @property
+    def steps_and_ties(self) -> list[Discretisation]:
+        """Which values of each column have a probability, even one that the likelihood lacks."""
+        pairs = zip(self.discretisations, self.marginals, strict=True)
+        return [own if own.stepped else marginal.ties for own, marginal in pairs]
+
+    @property
     def covariate_names(self) -> frozenset[Hashable]:
         """Those of the covariates that any margin reads."""
         return frozenset().union(*(marginal.covariate_names for marginal in self.marginals))
@@ -88,7 +94,11 @@ class Margins:
 
     def record(self, exact: bool) -> dict[str, Any]:
         """Describe the margins for a saved file, whose cells may all be ``exact``."""
+        content: dict[str, Any]
         content = {"margins": [marginal.record() for marginal in self.marginals], "joint": False}
+        own = [(j, m.influence) for j, m in enumerate(self.marginals) if len(m.values)]
+        if influences := [[j, x] for j, x in own if x is not None]:  # older readers pass over it
+            content["influences"] = influences
         if self.latent or (exact and not self.stepped):
             return content
         return {"grains": Record({"columns": list(map(asdict, self.discretisations))}, 2)} | content

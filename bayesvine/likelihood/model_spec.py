@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -21,8 +21,9 @@ from ..storage.documents import write_name
 from ..storage.labels import write_labels
 from ..storage.records import Record
 from ..support.arrays import Floats
+from ..tables.categories import Categories, restored
 from ..tables.cells import copula_table
-from ..tables.frames import Table, TableLike, Variables
+from ..tables.frames import Table, TableLike, Variables, labelled
 from ..tables.schema import Schema
 from ..vines.markov import lagged_names
 from .appended_rows import followed
@@ -313,6 +314,16 @@ class ModelSpec:
         copula = self.rows.pointwise(log_odds, self.theta(values))
         return (copula + loglik[self.dependence.lags :]) * self.case_weights
 
+    def as_given(self, x: Floats, schema: Schema, unrounded: Collection[Hashable] = ()) -> Any:
+        """Give drawn rows, whose columns are a schema's, the data's names, labels and types."""
+        columns = zip(self.columns, self.schema.categories, self.margins.marginals, strict=False)
+        ranked = {
+            name: own
+            for name, own, marginal in columns
+            if own and (marginal.is_ranks or len(marginal.levels))
+        }
+        return schema.typed(restored(labelled(x, schema.names), ranked), unrounded)
+
     def record(self) -> Record:
         """Describe the model for a saved file."""
         spec, schema = self.copula_spec, self.schema
@@ -323,11 +334,10 @@ class ModelSpec:
         content |= self.data.record() | self.dependence.record()
         content |= self.covariates.record(self.dependence.covariate_names)
         if schema.categories:
-            kinds = [
-                own and {"labels": None if own.labels is None else write_labels(own.labels)}
-                for own in schema.categories
-            ]
+            kinds = [own and _labels(own) for own in schema.categories]
             content["categories"] = Record({"columns": kinds}, version=2)
+        if schema.dtypes:  # older readers pass over it
+            content["dtypes"] = [schema.dtypes.get(name) for name in schema.names]
         if schema.passed is not None:  # older readers pass over it
             content["passed"] = list(map(write_name, schema.passed))
         if (later := self.appended_rows) is not None:
@@ -337,3 +347,9 @@ class ModelSpec:
         if self.data.weights is None:
             return Record(content)
         return Record(content | {"weights": self.data.weights}, version=2)
+
+
+def _labels(categories: Categories) -> dict[str, Any]:
+    labels, shown = categories.labels, categories.shown
+    found = {"labels": None if labels is None else write_labels(labels)}
+    return found if shown is None else found | {"shown": write_labels(shown)}

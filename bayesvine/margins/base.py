@@ -73,6 +73,8 @@ class Marginal(ABC):
         Whether its fit must be checked against its data.
     covariate_names
         Those of the covariates on which a value's law depends.
+    influence
+        How each row moves it, where its own likelihood does not say.
     saved_as
         The name of its class in a saved file. Giving one registers the class for `load`.
     """
@@ -81,6 +83,7 @@ class Marginal(ABC):
     saved_as: str
     discrete = is_recursive = is_ranks = is_regression = False
     deep_tails = can_misfit = True
+    influence: Floats | None = None
     filled_series: Floats | None = None
     covariate_names: frozenset[Hashable] = frozenset()
 

@@ -1,6 +1,7 @@
 """Make a margin from its name."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
@@ -43,7 +44,6 @@ _PEAKED = ("student", "skewed_student", "gev", "johnson_su", "normal_inverse_gau
 _SMOOTH: dict[Any, type[Smoothed]] = {"kernel": KernelMarginal, "pareto_tails": ParetoTails}
 _FEW = 10  # distinct values, below which no density describes them
 _MANY = 30  # distinct whole numbers, from which a density may describe them
-Kind = str | Garch | Regression | Margin
 
 
 class FittedColumn(NamedTuple):
@@ -52,6 +52,19 @@ class FittedColumn(NamedTuple):
     marginal: Marginal
     discretisation: Discretisation
     cells: Intervals
+
+
+class Fitter(ABC):
+    """A kind of margin that fits a column by itself, even a constant one."""
+
+    covariate_names: frozenset[Hashable]
+
+    @abstractmethod
+    def fit(self, limits: Intervals, covariates: pd.DataFrame) -> FittedColumn:
+        """Fit the closed ranges of some cells."""
+
+
+Kind = str | Garch | Regression | Margin | Fitter
 
 
 @keeping_filters
@@ -124,6 +137,8 @@ def covariate_names(kind: Kind) -> frozenset[Hashable]:
     """Return those of the covariates that a margin will read."""
     if isinstance(kind, Regression):
         return frozenset(name for text in kind.formulas.values() for name in parse(text).variables)
+    if isinstance(kind, Fitter):
+        return kind.covariate_names
     return marginal_of(kind).covariate_names if isinstance(kind, Margin) else frozenset()
 
 
@@ -152,6 +167,8 @@ def fit_column(
     if free and discrete and not _on_a_grid(limits):
         kind = "ranks"
     covariates = pd.DataFrame(index=range(len(limits.upper))) if covariates is None else covariates
+    if isinstance(kind, Fitter):
+        return kind.fit(limits, covariates)
     if isinstance(kind, Margin):
         own = marginal_of(kind).at(covariates)
         return _column(own.discretisation, own.held, limits, above, discrete)

@@ -25,8 +25,6 @@ from .zeros import LAWS
 class Estimated(Marginal):
     """A margin whose parameters maximise a likelihood, and so have an influence from each row."""
 
-    influence: Floats | None = None  # if other columns had a say in the fit
-
     @abstractmethod
     def rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
         """Return each row's log-likelihood and log-odds under these parameters."""

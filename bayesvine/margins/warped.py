@@ -27,7 +27,7 @@ _BEND = 0.4  # the prior standard deviation of the logarithm of a slope, about t
 _GRID = np.linspace(-9, 9, 361)
 
 
-def _on_scores(function: Callable[[Floats], Floats], log_odds: Floats) -> Floats:
+def on_scores(function: Callable[[Floats], Floats], log_odds: Floats) -> Floats:
     """Apply a map of normal scores to log-odds. An end that is not there stays so."""
     there = np.abs(log_odds) < OPEN**0.5
     z = convert(np.where(there, log_odds, 0), Scale.LOGIT, Scale.NORMAL)
@@ -57,11 +57,11 @@ class Warp:
         return z
 
     def __call__(self, log_odds: Floats) -> Floats:
-        return _on_scores(self._value, log_odds)
+        return on_scores(self._value, log_odds)
 
     def inverse(self, log_odds: Floats) -> Floats:
         """Invert the map."""
-        return _on_scores(self._root, log_odds)
+        return on_scores(self._root, log_odds)
 
     def log_ratio(self, log_odds: Floats) -> Floats:
         """Return the logarithm of what the map multiplies the density by."""
@@ -86,6 +86,7 @@ class Warped(Marginal):
     """
 
     saved_as, version = "warped", 2
+    influence: Floats
 
     def __init__(
         self, base: Marginal, knots: ArrayLike, point: ArrayLike, influence: Floats

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property, partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ import pandas as pd
 from ..likelihood.margins import ObservedRows
 from ..likelihood.processes.base import Dependence, PathParameters, State
 from ..likelihood.rows import row_likelihood
+from ..multivariate.cells.completion import CompletionChain
 from ..multivariate.cells.integral import Integral
-from ..multivariate.conditional.box_samplers import spread
+from ..multivariate.cells.nodes import Integrand
+from ..multivariate.conditional.box_samplers import FURTHEST, spread
 from ..multivariate.conditional.boxes import Case, log_mass, log_probabilities
 from ..multivariate.conditional.probability import check_possible
 from ..multivariate.regression.conditional import Conditional
@@ -21,12 +23,14 @@ from ..numerics.intervals import OPEN, Intervals
 from ..support.arrays import Floats
 from ..tables.conditions import Conditions
 from .drawn_margins import DrawnMargins
-from .joint_law import Draw, Draws, Event, JointLaw, Response
+from .joint_law import Draw, Draws, Event, JointLaw, Response, Term
 from .margin import PredictiveMargin
 from .new_rows import NewRows
 from .path_simulator import PathSimulator
 
 _ROUGH = 0.1  # the fineness of the integrals that weigh laws against each other
+_FAR = 12.0  # in log-odds
+_STEPS = 4  # of the chain, from one completed table to the next
 
 
 class CopulaLaw(JointLaw):
@@ -127,6 +131,10 @@ class CopulaLaw(JointLaw):
     def log_evidence(
         self, given: Conditions, covariates: pd.DataFrame, rng: np.random.Generator
     ) -> Floats:
+        """Return the log-likelihood of each row of what is given, less the margins' part.
+
+        It weighs laws that have the same margins against each other.
+        """
         simulator, dim = self.simulator(rng, 1).at(covariates), self.model.copula_spec.dim
         if given.ranges:
             whole, past = (simulator.box(own, covariates) for own in (given, Conditions()))
@@ -143,10 +151,46 @@ class CopulaLaw(JointLaw):
         terms = integral.pointwise(ends, self.theta)
         return terms[:-1] - terms[-1] if lagged else terms
 
-    def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
-        return _CopulaResponse(
-            self, j, covariates, Conditional(self.next_row.at(covariates), j, given, covariates)
+    def responses(self, siblings: Sequence[Self], response: Response) -> Iterator[list[Term]]:
+        j, given, covariates, scores, classes = response
+        allowed = _allowed(siblings, given, covariates)
+        conditional = Conditional(self.next_row.at(covariates), j, given, covariates)
+        for law, weights in zip(siblings, allowed, strict=True):
+            row = law.next_row.at(covariates)
+            if classes is None:
+                found = conditional.scores(row, scores)
+            else:
+                if law is not self and not conditional.placed:
+                    _chances(conditional, self.next_row.at(covariates), j, classes)
+                found = _chances(conditional, row, j, classes)
+            yield [Term(law.margins[j], covariates, found, weights)]
+
+    def integrand(self, rows: NewRows) -> Integrand:
+        """Return the copula's density as a function of the rows' hidden cells."""
+        model, margins = self.model, [own.at(rows.covariates) for own in self.margins]
+        ends = Intervals.side_by_side([m.ends(rows.cells.column(j)) for j, m in enumerate(margins)])
+        # A value beyond this draw's margin counts as one far out in it.
+        lost = ends.exact & (np.abs(ends.upper) >= FURTHEST)
+        ends = Intervals(*np.where(lost, np.sign(ends.upper) * _FAR, [ends.lower, ends.upper]))
+        theta = model.dependence.upcoming(self.next_row.sampler, (), rows.covariates)[0]
+        whole = model.margins.whole_steps(model.copula_spec)
+        steps = {
+            j: margins[j].steps for j in model.margins.stepped if whole and rows.hidden[:, j].any()
+        }
+        latent = ~np.isin(range(len(margins)), model.margins.stepped if whole else [])
+        return Integrand(
+            model.copula_spec, ends, (rows.hidden | latent) & ~ends.exact, steps, theta
         )
+
+    def completions(
+        self, siblings: Sequence[Self], rows: NewRows, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        chain, limits = CompletionChain(self.integrand(rows), rng), rows.limits
+        for law in siblings:
+            z = chain.completed(law.integrand(rows), _STEPS)
+            x = [own.at(rows.covariates).quantile(z[:, j]) for j, own in enumerate(law.margins)]
+            # A draw's margin may end before a cell, or rounding may step over one of its limits.
+            yield np.clip(np.transpose(x), limits.lower, limits.upper)
 
 
 class CopulaLaws(CopulaLaw):
@@ -169,24 +213,23 @@ class CopulaLaws(CopulaLaw):
         return [self.drawn.under(j, None) for j in columns]
 
 
-class _CopulaResponse(NamedTuple):
-    centre: CopulaLaw
-    j: int
-    covariates: pd.DataFrame
-    conditional: Conditional
+def _allowed(laws: Sequence[JointLaw], given: Conditions, covariates: pd.DataFrame) -> Floats:
+    """Tell under which draws each row is possible, and refuse one that is so under none."""
+    allowed = np.ones((len(laws), len(covariates)), bool)
+    for j, x in given.values.items():
+        allowed &= [law.margins[j].at(covariates).supports(x) for law in laws]
+        if not (some := allowed.any(axis=0)).all():
+            raise laws[0].margins[j].refuse_outside(x[some.argmin()])
+    return allowed.astype(float)
 
-    def scores(self, law: CopulaLaw, levels: Floats) -> Floats:
-        return self.conditional.scores(law.next_row.at(self.covariates), levels)
 
-    def probabilities(self, law: CopulaLaw, classes: Floats) -> Floats:
-        if law is not self.centre and not self.conditional.placed:
-            self.probabilities(self.centre, classes)
-        row = law.next_row.at(self.covariates)
-        margin = row.margins[self.j]
-        x, shape = np.tile(classes, margin.count), (margin.count, len(classes))
-        masses, cells = margin.log_mass(margin.discretisation.cells(x)), margin.cell(x)
-        cells = Intervals(cells.lower.reshape(shape), cells.upper.reshape(shape))
-        return self.conditional.probabilities(row, cells, masses.reshape(shape))
+def _chances(conditional: Conditional, row: PathSimulator, j: int, classes: Floats) -> Floats:
+    """Return the probability of each of a discrete column's values, under one draw."""
+    margin = row.margins[j]
+    x, shape = np.tile(classes, margin.count), (margin.count, len(classes))
+    masses, cells = margin.log_mass(margin.discretisation.cells(x)), margin.cell(x)
+    cells = Intervals(cells.lower.reshape(shape), cells.upper.reshape(shape))
+    return conditional.probabilities(row, cells, masses.reshape(shape))
 
 
 def _proper(centre: Intervals, others: list[Intervals], held: Conditions) -> Intervals:

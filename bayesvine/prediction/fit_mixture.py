@@ -184,7 +184,7 @@ class FitMixture:
         first, *others = self.components
         for other in others:
             check_comparable("The averaged fits", first.model, other.model)
-        terms = [component.model.pointwise(component.centre) for component in self.components]
+        terms = [component.pointwise() for component in self.components]
         if not others:
             return terms[0]
         weights = first.model.case_weights
@@ -204,7 +204,7 @@ class FitMixture:
     @property
     def effective_parameters(self) -> float:
         """The effective number of parameters, with the mixture's own."""
-        return sum(one.model.effective_parameters + 1 for one, _ in self.weighted) - 1
+        return sum(one.effective_parameters + 1 for one, _ in self.weighted) - 1
 
     def describe(
         self, measure: Callable[[ModelDraws, np.ndarray], Floats], most: int, prob: float

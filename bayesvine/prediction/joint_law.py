@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,14 +39,33 @@ class Simulator(Protocol):
         """Yield a forecast of each real row from the same uniforms, and only then move past it."""
 
 
-class Response(Protocol):
-    """One column given some others, in each of some rows."""
+class Term(NamedTuple):
+    """One term of a column's law given some others, in each of some rows.
 
-    def scores(self, law: Any, levels: Floats) -> Floats:
-        """Return the quantiles of its normal score under a law, at levels that are such scores."""
+    Attributes
+    ----------
+    margin, covariates
+        The column's law if nothing were given, and the rows in which that is meant.
+    found
+        The quantiles of its normal score under that margin; or the probabilities of its values.
+    weights
+        Those of a law's terms add up to 1 in each row, or to 0 if the law rules the row out.
+    """
 
-    def probabilities(self, law: Any, classes: Floats) -> Floats:
-        """Return the probability of each of its values under a law, if it is discrete."""
+    margin: PredictiveMargin
+    covariates: pd.DataFrame
+    found: Floats
+    weights: Floats
+
+
+class Response(NamedTuple):
+    """The column ``j`` of rows that give others. Its quantiles are asked, or its ``classes``."""
+
+    j: int
+    given: Conditions
+    covariates: pd.DataFrame
+    scores: Floats
+    classes: Floats | None
 
 
 class Event(NamedTuple):
@@ -95,17 +114,14 @@ class JointLaw(ABC):
         """Return an event's probability under each sibling, and their mean's relative error."""
 
     @abstractmethod
-    def log_evidence(
-        self, given: Conditions, covariates: pd.DataFrame, rng: np.random.Generator
-    ) -> Floats:
-        """Return the log-likelihood of each row of what is given, less the margins' part.
-
-        It weighs laws that have the same margins against each other.
-        """
+    def responses(self, siblings: Sequence[Self], response: Response) -> Iterator[list[Term]]:
+        """Yield a column's law given some values, under each sibling."""
 
     @abstractmethod
-    def response(self, j: int, given: Conditions, covariates: pd.DataFrame) -> Response:
-        """Condition a column on some values, under this law and its siblings."""
+    def completions(
+        self, siblings: Sequence[Self], rows: NewRows, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Yield the rows with their hidden cells drawn given the others, under each sibling."""
 
     def possible(self, given: Conditions, covariates: pd.DataFrame) -> Mask:
         """Tell on which paths what is given can happen."""

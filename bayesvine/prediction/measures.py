@@ -6,7 +6,7 @@ from ..bivariate.pair import PairCopula
 from ..multivariate.copula import BaseCopula, spec_of
 from ..multivariate.spec import CopulaSpec, Pair
 from ..numerics.random import Seed, uniforms
-from ..numerics.ranks import dense_ranks, kendall_tau
+from ..numerics.ranks import dense_ranks, kendall_tau, mid_ranks
 from ..support.arrays import Floats
 from ..support.checks import check_fraction
 from ..support.messages import ConvergenceWarning, warn, working
@@ -14,6 +14,7 @@ from ..tables.frames import listed
 
 _FEW, _MANY = 2**10, 2**16  # points for each measure: under a draw, and at the centre
 _MOST = 2**14  # points under a draw, where a tail is thin
+SHALLOWEST = 1e-3  # the least level that a plain sample reaches
 _ENOUGH, _LEAST = 100, 10  # effective points in a tail: to aim for, and to warn below
 
 
@@ -107,3 +108,13 @@ def _exact(pair: PairCopula, q: float) -> list[float]:
         return [pair.tau, *pair.tail_dependence]
     low, high = pair.cdf([q, 1 - q], [q, 1 - q])
     return [pair.tau, low / q, max(2 * q - 1 + high, 0) / q]
+
+
+def sample_measures(sample: Floats, weights: Floats, level: float) -> Floats:
+    """Return the same measures of weighted rows: of their values, and then their copula data."""
+    # Equal values go by their copula data, so that the measures are those of the copula.
+    ranks = [np.argsort(np.lexsort(own[::-1])) for own in np.moveaxis(sample, 2, 0)]
+    u = np.array([mid_ranks(own, weights) for own in ranks])
+    depth = max(level, SHALLOWEST)
+    tails = [weights @ far.all(axis=0) / (weights @ far[0]) for far in (u < depth, u > 1 - depth)]
+    return np.array([kendall_tau(ranks[0], ranks[1], weights), *tails])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..likelihood.model_spec import ModelSpec
-from ..margins.base import Marginal
+from ..margins.base import Marginal, Tail
 from ..multivariate.copula import BaseCopula
-from ..numerics.random import uniforms
+from ..multivariate.spec import Pair
+from ..numerics.random import Seed, uniforms
 from ..numerics.ranks import distinct_rows
 from ..support.arrays import Floats
 from ..tables.conditions import Conditions
@@ -23,6 +24,7 @@ from .copula_law import CopulaLaw, CopulaLaws
 from .drawn_margins import DrawnMargins
 from .joint_law import Draw, Draws, JointLaw, Simulator
 from .margin import Mask
+from .measures import pair_measures
 
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 40  # for work that is done under each in turn
 _NUMBERS = 2**22  # parameters held at a time, when each row has its own
@@ -49,8 +51,10 @@ class ModelDraws:
     share: float | None = None
     drift: bool = True
 
+    terms = 1  # of its law, at most
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return ModelDraws, tuple(getattr(self, own.name) for own in fields(self))
+        return type(self), tuple(getattr(self, own.name) for own in fields(self))
 
     @property
     def columns(self) -> Variables:
@@ -96,6 +100,15 @@ class ModelDraws:
         log_odds = model.data.at(model.by_column(self.centre))[1]
         theta = model.theta(self.centre)
         return model.rows.error(self.marginals, log_odds, theta, model.case_weights)
+
+    def pointwise(self) -> Floats:
+        """Return each fitted row's term of the log-likelihood at the centre."""
+        return self.model.pointwise(self.centre)
+
+    @property
+    def effective_parameters(self) -> float:
+        """The effective number of the parameters that the likelihood has."""
+        return self.model.effective_parameters
 
     def row(self, draw: Draw) -> Floats:
         """Return all the values of one draw."""
@@ -148,6 +161,38 @@ class ModelDraws:
         return model.dependence.edge_taus(
             model.edge_for(edge), *parts, table, lambda own: self.drawn.pasts(draws[own])
         )
+
+    def tails(
+        self, horizon: int, draws: Draws, covariates: pd.DataFrame
+    ) -> list[tuple[Tail, Tail]]:
+        """Describe both tails of each column's sum over the horizon, under some draws."""
+        return self.drawn.tails(horizon, draws, covariates)
+
+    def without_drift(self) -> ModelDraws:
+        """Give each next value a mean of 0."""
+        margins = self.model.margins
+        if self.model.dependence.lags or margins.stepped or margins.covariate_names:
+            raise ValueError(
+                "drift=False cannot take the mean out of a fit with lags, discrete columns or a "
+                "regression. Leave it out."
+            )
+        return replace(self, drift=False)
+
+    def pair_measures(
+        self, pair: Pair, draws: Draws, level: float, seed: Seed, precise: bool
+    ) -> Floats:
+        """Return tau and both tails of two columns, a row for each draw."""
+        first, second = self.model.variables_for(pair, "dependence")
+        theta = self.part("theta", draws)
+        return pair_measures(self.copula, theta, (first, second), level, seed, precise)
+
+    def copula_sample(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draw copula data at the centre."""
+        spec = self.model.copula_spec
+        spec.draw(
+            w := uniforms(n, spec.dim, rng, sobol=True), self.copula.parameters, {}, rng, None
+        )
+        return w
 
     # Paths.
 

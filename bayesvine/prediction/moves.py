@@ -66,16 +66,6 @@ def mover(mixture: FitMixture, data: TableLike) -> Move:
     return move
 
 
-def without_drift(one: ModelDraws) -> ModelDraws:
-    """Give each of a component's next values a mean of 0."""
-    if one.model.dependence.lags or one.model.margins.stepped or one.model.margins.covariate_names:
-        raise ValueError(
-            "drift=False cannot take the mean out of a fit with lags, discrete columns or a "
-            "regression. Leave it out."
-        )
-    return replace(one, drift=False)
-
-
 def restarter(mixture: FitMixture, history: TableLike) -> Move:
     """Check a history, and return what puts a component's states at the end of it."""
     tables = _read_rows(mixture, history, "history=")

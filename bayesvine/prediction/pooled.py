@@ -5,18 +5,16 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import pandas as pd
 
-from ..numerics.random import Seed, apportioned, uniforms
-from ..numerics.ranks import kendall_tau, mid_ranks
+from ..numerics.random import Seed, apportioned
 from ..support.arrays import Floats
 from ..support.messages import ConvergenceWarning, warn
 from ..tables.frames import listed
 from .fit_mixture import FEW, FitMixture, equal_tails
-from .measures import pair_measures
+from .measures import SHALLOWEST, pair_measures, sample_measures
 from .model_draws import ModelDraws
 
 _MEASURES = ["tau", "lower_tail", "upper_tail"]
 _POINTS = 2**17  # for each member
-_SHALLOWEST = 1e-3  # the least level that those reach
 _PROBES = np.linspace([0.01, 0.01], 0.99, 25)
 
 
@@ -29,21 +27,20 @@ def dependence_table(
     sampled: Floats | None,
 ) -> pd.DataFrame:
     """Return tau and both tails; see `Fit.dependence`. An estimate passes ``sampled`` thetas."""
-
-    def measure(one: ModelDraws, theta: Floats) -> Floats:
-        first, second = one.model.variables_for(pair, "dependence")
-        precise = len(mixture.components) <= FEW
-        return pair_measures(one.copula, theta, (first, second), level, seed, precise)
-
+    precise = len(mixture.components) <= FEW
     if sampled is not None:
         top = mixture.top_component
-        found = measure(top, np.vstack([top.copula.parameters, sampled]))
+        first, second = top.model.variables_for(pair, "dependence")
+        theta = np.vstack([top.copula.parameters, sampled])
+        found = pair_measures(top.copula, theta, (first, second), level, seed, precise)
         lower, upper = equal_tails(found[1:], prob)
         # Where only parameters without a standard error move a measure, it has no interval.
         held = len(top.copula.parameters) and (np.ptp(sampled, axis=0) == 0).any()
         ends = np.where(held & (lower == upper), np.nan, [lower, upper])
         return pd.DataFrame({"estimate": found[0], "lower": ends[0], "upper": ends[1]}, _MEASURES)
-    columns = mixture.describe(lambda one, k: measure(one, one.part("theta", k)), 400, prob)
+    columns = mixture.describe(
+        lambda one, k: one.pair_measures(pair, k, level, seed, precise), 400, prob
+    )
     table = pd.DataFrame(columns, _MEASURES)
     # The interval stays that of the members' own values: it says which of them are likely.
     effect = _pooling_effect(mixture, pair, level, seed)
@@ -68,16 +65,18 @@ def _pooling_effect(
         few = member.thinned(FEW)
         pairs = zip(few.components, apportioned(few.probabilities, _POINTS), strict=True)
         samples.append(np.hstack([_rows(one, pair, n, rng, scale) for one, n in pairs if n]))
-    each = [_measures(sample, np.ones(_POINTS), level) for sample in samples]
-    effect = _measures(np.hstack(samples), np.repeat(shares, _POINTS), level) - np.dot(shares, each)
+    each = [sample_measures(sample, np.ones(_POINTS), level) for sample in samples]
+    effect = sample_measures(np.hstack(samples), np.repeat(shares, _POINTS), level) - np.dot(
+        shares, each
+    )
     probes = [scale(member.top_component, pair, _PROBES) for member in members]
     if all(np.allclose(own, probes[0], rtol=1e-9, atol=0) for own in probes):
         effect[1:] = 0
-    elif level < _SHALLOWEST:
+    elif level < SHALLOWEST:
         effect[1:] = 0
         warn(
             f"The fits have different margins of {listed(pair)}, and the tails of their mixture "
-            f"are out of reach below level {_SHALLOWEST:g}. These are the means of the fits' own. "
+            f"are out of reach below level {SHALLOWEST:g}. These are the means of the fits' own. "
             "Raise the level.",
             ConvergenceWarning,
         )
@@ -107,16 +106,5 @@ def _rows(
     scale: Callable[..., Floats],
 ) -> Floats:
     """Draw the pair at a component's centre: its values, and then its copula data."""
-    spec = one.model.copula_spec
-    spec.draw(w := uniforms(n, spec.dim, rng, sobol=True), one.copula.parameters, {}, rng, None)
-    u = w[:, _positions(one, pair)]
+    u = one.copula_sample(n, rng)[:, _positions(one, pair)]
     return np.array([scale(one, pair, u), u])
-
-
-def _measures(sample: Floats, weights: Floats, level: float) -> Floats:
-    # Equal values go by their copula data, so that the measures are those of the copula.
-    ranks = [np.argsort(np.lexsort(own[::-1])) for own in np.moveaxis(sample, 2, 0)]
-    u = np.array([mid_ranks(own, weights) for own in ranks])
-    depth = max(level, _SHALLOWEST)
-    tails = [weights @ far.all(axis=0) / (weights @ far[0]) for far in (u < depth, u > 1 - depth)]
-    return np.array([kendall_tau(ranks[0], ranks[1], weights), *tails])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sized
+from functools import cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from ..tables.categories import restored
 from ..tables.conditions import Conditions
 from ..tables.frames import check_aligned
 from .fit_mixture import FitMixture, weighted_tails
-from .joint_law import Draw, JointLaw
+from .joint_law import Response, Term
 from .model_draws import ModelDraws
 from .response_columns import ResponseColumn, mixed
 
@@ -36,6 +37,11 @@ def predict(
     if prob is not None and not mixture.uncertain:
         raise ValueError("An estimate has no intervals. Leave prob out, or use a posterior.")
     levels = None if quantiles is None else read_levels(quantiles)
+    if levels is not None and mixture.schema.is_unordered(j):
+        raise ValueError(
+            f"The levels of {name!r} have no order, and so no quantiles. Leave quantiles out, for "
+            "their probabilities."
+        )
     table = read_rows(mixture.schema, data, j)
     check_aligned(covariates, table.index, "The covariates'")
     n, margins = len(table.values), mixture.components[0].law(None).margins
@@ -45,13 +51,23 @@ def predict(
     found = np.empty((n, len(question.labels), 1 if prob is None else 3))
     for rows, given in alike_rows(table, latent, question.batch):
         found[rows] = question.answer(given, known.iloc[rows])
+    found, labels = found[:, question.order], [question.labels[k] for k in question.order]
     if prob is not None:
-        columns = pd.MultiIndex.from_product([question.labels, ["value", "lower", "upper"]])
+        columns = pd.MultiIndex.from_product([labels, ["value", "lower", "upper"]])
         wide = pd.DataFrame(found.reshape(n, -1), table.index, columns)
         return wide["mean"] if question.means else wide
     if question.means:
         return pd.Series(found[:, 0, 0], table.index, name=name)
-    return question.relabelled(pd.DataFrame(found[..., 0], table.index, question.labels))
+    return question.relabelled(pd.DataFrame(found[..., 0], table.index, labels))
+
+
+class _Answer(NamedTuple):
+    """What is asked, under one `Term`."""
+
+    column: ResponseColumn
+    found: Floats
+    asked: Floats
+    weights: Floats
 
 
 class _Question:
@@ -73,16 +89,20 @@ class _Question:
         )
         self.means = levels is None and self._classes is None
         self.labels: Any = ["mean"] if self.means else self._classes if levels is None else levels
+        self.order: Any = np.arange(len(cast(Sized, self.labels)))
         if levels is None and self._classes is not None and self._categories is not None:
-            self.labels = list(self._categories.decoded(self._classes).tolist())
-        count = sum(len(draws) for _, _, draws in mixture.in_turn())
+            self.labels = (labels := self._categories.decoded(self._classes)).tolist()
+            self.order = labels.argsort()  # as the user lists them
+        count = sum(len(draws) * one.terms for one, _, draws in mixture.in_turn())
         self._scores = SCORES
         if levels is not None:
             own = np.sort(special.ndtri(levels))
             self._scores = own if count == 1 else np.unique(np.r_[SCORES, own - 1, own, own + 1])
         width = len(self._scores if self._classes is None else self._classes)
         self.batch = NUMBERS // (count * width)
-        self._responses: dict[tuple[ModelDraws, Draw], ResponseColumn] = {}
+        # Both keep what they have worked out for the next batch.
+        self._law = cache(lambda one, draw: one.law(draw))
+        self._column = cache(ResponseColumn)
         if self.means and any(
             _meanless(one, self._name, covariates) for one, _ in mixture.weighted
         ):
@@ -92,46 +112,46 @@ class _Question:
                 ConvergenceWarning,
             )
 
-    def _response(self, one: ModelDraws, draw: Draw, covariates: pd.DataFrame) -> ResponseColumn:
-        if (one, draw) not in self._responses:
-            law, j = one.law(draw), one.columns.index(self._name)
-            self._responses[one, draw] = ResponseColumn(law, j, law.margins[j])
-        return self._responses[one, draw].at(covariates)
-
     def answer(self, seen: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return an array of rows by labels by the value and any interval."""
         few, probabilities = self._mixture.given(seen, covariates)
-        parts, found, weights = list[ResponseColumn](), list[Floats](), []
+        each, weights = list[list[Term]](), []
         for k, (one, _, draws) in zip(
             np.flatnonzero(few.probabilities), few.in_turn(), strict=True
         ):
-            known, centre = seen.ordered_as(one.columns), self._response(one, None, covariates)
-            own = (
-                [self._response(one, draw, covariates) for draw in draws]
-                if one.uncertain
-                else [centre]
-            )
-            allowed = _allowed([response.law for response in own], known, covariates)
+            centre, j = self._law(one, None), one.columns.index(self._name)
+            laws = [self._law(one, draw) for draw in draws] if one.uncertain else [centre]
+            asked = seen.ordered_as(one.columns), covariates, self._scores, self._classes
+            each += (found := list(centre.responses(laws, Response(j, *asked))))
+            allowed = np.array([sum(term.weights for term in terms) for terms in found])
             weights += list(probabilities[..., k] * allowed / allowed.sum(axis=0))
-            conditional = centre.law.response(centre.j, known, covariates)
-            if self._classes is None:
-                found += [conditional.scores(response.law, self._scores) for response in own]
-            else:
-                found += [
-                    conditional.probabilities(response.law, self._classes) for response in own
-                ]
-            parts += own
-        shares = np.array(weights)
-        by_draw = np.array([self._asked(*pair) for pair in zip(parts, found, strict=True)])
-        if self._levels is None or len(parts) == 1:
-            whole = np.einsum("dr,drk->rk", shares, np.where(shares[..., None] > 0, by_draw, 0))
-        elif self._classes is None:
-            whole = mixed(parts, np.array(found), self._scores, by_draw, shares, self._levels)
-        else:
-            whole = self._asked(parts[0], np.einsum("dr,drk->rk", shares, np.array(found)))
+        answers = [[self._answered(term) for term in terms] for terms in each]
+        whole = self._mixed(
+            [
+                own._replace(weights=share * own.weights)
+                for share, terms in zip(weights, answers, strict=True)
+                for own in terms
+            ]
+        )
         if self._prob is None:
             return whole[..., None]
-        return np.stack([whole, *weighted_tails(by_draw, shares, self._prob)], axis=-1)
+        by_draw = np.array(list(map(self._mixed, answers)))
+        return np.stack([whole, *weighted_tails(by_draw, np.array(weights), self._prob)], axis=-1)
+
+    def _answered(self, term: Term) -> _Answer:
+        column = self._column(term.margin).at(term.covariates)
+        return _Answer(column, term.found, self._asked(column, term.found), term.weights)
+
+    def _mixed(self, answers: list[_Answer]) -> Floats:
+        if len(answers) == 1:
+            return answers[0].asked
+        columns, *arrays = zip(*answers, strict=True)
+        found, asked, shares = map(np.array, arrays)
+        if self._levels is None:
+            return np.einsum("dr,drk->rk", shares, np.where(shares[..., None] > 0, asked, 0))
+        if self._classes is None:
+            return mixed(columns, found, self._scores, asked, shares, self._levels)
+        return self._asked(columns[0], np.einsum("dr,drk->rk", shares, found))
 
     def _asked(self, response: ResponseColumn, found: Floats) -> Floats:
         """Turn quantiles of the normal score, or classes' probabilities, into what was asked."""
@@ -150,16 +170,6 @@ class _Question:
         return restored(table, dict.fromkeys(table.columns, self._categories))
 
 
-def _allowed(laws: list[JointLaw], given: Conditions, covariates: pd.DataFrame) -> np.ndarray:
-    """Tell under which draws each row is possible, and refuse one that is so under none."""
-    allowed = np.ones((len(laws), len(covariates)), bool)
-    for j, x in given.values.items():
-        allowed &= [law.margins[j].at(covariates).supports(x) for law in laws]
-        if not (some := allowed.any(axis=0)).all():
-            raise laws[0].margins[j].refuse_outside(x[some.argmin()])
-    return allowed
-
-
 def _classes(mixture: FitMixture, j: int, covariates: pd.DataFrame) -> Floats | None:
     """List a column's values, if it is discrete in every member and they are not too many."""
     tops, name = (member.top_component for member, _ in mixture.members), mixture.columns[j]
@@ -169,5 +179,5 @@ def _classes(mixture: FitMixture, j: int, covariates: pd.DataFrame) -> Floats | 
 
 
 def _meanless(one: ModelDraws, name: Hashable, covariates: pd.DataFrame) -> bool:
-    tails = one.drawn.tails(1, one.answering, covariates)[one.columns.index(name)]
+    tails = one.tails(1, one.answering, covariates)[one.columns.index(name)]
     return any(np.any(tail.shape >= 1) for tail in tails)

@@ -18,7 +18,6 @@ from ..multivariate.conditional.box_samplers import FURTHEST, logit_positions
 from ..multivariate.regression.quantile_tables import FINE, QuantileTable, mixed_quantiles, refined
 from ..numerics.ranks import search_rows
 from ..support.arrays import Floats
-from .joint_law import JointLaw
 from .margin import PredictiveMargin
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -26,10 +25,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 @dataclass(frozen=True)
 class ResponseColumn:
-    """The column ``j`` under one draw."""
+    """A column under one draw."""
 
-    law: JointLaw
-    j: int
     margin: PredictiveMargin
 
     def at(self, covariates: pd.DataFrame) -> ResponseColumn:

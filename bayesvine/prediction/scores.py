@@ -51,7 +51,7 @@ def log_scores(
     def rows(one: ModelDraws) -> NewRows:
         model = one.model
         if (key := (model.margins, model.dependence, id(model.appended_rows))) not in readers:
-            readers[key] = NewRows(model, one.law(None).margins, table, censored, covariates)
+            readers[key] = NewRows.read(model, table, censored, covariates)
         return readers[key]
 
     def densities(one: ModelDraws, draws: np.ndarray) -> Iterator[Floats]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from ..support.arrays import Floats
 from ..support.messages import working
 from ..tables.conditions import Conditions
 from ..vines.vine import vine_spec
+from .copula_law import CopulaLaw
 from .fit_mixture import FEW, FitMixture
 from .model_draws import ModelDraws
 from .scenario_paths import Scenario
@@ -122,7 +123,7 @@ def _reweighed(
     rng, terms = np.random.default_rng(0), []
     with working(f"Weighing the vines by the given {what}", len(mixture.components)) as advance:
         for one in mixture.components:
-            terms.append(one.law(None).log_evidence(given, covariates, rng))
+            terms.append(cast(CopulaLaw, one.law(None)).log_evidence(given, covariates, rng))
             advance()
     return special.softmax(np.transpose(terms) + np.log(mixture.probabilities), axis=1)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.random import Seed
 from ..prediction.fit_mixture import FitMixture
-from ..prediction.moves import restarter, without_drift
+from ..prediction.moves import restarter
 from ..prediction.scenario_paths import Scenario
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_fraction
@@ -75,7 +75,9 @@ class Measurement:
             raise ValueError(f"{n} paths do not reach the level {self.levels.max()}. Raise paths=.")
         if self.history is not None:
             mixture = mixture.moved(restarter(mixture, self.history))
-        mixture = (mixture if self.drift else mixture.moved(without_drift)).under(scenario)
+        mixture = (mixture if self.drift else mixture.moved(lambda one: one.without_drift())).under(
+            scenario
+        )
         bound = RiseBound.of(mixture, books, scenario, self.max_rise)
         rng = np.random.default_rng(self.seed)
         return Simulation(

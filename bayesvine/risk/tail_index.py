@@ -76,7 +76,7 @@ class TailIndex:
     ) -> TailIndex:
         """Describe them under some draws of one component."""
         given, columns = scenario.given.ordered_as(mixture.columns), mixture.columns
-        own = component.drawn.tails(scenario.horizon, draws, scenario.covariates_for(component))
+        own = component.tails(scenario.horizon, draws, scenario.covariates_for(component))
         fixed = [j for j, x in given.values.items() if len(x) >= scenario.horizon]
         fixed += [j for j, ends in given.ranges.items() if scenario.horizon == 1 and _pins(ends)]
         order = np.arange(len(columns))[mixture.order(component)]

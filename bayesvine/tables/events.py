@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..support.checks import as_floats
 from .categories import Categories
 
@@ -123,12 +125,21 @@ def _one(name: str, value: Any, quantile: float | None) -> Any:
     return float(number)
 
 
-def in_numbers(found: Range, categories: Categories | None, name: Any) -> Range:
-    """Turn any labels at the ends of a column's range into the numbers that stand for them."""
+def in_numbers(found: Range, categories: Categories | None, name: Any, rounded: bool) -> Range:
+    """Turn any labels at the ends of a column's range into the numbers that stand for them.
+
+    If its draws are ``rounded`` to whole numbers, the ends go to where they round differently.
+    """
     ends = {"lower": found.lower, "upper": found.upper}
+    if categories is not None and not categories.ordered:
+        raise ValueError(
+            f"The levels of {name!r} have no order, so {found} means nothing. Name one level."
+        )
     if not found.quantile and categories is not None and categories.labels is not None:
         ends = {k: x if x is None else categories.encoded(x, name).item() for k, x in ends.items()}
         _check_order(replace(found, **ends))
     elif any(isinstance(end, str) for end in ends.values()):
         raise ValueError(f"The column {name!r} holds numbers, but its event is {found}.")
+    elif rounded and not found.quantile:
+        ends = {k: x if x is None else float(np.floor(x) + 0.5) for k, x in ends.items()}
     return replace(found, **ends)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..support.arrays import Floats
 from ..support.checks import TO_COPULA_DATA
 from ..support.display import counted
 from .categories import Categories, categories_in
+from .dtypes import DTypes, dtypes_of
 from .foreign import with_row_labels
 
 TableLike: TypeAlias = pd.DataFrame | pd.Series | ArrayLike
@@ -85,24 +86,30 @@ class Table:
     categories: tuple[Categories | None, ...] = ()  # of each column, if any has them
     named: bool = False  # whether it came with labels on its columns, even if those are 0, 1, ...
     passed: Variables | None = None  # the order of the user's columns, where it is another
+    dtypes: DTypes = field(default_factory=dict)
 
     @classmethod
-    def read(cls, data: TableLike | Table, flat: str = "column") -> Table:
-        """Read a frame or an array; one-dimensional input is one ``"column"`` or one ``"row"``."""
+    def read(cls, data: TableLike | Table, flat: str = "column", unordered: bool = False) -> Table:
+        """Read a frame or an array; one-dimensional input is one ``"column"`` or one ``"row"``.
+
+        Text and ``unordered`` categories are refused, unless they are asked for.
+        """
         if isinstance(data, Table):
             return data
         if (foreign := with_row_labels(data)).frame is not data:
-            return replace(cls.read(foreign.frame, flat), restore=foreign.restore)
+            return replace(cls.read(foreign.frame, flat, unordered), restore=foreign.restore)
         if isinstance(data, pd.DataFrame):
-            found = categories_in(data)
+            found = categories_in(data, unordered)
             kinds = tuple(map(found.get, range(data.shape[1]))) if found else ()
             values, names = _numbers(data, found), check_variables(data.columns)
-            return cls(values, names, data.index, categories=kinds, named=True)
+            return cls(
+                values, names, data.index, categories=kinds, named=True, dtypes=dtypes_of(data)
+            )
         if isinstance(data, pd.Series):
             frame = data.to_frame() if flat == "column" else data.to_frame().T
             return replace(cls.read(frame), flat=True)
         if isinstance(data, dict):
-            return cls.read(pd.DataFrame(data))
+            return cls.read(pd.DataFrame(data), unordered=unordered)
         array, single = as_rows(data, flat), np.ndim(data) == 1
         if array.dtype.kind in "biuf":
             values = np.ma.filled(array.astype(float, copy=False), np.nan).view(np.ndarray)
@@ -113,8 +120,13 @@ class Table:
 
     @property
     def labelled_columns(self) -> dict[Hashable, Categories]:
-        """The columns of booleans and of ordered categories, by name."""
+        """The columns of booleans and of categories, by name."""
         return {name: c for name, c in zip(self.columns, self.categories, strict=False) if c}
+
+    @property
+    def unordered(self) -> list[int]:
+        """The positions of the categories that have no order."""
+        return [j for j, own in enumerate(self.categories) if own and not own.ordered]
 
     def take(self, rows: Any) -> Table:
         """Keep some rows."""
@@ -221,9 +233,9 @@ def _numbers(frame: pd.DataFrame, categories: dict[int, Categories]) -> Floats:
     for position, (name, kind) in enumerate(frame.dtypes.items()):
         if getattr(kind, "kind", "O") in "biuf":
             continue
-        if getattr(kind, "ordered", False) and position in categories:
-            codes, frame = frame.iloc[:, position].cat.codes.to_numpy(), frame.copy(deep=False)
-            frame.isetitem(position, np.append(categories[position].numbers, np.nan)[codes])
+        if (own := categories.get(position)) and own.labels is not None:
+            column, frame = frame.iloc[:, position], frame.copy(deep=False)
+            frame.isetitem(position, own.encoded(column, name))
             continue
         for row, cell in enumerate(frame.iloc[:, position]):
             number = hasattr(cell, "__float__") and not isinstance(cell, str | bytes | complex)

@@ -12,7 +12,7 @@ from ..support.messages import DataWarning, warn
 from .dates import dates_of, in_order, times_of
 from .frames import Table, TableLike, listed, row_label
 
-FEWEST_ROWS = 10
+FEWEST_ROWS = FEW_LEVELS = 10
 _TIED = 0.04  # the share of pairs of rows that may tie before ranks deserve a warning
 
 
@@ -127,6 +127,12 @@ def heavily_tied(counts: np.ndarray) -> bool:
     return bool(np.sum(counts * (counts - 1)) > max(_TIED * n * (n - 1), 6))
 
 
+def has_levels(counts: np.ndarray) -> bool:
+    """Likewise tell whether they are levels, and not one common value among distinct ones."""
+    repeats = len(counts) < FEW_LEVELS or np.sum(counts == 1) < 0.1 * counts.sum()
+    return heavily_tied(counts) and bool(repeats)
+
+
 def _memory(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Tell which columns are far from independent from row to row, and which are prices."""
     x = table.values[~np.isnan(table.values).any(axis=1)]
@@ -138,6 +144,7 @@ def _memory(table: Table) -> tuple[np.ndarray, np.ndarray]:
     bar = max(0.05 if dates_of(table.index) is None else 0.2, 5 / len(x))
     sorted_by = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     persistent = (decay < bar) & ~sorted_by
+    persistent[table.unordered] = False
     # Dickey and Fuller's statistic, at about its 1% point, on the scale on which prices wander.
     logs = np.log(np.where(positive, x, 1.0))
     pull = 0.5 * np.sum(np.diff(logs, axis=0) ** 2, axis=0) / np.maximum(logs.var(axis=0), 1e-300)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..support.display import counted
 from ..support.messages import DataWarning, warn
 from .categories import Categories
 from .conditions import Conditions, Given, Known, Ranges
+from .dtypes import DTypes, as_dtype, is_integer
 from .events import Range, in_numbers
 from .foreign import as_pandas, with_row_labels
 from .frames import Table, Variables, as_rows, check_variables, is_unnamed, listed, plain
@@ -31,20 +32,34 @@ class Schema:
         Those of each column, if any has them.
     passed
         The names in the order in which the user passed them, where that is another.
+    dtypes
+        Those of the columns of whole numbers and of text.
     """
 
     names: Variables
     categories: tuple[Categories | None, ...] = ()
     passed: Variables | None = None
+    dtypes: DTypes = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table) -> Schema:
         """Describe a table's columns."""
-        return cls(table.columns, table.categories, table.passed)
+        return cls(table.columns, table.categories, table.passed, table.dtypes)
 
     def categories_of(self, j: int) -> Categories | None:
         """Return what a column holds, unless that is plain numbers."""
         return self.categories[j] if self.categories else None
+
+    def is_unordered(self, j: int) -> bool:
+        """Tell whether a column holds categories that have no order."""
+        return (own := self.categories_of(j)) is not None and not own.ordered
+
+    def typed(self, rows: Any, but: Collection[Hashable] = ()) -> Any:
+        """Give drawn rows the types that their columns came in. An array stays as it is."""
+        for name in self.names if isinstance(rows, pd.DataFrame) else ():
+            if name in self.dtypes and name not in but:
+                rows[name] = as_dtype(rows[name], self.dtypes[name])
+        return rows
 
     def position(self, key: Any, argument: str) -> int:
         """Find a column by its name, which an ``argument`` gave."""
@@ -172,7 +187,7 @@ class Schema:
         for name, entry in () if given is None else given.items():
             own = self.categories_of(j := self.position(name, "given"))
             if isinstance(entry, Range):
-                ranges[j] = in_numbers(entry, own, name)
+                ranges[j] = in_numbers(entry, own, name, is_integer(self.dtypes.get(name)))
                 continue
             x = as_floats(
                 own.encoded(entry, name) if own else entry, f"The given values of {name!r}"
@@ -199,13 +214,23 @@ class Schema:
         """Read the events of a question."""
         if not (isinstance(events, Mapping) and events):
             raise ValueError("There is no event. Pass some by name, as in {'a': bv.above(3)}.")
-        if exact := [name for name, event in events.items() if not isinstance(event, Range)]:
+        places = dict(zip(events, self.positions(events, "events"), strict=True))
+        levels = {
+            name: event
+            for name, event in events.items()
+            if self.is_unordered(places[name]) and not isinstance(event, Range)
+        }
+        others = {name: event for name, event in events.items() if name not in levels}
+        if exact := [name for name, event in others.items() if not isinstance(event, Range)]:
             raise ValueError(
                 f"The event of {listed(exact)} is not a range. Use above, below or between; exact "
                 "values belong in given=."
             )
-        if both := [self.names[j] for j in self.positions(events, "events") if j in given.values]:
+        if both := [self.names[j] for j in places.values() if j in given.values]:
             raise ValueError(
                 f"{listed(both)} has an exact given value, so leave it out of the event."
             )
-        return self.conditions(events)
+        found = self.conditions(others)
+        for j, (code,) in self.conditions(levels, 1).values.items():
+            found.ranges[j] = Range(code - 1, code)
+        return found

@@ -15,7 +15,11 @@ import bayesvine as bv
 from bayesvine.support.arviz_compat import ARVIZ_1, groups_of, pointwise_elpd
 from tests.helpers import normal_pair, short_run, within_error
 
-pytestmark = [short_run, pytest.mark.filterwarnings("ignore::FutureWarning")]  # ArviZ's own
+# pandas, xarray and Matplotlib say these of ArviZ's calls to them.
+pytestmark = [
+    short_run,
+    pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning"),
+]
 N = 60
 DAYS = pd.date_range("2020", periods=N, name="day")
 Z = normal_pair(np.full(N, 0.6))

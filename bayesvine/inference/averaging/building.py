@@ -48,6 +48,15 @@ class AveragingOptions:
         check_count(self.members, "members", 1)
         check_count(self.draws, "draws", 10)
 
+    def part(self, share: float, dim: int) -> AveragingOptions:
+        """Return the options for a group that has this share of a mixture, and so of the work."""
+        if share > 0.99:
+            return replace(self, progress=False)
+        structures = self.structures or max(round(self.count(dim) * share / 2), 2)
+        members = max(round(self.members * share / 2), min(self.members, 3))
+        draws = max(round(self.draws * share**0.5), 10)
+        return replace(self, structures=structures, members=members, draws=draws, progress=False)
+
     def count(self, dim: int) -> int:
         """Return how many structures to grow. Small vines are cheap, and so get more."""
         if self.structures is not None:

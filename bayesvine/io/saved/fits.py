@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from ...bivariate.registry import get_family
 from ...bivariate.rotation import Rotated
 from ...compiler.scales import Scale
 from ...fits.average import Average
+from ...fits.classes import ClassFit, FittedPartition
 from ...fits.estimate import Estimate
 from ...fits.fit import Fit, data_warnings_of, mixture_of
 from ...fits.posterior import Posterior
@@ -20,15 +22,18 @@ from ...fits.specified import Specified, specified_model
 from ...fits.vine_average import FirstTrees, VineAverage
 from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
+from ...likelihood.pooled import pooled_model
 from ...likelihood.processes.base import Dependence
 from ...likelihood.processes.dynamic.recursive import Recursive
 from ...likelihood.processes.lagged import dependence_of
 from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
 from ...likelihood.processes.varying import Varying
 from ...likelihood.training_data import CompletedData, TrainingData
-from ...margins import scipy_margin  # noqa: F401 - it registers its kind
+from ...margins import scipy_margin, shifted  # noqa: F401 - each registers its kind
 from ...margins.base import SAVED_KINDS, Marginal
 from ...numerics.intervals import Intervals
+from ...prediction.classes.groups import Group
+from ...prediction.classes.levels import LevelNetwork
 from ...prediction.model_draws import ModelDraws
 from ...prediction.vine_mixture import VineMixture, member_of
 from ...storage.documents import check_version, read_name, read_names
@@ -64,7 +69,7 @@ class _Reader:
 
     def fit(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         kinds = {"posterior": self.posterior, "estimate": self.estimate, "average": self.average}
-        kinds |= {"vines": self.vines, "specified": self.specified}
+        kinds |= {"vines": self.vines, "specified": self.specified, "classes": self.classes}
         (read,) = (reader for kind, reader in kinds.items() if kind in document)
         fit = read(document, groups)
         for component in mixture_of(fit).components:
@@ -107,15 +112,30 @@ class _Reader:
     def average(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         members, fits = document["average"]["fits"], {}
         for k, member in enumerate(members):
-            prefix = f"fit{k}_"
-            own = {
-                name.removeprefix(prefix): g
-                for name, g in groups.items()
-                if name.startswith(prefix)
-            }
-            fits[read_name(member["name"])] = self.fit(member["fit"], own)
+            fits[read_name(member["name"])] = self.member(member["fit"], groups, k)
         index = pd.Index(list(fits), tupleize_cols=False)
         return Average(fits, pd.Series([member["weight"] for member in members], index, float))
+
+    def member(self, document: dict[str, Any], groups: dict[str, xr.Dataset], k: int) -> Fit:
+        prefix = f"fit{k}_"
+        own = {
+            name.removeprefix(prefix): g for name, g in groups.items() if name.startswith(prefix)
+        }
+        return self.fit(document, own)
+
+    def classes(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+        whole, numbers, partitions = self.model(document["model"]), count(), []
+        margins = whole.margins.marginals, whole.margins.discretisations
+        pooled = pooled_model(whole.table, *margins, whole.data.cells, whole.covariates.fitted)
+        for partition in document["classes"]["partitions"]:
+            described, fits = [], []
+            for own in partition["groups"]:
+                order, parents, counts = (own["levels"][k] for k in ("order", "parents", "counts"))
+                network = LevelNetwork(order, parents, list(map(self.array, counts)))
+                described.append(Group(own["label"], own["number"], own["size"], network))
+                fits.append(self.member(own["fit"], groups, next(numbers)))
+            partitions.append(FittedPartition(described, fits, partition["share"]))
+        return ClassFit(pooled, partitions, document["method"])
 
     def vines(self, document: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         base, own = self.model(document["model"]), document["vines"]
@@ -156,17 +176,28 @@ class _Reader:
         copula = decode_copula(document["copula"])
         index = document["index"] and read_labels(document["index"])
         kinds = tuple(
-            own and Categories(own["labels"] and read_labels(own["labels"]))
+            own
+            and Categories(*(own.get(key) and read_labels(own[key]) for key in ("labels", "shown")))
             for own in document.get("categories", {}).get("columns", ())
         )
         names = read_names(document["columns"])
         passed = read_names(document["passed"]) if "passed" in document else None
-        data = Table(self.array(document["data"]), names, index, categories=kinds, passed=passed)
+        dtypes = {k: x for k, x in zip(names, document.get("dtypes", ()), strict=False) if x}
+        data = Table(
+            self.array(document["data"]),
+            names,
+            index,
+            categories=kinds,
+            passed=passed,
+            dtypes=dtypes,
+        )
         covariates, marginals = None, list(map(self.marginal, document["margins"]))
         if "covariates" in document:
             columns = {(own := read_labels(x)).name: own for x in document["covariates"]}
             covariates = pd.DataFrame(columns, index=range(len(data.values)))
             marginals = [marginal.at(covariates) for marginal in marginals]
+        for j, influence in document.get("influences", ()):
+            marginals[j].influence = self.array(influence)
         cells = Intervals(self.array(document["lower"]), self.array(document["upper"]))
         shapes = {data.values.shape, cells.lower.shape, cells.upper.shape}
         if shapes != {(len(data.values), len(marginals))}:

@@ -35,7 +35,7 @@ from .spec import BacktestSpec
 from .windows import BASELINES, run_window
 
 _OPTIONS = ("copula", "margins", "prior", "joint", "lags", "stationary", "dynamic", "missing")
-_REFUSED = ("varying", "covariates", "censored", "discrete", "response")
+_REFUSED = ("varying", "covariates", "censored", "discrete", "response", "classes")
 _USUAL = BASELINES[:3]
 _BAYES = ("map", "posterior", "average")
 _SAMPLER = "draws", "chains", "tune", "method", "calibrate", "target_accept", "max_draws"

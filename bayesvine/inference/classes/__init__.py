@@ -1,0 +1,1 @@
+"""From a table with groups to a model of each: its categories, and its latent classes."""

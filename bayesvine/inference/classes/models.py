@@ -1,0 +1,115 @@
+"""The models of a table's groups, which are all fitted in one way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...compiler.ascent import ASCENT
+from ...fits.classes import ClassFit, FittedPartition
+from ...likelihood.model_spec import ModelSpec
+from ...support.checks import check_count
+from ...support.display import Block, counted
+from ...support.messages import collecting, working
+from ...tables.frames import Table
+from ...vines.structure import Structure
+from ..preparation import ModelOptions, is_fixed
+from .partitions import Search
+from .table import GroupedTable, refusal
+
+# Small groups cannot tell more families apart, and a mixture of them is flexible already.
+_FAMILIES = "independence", "gaussian", "student", "clayton", "gumbel", "frank"
+
+
+class ClassModels:
+    """Some partitions of a table, each with a model of every group.
+
+    ``make`` is `Model`, and ``spec_of`` fetches what one holds.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        options: ModelOptions,
+        given: Mapping[str, Any],
+        make: Callable[..., Any],
+        spec_of: Callable[[Any], ModelSpec],
+    ) -> None:
+        _check(options, given["copula"])
+        ASCENT.start()
+        grouped = GroupedTable(table, options, given["censored"], given["covariates"])
+        self.pooled, names = grouped.pooled, [table.columns[j] for j in grouped.numeric]
+        if options.response is not None:
+            self.pooled.schema.position(options.response, "response")
+        common = {"prior": given["prior"], "missing": "impute", "progress": False}
+        common["response"] = (
+            options.response if options.response in names and len(names) > 1 else None
+        )
+
+        def build(arguments: dict[str, Any], classes: int) -> Any:
+            copula = "independence" if len(names) < 2 else _selection(given["copula"], classes)
+            return make(copula=copula, **common, **arguments)
+
+        search = Search(grouped, build, spec_of)
+        with working("Finding the groups", None, options.progress), collecting():
+            if options.classes == "auto":
+                self.plans = search.automatic()
+            else:
+                count = check_count(1 if options.classes is None else options.classes, "classes", 1)
+                self.plans = search.one_class() if count == 1 else search.stated(count)
+
+    @property
+    def largest(self) -> Any:
+        """The model of the first partition's largest group."""
+        groups, models, _ = self.plans[0]
+        return models[int(np.argmax([group.size for group in groups]))]
+
+    def fitted(self, method: str, fit: Callable[[Any, float], Any], progress: bool) -> ClassFit:
+        """Fit each group's model, which is told its share of the mixture."""
+        partitions, total = [], sum(len(plan.models) for plan in self.plans)
+        with working("Fitting the groups", total, progress) as advance, collecting():
+            for groups, models, share in self.plans:
+                fits = []
+                for group, model in zip(groups, models, strict=True):
+                    fits.append(fit(model, share * group.size / len(self.pooled.data)))
+                    advance()
+                partitions.append(FittedPartition(groups, fits, share))
+        return ClassFit(self.pooled, partitions, method)
+
+    def blocks(self, of: Callable[[Any], list[Block]]) -> list[Block]:
+        """Describe the first partition's models."""
+        groups, models, _ = self.plans[0]
+        title = f"Model of {len(self.pooled.data)} rows in {counted(len(groups), 'group')}"
+        title += f", by the first of {len(self.plans)} partitions." if self.plans[1:] else "."
+        each = (
+            [f"Group {own.label!r}:", *of(model)] for own, model in zip(groups, models, strict=True)
+        )
+        return [title, *(block for blocks in each for block in blocks)]
+
+
+def _check(options: ModelOptions, copula: Any) -> None:
+    if isinstance(options.classes, str | bool) and options.classes != "auto":
+        raise ValueError(f"classes is {options.classes!r}. Pass a number of classes, or 'auto'.")
+    others = {
+        "lags": options.lags or options.stationary or getattr(copula, "lags", 0),
+        "dynamic=": options.dynamic,
+        "varying=": options.varying is not None,
+        "joint=True": options.joint,
+        "weights": isinstance(copula, Mapping) and copula.get("weights") is not None,
+    }
+    for name, given in others.items():
+        if given:
+            raise refusal(name)
+
+
+def _selection(copula: Any, classes: int) -> Any:
+    """Fill in what a user leaves open of the selection in one of several classes."""
+    if is_fixed(copula) or classes == 1:
+        return copula
+    if not isinstance(copula, Mapping):
+        copula = {"structure" if isinstance(copula, Structure) else "families": copula}
+    return {"families": _FAMILIES, "criterion": "aic"} | {
+        k: x for k, x in copula.items() if x is not None
+    }
