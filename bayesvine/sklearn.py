@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .fits.fit import mixture_of
+from .inference.arguments import RANKS
 from .inference.methods import METHODS, POINTS_ONLY, UNTIL_CONVERGED, fit_by
 from .inference.model import Model
 from .margins.fitting import Kind, column_kinds, is_count
@@ -17,8 +19,9 @@ from .support.arrays import Floats
 from .support.checks import check_choice, check_fraction
 from .support.filters import keeping_filters
 from .support.messages import DataWarning, rewording, warn
+from .tables.foreign import as_pandas
 from .tables.frames import listed
-from .tables.observations import FEWEST_ROWS, heavily_tied
+from .tables.observations import FEW_LEVELS, FEWEST_ROWS, has_levels, heavily_tied
 from .tables.schema import Schema
 
 try:
@@ -32,7 +35,7 @@ except ImportError as error:
 
 __all__ = ["VineDensity", "VineRegressor"]
 
-_RESPONSE, _FEW_LEVELS = "response", 10
+_RESPONSE = "response"
 
 
 def _seed(random_state: Any) -> int:
@@ -60,10 +63,48 @@ def _discrete(column: Floats, kind: Kind, scored: bool) -> bool:
     """Tell whether a column's values are to be taken as levels, each with its own probability."""
     counts = np.unique(column, return_counts=True)[1]
     if scored:  # a level that was not seen would have no probability
-        return len(counts) < _FEW_LEVELS and int(counts.min()) >= 5
+        return len(counts) < FEW_LEVELS and int(counts.min()) >= 5
     # Other margins than ranks have their own ways with one common value among distinct ones.
-    repeats = len(counts) < _FEW_LEVELS or np.sum(counts == 1) < 0.1 * len(column)
-    return heavily_tied(counts) and (repeats or kind == "ranks")
+    return heavily_tied(counts) if kind == "ranks" else has_levels(counts)
+
+
+def _read(own: Any, X: Any, *y: Any, **checks: Any) -> tuple[pd.DataFrame, Any]:
+    """Validate the features, of which a frame's categories and text stay as they are."""
+    frame, labelled = as_pandas(X), {}
+    if isinstance(frame, pd.DataFrame):
+        columns = enumerate(x for _, x in frame.items())
+        labelled = {j: x.array for j, x in columns if _is_labelled(x)}
+    if labelled:
+        X = frame.copy()
+        for j in labelled:
+            X.isetitem(j, 0.0)
+    x, *target = validate_data(own, X, *y, **checks) if y else [validate_data(own, X, **checks)]
+    table = pd.DataFrame(x, columns=_names(own), dtype=float)
+    for j, values in labelled.items():
+        table.isetitem(j, values)
+    return table, target and target[0]
+
+
+def _is_labelled(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return not (column.dtype.ordered and column.dtype.categories.dtype.kind in "iuf")
+    text = column.dtype.kind in "OU" and pd.api.types.infer_dtype(column) == "string"
+    return text and bool(pd.to_numeric(column.dropna(), errors="coerce").isna().any())
+
+
+def _known_levels(fit: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """Take a level that the training rows lacked to be missing, as a fold may well lack one."""
+    for name, own in mixture_of(fit).table.labelled_columns.items():
+        if name in table and not own.ordered:
+            column = table[name].astype(object)
+            if (new := ~column.isin(own.labels) & column.notna()).any():
+                warn(
+                    f"The levels {listed(column[new].unique())} of {name!r} were not among the "
+                    "training rows, so they are taken as missing.",
+                    DataWarning,
+                )
+                table = table.assign(**{str(name): column.mask(new)})
+    return table
 
 
 @keeping_filters
@@ -73,16 +114,17 @@ def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
     selection = {"families": own.families, "criterion": own.criterion, "truncation": own.truncation}
     with _in_own_terms(own, response):
         margins = dict(zip(table, column_kinds(own.margins, Schema(tuple(table))), strict=True))
+        labelled = [name for name in table if table[name].dtype.kind != "f"]
         discrete = [
             name
             for name, kind in margins.items()
             if kind == "ranks" or (isinstance(own.margins, str) and not is_count(kind))
-            if _discrete(table[name].to_numpy(), kind, scored=response is None)
+            if name not in labelled and _discrete(table[name].to_numpy(), kind, response is None)
         ]
-        margins |= dict.fromkeys(discrete, "ranks")
-        model = Model(
-            table, selection, margins, discrete=discrete, response=response, progress=False
-        )
+        margins |= {name: RANKS for name, kind in margins.items() if kind == "ranks"}
+        margins |= dict.fromkeys([*discrete, *labelled], "ranks")
+        options = {"discrete": discrete, "response": response, "classes": own.classes}
+        model = Model(table, selection, margins, **options, missing="impute", progress=False)
         seed = None if method in POINTS_ONLY else _seed(own.random_state)
         return fit_by(model, method, seed, **POINTS_ONLY, **UNTIL_CONVERGED)
 
@@ -96,6 +138,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
 
     A feature that is constant, or has the ranks of an earlier one, is left out with a warning.
     A feature or a target with heavy ties, such as a dummy or a count, is taken to be discrete.
+    A frame's categories and text need no encoding.
 
     Parameters
     ----------
@@ -109,6 +152,8 @@ class VineRegressor(RegressorMixin, BaseEstimator):
         How the model is fitted. A posterior is sampled until it has converged.
     random_state : int, optional
         The seed of the last two.
+    classes : int or "auto", optional
+        The number of latent classes, as for `Model`.
 
     Attributes
     ----------
@@ -125,10 +170,11 @@ class VineRegressor(RegressorMixin, BaseEstimator):
         margins: str = "ranks",
         method: str = "mle",
         random_state: Any = None,
+        classes: int | str | None = None,
     ) -> None:
         self.quantile, self.families, self.criterion = quantile, families, criterion
         self.truncation, self.margins, self.method = truncation, margins, method
-        self.random_state = random_state
+        self.random_state, self.classes = random_state, classes
 
     def fit(self, X: Any, y: Any) -> Self:
         """Choose and fit the vine."""
@@ -139,15 +185,15 @@ class VineRegressor(RegressorMixin, BaseEstimator):
             )
         if self.quantile is not None:
             check_fraction(self.quantile, "quantile")
-        x, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=FEWEST_ROWS)
-        table = pd.DataFrame(x, columns=_names(self), dtype=float)
+        table, y = _read(self, X, y, y_numeric=True, ensure_min_samples=FEWEST_ROWS)
         y = np.array(y, float)
         if np.ptp(y) == 0:
             raise ValueError(f"y is constant: every value is {y[0]:g}. Pass a target that varies.")
         if (table.nunique() < 2).all():
             raise ValueError("Every feature of X is constant. Pass a feature that varies.")
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no correlation
-            ranks = stats.rankdata(np.column_stack([table, y]), axis=0)
+            numbers = [x if x.dtype.kind == "f" else np.zeros(len(x)) for _, x in table.items()]
+            ranks = stats.rankdata(np.column_stack([*numbers, y]), axis=0)
             twins = np.triu(np.abs(np.corrcoef(ranks.T)) > 1 - 1e-14, 1).any(axis=0)
         if twins[-1]:
             warn(
@@ -182,7 +228,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
     @keeping_filters
     def _predicted(self, X: Any, quantiles: Any) -> Floats:
         check_is_fitted(self)
-        table = pd.DataFrame(validate_data(self, X, reset=False), columns=_names(self), dtype=float)
+        table = _known_levels(self.fit_, _read(self, X, reset=False)[0])
         *used, response = self.fit_.margins
         with _in_own_terms(self, response):
             found = self.fit_.predict(response, table[used], quantiles)
@@ -198,7 +244,7 @@ class VineDensity(DensityMixin, BaseEstimator):
 
     Parameters
     ----------
-    families, criterion, truncation, margins, method, random_state
+    families, criterion, truncation, margins, method, random_state, classes
         As for `VineRegressor`.
 
     Attributes
@@ -215,26 +261,30 @@ class VineDensity(DensityMixin, BaseEstimator):
         margins: str = "kernel",
         method: str = "mle",
         random_state: Any = None,
+        classes: int | str | None = None,
     ) -> None:
         self.families, self.criterion, self.truncation = families, criterion, truncation
         self.margins, self.method, self.random_state = margins, method, random_state
+        self.classes = classes
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose and fit the vine."""
-        x = validate_data(self, X, ensure_min_samples=FEWEST_ROWS, ensure_min_features=2)
-        self.fit_ = _fitted(self, pd.DataFrame(x, columns=_names(self), dtype=float))
+        table = _read(self, X, ensure_min_samples=FEWEST_ROWS, ensure_min_features=2)[0]
+        self.fit_ = _fitted(self, table)
         return self
 
     def score_samples(self, X: Any) -> Floats:
         """Return the log-density of each row."""
         check_is_fitted(self)
-        return self.fit_.log_score(np.array(validate_data(self, X, reset=False), float), "full")
+        table = _known_levels(self.fit_, _read(self, X, reset=False)[0])
+        return np.array(self.fit_.log_score(table, "full"))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the total log-density of the rows."""
         return float(self.score_samples(X).sum())
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:
-        """Draw new rows."""
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Any:
+        """Draw new rows: an array, or with categories a frame."""
         check_is_fitted(self)
-        return np.array(self.fit_.simulate(n_samples, _seed(random_state)))
+        rows = self.fit_.simulate(n_samples, _seed(random_state))
+        return rows if mixture_of(self.fit_).schema.categories else np.array(rows)

@@ -8,8 +8,6 @@ import pandas as pd
 from scipy import special, stats
 from sklearn import datasets
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import KFold, cross_val_score
 
@@ -174,6 +172,9 @@ def class_predictions() -> pd.DataFrame:
 
 
 def _chained(table: pd.DataFrame, count: int) -> list[np.ndarray]:
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
     return [
         IterativeImputer(sample_posterior=True, random_state=k).fit_transform(table)
         for k in range(count)

@@ -11,6 +11,7 @@ import typer
 import bayesvine as bv
 from bayesvine.cli.main import app
 from bayesvine.fits.average import Average
+from bayesvine.fits.classes import ClassFit
 from bayesvine.fits.specified import Specified
 from bayesvine.morning.running import Morning
 from bayesvine.multivariate.conditional.hmc import Quality
@@ -21,6 +22,7 @@ from bayesvine.vines.edge import Edge
 # Users get these from functions, and never construct them.
 RESULTS = [bv.Estimate, bv.Posterior, bv.margins.Margin, Average, Edge, HypothesisTest, Quality]
 RESULTS += [bv.risk.Forecast, bv.risk.Backtest, bv.risk.Portfolio, Probability, Morning, Specified]
+RESULTS += [ClassFit]
 # Of these, only the constructor is public.
 OPAQUE = [bv.KernelFamily, bv.CustomFamily]
 

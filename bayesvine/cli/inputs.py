@@ -65,6 +65,13 @@ def draws(text: str) -> Any:
     return text if text == "auto" else int(text)
 
 
+def classes(text: str | None) -> Any:
+    """Read --classes."""
+    if text not in (None, "auto") and not (str(text).isdecimal() and int(str(text))):
+        raise typer.BadParameter(f"--classes has {text!r}. Write auto, or a number from 1.")
+    return text if text in (None, "auto") else int(str(text))
+
+
 def scenario(
     values: list[str] | None, schema: Schema, returns: str | None = None
 ) -> dict[Any, Any]:
@@ -128,6 +135,7 @@ def reading_options(a: Any, prices: bool, kept: Mapping[str, Any] | None = None)
         "na_values": codes,
     }
     stated["dates"] = getattr(a, "dates", True) and None
+    stated["keep_text"] = getattr(a, "keep_text", False) or None
     own = dict(kept or {}) | {name: value for name, value in stated.items() if value is not None}
     codes = own.pop("na_values", None)
     return Options(prices=prices, na_values=None if codes is None else tuple(codes), **own)
@@ -136,6 +144,7 @@ def reading_options(a: Any, prices: bool, kept: Mapping[str, Any] | None = None)
 def record_of(options: Options) -> dict[str, Any]:
     """Describe how files were read, so that `reading_options` can read later ones alike."""
     found = {name: getattr(options, name) for name in (*_READING, "dates", "na_values")}
+    found["keep_text"] = options.keep_text or None
     return {name: own for name, own in found.items() if own is not None} | {
         "earlier": options.settled
     }
@@ -171,11 +180,15 @@ def data(a: Any) -> Data:
     kept = np.flatnonzero(~_left_out(rows, a.missing, unmatched))
     rows = rows.iloc[kept := kept[-(a.last + a.prices) :] if a.last else kept]
     if a.missing != "impute" and (gaps := rows.isna().to_numpy()).any():
-        table = Table.read(rows)
+        table = Table.read(rows, unordered=True)
         remedy = "Correct it, pass --missing impute, or pass --missing drop to use those rows."
         table.refuse(gaps, f"{usable_rows(table, gaps)} {remedy}")
     if not a.prices:
         return Data(rows, rows, options)
+    if options.keep_text:
+        raise ValueError(
+            "--keep-text cannot go with --prices, as text has no returns. Leave one out."
+        )
     returns, steps = step_returns(rows, np.diff(kept))
     warn_of_spans(returns.index, steps)
     return Data(rows, returns, options)

@@ -14,8 +14,10 @@ import pandas as pd
 
 import bayesvine as bv
 
+from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import run_of
+from ..inference.arguments import RANKS
 from ..inference.methods import fit_by
 from ..io.reading.tables import files_label
 from ..io.spreadsheet import to_csv
@@ -66,7 +68,7 @@ def demo(a: Any) -> None:
     a.out = a.out or next(name for name in names if a.force or not name.exists())
     vars(a).update(prices=True, method="posterior", horizon=1, dynamic=True)
     vars(a).update(value=1e6, currency="EUR", missing=None, field=None)
-    vars(a).update(max_draws=None, max_seconds=None, max_rise=None, zero_drift=False)
+    vars(a).update(max_draws=None, max_seconds=None, max_rise=None, zero_drift=False, classes=None)
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
     check_free(a.out, _FIT_FILES, a.force)
     prices = bv.datasets.load("fx")[["USD", "GBP", "JPY", "CHF", "AUD"]].iloc[-1001:]
@@ -85,19 +87,26 @@ def fit(a: Any) -> None:
 
 
 def _prices(a: Any, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows if a.prices else rows[-1:] * np.nan
+    return rows if a.prices else pd.DataFrame(np.nan, rows.index[-1:], rows.columns)
 
 
 def _analyse(a: Any, source: inputs.Data, title: str) -> None:
     data, held = source.values, books.held(a, _prices(a, source.rows))
     levels = read_levels(inputs.levels(a.level, [0.99])).tolist()
     kind, draws = "log" if a.prices else "linear", inputs.draws(a.draws)
-    check_value(a.value, None if a.prices else data.to_numpy())
+    check_value(a.value, None if a.prices else data.select_dtypes("number").to_numpy())
     check_max_rise(rise := inputs.max_rise(a), kind)
-    margins = inputs.margins(a.margins, "garch" if a.prices else "ranks")
+    margins = inputs.margins(a.margins, "garch" if a.prices else RANKS)
     say(f"Fitting {data.shape[1]} columns of {len(data)} rows.")
     missing: Any = a.missing or "error"
-    model = bv.Model(data, _selection(a), margins, missing=missing, dynamic=a.dynamic)
+    model = bv.Model(
+        data,
+        _selection(a),
+        margins,
+        missing=missing,
+        dynamic=a.dynamic,
+        classes=inputs.classes(a.classes),
+    )
     limits = {"max_draws": a.max_draws, "max_seconds": a.max_seconds}
     sampling = {"draws": draws, "chains": a.chains} | limits
     averaging = {"draws": 1000 if draws == "auto" else draws}
@@ -142,10 +151,13 @@ def _analyse(a: Any, source: inputs.Data, title: str) -> None:
         "converged": main.converged,
     }
     document |= {"edges": records(main.copula.summary()), "parameters": records(estimates)}
-    if a.method == "average":
+    if isinstance(main, ClassFit):
+        blocks = [title, *(b for b in blocks_of(main) if not str(b).startswith("Warning"))]
+        document |= {"groups": records(main.weights.to_frame())}
+    elif a.method == "average":
         blocks = [title, *blocks_of(main)[:2]]
         document |= {"first_trees": records(main.summary())}
-    if a.method == "posterior":
+    elif a.method == "posterior":
         blocks.append(run_of(main).health())
         summary = main.summary().filter(["ess_bulk", "ess_tail", "r_hat"])
         document |= {"divergences": main.divergences, "diagnostics": records(summary)}
@@ -176,7 +188,14 @@ def simulate(a: Any) -> None:
             write_text(drafts / a.out.name, to_csv(draws, index=False))
         say(f"Wrote {a.out}.")
     if a.json:
-        show(a, [], {"columns": list(map(str, schema.names)), "rows": draws.to_numpy().tolist()})
+        show(
+            a,
+            [],
+            {
+                "columns": list(map(str, schema.names)),
+                "rows": draws.astype(object).to_numpy().tolist(),
+            },
+        )
     elif not a.out:
         print(to_csv(draws, index=False), end="")
 

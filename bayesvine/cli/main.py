@@ -72,6 +72,8 @@ def fit(
     families: o.Families = None,
     truncation: o.Truncation = None,
     dynamic: o.Dynamic = False,
+    classes: o.Classes = None,
+    keep_text: o.KeepText = False,
     method: Annotated[
         str,
         typer.Option(help="posterior (beside map and mle), average (over many vines), map or mle."),

@@ -58,6 +58,13 @@ Families = Annotated[
 ]
 Truncation = Annotated[int | None, Option(min=0, help="The number of trees. Default: all.")]
 Dynamic = Annotated[bool, Option("--dynamic", help="Let the dependence follow the recent rows.")]
+Classes = Annotated[
+    str | None,
+    Option(help="A number of latent classes, or auto. Default: none.", show_default=False),
+]
+KeepText = Annotated[
+    bool, Option("--keep-text", help="Model columns of text, as unordered categories.")
+]
 Weights = Annotated[
     Values,
     Option(help="equal, 0.5,0.3,0.2, USD=0.5,GBP=0.5, or a file of positions. Default: equal."),

@@ -14,7 +14,7 @@ from scipy import special
 from ..likelihood.labels import LabelList, label_index, prefixed
 from ..likelihood.model_spec import ModelSpec
 from ..numerics.random import Seed, uniforms
-from ..prediction.classes.draws import DRAWS, ClassDraws, ClassMixture, Partition
+from ..prediction.classes.draws import ClassDraws, ClassMixture, Partition
 from ..prediction.classes.groups import Group
 from ..prediction.fit_mixture import FitMixture
 from ..prediction.new_rows import NewRows
@@ -26,6 +26,7 @@ from ..support.display import Block, counted
 from ..support.filters import keeping_filters
 from ..tables.conditions import Conditions
 from ..tables.frames import TableLike, listed
+from ..vines.edge_posterior import MODE_SHARE
 from ..vines.selection.select import Families
 from .arviz_groups import TableGroups, by_sample, parameters
 from .fit import Fit, mixture_of, record_of, uncertain_of
@@ -73,8 +74,13 @@ class ClassFit(Fit):
 
     @property
     def converged(self) -> bool:
-        """Whether the fit of every group has converged."""
-        return all(fit.converged for own in self._partitions for fit in own.fits)
+        """Whether the groups' fits have converged, in all but at most 2% of the mixture."""
+        each = (
+            (own.share * g.size, x)
+            for own in self._partitions
+            for g, x in zip(*own[:2], strict=True)
+        )
+        return sum(rows for rows, fit in each if not fit.converged) <= MODE_SHARE * self.nobs
 
     @property
     def groups(self) -> dict[str, Fit]:
@@ -91,7 +97,7 @@ class ClassFit(Fit):
     @cached_property
     def _first(self) -> ClassDraws:
         own = self._partitions[0].partition()._replace(share=1.0)
-        return ClassDraws.of(self._pooled, [own], DRAWS * self._mixture.uncertain)
+        return ClassDraws.of(self._pooled, [own], own.draws)
 
     @keeping_filters
     def class_probabilities(
@@ -175,7 +181,8 @@ class ClassFit(Fit):
         """
         if not (one := self._first).uncertain:
             raise ValueError("An estimate has no draws for ArviZ. Use sample() or average_vines().")
-        chosen = one.evenly(min(check_count(DRAWS if draws is None else draws, "draws", 1), DRAWS))
+        count = len(one.values)
+        chosen = one.evenly(min(check_count(count if draws is None else draws, "draws", 1), count))
         tables, rng, found = TableGroups(self._pooled), np.random.default_rng(seed), {}
         for own in one.groups:
             found[f"{own.group.label}: weight"] = own.shares[None, chosen]

@@ -12,6 +12,7 @@ from scipy import special
 from ..compiler.scales import Scale
 from ..copulas import Student
 from ..copulas.elliptical_specs import StudentSpec
+from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..fits.vine_average import VineAverage, rules_of
 from ..inference.averaging.building import AveragingOptions, averaged
@@ -54,8 +55,9 @@ def held_out(fit: Fit) -> HeldOut:
     mixture = mixture_of(fit)
     whole, n = mixture.model, len(mixture.table.values)
     mixed = len(mixture.components) > 1 and not isinstance(fit, VineAverage)
-    if mixed or whole.covariates.fitted is not None:
+    if mixed or isinstance(fit, ClassFit) or whole.covariates.fitted is not None:
         kind = "an average of fits" if mixed else "a model with covariates"
+        kind = "a model with groups" if isinstance(fit, ClassFit) else kind
         return HeldOut(None, f"The report does not refit {kind}. {_ELSEWHERE}")
     lags, rows = whole.dependence.lags, np.arange(n)
     order = rows if whole.in_time else np.random.default_rng(0).permutation(n)

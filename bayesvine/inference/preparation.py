@@ -88,8 +88,8 @@ class ModelOptions:
         weights = None if weights is None else _row_weights(weights, given, kept, lags)
         known_spec = all(kind == "uniform" for kind in kinds) and is_fixed(copula)
         in_group = any(isinstance(kind, Fitter) for kind in kinds)  # the whole table was checked
-        if not in_group:
-            check_size(table, lags + (2 if known_spec else FEWEST_ROWS), columns=1 if lags else 2)
+        fewest = lags + (2 if known_spec else FEWEST_ROWS)
+        check_size(table, fewest, columns=1 if lags else 2, constants=in_group)
         table, kinds = self.labelled(table, kinds, lags)
         if not is_fixed(copula):
             ASCENT.start()  # while the margins are fitted

@@ -142,6 +142,13 @@ def covariate_names(kind: Kind) -> frozenset[Hashable]:
     return marginal_of(kind).covariate_names if isinstance(kind, Margin) else frozenset()
 
 
+def is_recursive(kind: Kind) -> bool:
+    """Tell whether a margin is for a time series."""
+    if isinstance(kind, Margin):
+        return marginal_of(kind).is_recursive
+    return isinstance(kind, Garch) or kind in ("garch", "gjr")
+
+
 def is_count(kind: Kind) -> bool:
     """Tell whether a margin is for whole numbers."""
     name = kind.name if isinstance(kind, Margin) else kind

@@ -56,9 +56,13 @@ def slopes(scores: Intervals, mean: Floats, spread: Floats) -> tuple[Floats, Flo
 
 
 def estimate(
-    scores: Intervals, codes: Codes, sizes: Sequence[int]
+    scores: Intervals, codes: Codes, guides: Sequence[Floats]
 ) -> tuple[Effects, list[Effects]]:
-    """Return the common effect, and each category's. One that the data do not show is all 0."""
+    """Return the common effect, and each category's. One that the data do not show is all 0.
+
+    A category's means are shrunk toward a multiple of its guide, which has a number for each level.
+    """
+    sizes = map(len, guides)
     common, each = Effects(*np.zeros((2, 2))), [Effects(*np.zeros((2, 2, size))) for size in sizes]
     spreads = len(np.unique(scores.upper)) > 2  # two values say nothing of a spread
 
@@ -80,26 +84,36 @@ def estimate(
             step = (weights @ steps - _PRIOR * common.values[side]) / total
             common.values[side] += np.clip(step, -0.5, 0.5)
             common.errors[side] = total**-0.5
-            for own, k in zip(each, codes.T, strict=True):
+            for own, k, guide in zip(each, codes.T, guides, strict=True):
                 steps, weights = linearised(side)
                 precisions = np.bincount(k, weights, own.values.shape[1])
                 moves = np.bincount(k, weights * steps, len(precisions)) / (precisions + 1e-300)
                 raw = own.values[side] + np.clip(moves, *((-0.5, 0.5) if side else (-4, 4)))
-                own.values[side], own.errors[side] = _shrunk(raw, precisions, side)
+                own.values[side], own.errors[side] = _shrunk(
+                    raw, precisions, guide * (not side), side
+                )
     return common, each
 
 
-def _shrunk(raw: Floats, precisions: Floats, side: int) -> tuple[Floats, Floats]:
+def _shrunk(raw: Floats, precisions: Floats, guide: Floats, side: int) -> tuple[Floats, Floats]:
     """Return the posterior means and errors of some levels, about their own mean."""
     total, freedom = precisions.sum(), np.count_nonzero(precisions) - 1
-    squares = precisions * (gaps := raw - precisions @ raw / total) ** 2
+    gaps, guide = (x - precisions @ x / total for x in (raw, guide))
+    centre, errors = np.zeros((2, len(raw)))
+    if (size := precisions @ guide**2) > 1e-9:
+        centre, errors = (
+            guide * max(float(precisions @ (guide * gaps) / size), 0),
+            np.abs(guide) / size**0.5,
+        )
+        gaps, freedom = gaps - centre, freedom - 1
+    squares = precisions * gaps**2
     # A spread is the noisier of the two, so it needs more evidence.
-    if not freedom or not (squares.sum() > 2 * freedom + side * 6 or squares.max() > 12):
-        return np.zeros_like(raw), np.zeros_like(raw)
+    if freedom < 1 or not (squares.sum() > 2 * freedom + side * 6 or squares.max() > 12):
+        return centre, errors
     between = max(squares.sum() - freedom, 1) / (total - precisions @ precisions / total)
     variances, means = (
         1 / (precisions + 1 / between),
         gaps * precisions / (precisions + 1 / between),
     )
     reach = (np.inf if side else _LIMIT) / np.sqrt(precisions + 1e-300)
-    return np.clip(means, gaps - reach, gaps + reach), np.sqrt(variances)
+    return centre + np.clip(means, gaps - reach, gaps + reach), np.sqrt(variances + errors**2)

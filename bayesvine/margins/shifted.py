@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -23,7 +23,7 @@ from ..tables.frames import listed, plain_label
 from . import level_effects
 from .base import Adjustment, Distribution, Index, Marginal, Sensitivity, Tail, Walker
 from .laws import real
-from .level_effects import Codes
+from .level_effects import Codes, Effects
 from .warped import on_scores
 
 
@@ -64,6 +64,17 @@ def _scores(log_odds: Floats) -> Floats:
     )
 
 
+def effects_on(
+    base: Marginal, cells: Intervals, codes: Codes, guides: Sequence[Floats]
+) -> tuple[Effects, list[Effects]]:
+    """Estimate what levels do to a margin's scores, from the rows in which all are known."""
+    seen = ~cells.missing & (codes >= 0).all(axis=1)
+    ends = base.log_odds(cells)[seen]
+    return level_effects.estimate(
+        Intervals(_scores(ends.lower), _scores(ends.upper)), codes[seen], guides
+    )
+
+
 class Shifted(Marginal):
     """A base margin behind a `Shift`, which the covariates that hold the levels decide.
 
@@ -94,17 +105,24 @@ class Shifted(Marginal):
         )
 
     @classmethod
-    def fit(cls, base: Marginal, cells: Intervals, levels: Mapping[Hashable, Any]) -> Marginal:
+    def fit(
+        cls,
+        base: Marginal,
+        cells: Intervals,
+        levels: pd.DataFrame,
+        guides: Mapping[Hashable, Floats],
+    ) -> Marginal:
         """Estimate the effects of some Categoricals. Without any, a fitted base is returned."""
-        seen, sizes = ~cells.missing, [len(own.categories) for own in levels.values()]
-        codes = np.array([own.codes for own in levels.values()], np.intp).reshape(-1, len(seen)).T
-        ends = base.log_odds(cells)[seen]
-        scores = Intervals(_scores(ends.lower), _scores(ends.upper))
-        common, each = level_effects.estimate(scores, codes[seen], sizes)
+        codes = (
+            np.array([own.cat.codes for _, own in levels.items()], np.intp)
+            .reshape(-1, len(levels))
+            .T
+        )
+        common, each = effects_on(base, cells, codes, [guides[name] for name in levels])
         kept = {name: own for name, own in zip(levels, each, strict=True) if own.errors.any()}
         if not (kept or base.known):
             return base
-        factors = [[write_name(k), list(map(plain_label, levels[k].categories))] for k in kept]
+        factors = [[write_name(k), list(map(plain_label, levels[k].cat.categories))] for k in kept]
         # A base that was fitted to these cells has the error of the common effect already.
         first = common.values, common.errors * base.known
         values, errors = (np.column_stack(own) for own in zip(first, *kept.values(), strict=True))

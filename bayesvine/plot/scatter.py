@@ -45,11 +45,11 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
     -------
     Figure
     """
-    copula, z = as_copula(getattr(model, "copula", model)), None
+    top_component = mixture_of(model).top_component if isinstance(model, Fit) else None
+    copula, z = as_copula(model) if top_component is None else top_component.model.copula, None
     if u is not None:
         z = special.ndtri(spec_of(copula).read(named_as(model, u)).values)
-    elif isinstance(model, Fit):
-        top_component = mixture_of(model).top_component
+    elif top_component is not None:
         z = top_component.model.scores(Scale.NORMAL, top_component.centre)
     known = own = tuple(copula.variables)
     if isinstance(model, Fit):
@@ -58,12 +58,18 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
         if variables is not None:
             wanted = [variables] if isinstance(variables, str) else list(variables)
             variables = model_spec.variables_for(wanted, "variables")
-    columns = Schema(own).positions(chosen(variables, list(own), 15, "variables"), "variables")
+    levels = () if top_component is None else top_component.model.table.unordered
+    ordered = [name for j, name in enumerate(own) if j not in levels]
+    columns = Schema(own).positions(
+        chosen(variables, ordered if ordered[1:] else list(own), 15, "variables"), "variables"
+    )
     names = [known[j] for j in columns]
     count = len(names) - 1
     if not count:
         raise ValueError("A pairs plot needs at least 2 variables.")
-    draws = special.ndtri(np.asarray(copula.simulate(2**17, seed)))
+    rng = np.random.default_rng(seed)
+    sample = copula.simulate if top_component is None else top_component.copula_sample
+    draws = special.ndtri(np.asarray(sample(2**17, rng)))
     side, font = min(2.2 * count + 1, 15), 9 if count < 8 else 7
     figure = plt.figure(figsize=(side, side))
     margin = 0.95 / side

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..plot.risk import draw_loss
 from ..plot.style import axes
@@ -56,7 +57,9 @@ def scope(fit: Fit) -> str:
     said = f"The model covers {wording.series(mixture.columns)}."
     if (later := mixture.model.appended_rows) is not None:
         said += f" It has been moved past {counted(len(later.values), 'later row')}."
-    if isinstance(vine := fit.copula, Vine) and vine.pairs:
+    if isinstance(fit, ClassFit):
+        said += f" It is a mixture of {counted(len(fit.weights), 'group')} of rows."
+    elif isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
         tau = plain(vine.pairs[edge].tau)
         said += f" The strongest link is between {wording.link(edge)} (Kendall's tau {tau})."

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import plot
 from ..copulas import Nested
 from ..fits.average import Average
+from ..fits.classes import ClassFit
 from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import Posterior, run_of
@@ -39,6 +40,7 @@ def details(fits: Mapping[str, Fit], scores: HeldOut | pd.DataFrame | None) -> l
     """Return the sections on the last of some fits."""
     fit = list(fits.values())[-1]
     found = [*_average(fit), section("Dependence", _dependence(fit))]
+    found[:0] = [section("Groups", _groups(fit))] if isinstance(fit, ClassFit) else []
     if scores is not None:
         found.append(section("Held-out rows", _scores(scores)))
     if fit.parameter_names:
@@ -72,6 +74,28 @@ def _average(fit: Fit) -> list[PagePart]:
         paragraph(note),
     ]
     return [section("Average of vines", parts)]
+
+
+def _groups(fit: ClassFit) -> list[PagePart]:
+    _, overview, *notes = blocks_of(fit)
+    rows = [
+        (
+            label,
+            percent(weight),
+            f"{count:,}",
+            pair.replace(",", " and ", 1),
+            plain(tau) if pair else "",
+        )
+        for label, weight, count, pair, tau in pd.DataFrame(overview).itertuples()
+    ]
+    return [
+        paragraph(
+            "Each group has its own margins and copula. The links and the trees below are those of "
+            "the largest, and the contours and the margins those of the whole mixture."
+        ),
+        table(["Group", "Weight", "Rows", "Strongest link", "Kendall's tau"], rows),
+        *(paragraph(str(note)) for note in notes if not str(note).startswith("Warning")),
+    ]
 
 
 def _dependence(fit: Fit) -> list[PagePart]:

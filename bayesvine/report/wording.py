@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..fits.average import Average
+from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..risk import Forecast
 from ..risk.forecasting import context_of
@@ -122,6 +123,11 @@ def parameter(kind: str, of_margin: bool = False) -> str:
 
 def parameters(fit: Fit) -> list[tuple[str, str]]:
     """Return what each of a fit's parameters belongs to, and what it is."""
+    if isinstance(fit, ClassFit):
+        each = ((k, [("", "Weight"), *parameters(own)]) for k, own in fit.groups.items())
+        return [
+            (f"{k}: {owner}".removesuffix(": "), kind) for k, own in each for owner, kind in own
+        ]
     copula, columns = fit.copula, mixture_of(fit).columns
     pairs = [(a, b) for a in columns[:60] for b in columns[:60] if a != b]
     edges = [*map(Edge, pairs), *getattr(copula, "pairs", ())]
@@ -239,7 +245,8 @@ class Amounts:
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, value: float | None, currency: str) -> "Amounts":
         """Tell weights that are shares from those that are money."""
-        values, linear = mixture_of(fit).table.values, context_of(forecast).returns == "linear"
+        table, linear = mixture_of(fit).table, context_of(forecast).returns == "linear"
+        values = np.delete(table.values, table.unordered, axis=1)
         check_value(value, values if linear else None)
         book, sizes = context_of(forecast).book, context_of(forecast).lines["value"]
         currency = currency or (book.base if book else "")

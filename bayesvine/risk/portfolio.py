@@ -165,6 +165,11 @@ def min_es_portfolio(
     rng, levels = np.random.default_rng(seed), read_levels(check_fraction(level, "level"))
     mixture = mixture_of(fit) if isinstance(fit, Fit) else None
     data = _scenarios(fit) if mixture is None else mixture.table
+    if levels_of := [data.columns[j] for j in data.unordered]:
+        raise ValueError(
+            f"min_es_portfolio takes every column to be an asset, but {listed(levels_of)} holds "
+            "unordered categories. Pass the other columns of the fit's simulate as scenarios."
+        )
     universe = Universe.of(data, Schema.of(data), book, returns)
     mandate = Mandate(
         long_only,

@@ -27,20 +27,29 @@ def read_weights(weights: Any, schema: Schema, what: str = "weights", fill: Any 
 
     A column that a mapping leaves out gets ``fill``: by default it is not held.
     """
+    numeric = _numeric(schema)
     if isinstance(weights, str):
         if weights != "equal":
             raise ValueError(
                 f"Unknown {what} {weights!r}. Pass 'equal', or a number for each of the columns "
                 f"{listed(schema.names)}."
             )
-        return np.full(len(schema.names), 1 / len(schema.names))
+        return numeric / numeric.sum()
     values = as_floats(schema.per_column(weights, what, fill), f"The {what}")
     if values.ndim != 1:
         raise ValueError(f"The {what} must be one number for each of {listed(schema.names)}.")
+    if levels := [schema.names[j] for j in np.flatnonzero((values != 0) & (numeric == 0))]:
+        raise ValueError(
+            f"The {what} include {listed(levels)}, whose levels are no amounts. Leave it out."
+        )
     for name, value in zip(schema.names, values, strict=True):
         if not np.isfinite(value):
             raise ValueError(f"The {what} give column {name!r} {value}. Pass a finite number.")
     return values
+
+
+def _numeric(schema: Schema) -> Floats:
+    return np.array([not schema.is_unordered(j) for j in range(len(schema.names))], float)
 
 
 def read_portfolios(weights: Any, schema: Schema) -> tuple[list[Any] | None, Floats]:
@@ -75,7 +84,9 @@ def read_held(
             raise ValueError(
                 "Columns of losses have no prices. With returns='losses', pass weights alone."
             )
-        shares = read_weights([1] * len(columns) if weights is None else weights, mixture.schema)
+        shares = (
+            _numeric(mixture.schema) if weights is None else read_weights(weights, mixture.schema)
+        )
         return Liabilities.of_weights(shares, columns, "linear")
     if pnl is None:
         return read_holdings(data, mixture.schema, weights, returns, holdings, prices)

@@ -11,11 +11,15 @@ DTypes: TypeAlias = Mapping[Hashable, str]
 
 
 def dtypes_of(frame: pd.DataFrame) -> DTypes:
-    """Name the type of each column that is of whole numbers or of text."""
+    """Name the type of each column that is not plain floats, and is no Categorical."""
     return {
         name: str(x.dtype)
         for name, x in frame.items()
-        if x.dtype.kind in "iu"
+        if (
+            x.dtype.kind in "biuf"
+            and x.dtype != np.float64
+            and not isinstance(x.dtype, pd.SparseDtype)
+        )
         or (x.dtype.kind in "OU" and pd.api.types.infer_dtype(x) == "string")
     }
 
@@ -37,7 +41,8 @@ def as_dtype(column: pd.Series, dtype: Any) -> pd.Series:
             if whole.between(limits.min, min(limits.max, 2**62)).all():
                 return whole.astype(own)
         return whole
-    if dtype.kind in "fiu" and column.dtype.kind != "f":  # labels fill what was only gaps
+    # Labels may fill what was only gaps, and a count's margin may serve a column of booleans.
+    if (dtype.kind in "fiu") != (column.dtype.kind in "fiu") and dtype != np.dtype(object):
         return column
     with suppress(TypeError, ValueError):
         return column.astype(object if dtype == np.dtype(str) else dtype)

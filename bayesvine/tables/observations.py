@@ -183,8 +183,10 @@ def warn_of_memory(table: Table) -> None:
         )
 
 
-def check_size(table: Table, rows: int = FEWEST_ROWS, columns: int = 2) -> None:
-    """Refuse a table that is too small to fit, or that has a constant column."""
+def check_size(
+    table: Table, rows: int = FEWEST_ROWS, columns: int = 2, constants: bool = False
+) -> None:
+    """Refuse a table that is too small to fit, or has ``constants`` that it may not."""
     n, d = table.values.shape
     if d < columns:
         raise ValueError(f"A copula needs at least 2 columns, not {d}. Pass rows by variables.")
@@ -194,7 +196,7 @@ def check_size(table: Table, rows: int = FEWEST_ROWS, columns: int = 2) -> None:
             "Pass more data, with one row for each observation."
         )
     for name, column in zip(table.columns, table.values.T, strict=True):
-        if len(np.unique(column[~np.isnan(column)])) < 2:
+        if not constants and len(np.unique(column[~np.isnan(column)])) < 2:
             raise ValueError(
                 f"Column {name!r} is constant, so it has no dependence to fit. Leave it out."
             )

@@ -33,7 +33,7 @@ class Schema:
     passed
         The names in the order in which the user passed them, where that is another.
     dtypes
-        Those of the columns of whole numbers and of text.
+        Those of the columns that are not plain floats, nor Categoricals.
     """
 
     names: Variables
@@ -57,7 +57,7 @@ class Schema:
     def typed(self, rows: Any, but: Collection[Hashable] = ()) -> Any:
         """Give drawn rows the types that their columns came in. An array stays as it is."""
         for name in self.names if isinstance(rows, pd.DataFrame) else ():
-            if name in self.dtypes and name not in but:
+            if name in self.dtypes and not (name in but and is_integer(self.dtypes[name])):
                 rows[name] = as_dtype(rows[name], self.dtypes[name])
         return rows
 

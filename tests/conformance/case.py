@@ -23,12 +23,13 @@ class Case:
             self.fit = self.row.method(self.model)
         self.components = mixture_of(self.fit).components
         self.models = [one.model for one in self.components]
+        self.parts = list(getattr(self.fit, "groups", {"": self.fit}).values())
         self.order, self._samples = list(mixture_of(self.fit).columns), {}
 
     @property
     def estimate(self):
         """Whether the fit is one point estimate."""
-        return isinstance(self.fit, bv.Estimate)
+        return self.fit.method in ("mle", "map")
 
     @property
     def in_time(self):
@@ -37,11 +38,15 @@ class Case:
     @property
     def variables(self):
         """The names that a user has for the copula's variables."""
-        return self.fit.copula.variables if self.models[0].dependence.lags else self.order
+        own = self.models[0].dependence.lags or len(self.parts) > 1
+        return self.fit.copula.variables if own else self.order
 
     def labels(self, name):
         column = self.table[name]
         return column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else None
+
+    def unordered(self, name):
+        return self.labels(name) is not None and not self.table[name].cat.ordered
 
     def label(self, name, number):
         """Return what a user would write for a number in a column."""
@@ -81,6 +86,8 @@ class Case:
         return atom if inner else self.quantile(name, level)
 
     def below(self, name, x):
+        if self.unordered(name):  # its first level is the commonest, and so the typical one
+            return self.label(name, x)
         return bv.below(self.label(name, x))
 
     def above(self, name, x):
@@ -104,7 +111,7 @@ class Case:
         return self._samples[scenario]
 
     def weights(self):
-        return dict(zip(self.names, 1 / self.rows[list(self.names)].std(), strict=True))
+        return {name: (not self.unordered(name)) / self.rows[name].std() for name in self.names}
 
 
 @cache

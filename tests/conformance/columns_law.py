@@ -93,11 +93,12 @@ def quantiles(case):
     levels = [0.1, 0.5, 0.9]
     for scenario in "one value", "two values":
         (given, name), drawn = case.scenarios[scenario], case.within(scenario)
-        found = case.fit.predict(name, given, levels, **case.asked).iloc[0]
-        if case.labels(name) is not None:
-            found = case.labels(name).get_indexer(found)
-        for level, x in zip(levels, np.asarray(found, float), strict=True):
-            is_quantile(x, level, drawn[name])
+        if not case.unordered(name):
+            found = case.fit.predict(name, given, levels, **case.asked).iloc[0]
+            if case.labels(name) is not None:
+                found = case.labels(name).get_indexer(found)
+            for level, x in zip(levels, np.asarray(found, float), strict=True):
+                is_quantile(x, level, drawn[name])
         if isinstance(classes := case.fit.predict(name, given, **case.asked), pd.DataFrame):
             assert classes.iloc[0].sum() == pytest.approx(1)
             for label, chance in classes.iloc[0][classes.iloc[0] > 0.002].items():
@@ -132,7 +133,7 @@ def density(case):
             if full and x == case.atom(name):  # one step
                 points[name], before = case.label(name, x), case.rows[name][case.rows[name] < x]
                 ends = (case.label(name, before.max()), points[name]) if len(before) else None
-                events[name] = bv.between(*ends) if ends else bv.below(points[name])
+                events[name] = bv.between(*ends) if ends else case.below(name, x)
                 continue
             # Opposite points, whose mean has a small error.
             ends = np.array([x, case.quantile(name, 0.66)] if full else [0.6, 0.66])
@@ -196,7 +197,7 @@ def _concordance(first, second):
 def symmetry(case):
     """`dependence` is the same for a pair in either order."""
     a, b, c = case.names
-    for pair in (a, b), (b, c):
+    for pair in [(a, b), (b, c)][: 2 - case.unordered(c)]:
         one, other = (
             case.fit.dependence(*own, level=0.05).iloc[:, 0] for own in (pair, pair[::-1])
         )
@@ -207,9 +208,9 @@ def kendall(case):
     """The tau from `dependence` is that of simulated rows; in a posterior, of two of one draw."""
     a, b, c = case.names
     first, second = np.split(case.rows.to_numpy(), 2)
-    if isinstance(case.fit, bv.Posterior | bv.VineAverage):
+    if isinstance(case.parts[0], bv.Posterior | bv.VineAverage):
         first, second = case.fit.simulate_paths(50_000, 2, 6).swapaxes(0, 1)
-    for pair in (b, a), (c, b), (a, c):
+    for pair in [(b, a), (c, b), (a, c)][: 3 - 2 * case.unordered(c)]:
         columns = list(map(case.order.index, pair))
         tau, error = _concordance(first[:, columns], second[:, columns])
         within_error(case.fit.dependence(*pair, level=0.05).iloc[0, 0], tau, error)
@@ -262,6 +263,34 @@ def imputation(case):
         variance = np.linalg.lstsq(seen, data["b"][~gone])[1][0] / (len(seen) - 5)
         exact = np.sqrt(variance * (gone.sum() + total @ np.linalg.solve(seen.T @ seen, total)))
         assert cells.sum(axis=1).std() > exact * (1 - 4 / np.sqrt(2 * len(cells)))
+
+
+def impute(case):
+    """A gap is filled as `simulate` draws it, and the rest of the table comes back as it was."""
+    (given, name), rows = (
+        case.scenarios["two values"],
+        case.later.iloc[[0] * 60].reset_index(drop=True),
+    )
+    rows[name] = np.nan
+    for column, x in given.items():
+        rows[column] = pd.Series(x, rows.index).astype(rows[column].dtype)
+    tables = case.fit.impute(rows, 12, 1, **case.asked)
+    pd.testing.assert_frame_equal(tables[0].drop(columns=name), rows.drop(columns=name))
+    x = case.typical(name)
+    shares = np.array([np.mean(own[name] <= x) for own in tables])
+    within_error(
+        shares.mean(), np.mean(case.within("two values")[name] <= x), shares.std() / 11**0.5
+    )
+
+
+def class_probabilities(case):
+    """They are the groups' shares of a row's density."""
+    found = case.fit.class_probabilities(case.later)
+    np.testing.assert_allclose(found.sum(axis=1), 1)
+    if found.shape[1] > 1:
+        each = np.transpose([own.log_score(case.later) for own in case.fit.groups.values()])
+        expected = special.softmax(each + np.log(case.fit.weights.to_numpy()), axis=1)
+        np.testing.assert_allclose(found, expected, atol=0.02)  # draws pair up at random
 
 
 def averages(case):

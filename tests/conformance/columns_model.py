@@ -90,7 +90,8 @@ def arviz(case):
         groups = groups_of(fit.to_arviz(draws=3))
     name, lags = "prior" if fit.method == "prior" else "posterior", case.models[0].dependence.lags
     first = [x.item(0) for x in groups[name].values()]
-    assert first[: fit.draws.shape[1]] == fit.draws.iloc[0].tolist()
+    if len(case.parts) == 1:
+        assert first[: fit.draws.shape[1]] == fit.draws.iloc[0].tolist()
     seen = case.numbers(case.table[lags : case.row.rows])
     for column, values in seen.items():
         np.testing.assert_array_equal(groups["observed_data"][column], values)
@@ -99,4 +100,4 @@ def arviz(case):
         assert values.quantile(0.1) <= drawn.median() <= values.quantile(0.9)
     if name == "posterior":
         assert np.isfinite(groups["log_likelihood"]["joint"]).all()
-        assert all(np.isfinite(x).all() for x in groups["log_prior"].values())
+        assert all(np.isfinite(x).all() for x in groups.get("log_prior", {}).values())

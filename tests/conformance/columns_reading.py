@@ -113,7 +113,7 @@ def names(case):
             fit, 0.9, given=given, scenarios=200, draws=0, **asked
         ),
     ]
-    for question in scenario:
+    for question in scenario[: 5 - case.unordered(c)]:  # a level is no asset
         with quickly():
             question(given)
     unknown = [
@@ -126,7 +126,7 @@ def names(case):
         lambda name: bv.risk.covar(fit, name, **quick),
         lambda name: bv.risk.min_es_portfolio(fit, bounds={name: (0, 1)}, **asked),
     ]
-    for question in unknown:
+    for question in [x for k, x in enumerate(unknown) if not case.unordered(c) or k not in (4, 11)]:
         with pytest.raises(
             ValueError, match="names 'what', but the columns are .* Use one of those"
         ):
@@ -138,9 +138,9 @@ def labels(case):
     fit, labels = case.fit, list(case.fit.parameter_names)
     assert list(fit.summary().index) == labels
     assert set(fit.margins) == set(fit.margin_checks().index) == set(case.names)
-    known = {*map(str, case.names), "nu", "reaction", "persistence"}
+    known = {*map(str, case.names), "nu", "reaction", "persistence", "weight"}
     for label in labels:
-        owner = re.sub(r"^\w+: |\[t(-1)?\]", "", label).partition(":")[0]
+        owner = re.sub(r"^[\w =/]+: |\[t(-1)?\]", "", label).partition(":")[0]
         assert set(re.split("[,|]", owner)) <= known, label
     if isinstance(fit, bv.Estimate):
         assert list(fit.parameters.index) == list(fit.cov.index) == list(fit.cov) == labels
@@ -157,8 +157,9 @@ def labels(case):
 def families(case):
     """`family_probabilities` has a distribution for each edge of the fit's vine."""
     table = case.fit.family_probabilities(["gaussian", "clayton"])
-    assert len(table) == len(case.fit.copula.pairs)
-    assert all(str(edge) in table.index for edge in case.fit.copula.pairs)
+    edges = [str(edge) for own in case.parts for edge in own.copula.pairs]
+    assert len(table) == len(edges)
+    assert all(edge in table.index or edge in table.index.get_level_values(-1) for edge in edges)
     np.testing.assert_allclose(table.sum(axis=1), 1)
 
 
@@ -239,7 +240,7 @@ def units(case):
     table[list(scales)] *= list(scales.values())
     first, other = _refitted(case), _refitted(case, table, case.names)
     assert other.copula.parameters == pytest.approx(first.copula.parameters, rel=SEARCH, abs=SEARCH)
-    errors = (fit.summary()["se"].iloc[0] for fit in (other, first))
+    errors = (fit.summary()["se"].iloc[int(len(case.parts) > 1)] for fit in (other, first))
     assert next(errors) == pytest.approx(next(errors), rel=10 * SEARCH)
     expected, found = case.simulate(200, 1, fit=first), case.simulate(200, 1, fit=other)
     for name, scale in scales.items():

@@ -100,6 +100,19 @@ def regressed():
     )
 
 
+def clustered():
+    return returns() + np.outer(np.arange(N + LATER) % 3 == 0, [0.05, -0.04, 0.0])
+
+
+def grouped():
+    """The commonest level has its own dependence, and a rare one only its own mean."""
+    table, level = returns(), np.resize([0, 0, 1, 0, 1, 0, 2, 0, 1], N + LATER)
+    kind = pd.Categorical.from_codes(level, ["plain", "odd", "rare"])
+    return table.assign(
+        a=table["a"] * (1 - 2 * (level == 1)), b=table["b"] + 0.02 * (level == 2), c=kind
+    )
+
+
 def halted():
     """A late listing, a halt, and a holiday in the last row."""
     table = returns()
@@ -291,6 +304,8 @@ ROWS = {
     "joint_regression": Row(partial(regressions, joint=True), laplace, regressed, asked=LARGE),
     "average_of_vines": Row(having(margins="normal"), unlike),
     "specified": Row(having(copula="gaussian", margins="normal"), specified),
+    "classes": Row(having(classes=2, margins="normal"), partial(laplace, draws=13), clustered),
+    "categories": Row(having(margins="normal"), table=grouped),
 }
 
 

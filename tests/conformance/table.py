@@ -33,6 +33,8 @@ COLUMNS = {
         law.edge_tau,
         law.in_turn,
         law.imputation,
+        law.impute,
+        law.class_probabilities,
         law.averages,
         reading.families,
         reading.tests_of_fit,
@@ -50,9 +52,10 @@ COLUMNS = {
 
 POSTERIORS = (
     "stationary posterior auto laplace gaps censored dynamic stale_posterior prior bounded_prior "
-    "few_rows dynamic_halts joint_regression"
+    "few_rows dynamic_halts joint_regression classes"
 )
 REGRESSIONS = "regression joint_regression"
+GROUPS = "classes categories"
 MIXTURES = "average vines average_of_vines"
 VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc dynamic_halts"
 
@@ -69,7 +72,7 @@ REFUSED = {
     **_cells(
         "given_variables",
         "one_row names probability unions support scenarios rejection quantiles means density "
-        "averages",
+        "averages impute",
         "edges depend on their given variables takes no events, ranges or predictions",
     ),
     **_cells("average_of_vines", "criteria", "averaged fits have likelihoods on different scales"),
@@ -82,6 +85,15 @@ REFUSED = {
         f"lags stationary mixed discrete censored {REGRESSIONS}",
         "no_drift",
         "drift=False cannot take the mean",
+    ),
+    **_cells(GROUPS, "no_drift", "drift=False cannot take the mean out of a fit with groups"),
+    **_cells(GROUPS, "tests_of_fit edge_pictures predictive_check", "has one for each group"),
+    **_cells("classes", "backtest", "A backtest does not take classes="),
+    **_cells("categories", "backtest", "Column 'c' is not numeric"),
+    **_cells(
+        f"ar lags stationary posterior halts stale {DYNAMIC}",
+        "impute",
+        "impute does not take a fit with GARCH margins, lags or dynamic",
     ),
     **_cells("student nested", "families", "Family probabilities need a vine"),
     **_cells("student nested", "edge_pictures", "copula has no edges"),
@@ -129,6 +141,10 @@ EXCUSED = {
         "These test the model of a table, which another row has too.",
     ),
     **_cells(_all_but(POSTERIORS), "arviz", "It is no posterior."),
+    **_cells(_all_but(GROUPS), "class_probabilities", "It has no classes."),
+    **_cells(
+        GROUPS, "prior_support likelihood prior", "Each group is a fit of another row's kind."
+    ),
     **_cells("map", "units", "Copula data have no units."),
     **_cells(MIXTURES, "prior_support", "It has no one table of draws; see tests/priors."),
 }

@@ -4,7 +4,7 @@ import re
 import pytest
 
 import bayesvine as bv
-from bayesvine.fits.fit import Fit
+from bayesvine.fits.fit import Fit, mixture_of
 from bayesvine.likelihood.processes.base import Dependence
 from bayesvine.margins.base import Marginal
 from tests.conformance.case import Case, case_of
@@ -49,7 +49,8 @@ def parts(marginal):
 
 def test_every_kind_of_fit_margin_and_dependence_has_a_row():
     cases = list(map(case_of, ROWS))
-    components = [one for case in cases for one in case.components]
+    fits = [own for case in cases for own in {case.fit, *case.parts}]
+    components = [one for fit in fits for one in mixture_of(fit).components]
     marginals = [m for one in components for m in (*one.marginals, *one.drawn.marginals_of(0))]
     assert kinds(Fit) <= {type(case.fit) for case in cases}
     assert kinds(Marginal) <= {kind for marginal in marginals for kind in parts(marginal)}

@@ -81,6 +81,13 @@ def regression():
     return sample(model(table, margins=margins, covariates=covariates), method="laplace")
 
 
+def classes():
+    level = np.resize(["=plain", "=plain", "<odd>", "=plain", "<odd>", "rare"], 150)
+    table = data() + 0.01 * np.c_[np.arange(150) % 5 == 0, level == "rare", level == "<odd>"]
+    table = table.assign(kind=level, count=np.arange(150) % 7)
+    return sample(model(table, classes=2, discrete=["count"]), method="laplace")
+
+
 C = bv.copulas
 COPULAS = {
     "pair": lambda: bv.PairCopula("bb1", (0.5, 1.5), 90),
@@ -122,6 +129,7 @@ FITS = {
     ).mle(),
     "halts": halts,
     "regression": regression,
+    "classes": classes,
     "soft": lambda: model(data().rank() + 100, margins=["kernel", "pareto_tails", "ranks"]).mle(),
 }
 
@@ -152,6 +160,8 @@ def numbers(name, saved):
         found += [saved.loglik, *saved.summary().iloc[:, :4].to_numpy(float).ravel()]
         at = [{"x": 0.3, "group": "b"}] * (name == "regression")
         found += [m.quantile(0.3, *at * hasattr(m, "summary")) for m in saved.margins.values()]
+    if name == "classes":
+        found += [saved.class_probabilities().iloc[:3, 0], saved.weights]
     if name == "soft":
         found += [margin.logpdf([90, 260]) for margin in list(saved.margins.values())[:2]]
     if name in ("dynamic", "dcc", "halts"):

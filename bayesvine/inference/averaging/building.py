@@ -52,7 +52,8 @@ class AveragingOptions:
         """Return the options for a group that has this share of a mixture, and so of the work."""
         if share > 0.99:
             return replace(self, progress=False)
-        structures = self.structures or max(round(self.count(dim) * share / 2), 2)
+        least = 2 if share > 0.04 else 1
+        structures = self.structures or max(round(self.count(dim) * share / 2), least)
         members = max(round(self.members * share / 2), min(self.members, 3))
         draws = max(round(self.draws * share**0.5), 10)
         return replace(self, structures=structures, members=members, draws=draws, progress=False)

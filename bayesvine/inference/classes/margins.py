@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +15,14 @@ from ...margins.base import Marginal
 from ...margins.diagnostics import misfit
 from ...margins.fitting import FittedColumn, Fitter, Kind, fit_column
 from ...margins.laws import density_program
+from ...margins.level_effects import Codes
 from ...margins.parametric import Parametric
-from ...margins.shifted import Shifted
+from ...margins.shifted import Shifted, effects_on
 from ...margins.stale import repeated_value
 from ...margins.support import NaturalBounds
 from ...margins.zeros import LAWS
 from ...numerics.intervals import Intervals
-from ...numerics.optimise import maximise
+from ...numerics.optimise import jacobian, maximise, optimum_at
 from ...support.arrays import Floats
 from ...tables.observations import FEW_LEVELS
 
@@ -57,19 +58,28 @@ def pooled_column(
 class GroupMargin(Fitter):
     """A column's ``kind`` of margin in one group, which the levels of some ``categories`` shift.
 
-    Where the group has too few values for one of its own, it shifts the ``pooled`` one.
+    Where the group has too few values for one of its own, it shifts the ``pooled`` one. Its levels
+    borrow from the ``guides``, which are their effects in the whole table.
     """
 
     kind: Kind | None
     pooled: FittedColumn
     categories: Sequence[Hashable]
     positive: bool
+    guides: Mapping[Hashable, Floats]
 
     @classmethod
-    def of(cls, kind: Kind | None, pooled: FittedColumn) -> GroupMargin:
-        """Return it without categories."""
-        x = np.sort(pooled.cells.typical())
-        return cls(kind, pooled, (), x[0] >= 0 and NaturalBounds.of(x).floor >= 0)
+    def of(
+        cls, kind: Kind | None, pooled: FittedColumn, codes: Codes, sizes: Mapping[Hashable, int]
+    ) -> GroupMargin:
+        """Return it without categories, for a table whose own have these codes."""
+        x, guides = np.sort(pooled.cells.typical()), [np.zeros(k) for k in sizes.values()]
+        if sizes and np.sum((codes >= 0).all(axis=1) & ~pooled.cells.missing) >= FEW_LEVELS:
+            guides = [
+                own.values[0] for own in effects_on(pooled.marginal, pooled.cells, codes, guides)[1]
+            ]
+        positive = x[0] >= 0 and NaturalBounds.of(x).floor >= 0
+        return cls(kind, pooled, (), positive, dict(zip(sizes, guides, strict=True)))
 
     @cached_property
     def covariate_names(self) -> frozenset[Hashable]:  # type: ignore[override]
@@ -86,7 +96,9 @@ class GroupMargin(Fitter):
                 found = self._own(limits, covariates)
         base, steps, cells = found or (whole.at(covariates).held(cells), steps, cells)
         if not whole.known and (self.categories or not found):
-            base = Shifted.fit(base, cells, {k: covariates[k].array for k in self.categories})
+            part = len(cells.upper) < len(self.pooled.cells.upper)
+            guides = {name: own * part for name, own in self.guides.items()}
+            base = Shifted.fit(base, cells, covariates[list(self.categories)], guides)
         return FittedColumn(base, steps, cells)
 
     def _own(self, limits: Intervals, covariates: pd.DataFrame) -> FittedColumn | None:
@@ -110,29 +122,48 @@ class GroupMargin(Fitter):
         """Take the likeliest law that keeps the column's sign; or a kernel, if none fits."""
         names = _POSITIVE if self.positive else ["skewed_student"]
         if not self.positive or cells.upper.min() > 0:
-            margin = max((_penalised(name, cells) for name in names), key=lambda own: own[0])[1]
+            margin = max(
+                (_Penalised(name, cells) for name in names), key=lambda own: own.height
+            ).margin()
             if not misfit(margin, cells):
                 return margin
         return fit_column("kernel", cells, atoms=False).marginal
 
 
-def _penalised(name: str, cells: Intervals) -> tuple[float, Parametric]:
-    """Return the highest log-posterior of a law, and the margin there."""
-    start = Parametric.rough(LAWS[name], cells, name)
-    space, priors = start.space, [_PRIORS.get(own, (0, np.inf)) for own in start.specification]
-    means, sds = np.transpose(priors)
-    loglik, x = start.objective(cells), cells.upper[cells.exact, None]
-    if (cells.exact | cells.missing).all():
+class _Penalised:
+    """The mode of a law's posterior, and the ``height`` of that."""
 
-        def exactly(values: Floats) -> tuple[float, Floats]:
-            terms, _, gradient = density_program(start.law).pullback(x, values)
-            return float(terms.sum()), gradient
+    def __init__(self, name: str, cells: Intervals) -> None:
+        self._start, self._cells = Parametric.rough(LAWS[name], cells, name), cells
+        self._space = space = self._start.space
+        priors = [_PRIORS.get(own, (0, np.inf)) for own in self._start.specification]
+        self._means, self._sds = np.transpose(priors)
+        self._x, self._box = cells.upper[cells.exact, None], (space.lower, space.upper)
+        plain = (cells.exact | cells.missing).all()
+        self._loglik = space.objective(self._exactly) if plain else self._start.objective(cells)
+        self._point = maximise(
+            self._posterior, space.working(self._start.values), *self._box, 1e-10
+        )
+        self.height = self._posterior(self._point)[0]
 
-        loglik = space.objective(exactly)
+    def _exactly(self, values: Floats) -> tuple[float, Floats]:
+        terms, _, gradient = density_program(self._start.law).pullback(self._x, values)
+        return float(terms.sum()), gradient
 
-    def posterior(point: Floats) -> tuple[float, Floats]:
-        (value, gradient), z = loglik(point), (point - means) / sds
-        return value - 0.5 * z @ z, gradient - z / sds
+    def _posterior(self, point: Floats) -> tuple[float, Floats]:
+        (value, gradient), z = self._loglik(point), (point - self._means) / self._sds
+        return value - 0.5 * z @ z, gradient - z / self._sds
 
-    point = maximise(posterior, space.working(start.values), space.lower, space.upper, 1e-10)
-    return posterior(point)[0], Parametric(name, space.natural(point))
+    def margin(self) -> Parametric:
+        """Return the margin there, which each row moves as the posterior's curvature allows."""
+        start, space, point = self._start, self._space, self._point
+        scores = jacobian(lambda x: start.rows(self._cells, space.natural(x))[0], point, *self._box)
+        influence = (scores - scores.mean(axis=0)) @ optimum_at(
+            self._posterior, point, *self._box
+        ).covariance
+        found = Parametric(start.law, space.natural(point))
+        # Its own box is in units of its own scale.
+        units = space.pull(point, np.ones(len(point))) / found.space.pull(
+            found.space.working(found.values), np.ones(len(point))
+        )
+        return found.influenced(found.values, np.nan_to_num(influence * units))

@@ -20,7 +20,8 @@ from .partitions import Search
 from .table import GroupedTable, refusal
 
 # Small groups cannot tell more families apart, and a mixture of them is flexible already.
-_FAMILIES = "independence", "gaussian", "student", "clayton", "gumbel", "frank"
+_FAMILIES = "independence", "gaussian", "clayton", "gumbel", "frank"
+_STUDENT = 100  # the rows that a Student edge needs, or else even its sign is often in doubt
 
 
 class ClassModels:
@@ -48,8 +49,11 @@ class ClassModels:
             options.response if options.response in names and len(names) > 1 else None
         )
 
-        def build(arguments: dict[str, Any], classes: int) -> Any:
-            copula = "independence" if len(names) < 2 else _selection(given["copula"], classes)
+        def build(arguments: dict[str, Any], simple: bool) -> Any:
+            copula = (
+                _selection(given["copula"], len(arguments["data"])) if simple else given["copula"]
+            )
+            copula = copula if names[1:] else "independence"
             return make(copula=copula, **common, **arguments)
 
         search = Search(grouped, build, spec_of)
@@ -104,12 +108,12 @@ def _check(options: ModelOptions, copula: Any) -> None:
             raise refusal(name)
 
 
-def _selection(copula: Any, classes: int) -> Any:
-    """Fill in what a user leaves open of the selection in one of several classes."""
-    if is_fixed(copula) or classes == 1:
+def _selection(copula: Any, rows: int) -> Any:
+    """Fill in what a user leaves open of the selection in a small group, or a latent class."""
+    if is_fixed(copula):
         return copula
     if not isinstance(copula, Mapping):
         copula = {"structure" if isinstance(copula, Structure) else "families": copula}
-    return {"families": _FAMILIES, "criterion": "aic"} | {
+    return {"families": _FAMILIES + ("student",) * (rows >= _STUDENT), "criterion": "aic"} | {
         k: x for k, x in copula.items() if x is not None
     }

@@ -35,6 +35,7 @@ from .table import GroupedTable
 _MOST_CLASSES, _EACH_SCALE = 12, 3  # the latter in partitions
 _SEARCHED = 2000  # rows, on which the number of classes is chosen
 _JUDGED = 250  # held-out rows that are enough to judge classes against one vine
+_LARGE = 500  # rows of a stratum, from which it is selected as a whole table is
 _ROUNDS, _STARTS = 3, 8  # for a stated number: of stochastic EM, and of Gaussian mixtures
 
 
@@ -49,13 +50,13 @@ class Plan(NamedTuple):
 class Search:
     """The partitions of one table. They rest on no seed of the user's, as a model takes none.
 
-    ``build`` makes a group's model from its arguments and the number of classes, with its spec.
+    ``build`` makes a group's model from its arguments, and from whether it is to be kept simple.
     """
 
     def __init__(
         self,
         table: GroupedTable,
-        build: Callable[[dict[str, Any], int], Any],
+        build: Callable[[dict[str, Any], bool], Any],
         spec_of: Callable[[Any], ModelSpec],
     ) -> None:
         self._table, self._build, self._spec_of = table, build, spec_of
@@ -163,7 +164,7 @@ class Search:
         )
         while True:
             sizes = np.bincount(labels := noisy.argmax(axis=0), minlength=len(noisy))
-            if len(noisy) <= least or sizes.min() >= 0.75 * fewest:
+            if len(noisy) <= least or sizes.min() >= fewest:
                 break
             noisy = np.delete(noisy, sizes.argmin(), axis=0)
         for k in np.flatnonzero(sizes < fewest) if least > 1 else ():
@@ -187,8 +188,9 @@ class Search:
         for number in range(count):
             whole = Stratum(rows[labels == number], every)
             for own in strata(replace(working, codes=codes), whole, max(table.fewest, 30), most):
+                simple = count > 1 or len(own.rows) < min(len(rows), _LARGE)
                 groups.append(table.group(own, codes, number, count > 1))
-                models.append(self._build(table.arguments(own.rows, codes), count))
+                models.append(self._build(table.arguments(own.rows, codes), simple))
         return Plan(groups, models)
 
     def _log_densities(self, plans: Sequence[Plan], rows: Codes) -> Floats:

@@ -74,18 +74,37 @@ def _split(z: Floats, codes: Codes, size: int, fewest: int, most: int) -> tuple[
 
 def _unlike(residuals: Floats, parts: NDArray[np.bool_]) -> float:
     """Return the chi-square of the parts' correlations and third moments; 0 if they are alike."""
-    d, freedom, each = residuals.shape[1], len(parts) - 1, []
-    for own in (residuals[rows] for rows in parts):
-        seen, r = 1.0 * ~np.isnan(own), np.nan_to_num(own)
-        r /= np.sqrt(np.maximum(np.sum(r * r, axis=0), 1e-9) / np.maximum(seen.sum(axis=0), 1))
-        sums = [[(r ** (a * k)).T @ r**k for a in (1, 2)] for k in (1, 2)]
-        each.append([*sums, [seen.T @ seen] * 2])
-    sums, squares, counts = np.moveaxis(np.array(each), 0, 1)
-    total = np.maximum(counts.sum(axis=0), 1)
-    mean = sums.sum(axis=0) / total
-    variance = np.maximum(squares.sum(axis=0) / total - mean**2, 1e-3)
-    second, third = np.sum((sums - counts * mean) ** 2 / np.maximum(counts, 1), axis=0) / variance
+    d, freedom = residuals.shape[1], len(parts) - 1
+    values, variances, counts = np.moveaxis(
+        np.array([_moments(residuals[rows]) for rows in parts]), 0, 1
+    )
+    mean, variance = (np.average(x, 0, counts) for x in (values, variances))
+    second, third = np.sum(counts * (values - mean) ** 2, axis=0) / variance
     second = second[np.triu_indices(d, 1)]
     single = special.chdtrc(freedom, np.r_[second, third.ravel()].max()) * (len(second) + d * d)
     together = second.sum() > 2 * freedom * len(second) + 10
     return float(second.sum() + third.sum()) if single < _CHANCE or together else 0.0
+
+
+def _moments(residuals: Floats) -> Floats:
+    """Return the values, one row's variances, and the rows, of two measures of each pair.
+
+    They are Fisher's z, and how the square of one goes with what it leaves of the other. Where
+    the two are one column, that is its skewness.
+    """
+    seen, r = 1.0 * ~np.isnan(residuals), np.nan_to_num(residuals)
+    counts = np.maximum(seen.T @ seen, 1)
+    r = r / np.sqrt(np.maximum(np.sum(r * r, axis=0), 1e-9) / np.diag(counts))
+    squares, alone = seen * (r * r - 1), np.eye(len(counts), dtype=bool)
+    rho = np.where(alone, 0, np.clip(r.T @ r / counts, -0.999, 0.999))
+
+    def mean(first: Floats, second: Floats) -> Floats:
+        return first.T @ second / counts
+
+    skew, fourth = mean(squares * r, seen), mean(r**4, seen)
+    third = np.where(alone, skew, mean(squares, r) - rho * skew)
+    noise = mean(squares**2, r * r) - 2 * rho * mean(squares**2 * r, r)
+    noise = np.maximum(noise + rho**2 * mean((squares * r) ** 2, seen), 2 * (1 - rho**2))
+    spread = mean(r * r, r * r) * (1 + rho**2 / 2) - rho * (mean(r**3, r) + mean(r, r**3))
+    spread = np.maximum((spread + rho**2 / 4 * (fourth + fourth.T)) / (1 - rho**2) ** 2, 1)
+    return np.array([[np.arctanh(rho), third], [spread, noise], [counts, counts]])

@@ -14,8 +14,7 @@ from scipy import special
 
 from ...compiler.scales import Scale, convert
 from ...likelihood.pooled import pooled_model
-from ...margins.fitting import FittedColumn, Kind, column_kinds
-from ...margins.garch.settings import Garch
+from ...margins.fitting import FittedColumn, Kind, column_kinds, is_recursive
 from ...margins.level_effects import Codes
 from ...numerics.intervals import Intervals
 from ...prediction.classes.groups import Group
@@ -71,10 +70,15 @@ class GroupedTable:
         warn_of_memory(table)
         marginals, steps, cells = zip(*columns, strict=True)
         self.pooled = pooled_model(table, marginals, steps, Intervals.side_by_side(cells), known)
-        self._margins = {
-            table.columns[j]: GroupMargin.of(kinds[j], columns[j]) for j in self.numeric
+        self._codes = np.nan_to_num(table.values[:, table.unordered], nan=-1).astype(np.intp)
+        self._sizes = {
+            k: len(own.numbers) for k, own in table.labelled_columns.items() if not own.ordered
         }
-        self.fewest = max(20, 2 * len(self.numeric))
+        self._margins = {
+            table.columns[j]: GroupMargin.of(kinds[j], columns[j], self._codes, self._sizes)
+            for j in self.numeric
+        }
+        self.fewest = max(20, 2 * len(self.numeric) + 1)
 
     @cached_property
     def rows(self) -> NewRows:
@@ -84,10 +88,8 @@ class GroupedTable:
     @cached_property
     def scales(self) -> tuple[WorkingRows, WorkingRows]:
         """The rows with their ties spread: on the data's scale, and as normal scores."""
-        table = self.pooled.table
         x = np.column_stack(list(map(self._spread, self.numeric)))
-        codes = np.nan_to_num(table.values[:, table.unordered], nan=-1).astype(np.intp)
-        sizes = [len(own.numbers) for own in table.categories if own and not own.ordered]
+        codes, sizes = self._codes, list(self._sizes.values())
         standard = (x - np.nanmean(x, axis=0)) / np.nanstd(x, axis=0)
         return WorkingRows(standard, codes, sizes), WorkingRows(normal_scores(x), codes, sizes)
 
@@ -172,14 +174,10 @@ def _kinds(table: Table, options: ModelOptions, numeric: list[int]) -> list[Kind
     elif not isinstance(margins, str) and np.iterable(margins) and len(margins) == len(names):
         margins = dict.fromkeys(table.columns, "ranks") | dict(zip(names, margins, strict=True))
     kinds = options.labelled(table, column_kinds(margins, Schema.of(table)), 0)[1]
-    if any(
-        isinstance(kind, Garch)
-        or kind in ("garch", "gjr")
-        or getattr(kind, "volatility", None) is not None
-        for kind in kinds
-    ):
+    if any(map(is_recursive, kinds)):
         raise refusal("GARCH margins")
-    return [kind if j in numeric else None for j, kind in enumerate(kinds)]
+    stated = [j for j in numeric if not isinstance(kinds[j], UnstatedMargins)]
+    return [kind if j in stated else None for j, kind in enumerate(kinds)]
 
 
 def _discrete(table: Table, options: ModelOptions, kinds: list[Kind | None]) -> list[int]:

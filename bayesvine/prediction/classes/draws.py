@@ -41,6 +41,14 @@ class Partition(NamedTuple):
     members: Sequence[FitMixture]
     share: float = 1.0
 
+    @property
+    def draws(self) -> int:
+        """How many it takes, which is 0 unless all its fits have draws."""
+        if not all(member.uncertain for member in self.members):
+            return 0
+        most = max(sum(len(one.values) for one in member.components) for member in self.members)
+        return min(max(round(DRAWS * self.share), 2), most)
+
 
 @dataclass(frozen=True, eq=False)
 class ClassDraws(ModelDraws):
@@ -227,11 +235,9 @@ class ClassMixture(FitMixture):
     @classmethod
     def of(cls, pooled: ModelSpec, partitions: Sequence[Partition]) -> ClassMixture:
         """Average some partitions."""
-        if not all(member.uncertain for own in partitions for member in own.members):
+        if not all(own.draws for own in partitions):
             return cls([ClassDraws.of(pooled, partitions, 0)])
-        each = [
-            ClassDraws.of(pooled, [own], max(round(DRAWS * own.share), 2)) for own in partitions
-        ]
+        each = [ClassDraws.of(pooled, [own], own.draws) for own in partitions]
         return cls(each, [own.share for own in partitions])
 
     def only(self, what: str) -> ModelDraws:

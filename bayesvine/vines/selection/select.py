@@ -158,7 +158,8 @@ def select_vine(u: TableLike, options: SelectionOptions, scorer: EdgeScorer | No
     if discrete or censored is not None or imputes or table.categories:
         table = ranked_cells(table, discrete, censored, missing)
     table, row_weights = _weighted(table.uniform(), options.weights)
-    check_size(table)
+    # Cells were checked as they were read, and in one group of a table they may all be alike.
+    check_size(table, constants=isinstance(table, CellTable) and options.weights is None)
     if not isinstance(table, CellTable):
         check_distinct(table)
     elif options.method == "itau":
