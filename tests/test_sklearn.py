@@ -91,3 +91,20 @@ def test_messages_speak_of_the_estimator():
             regressor.fit(rows[:, None], target)
     with pytest.warns(bv.DataWarning, match="^The values of y .* too narrow.$"):
         VineRegressor(families="gaussian").fit(x[:, None], np.sin(np.arange(200) / 20))
+
+
+def test_categories_and_classes_need_no_encoding():
+    rng, level = np.random.default_rng(0), np.resize(["a", "b"], 200)
+    X = pd.DataFrame({"x": rng.normal(size=200), "g": level})
+    truth = np.where(level == "a", X["x"], 3 - X["x"])
+    y = truth + rng.normal(0, 0.3, 200)
+    regressor = VineRegressor(families="gaussian").fit(X, y)
+    assert np.mean((regressor.predict(X) - truth) ** 2) < 0.01  # four coefficients cost 0.002
+    with pytest.warns(bv.DataWarning, match="'c' of 'g' were not among the training rows"):
+        assert regressor.predict(pd.DataFrame({"x": [1.5], "g": "c"})) == pytest.approx(
+            1.5, abs=0.3
+        )
+    rows = np.c_[X["x"], y]
+    one, two = (VineDensity("gaussian", classes=k).fit(rows).score(rows) / 200 for k in (None, 2))
+    assert two > one + 0.5
+    assert set(VineDensity("gaussian").fit(X).sample(50, 0)["g"]) == {"a", "b"}

@@ -61,7 +61,7 @@ def test_many_levels_of_several_columns_keep_their_means():
     rng, n = np.random.default_rng(1), 900
     codes, effects = rng.integers(12, size=(3, n)), rng.normal(0, 0.7, (3, 12))
     table, shift = normal(n, 0.5), np.take_along_axis(effects, codes, 1).sum(axis=0)
-    table = table.assign(x=table["x"] + shift, flag=table["y"] + shift > 0)
+    table = table.assign(x=table["x"] + shift, flag=table["y"] + shift > rng.normal(size=n))
     table = table.assign(**{k: pd.Categorical(own) for k, own in zip("abc", codes, strict=True)})
     copy = (fit := fitted(table, ["independence", "gaussian"])).simulate(N, seed=1)
     for name in "abc":
