@@ -92,21 +92,6 @@ def _is_labelled(column: pd.Series) -> bool:
     return text and bool(pd.to_numeric(column.dropna(), errors="coerce").isna().any())
 
 
-def _known_levels(fit: Any, table: pd.DataFrame) -> pd.DataFrame:
-    """Take a level that the training rows lacked to be missing, as a fold may well lack one."""
-    for name, own in mixture_of(fit).table.labelled_columns.items():
-        if name in table and not own.ordered:
-            column = table[name].astype(object)
-            if (new := ~column.isin(own.labels) & column.notna()).any():
-                warn(
-                    f"The levels {listed(column[new].unique())} of {name!r} were not among the "
-                    "training rows, so they are taken as missing.",
-                    DataWarning,
-                )
-                table = table.assign(**{str(name): column.mask(new)})
-    return table
-
-
 @keeping_filters
 def _fitted(own: Any, table: pd.DataFrame, response: str | None = None) -> Any:
     """Fit the model that an estimator's parameters describe."""
@@ -228,7 +213,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
     @keeping_filters
     def _predicted(self, X: Any, quantiles: Any) -> Floats:
         check_is_fitted(self)
-        table = _known_levels(self.fit_, _read(self, X, reset=False)[0])
+        table = mixture_of(self.fit_).schema.known_levels(_read(self, X, reset=False)[0])
         *used, response = self.fit_.margins
         with _in_own_terms(self, response):
             found = self.fit_.predict(response, table[used], quantiles)
@@ -276,7 +261,7 @@ class VineDensity(DensityMixin, BaseEstimator):
     def score_samples(self, X: Any) -> Floats:
         """Return the log-density of each row."""
         check_is_fitted(self)
-        table = _known_levels(self.fit_, _read(self, X, reset=False)[0])
+        table = mixture_of(self.fit_).schema.known_levels(_read(self, X, reset=False)[0])
         return np.array(self.fit_.log_score(table, "full"))
 
     def score(self, X: Any, y: Any = None) -> float:

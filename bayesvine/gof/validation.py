@@ -172,9 +172,8 @@ class _Run:
                 if not self.rolling and any(own.ordered for own in models):
                     return None
                 part = self.part or PARTS[bool(without_density(mixture))]
-                scores = fit.log_score(
-                    self._rows(self.data, test), part, **self._rows(by_row, test)
-                )
+                rows = mixture.schema.known_levels(self._rows(self.data, test))
+                scores = fit.log_score(rows, part, **self._rows(by_row, test))
             except ValueError as error:
                 raise ValueError(f"Model {name!r}, fold {fold + 1}: {error}") from error
         return _Scored(np.asarray(scores), part, warnings)

@@ -81,7 +81,7 @@ class ModelOptions:
         """Check everything, fit the margins, and then the copula."""
         copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
-        table, kinds = _matched(Table.read(data), self.margins, copula, lags)
+        table, kinds = matched_to(Table.read(data), self.margins, copula, lags)
         known, given = self.read_covariates(covariates, table, kinds, lags), table
         table, limits, above, kept = self.read_cells(table, censored)
         known = None if known is None else known.iloc[kept].reset_index(drop=True)
@@ -322,7 +322,7 @@ def is_fixed(copula: Any) -> bool:
     return isinstance(copula, BaseCopula | PairCopula)
 
 
-def _matched(table: Table, margins: Any, copula: Any, lags: int) -> tuple[Table, list[Kind]]:
+def matched_to(table: Table, margins: Any, copula: Any, lags: int) -> tuple[Table, list[Kind]]:
     """Put the columns in the order of any variables that are fixed, each with its margin."""
     # With lags, a structure names a window's variables, which selection matches.
     fixed = copula.get("structure") if isinstance(copula, Mapping) and not lags else copula

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..fits.classes import ClassFit
 from ..fits.fit import Fit, data_warnings_of
 from ..fits.posterior import Posterior, run_of
 from ..gof.holdout import OURS, HeldOut
 from ..risk import Forecast
 from ..risk.forecasting import context_of
 from .markup import PagePart, paragraph, part
-from .wording import level, percent, series, warnings_of
+from .wording import Calendar, level, percent, series, warnings_of
 
 _FEWEST_LOSSES = 5  # rows that are expected beyond the VaR
 _NOISE = 0.03  # the Monte Carlo error that is allowed, as a share of the figure
@@ -102,7 +103,11 @@ def _margins(fit: Fit) -> Iterable[Check]:
     table = fit.margin_checks()
     # Among many columns, one would fail at a fixed level by chance.
     bar = min(0.01, 0.05 / len(table))
-    for test, (name, clear, problem, remedy) in _MARGIN_CHECKS.items():
+    # Rows are often sorted by their groups, which says nothing of time.
+    in_order = not isinstance(fit, ClassFit) or Calendar.of(fit).first is not None
+    for test, (name, clear, problem, remedy) in list(_MARGIN_CHECKS.items())[
+        0 if in_order else -1 :
+    ]:
         untested = table.index[table[test].isna()]
         if (failed := table.index[table[test] < bar]).size:
             yield Check(name, problem.format(series(failed)), remedy)

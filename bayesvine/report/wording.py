@@ -105,7 +105,8 @@ def family(name: str, rotation: int = 0) -> str:
 
 def margin(name: str) -> str:
     """Write a kind of margin."""
-    return _MARGINS.get(name, capital(name.replace("_", " ")))
+    kind, space, rest = name.partition(" ")
+    return _MARGINS.get(name, _MARGINS.get(kind, capital(kind.replace("_", " "))) + space + rest)
 
 
 def method(name: str) -> str:

@@ -61,6 +61,20 @@ class Schema:
                 rows[name] = as_dtype(rows[name], self.dtypes[name])
         return rows
 
+    def known_levels(self, rows: Any) -> Any:
+        """Take any other level in held-out rows to be missing, as a fold may well lack one."""
+        for j, name in enumerate(self.names):
+            if (own := self.categories_of(j)) and not own.ordered and name in rows:
+                column = rows[name].astype(object)
+                if (new := ~column.isin(own.labels) & column.notna()).any():
+                    warn(
+                        f"The levels {listed(column[new].unique())} of {name!r} were not among the "
+                        "training rows, so they are taken as missing.",
+                        DataWarning,
+                    )
+                    (rows := rows.copy())[name] = column.mask(new)
+        return rows
+
     def position(self, key: Any, argument: str) -> int:
         """Find a column by its name, which an ``argument`` gave."""
         if not isinstance(key, Hashable) or (key := plain(key)) not in self.names:

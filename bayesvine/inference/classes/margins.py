@@ -106,7 +106,7 @@ class GroupMargin(Fitter):
         if kind in (None, "auto") and not (steps.stepped or whole.ties.stepped):
             return FittedColumn(self._chosen(limits), steps, limits)
         if kind in (None, "auto"):
-            kind = whole.name if whole.name in (*LAWS, "ranks") else "kernel"
+            kind = whole.name if whole.is_ranks or whole.name in LAWS else "kernel"
         if kind in LAWS and not whole.ties.stepped:  # so that no tie becomes a step
             return FittedColumn(
                 Parametric.fit(str(kind), cells := steps.widened(limits)), steps, cells

@@ -13,9 +13,9 @@ from ...likelihood.model_spec import ModelSpec
 from ...support.checks import check_count
 from ...support.display import Block, counted
 from ...support.messages import collecting, working
-from ...tables.frames import Table
+from ...tables.frames import Table, is_unnamed
 from ...vines.structure import Structure
-from ..preparation import ModelOptions, is_fixed
+from ..preparation import ModelOptions, is_fixed, matched_to
 from .partitions import Search
 from .table import GroupedTable, refusal
 
@@ -40,6 +40,8 @@ class ClassModels:
     ) -> None:
         _check(options, given["copula"])
         ASCENT.start()
+        if is_unnamed(table.columns):  # a fixed copula or structure may name them
+            table = matched_to(table, "ranks", given["copula"], 0)[0]
         grouped = GroupedTable(table, options, given["censored"], given["covariates"])
         self.pooled, names = grouped.pooled, [table.columns[j] for j in grouped.numeric]
         if options.response is not None:

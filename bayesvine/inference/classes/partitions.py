@@ -154,7 +154,10 @@ class Search:
         own = working.take(rows)
         each = [GaussianClasses.fit(own, count, self._rng).log_densities(own) for _ in range(2)]
         logs = max(each, key=lambda found: special.logsumexp(found, axis=0).sum())
-        return self._plan(rows, self._labels(logs, 1), working)
+        try:
+            return self._plan(rows, self._labels(logs, 1), working)
+        except ValueError:  # in a small class, two close columns may have the same ranks
+            return self._drawn(rows, scale, count - 1)
 
     def _labels(self, logs: Floats, least: int) -> Codes:
         """Draw each row's class. A small one goes, or to keep the ``least``, takes near rows."""

@@ -187,3 +187,12 @@ def test_what_needs_an_order_is_refused():
             question()
     with pytest.warns(bv.DataWarning, match="The ranks of 'x', 'y' have no density"):
         fitted(normal(60).assign(g=["a", "b"] * 30), margins="ranks")
+
+
+def test_cross_validation_passes_over_a_level_that_a_fold_lacks():
+    table = normal(80, 0.5).assign(g=["once"] + ["a", "b"] * 39 + ["a"])
+    with pytest.warns(
+        bv.ConvergenceWarning, match="'once' of 'g' were not among the training rows"
+    ):
+        found = bv.cross_validate({"normal": {"copula": "gaussian", "margins": "normal"}}, table, 2)
+    within_error(found["score"], -np.log(2 * np.pi * np.e * 0.75**0.5 * 2), found["se"])

@@ -97,3 +97,9 @@ def test_the_gaussian_mixture_integrates_gaps_out():
 def test_a_bad_number_is_refused(classes, message):
     with pytest.raises(ValueError, match=message):
         bv.Model(crossed(60, 1)[0], classes=classes)
+
+
+def test_a_fixed_copula_names_the_columns_of_an_array():
+    vine, x = bv.Vine(bv.Structure.dvine(["p", "q"]), "gaussian"), crossed(100, 1)[0].to_numpy()
+    rows = bv.Model(x + np.array([0, 50]), vine, "normal", classes=2).mle().simulate(2000, 1)
+    within_error(rows[["p", "q"]].mean(), x.mean(axis=0) + np.array([0, 50]), 0.03)
