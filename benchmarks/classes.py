@@ -17,8 +17,9 @@ from .common import fresh, mixed_vine, peak_megabytes, shared, timed
 
 
 def tables() -> dict[str, pd.DataFrame]:
-    """Return the six tables of the target, and two more. The first three shaped the defaults."""
-    bikes = pd.read_csv(shared("data/bike_days.csv"))
+    """Return the six tables of the target, and four more. Four shaped the defaults."""
+    # One day's humidity is recorded as 0, to which no margin of a positive column gives a density.
+    bikes = pd.read_csv(shared("data/bike_days.csv")).query("hum > 0")
     return {
         "penguins": bv.datasets.load("penguins").iloc[:, 2:6].dropna(),
         "breast cancer": datasets.load_breast_cancer(as_frame=True).data.iloc[:, :10],
@@ -28,6 +29,8 @@ def tables() -> dict[str, pd.DataFrame]:
         "power_plant": pd.read_csv(shared("data/power_plant.csv")),
         "iris": datasets.load_iris(as_frame=True).data,
         "diabetes": datasets.load_diabetes(as_frame=True).frame.drop(columns=["sex", "s4"]),
+        "claims": pd.read_csv(shared("data/loss.csv"))[["loss", "alae"]],
+        "oil stocks": pd.read_csv(shared("data/finData.csv")),
     }
 
 
@@ -207,7 +210,7 @@ def rubin(estimates: np.ndarray, variances: np.ndarray, rows: int) -> np.ndarray
     return estimates.mean(axis=0) + np.outer([-1, 1], stats.t.ppf(0.95, freedom) * np.sqrt(total))
 
 
-def imputation_coverage(count: int = 300, rows: int = 300) -> pd.DataFrame:
+def imputation_coverage(count: int = 1500, rows: int = 300) -> pd.DataFrame:
     """How often Rubin's 90% intervals hold a mean and a slope, with half of a column missing."""
     found, truth = {}, np.array([0.0, 0.6])
     for label, margins in ("ranks", "ranks"), ("normal", "normal"):

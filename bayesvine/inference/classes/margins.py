@@ -85,6 +85,12 @@ class GroupMargin(Fitter):
     def covariate_names(self) -> frozenset[Hashable]:  # type: ignore[override]
         return self.pooled.marginal.covariate_names | frozenset(self.categories)
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the column is continuous, and its law is left to the library."""
+        whole, steps, _ = self.pooled
+        return self.kind in (None, "auto") and not (steps.stepped or whole.ties.stepped)
+
     def fit(self, limits: Intervals, covariates: pd.DataFrame) -> FittedColumn:
         whole, steps, _ = self.pooled
         cells, found = steps.widened(limits), None
@@ -103,7 +109,7 @@ class GroupMargin(Fitter):
 
     def _own(self, limits: Intervals, covariates: pd.DataFrame) -> FittedColumn | None:
         (whole, steps, _), kind = self.pooled, self.kind
-        if kind in (None, "auto") and not (steps.stepped or whole.ties.stepped):
+        if self.is_free:
             return FittedColumn(self._chosen(limits), steps, limits)
         if kind in (None, "auto"):
             kind = whole.name if whole.is_ranks or whole.name in LAWS else "kernel"

@@ -16,6 +16,7 @@ from ...support.messages import collecting, working
 from ...tables.frames import Table, is_unnamed
 from ...vines.structure import Structure
 from ..preparation import ModelOptions, is_fixed, matched_to
+from .normal import aic, normal_rival
 from .partitions import Search
 from .table import GroupedTable, refusal
 
@@ -56,7 +57,12 @@ class ClassModels:
                 _selection(given["copula"], len(arguments["data"])) if simple else given["copula"]
             )
             copula = copula if names[1:] else "independence"
-            return make(copula=copula, **common, **arguments)
+            model = make(copula=copula, **common, **arguments)
+            free = simple and given["copula"] is None
+            if not free or (normal := normal_rival(spec_of(model), arguments)) is None:
+                return model
+            rival = make(copula={"families": "gaussian", "criterion": "aic"}, **common, **normal)
+            return min(model, rival, key=lambda own: aic(spec_of(own)))
 
         search = Search(grouped, build, spec_of)
         with working("Finding the groups", None, options.progress), collecting():

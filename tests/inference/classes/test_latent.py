@@ -103,3 +103,13 @@ def test_a_fixed_copula_names_the_columns_of_an_array():
     vine, x = bv.Vine(bv.Structure.dvine(["p", "q"]), "gaussian"), crossed(100, 1)[0].to_numpy()
     rows = bv.Model(x + np.array([0, 50]), vine, "normal", classes=2).mle().simulate(2000, 1)
     within_error(rows[["p", "q"]].mean(), x.mean(axis=0) + np.array([0, 50]), 0.03)
+
+
+def test_a_column_that_is_nearly_the_sum_of_others_stays_so():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(1200, 3)) + 4 * rng.integers(2, size=(1200, 1))
+    x = np.c_[x, x.sum(axis=1) + 0.02 * rng.normal(size=1200)]
+    fit = bv.Model(x[:200], classes=2, progress=False).mle()
+    truth = -2 * np.log(2 * np.pi * np.e) - np.log(0.02 * 2)
+    # 29 parameters cost about 29 / (2 n) in each new row.
+    assert truth - fit.log_score(x[200:]).mean() < 3 * 29 / 400
