@@ -92,4 +92,19 @@ def wide_kernel() -> pd.DataFrame:
     return pd.DataFrame({d: fresh(_wide_kernel, d) for d in (5, 25, 100)}).T.rename_axis("d")
 
 
-BENCHMARKS = growth, posterior_memory, wide_posterior, wide_kernel
+def _gaussian_mle(d: int) -> list[float]:
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1000, d)) + rng.normal(size=(1000, 1))
+    building, model = timed(lambda: bv.Model(x, bv.copulas.Gaussian(dim=d), progress=False))
+    seconds, fit = timed(model.mle)
+    return [building, seconds, peak_megabytes(), fit.converged]
+
+
+def gaussian_mle() -> pd.DataFrame:
+    """A Gaussian copula's MLE on 1,000 rows, with standard errors that allow for the ranks."""
+    rows = {d: fresh(_gaussian_mle, d) for d in (10, 30, 60, 100)}
+    columns = ["the model, seconds", "the MLE, seconds", "peak MB", "converged"]
+    return pd.DataFrame(rows, columns, dtype=float).T.rename_axis("d")
+
+
+BENCHMARKS = growth, posterior_memory, wide_posterior, wide_kernel, gaussian_mle

@@ -31,7 +31,7 @@ from ..multivariate.conditional import boxes
 from ..multivariate.conditional.box_samplers import BoxSampler, InTurn, Pattern
 from ..multivariate.conditional.hmc import Quality
 from ..multivariate.priors.laws import NU_PRIOR, Beta
-from ..multivariate.spec import Columns, CopulaSpec
+from ..multivariate.spec import Columns, CopulaSpec, Derivatives
 from ..numerics.parameter import Parameter
 from ..numerics.parameter_space import ProgramBijector
 from ..numerics.random import Seed
@@ -42,6 +42,7 @@ from ..vines.edge import Edge
 from ..vines.structure import Structure
 from ..vines.wiring import Wiring
 from .base import ParametricSpec
+from .gaussian_derivatives import GaussianDerivatives, likeliest_correlation
 
 _NUS = (2.5, 3.2, 4, 5, 6.5, 8.5, 11, 15, 22, 40, 200)
 
@@ -126,6 +127,9 @@ class GaussianSpec(ParametricSpec):
     def construction(self) -> Wiring:
         return self.wiring
 
+    def derivatives(self, log_odds: Floats, theta: Floats, weights: Floats) -> Derivatives | None:
+        return None if self._nus else GaussianDerivatives(log_odds, self.matrices(theta), weights)
+
     def wire_logpdf(self, circuit: Circuit, u: list[Signal]) -> list[Wire]:
         return self.wire_with(circuit, u, range(circuit.parameters))
 
@@ -189,6 +193,8 @@ class GaussianSpec(ParametricSpec):
         z = special.ndtri(Table.read(u).values)
         scatter = z.T @ z + 1e-3 * len(z) * np.eye(self.dim)  # definite even with few rows
         matrix = scatter / np.sqrt(np.outer(scatter.diagonal(), scatter.diagonal()))
+        if not self._nus and (best := likeliest_correlation(z.T @ z / len(z), matrix)) is not None:
+            return self, best[np.triu_indices(self.dim, 1)]
         start = np.r_[matrix[np.triu_indices(self.dim, 1)], [8.0] * bool(self._nus)]
         return super().estimated(u, start)
 

@@ -1,6 +1,7 @@
 """Find the MLE and the MAP, with their covariances."""
 
 import numpy as np
+from scipy import linalg
 
 from ..fits.estimate import Estimate
 from ..likelihood.calibration import Calibration
@@ -15,18 +16,21 @@ from .modes import highest_likelihood, highest_posterior
 
 ERRORS = ("auto", "hessian", "sandwich", "margins")
 _NEAR = 1e-4  # a MAP this close to an end of its range is taken to be on it
+_NEWTON_STEPS, _SETTLED = 6, 1e-6  # the latter is twice what one more step would gain
 
 
 def maximum_likelihood(model: ModelSpec, loglik: Objective, se: str) -> Estimate:
     """Maximise the likelihood from the model's own values."""
-    space, calibration = model.space, Calibration(model)
-    start = space.working(model.start[: model.size])
-    optimum = highest_likelihood(model, space.objective(loglik), start)
-    covariance = optimum.covariance
     if se == "auto":
         se = "margins" if model.calibrations else "hessian"
     if se == "margins" and not model.data.calibrations:
         se = "sandwich"
+    if (fit := _by_newton(model, se)) is not None:
+        return fit
+    space, calibration = model.space, Calibration(model)
+    start = space.working(model.start[: model.size])
+    optimum = highest_likelihood(model, space.objective(loglik), start)
+    covariance = optimum.covariance
     if se != "hessian":
         scores, margin_influences = calibration.scores(optimum.point)
         influence = (scores + margin_influences if se == "margins" else scores) @ covariance
@@ -35,6 +39,37 @@ def maximum_likelihood(model: ModelSpec, loglik: Objective, se: str) -> Estimate
     return _estimate(
         model, "mle", se, optimum.point, covariance, ~optimum.free, optimum.flat, optimum.converged
     )
+
+
+def _by_newton(model: ModelSpec, se: str) -> Estimate | None:
+    """Finish the first estimates by exact derivatives, if there are such and the top is regular.
+
+    Differences take an evaluation for each parameter, and a correlation matrix has thousands.
+    """
+    space, values = model.space, model.start[: model.size]
+    for _ in range(_NEWTON_STEPS):
+        point = space.working(values)
+        inside = np.minimum(point - space.lower, space.upper - point) > _NEAR
+        if not inside.all() or (exact := model.derivatives(values)) is None:
+            return None
+        try:
+            factor = linalg.cho_factor(exact.information().T, overwrite_a=True)
+        except linalg.LinAlgError:
+            return None
+        slope = (scores := exact.scores()).sum(axis=0)
+        if slope @ (step := linalg.cho_solve(factor, slope)) < _SETTLED:
+            break
+        values = values + step
+    else:
+        return None
+    if se == "hessian":
+        covariance = linalg.cho_solve(factor, np.eye(len(values), order="F"), overwrite_b=True)
+    else:
+        if se == "margins":
+            scores += Calibration(model).through_margins(exact)
+        root = long_run_root(linalg.cho_solve(factor, scores.T).T, model.block_length)
+        covariance = root.T @ root
+    return Estimate(model, "mle", se, values + step, covariance, ~inside, True)
 
 
 def maximum_posterior(

@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ..margins.base import Sensitivity
+from ..multivariate.spec import Derivatives
 from ..numerics.optimise import jacobian
 from ..numerics.serial import block_weights, long_run_root
 from ..support.arrays import Floats
@@ -93,12 +94,21 @@ class Calibration:
     def scores(self, point: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """Return the rows' scores, and the slopes of their influences, at a point of the box."""
         space, box = self.space, (self.space.lower, self.space.upper)
+        if (exact := self.model.derivatives(space.natural(point))) is not None:
+            return space.pull(point, exact.scores()), space.pull(point, self.through_margins(exact))
 
         def rows(x: Floats) -> Floats:
             return self._rows(space.natural(x))
 
         slopes = jacobian(rows, point, *box, self.threads, one_sided=rough)
         return slopes[: self.n], slopes[self.n :]
+
+    def through_margins(self, exact: Derivatives) -> Floats:
+        """Return each row's influence on the gradient in the parameters."""
+        if not self.model.data.calibrations:
+            return np.zeros((self.n, self.model.size))
+        level = np.zeros(self.model.data.log_odds.upper.shape, order="F")
+        return exact.through_margins(lambda slopes: self.influence(level, slopes))
 
     def bootstrapped(self, estimates: Floats, seed: int, count: int) -> Floats:
         """Return all the values that a Bayesian bootstrap would estimate, to first order."""

@@ -13,7 +13,7 @@ import pandas as pd
 from ..compiler.scales import Scale
 from ..margins.base import Marginal
 from ..multivariate.copula import BaseCopula, spec_of
-from ..multivariate.spec import CopulaSpec
+from ..multivariate.spec import CopulaSpec, Derivatives
 from ..numerics.intervals import Intervals
 from ..numerics.parameter import Parameter
 from ..numerics.parameter_space import ParameterSpace
@@ -307,6 +307,12 @@ class ModelSpec:
     def calibrations(self) -> tuple[str, ...]:
         """What the likelihood's curvature leaves out of the uncertainty."""
         return *self.data.calibrations, *self.dependence.calibrations
+
+    def derivatives(self, estimated: Floats) -> Derivatives | None:
+        """Return those of the log-likelihood, if it is a copula's own and has their formulas."""
+        if self.rows.integral is not None or self.size > self.slices["theta"].stop:
+            return None
+        return self.rows.spec.derivatives(self.data.log_odds.upper, estimated, self.case_weights)
 
     def pointwise(self, values: Floats) -> Floats:
         """Return each row's weighted term of the log-likelihood."""

@@ -59,9 +59,9 @@ class TrainingData(ObservedRows):
 
         def influence(lower: Floats, upper: Floats) -> Floats:
             total = np.zeros(len(self))
-            for own, low, high in zip(each, lower.T, upper.T, strict=False):
-                if own is not None and (low.any() or high.any()):
-                    total += own(low, high)
+            for j in np.flatnonzero((lower.any(axis=0) | upper.any(axis=0))[: len(each)]):
+                if (own := each[j]) is not None:
+                    total += own(lower[:, j], upper[:, j])
             return total
 
         return influence

@@ -71,6 +71,22 @@ class PairConstruction(Protocol):
     def sweep_cells(self, circuit: Circuit, u: Sequence[Cell]) -> list[list[int]]: ...
 
 
+class Derivatives(Protocol):
+    """Those of a weighted log-likelihood in the parameters, where formulas give them."""
+
+    def scores(self) -> Floats:
+        """Return each row's gradient."""
+        ...
+
+    def information(self) -> Floats:
+        """Return minus the Hessian."""
+        ...
+
+    def through_margins(self, influence: Callable[[Floats], Floats]) -> Floats:
+        """Return each row's ``influence`` on the gradient, which maps slopes in the log-odds."""
+        ...
+
+
 class CopulaSpec(ABC):
     """The variables and the parameters of one kind of copula, and the programs that evaluate it.
 
@@ -164,6 +180,10 @@ class CopulaSpec(ABC):
     @property
     def construction(self) -> PairConstruction | None:
         """The pair copulas of which it is built, if it is."""
+        return None
+
+    def derivatives(self, log_odds: Floats, theta: Floats, weights: Floats) -> Derivatives | None:
+        """Return them, if it can spare a fit the differences in each parameter."""
         return None
 
     def closed_columns(self, missing: Collection[int] = ()) -> Columns:
