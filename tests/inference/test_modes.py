@@ -8,6 +8,7 @@ from scipy import special
 import bayesvine as bv
 from bayesvine.inference import modes
 from bayesvine.inference.graph import compiled_model
+from bayesvine.vines.edge_posterior import EdgeSampler
 from tests.helpers import short_run
 
 TAUS = np.linspace(-0.999, 0.999, 2000)
@@ -92,3 +93,15 @@ def test_an_optimiser_goes_on_to_the_higher_mode(model, start, tilt, monkeypatch
 def test_an_average_says_so():
     with pytest.warns(bv.ConvergenceWarning, match="miss another mode"):
         assert not bv.Model(calm(), "gaussian", "uniform").average_vines(1).converged
+
+
+def test_an_average_draws_again_where_a_few_draws_have_one_sign_by_chance(monkeypatch):
+    sampled = EdgeSampler.__call__
+
+    def unlucky(self, sample, prior, fine, rng):
+        found = sampled(self, sample, prior, fine, rng)
+        return found if fine else found[found.coordinates[:, 0] > 0]
+
+    monkeypatch.setattr(EdgeSampler, "__call__", unlucky)
+    u = np.random.default_rng(0).random((100, 4))
+    assert bv.Model(u, "gaussian", "uniform").average_vines(1, structures=2).converged

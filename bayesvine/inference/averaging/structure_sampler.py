@@ -176,8 +176,13 @@ class StructureSampler:
 
     def _fitted(self, edge: Edge, sample: Sample) -> EdgeFit:
         rng = np.random.default_rng([self.seed, *map(self.u.columns.index, edge)])
+        fit = self._sampled(edge, sample, edge.tree == 1, rng)
+        # A weak edge's few draws can all have one sign by chance.
+        return self._sampled(edge, sample, True, rng) if fit.missed_mode else fit
+
+    def _sampled(self, edge: Edge, sample: Sample, fine: bool, rng: np.random.Generator) -> EdgeFit:
         prior = self.rules.priors.of(edge)
-        particles = self.sampler(sample, prior, edge.tree == 1, rng)
+        particles = self.sampler(sample, prior, fine, rng)
         shares = particles.probabilities
         by_family = np.bincount(particles.candidates, shares)
         if by_family[particles.candidates[particles.coordinates[:, 0] == 0]].sum() > 0.5:
