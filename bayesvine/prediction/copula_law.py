@@ -23,7 +23,7 @@ from ..numerics.intervals import OPEN, Intervals
 from ..support.arrays import Floats
 from ..tables.conditions import Conditions
 from .drawn_margins import DrawnMargins
-from .joint_law import Draw, Draws, Event, JointLaw, Response, Term
+from .joint_law import Draw, Draws, Event, JointLaw, Response, ResponseTerm
 from .margin import PredictiveMargin
 from .new_rows import NewRows
 from .path_simulator import PathSimulator
@@ -151,7 +151,9 @@ class CopulaLaw(JointLaw):
         terms = integral.pointwise(ends, self.theta)
         return terms[:-1] - terms[-1] if lagged else terms
 
-    def responses(self, siblings: Sequence[Self], response: Response) -> Iterator[list[Term]]:
+    def responses(
+        self, siblings: Sequence[Self], response: Response
+    ) -> Iterator[list[ResponseTerm]]:
         j, given, covariates, scores, classes = response
         allowed = _allowed(siblings, given, covariates)
         conditional = Conditional(self.next_row.at(covariates), j, given, covariates)
@@ -163,7 +165,7 @@ class CopulaLaw(JointLaw):
                 if law is not self and not conditional.placed:
                     _chances(conditional, self.next_row.at(covariates), j, classes)
                 found = _chances(conditional, row, j, classes)
-            yield [Term(law.margins[j], covariates, found, weights)]
+            yield [ResponseTerm(law.margins[j], covariates, found, weights)]
 
     def integrand(self, rows: NewRows) -> Integrand:
         """Return the copula's density as a function of the rows' hidden cells."""

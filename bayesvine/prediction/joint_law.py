@@ -39,7 +39,7 @@ class Simulator(Protocol):
         """Yield a forecast of each real row from the same uniforms, and only then move past it."""
 
 
-class Term(NamedTuple):
+class ResponseTerm(NamedTuple):
     """One term of a column's law given some others, in each of some rows.
 
     Attributes
@@ -114,7 +114,9 @@ class JointLaw(ABC):
         """Return an event's probability under each sibling, and their mean's relative error."""
 
     @abstractmethod
-    def responses(self, siblings: Sequence[Self], response: Response) -> Iterator[list[Term]]:
+    def responses(
+        self, siblings: Sequence[Self], response: Response
+    ) -> Iterator[list[ResponseTerm]]:
         """Yield a column's law given some values, under each sibling."""
 
     @abstractmethod

@@ -19,7 +19,7 @@ from ..tables.categories import restored
 from ..tables.conditions import Conditions
 from ..tables.frames import check_aligned
 from .fit_mixture import FitMixture, weighted_tails
-from .joint_law import Response, Term
+from .joint_law import Response, ResponseTerm
 from .model_draws import ModelDraws
 from .response_columns import ResponseColumn, mixed
 
@@ -62,7 +62,7 @@ def predict(
 
 
 class _Answer(NamedTuple):
-    """What is asked, under one `Term`."""
+    """What is asked, under one `ResponseTerm`."""
 
     column: ResponseColumn
     found: Floats
@@ -115,7 +115,7 @@ class _Question:
     def answer(self, seen: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return an array of rows by labels by the value and any interval."""
         few, probabilities = self._mixture.given(seen, covariates)
-        each, weights = list[list[Term]](), []
+        each, weights = list[list[ResponseTerm]](), []
         for k, (one, _, draws) in zip(
             np.flatnonzero(few.probabilities), few.in_turn(), strict=True
         ):
@@ -138,7 +138,7 @@ class _Question:
         by_draw = np.array(list(map(self._mixed, answers)))
         return np.stack([whole, *weighted_tails(by_draw, np.array(weights), self._prob)], axis=-1)
 
-    def _answered(self, term: Term) -> _Answer:
+    def _answered(self, term: ResponseTerm) -> _Answer:
         column = self._column(term.margin).at(term.covariates)
         return _Answer(column, term.found, self._asked(column, term.found), term.weights)
 

@@ -84,21 +84,14 @@ def test_an_average_of_vines(folder):
 def test_text_is_kept_when_asked(tmp_path):
     birds = bv.datasets.load("penguins")[["species", "bill_depth_mm", "body_mass_g"]].dropna()
     birds.replace("Gentoo", "=<b>Gentoo").to_csv(tmp_path / "birds.csv", index=False)
-    options = "--keep-text", "--method", "mle", "--families", "gaussian", "--out", tmp_path / "out"
-    found = document("fit", tmp_path / "birds.csv", *options)
+    command = "fit", "birds.csv", "--method", "mle", "--families", "gaussian"
+    found = document(tmp_path, *command, "--keep-text", "--out", "out")
     assert [own["weight"] * len(birds) for own in found["groups"]] == pytest.approx([151, 123, 68])
     assert "species==&lt;b&gt;Gentoo" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    rows = document("simulate", tmp_path / "out", "--given", "species=Chinstrap")["rows"]
+    rows = document(tmp_path, "simulate", "out", "--given", "species=Chinstrap")["rows"]
     assert {row[0] for row in rows} == {"Chinstrap"}
     assert np.mean([row[2] for row in rows]) == pytest.approx(3733, abs=4 * 384 / 1000**0.5)
-    assert (
-        len(
-            document("fit", tmp_path / "birds.csv", *options[1:], "--classes", 2, "--force")[
-                "groups"
-            ]
-        )
-        == 2
-    )
+    assert len(document(tmp_path, *command, "--classes", "2", "--out", "two")["groups"]) == 2
 
 
 def test_backtest(folder):

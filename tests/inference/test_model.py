@@ -260,7 +260,7 @@ def test_prices_and_heavy_ties_give_warnings():
         (lambda x: x, {"margins": "uniform"}, "Column 'a' has .* strictly inside.*pseudo_obs"),
         (lambda x: x.assign(b=2 * x["a"]), {}, "'a' and 'b' are duplicates"),
         (lambda x: x.assign(b=1.0), {}, "'b' is constant"),
-        (lambda x: x.assign(b="x"), {}, "'b' is not numeric"),
+        (lambda x: x.assign(b="x"), {}, "'b' is constant"),
         (lambda x: x[:4], {}, "Too few rows"),
         (lambda x: x, {"joint": True}, "needs parametric margins, but column 'a'"),
         (

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesvine as bv
@@ -19,14 +20,16 @@ FILES = [path.relative_to(SAVED).as_posix() for path in sorted(SAVED.glob("*/*.n
 
 def answers(file, paths, rows=None):
     fit = bv.load(SAVED / file)
-    asked = {"covariates": {"x": 0.2, "group": "a"}} if "varying" in file else {}
+    known = Path(file).stem in ("varying", "regression")
+    asked = {"covariates": {"x": 0.2, "group": "a"}} if known else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.ConvergenceWarning)
-        rows = np.asarray(fit.simulate(4, 1, **asked), float) if rows is None else np.array(rows)
+        table = pd.DataFrame(fit.simulate(4, 1, **asked))
+        rows = table.to_numpy(object).tolist() if rows is None else rows
         forecast = bv.risk.forecast(fit, None, 0.95, 2, 1, paths=paths, returns="linear", **asked)
-        scores = fit.log_score(rows, **asked)
+        scores = fit.log_score(pd.DataFrame(rows, columns=table.columns), **asked)
     risk = [[forecast.var, forecast.var_error], [forecast.es, forecast.es_error]]
-    return {"rows": rows.tolist(), "scores": np.asarray(scores).tolist(), "risk": risk}
+    return {"rows": rows, "scores": np.asarray(scores).tolist(), "risk": risk}
 
 
 @pytest.mark.parametrize("file", FILES)

@@ -53,7 +53,7 @@ def test_a_released_fit_is_saved_again_and_answers_from_one_law(folder, name, tm
     fit = bv.load(folder / file_name(name))
     loaded = reloaded(fit, tmp_path / "fit.nc")
     assert repr(loaded) == repr(fit)
-    extra = {"covariates": {"x": 0.2, "group": "a"}} if name == "varying" else {}
+    extra = {"covariates": {"x": 0.2, "group": "a"}} if name in ("varying", "regression") else {}
     rows = loaded.simulate(20_000, 1, **extra)
     pd.testing.assert_frame_equal(rows, fit.simulate(20_000, 1, **extra), check_exact=True)
     limit = (first := rows.iloc[:, 0]).quantile(0.7)

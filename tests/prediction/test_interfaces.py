@@ -33,19 +33,16 @@ class Sealed(JointLaw):
     def log_evidence(self, *arguments):
         return self.inner.log_evidence(*arguments)
 
-    def response(self, *arguments):
-        return Unsealing(self.inner.response(*arguments))
+    def responses(self, siblings, *rest):
+        return self.inner.responses([law.inner for law in siblings], *rest)
+
+    def completions(self, siblings, *rest):
+        return self.inner.completions([law.inner for law in siblings], *rest)
 
 
 class Only:
     def __init__(self, inner, names):
         vars(self).update({name: getattr(inner, name) for name in names.split()})
-
-
-class Unsealing:
-    def __init__(self, response):
-        self.scores = lambda law, levels: response.scores(law.inner, levels)
-        self.probabilities = lambda law, classes: response.probabilities(law.inner, classes)
 
 
 class SealedDraws(ModelDraws):

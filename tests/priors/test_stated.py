@@ -33,13 +33,12 @@ def test_stated_margins_make_the_model_that_joint_does():
         mean = pm.TruncatedNormal("mean", 1, 0.5, lower=0)
         margins = [bv.GEV.dist(*gev), pm.Exponential.dist(scale=mean)]
         bv.Joint("x", PAIR, bv.priors.default(PAIR), margins, observed=DATA.to_numpy())
-    tau, values = [-0.3], [0.1, 1.2, 0.15, 0.9]
-    models = map(remove_value_transforms, (model.pymc, written))
+    ours = "margin_0_loc", "margin_0_scale", "margin_0_xi", "margin_1_scale"
     found, exact = (
-        plain.compile_logp(mode=INTERPRETED)(
-            {v.name: np.array(x) for v, x in zip(plain.value_vars, points, strict=True)}
+        remove_value_transforms(own).compile_logp(mode=INTERPRETED)(
+            dict(zip(names, [0.1, 1.2, 0.15, 0.9], strict=True), theta_tau=np.array([-0.3]))
         )
-        for plain, points in zip(models, ([tau, *values], [*values, tau]), strict=True)
+        for own, names in [(model.pymc, ours), (written, ("loc", "scale", "xi", "mean"))]
     )
     assert found == pytest.approx(exact)
 

@@ -220,7 +220,8 @@ class ClassDraws(ModelDraws):
         centre = measures(None, _MANY_POINTS)
         if not self.uncertain:
             return np.tile(centre, (len(draws), 1))
-        few = draws[np.linspace(0, len(draws) - 1, math.ceil(len(draws) / 4)).astype(np.intp)]
+        count = max(math.ceil(len(draws) / 4), min(len(draws), 16))
+        few = draws[np.linspace(0, len(draws) - 1, count).astype(np.intp)]
         found, missed = [], centre - measures(None, _FEW_POINTS)
         with working("Simulating the pair", len(few)) as advance:
             for draw in few.tolist():

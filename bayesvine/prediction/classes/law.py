@@ -15,7 +15,7 @@ from ...support.arrays import Floats
 from ...tables.conditions import Conditions
 from ...tables.events import Range
 from ..drawn_margins import DrawnMargins
-from ..joint_law import Draws, Event, JointLaw, Response, Simulator, Term
+from ..joint_law import Draws, Event, JointLaw, Response, ResponseTerm, Simulator
 from ..margin import PredictiveMargin
 from ..new_rows import NewRows
 from .groups import CENTRE, GroupDraws, GroupRows
@@ -125,7 +125,9 @@ class MixtureLaw(JointLaw):
         error = np.linalg.norm(np.bincount(entries.groups, spread.mean(axis=0)))
         return found, float(error / found.mean()) if found.any() else 0.0
 
-    def responses(self, siblings: Sequence[Self], response: Response) -> Iterator[list[Term]]:
+    def responses(
+        self, siblings: Sequence[Self], response: Response
+    ) -> Iterator[list[ResponseTerm]]:
         j, given, covariates = response[:3]
         needed, draws = [k for k, own in enumerate(self._unordered) if own == j], _draws(siblings)
         entries = Entries(self.groups, self.rows_of(given, covariates), needed)
@@ -144,7 +146,7 @@ class MixtureLaw(JointLaw):
             for own in shares:
                 found = np.zeros((entries.count, len(self.model.margins.marginals[j].levels)))
                 np.add.at(found, (entries.rows, entries.codes[:, needed[0]]), own)
-                yield [Term(self.margins[j], covariates, found, found.sum(axis=1))]
+                yield [ResponseTerm(self.margins[j], covariates, found, found.sum(axis=1))]
             return
         streams = [
             stream
@@ -203,14 +205,16 @@ def _draws(laws: Sequence[MixtureLaw]) -> Draws:
 
 def _terms(
     part: GroupRows, draws: Draws, shares: Floats, response: Response
-) -> Iterator[Iterator[Term | None]]:
+) -> Iterator[Iterator[ResponseTerm | None]]:
     """Yield a stream for each row's first cell, one for its second, and so on."""
     group, n = part.group, len(response.covariates)
     by_cell = np.array([np.bincount(part.cell_of, own, len(part.rows)) for own in shares])
     places = np.arange(len(part.rows)) - np.searchsorted(part.rows, part.rows)
 
-    def stream(cells: Draws) -> Iterator[Term | None]:
-        def ask(centre: JointLaw, laws: list[JointLaw], own: Draws) -> Iterator[Term | None]:
+    def stream(cells: Draws) -> Iterator[ResponseTerm | None]:
+        def ask(
+            centre: JointLaw, laws: list[JointLaw], own: Draws
+        ) -> Iterator[ResponseTerm | None]:
             if not len(used := cells[by_cell[own][:, cells].max(axis=0) > _NEGLIGIBLE]):
                 yield from [None] * len(laws)
                 return
@@ -224,7 +228,7 @@ def _terms(
             every[rows] = np.arange(len(rows))
             for k, (term,) in zip(own, centre.responses(laws, asked), strict=True):
                 weights = np.bincount(rows, by_cell[k, used], n)
-                yield Term(term.margin, covariates.iloc[every], term.found[every], weights)
+                yield ResponseTerm(term.margin, covariates.iloc[every], term.found[every], weights)
 
         return group.in_order(draws, ask)
 
