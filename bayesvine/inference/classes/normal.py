@@ -30,7 +30,7 @@ def normal_rival(model: ModelSpec, arguments: dict[str, Any]) -> dict[str, Any] 
     if not free or arguments["censored"] or arguments["covariates"] or np.isnan(x).any():
         return None
     (n, d), log_determinant = x.shape, np.linalg.slogdet(np.cov(x.T, ddof=0))[1]
-    if n * (log_determinant + d * np.log(2 * np.pi * np.e)) + d * (d + 3) >= aic(model):
+    if n * (log_determinant + d * (1 + np.log(2 * np.pi))) + d * (d + 3) >= aic(model):
         return None
     clear = x.mean(axis=0) > _CLEAR_OF_ZERO * x.std(axis=0)
     normal = {
