@@ -43,8 +43,10 @@ def test_a_small_posterior_matches_quadrature(method):
     )
     for (values, mass), draws in zip(grids, posterior.draws.to_numpy().T, strict=True):
         mean = mass @ values
-        within_error(draws.mean(), mean, chain_error(np.mean, draws))
-        within_error(draws.std(), np.sqrt(mass @ (values - mean) ** 2), chain_error(np.std, draws))
+        sd = np.sqrt(mass @ (values - mean) ** 2)
+        # These chains forget within a few draws, and the error of 20 batches is itself 16% off.
+        for statistic, truth in (np.mean, mean), (np.std, sd):
+            within_error(statistic(draws), truth, chain_error(statistic, draws, 80))
 
 
 @short_run
