@@ -110,7 +110,7 @@ def no_groups() -> pd.DataFrame:
     copulas["clayton"] = bv.copulas.Archimedean("clayton", 2.0, dim=3)
     rows = {}
     for (name, copula), margin, seed in product(
-        copulas.items(), (stats.norm(), stats.gamma(2)), (1, 2)
+        copulas.items(), (stats.norm(), stats.gamma(2)), (1, 2, 3)
     ):
         x = margin.ppf(np.asarray(copula.simulate(5600, seed=seed)))
         auto, one = (_average(pd.DataFrame(x[:600]), classes) for classes in ("auto", 1))

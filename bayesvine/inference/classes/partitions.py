@@ -141,8 +141,9 @@ class Search:
         both = np.maximum(both, both.max(axis=0) - 10)[:, np.isfinite(both).any(axis=0)]
         shares = stacking_weights(both, np.ones(both.shape[1]), 1.0)
         gains = special.logsumexp(both, axis=0, b=shares[:, None]) - both[0]
-        if gains.mean() < 0.01 + gains.std() / len(gains) ** 0.5:
-            return 1.0
+        excess, error = gains.mean() - 0.01, gains.std() / len(gains) ** 0.5
+        if excess < 3 * error:
+            return 1.0 if excess < error else max(float(shares[0]), 0.5)
         # Several partitions do better than the two that were tried.
         return 0.0 if shares[0] < 0.2 else float(shares[0] / 2)
 
