@@ -13,7 +13,7 @@ from ..likelihood.crossfit import optimism
 from ..likelihood.labels import label_index
 from ..numerics.random import Seed
 from ..prediction.fit_mixture import equal_tails
-from ..prediction.model_draws import ModelDraws
+from ..prediction.model_draws import ModelDraws, evenly_spaced
 from ..prediction.scores import read_part
 from ..storage.records import Record
 from ..support.arrays import Floats
@@ -200,14 +200,10 @@ class Posterior(SingleFit):
             attribute says which it holds. There are ``observed_data``, ``constant_data``,
             ``sample_stats``, ``prior`` and ``prior_predictive`` too.
         """
-        model, rng, (chains, length, _) = (
-            self._model,
-            np.random.default_rng(seed),
-            self._run.chains.shape,
-        )
-        kept = np.linspace(
-            0, length - 1, min(check_count(length if draws is None else draws, "draws", 1), length)
-        ).astype(np.intp)
+        model, rng = self._model, np.random.default_rng(seed)
+        chains, length, _ = self._run.chains.shape
+        count = check_count(length if draws is None else draws, "draws", 1)
+        kept = evenly_spaced(np.arange(length), min(count, length))
         chosen, tables = length * np.arange(chains)[:, None] + kept, TableGroups(model)
         if predictive and (cells := chosen.size * model.nobs * len(model.columns)) > _MOST_CELLS:
             raise ValueError(

@@ -11,16 +11,13 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
-from pymc.printing import str_for_dist
 
-from ..distributions.notes import notes_of
 from ..fits.estimate import Estimate
 from ..fits.fit import Fit, data_warnings_of, mixture_of
 from ..fits.posterior import Posterior
 from ..fits.vine_average import VineAverage
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.dynamic.settings import Dynamic, read_dynamic
-from ..margins.diagnostics import margin_checks
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
 from ..numerics.random import Seed
@@ -31,7 +28,7 @@ from ..support.display import Block, Displayed, blocks_of
 from ..support.filters import keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
 from ..support.tasks import one_blas_thread
-from ..tables.frames import Table, TableLike, listed
+from ..tables.frames import Table, TableLike
 from ..vines.selection.options import SelectionOptions
 from ..vines.tabulated_priors import TabulatedPriors
 from ..vines.vine import vine_spec
@@ -40,6 +37,7 @@ from .averaging.allowed import require_averaging
 from .averaging.building import AveragingOptions, averaged
 from .classes.models import ClassModels
 from .classes.table import refusal
+from .description import described
 from .estimation import ERRORS, maximum_likelihood, maximum_posterior
 from .graph.compiled_model import CompiledModel, Prior
 from .mcmc.drawing import draw_posterior, draw_prior, sampling_model
@@ -503,29 +501,7 @@ class Model(Displayed):
     def _blocks(self) -> list[Block]:
         if self._classes is not None:
             return self._classes.blocks(blocks_of)
-        notes = notes_of(self.pymc).lines
-        data, margins, checks = self._model.data.table, self._model.margins, None
-        if any(marginal.is_recursive for marginal in margins.marginals):
-            checks = margin_checks(margins.marginals, self._model.data.cells, data.columns)
-        numbered = self._model.column_variables != self._model.copula_spec.variables
-        priors = [
-            f"  {rv.name} ~ {notes[rv.name]}" if rv.name in notes else f"  {str_for_dist(rv)}"
-            for rv in self.pymc.free_RVs
-        ]
-        return [
-            f"Model of {len(data.values)} rows. Margins, {margins}:",
-            *(
-                f"  {name}: {own}"
-                for name, own in zip(data.columns, margins.marginals, strict=True)
-            ),
-            *(["Checks of the residuals (p-values):", checks] if checks is not None else []),
-            *blocks_of(self.copula),
-            *[f"Its variables, in order, are the columns {listed(data.columns)}."] * numbered,
-            *self._model.dependence.notes(),
-            *self._model.data.notes(),
-            "Priors:",
-            *(priors or ["  none, as there are no parameters"]),
-        ]
+        return described(self._model, self.pymc)
 
 
 def _checked(fit: AnyFit) -> AnyFit:
@@ -550,7 +526,7 @@ def arguments_of(model: Model) -> dict[str, Any]:
 def averaging_options(model: Model) -> SelectionOptions:
     """Return what a model allows the vines of an average, with the priors of their edges."""
     given, options = arguments_of(model), model._options
-    spec, selection = compiled_of(model).model, None
+    spec, selection = _spec_of(model), None
     if not is_fixed(given["copula"]):
         selection = options.selection(given["copula"], spec.dependence.lags)
         if options.response is not None:  # its trees stay

@@ -141,12 +141,12 @@ class ModelDraws:
             fitting = _CACHED // (len(resampled) * len(self.model.data))
             most = min(max(fitting, _FEWEST_DRAWS), _MOST_DRAWS) * (self.share or 1)
             count = min(count, max(math.ceil(most - 1e-6), 1))
-        return _evenly(np.arange(len(self.values)), count)
+        return evenly_spaced(np.arange(len(self.values)), count)
 
     def evenly(self, count: int) -> Draws:
         """Choose evenly spaced draws: of those `answering`, if they are enough."""
         enough = count <= len(self.answering)
-        return _evenly(self.answering if enough else np.arange(len(self.values)), count)
+        return evenly_spaced(self.answering if enough else np.arange(len(self.values)), count)
 
     def in_turn(self, share: float) -> Draws:
         """Choose its share of the draws for a question that takes one at a time."""
@@ -290,5 +290,6 @@ class ModelDraws:
         return [rows[batch] for rows in groups for batch in self.batches(len(rows))]
 
 
-def _evenly(draws: Draws, count: int) -> Draws:
+def evenly_spaced(draws: Draws, count: int) -> Draws:
+    """Choose so many draws, from the first to the last."""
     return draws[np.linspace(0, len(draws) - 1, count).astype(np.intp)]

@@ -23,7 +23,7 @@ from ...tables.conditions import Conditions
 from ..fit_mixture import FitMixture
 from ..joint_law import Draw, Draws, Simulator
 from ..measures import SHALLOWEST, sample_measures
-from ..model_draws import ModelDraws
+from ..model_draws import ModelDraws, evenly_spaced
 from ..new_rows import NewRows
 from .groups import CENTRE, MOST_CELLS, Group, GroupDraws
 from .law import MixtureLaw
@@ -221,7 +221,7 @@ class ClassDraws(ModelDraws):
         if not self.uncertain:
             return np.tile(centre, (len(draws), 1))
         count = max(math.ceil(len(draws) / 4), min(len(draws), 16))
-        few = draws[np.linspace(0, len(draws) - 1, count).astype(np.intp)]
+        few = evenly_spaced(draws, count)
         found, missed = [], centre - measures(None, _FEW_POINTS)
         with working("Simulating the pair", len(few)) as advance:
             for draw in few.tolist():
