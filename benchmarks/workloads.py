@@ -10,11 +10,13 @@ from .common import BASIC, dax, factor_data, fresh, shared, timed
 
 
 def _compile(d: int) -> float:
-    from bayesvine.inference.model import compiled_of  # other benchmarks time the import of PyMC
+    from bayesvine.inference.model import fitting_of  # other benchmarks time the import of PyMC
 
     vine = bv.Vine(bv.Structure.random(d, seed=d), bv.PairCopula("student", (0.1, 8.0)))
     u, model = vine.simulate(1000, seed=1), bv.Model
-    return timed(lambda: compiled_of(model(u, vine, "uniform", progress=False)).density())[0]
+    return timed(lambda: fitting_of(model(u, vine, "uniform", progress=False)).compiled.density())[
+        0
+    ]
 
 
 def compiling() -> pd.DataFrame:

@@ -71,3 +71,9 @@ def normal_pair(rho, seed=1):
     """Return a row of two standard normals for each correlation."""
     a, b = np.random.default_rng(seed).normal(size=(2, len(rho)))
     return np.column_stack([a, rho * a + np.sqrt(1 - rho**2) * b])
+
+
+def compiled_of(model):
+    from bayesvine.inference.model import fitting_of  # it imports PyMC
+
+    return fitting_of(model).compiled

@@ -12,7 +12,7 @@ from typing import Any
 
 import numba
 
-from ..support.threads import thread_count
+from ..support.threads import can_start_python, thread_count
 
 _HELPER = """
 import importlib, pickle, sys
@@ -20,11 +20,6 @@ sys.path[:], module, name, kinds = pickle.load(sys.stdin.buffer)
 getattr(importlib.import_module(module), name).compile(pickle.loads(kinds))
 """
 _PATIENCE = 60  # seconds, after which a helper is taken to have failed
-
-
-def can_start_python() -> bool:
-    """Tell whether ``sys.executable`` is an interpreter, and not an application that holds one."""
-    return bool(sys.executable) and not getattr(sys, "frozen", False)
 
 
 class Ahead:

@@ -18,9 +18,8 @@ import llvmlite
 import llvmlite.binding as llvm
 from numba.core import codegen, config
 
-from ..support.threads import thread_count
+from ..support.threads import can_start_python, thread_count
 from . import backend
-from .ahead import can_start_python
 
 _MOST_WORKERS = 7  # one process writes their jobs, and cannot keep more of them busy
 

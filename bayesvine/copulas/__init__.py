@@ -3,6 +3,7 @@
 from .archimedean import Archimedean
 from .distortions import Morillas
 from .elliptical import Gaussian, Student
+from .factor.copula import FactorStudent
 from .functions import empirical, frechet_bounds, smoothed
 from .koehler import KoehlerSymanowski
 from .liebscher import Liebscher
@@ -10,6 +11,7 @@ from .nested import Nested
 
 __all__ = [
     "Archimedean",
+    "FactorStudent",
     "Gaussian",
     "KoehlerSymanowski",
     "Liebscher",

@@ -34,7 +34,7 @@ from .negative_clayton import NegativeClayton
 from .prior import FLAT, ByTau
 
 MOST_VARIABLES = 150
-REASON = "its density takes too long"
+REASON = "its density takes too long. Use a vine"
 
 POSITIVE = Parameter("theta", 0.0, math.inf, "()", Link.EXPM1, (1e-6, 1e4))
 FROM_ONE = Parameter("theta", 1.0, math.inf, "[)", Link.EXP, (1.0, 1e4))

@@ -92,15 +92,16 @@ class ParametricCopula(BaseCopula):
 
 
 def read_variables(dim: int | None, variables: Names, most: int, reason: str) -> Variables:
-    """Return the names that ``dim`` or ``variables`` stand for."""
+    """Return the names that ``dim`` or ``variables`` stand for.
+
+    ``reason`` says why there cannot be more than ``most``, and what to do.
+    """
     if dim is None and variables is None:
         raise ValueError("Give the number of variables as dim=, or their names as variables=.")
     names = None if variables is None else check_variables(variables)
     count = check_count(len(names or ()) if dim is None else dim, "dim", least=2)
     if count > most:
-        raise ValueError(
-            f"This copula takes at most {most} variables, not {count}: {reason}. Use a vine."
-        )
+        raise ValueError(f"This copula takes at most {most} variables, not {count}: {reason}.")
     if names is not None and len(names) != count:
         raise ValueError(
             f"dim is {count}, but there are {len(names)} variables. Give only one of them."

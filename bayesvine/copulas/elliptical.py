@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..support.arrays import Floats
 from ..support.checks import as_floats
 from ..tables.foreign import as_pandas
 from ..tables.frames import Variables, check_variables, is_unnamed, labelled, listed
 from .base import Names, ParametricCopula, read_variables
 from .elliptical_specs import GaussianSpec, StudentSpec
+
+MOST = 150  # variables
 
 
 def _by_name(frame: pd.DataFrame, variables: Names) -> tuple[pd.DataFrame, Variables]:
@@ -33,6 +36,34 @@ def _by_name(frame: pd.DataFrame, variables: Names) -> tuple[pd.DataFrame, Varia
     return frame.loc[list(names), list(names)], names
 
 
+def read_correlation(
+    correlation: Any, dim: int | None, variables: Names, most: int, too_many: str
+) -> tuple[Variables, Floats]:
+    """Return the variables and the matrix that a user's arguments stand for."""
+    if isinstance(correlation := as_pandas(correlation), pd.DataFrame):
+        correlation, variables = _by_name(correlation, variables)
+    matrix = None if correlation is None else as_floats(correlation, "The correlation")
+    if dim is None and variables is None and matrix is not None and matrix.ndim == 2:
+        dim = len(matrix)
+    d = len(names := read_variables(dim, variables, most, too_many))
+    if matrix is None or matrix.ndim == 0:
+        matrix = np.where(np.eye(d), 1, 0.0 if matrix is None else matrix)
+    if matrix.shape != (d, d) or not np.allclose(
+        [matrix - matrix.T, np.diag(matrix.diagonal() - 1)], 0
+    ):
+        raise ValueError(
+            f"The correlation must be one number, or a symmetric {d} by {d} matrix with "
+            "ones on its diagonal."
+        )
+    return names, matrix
+
+
+def labelled_matrix(matrix: Floats, variables: Sequence[Any]) -> Any:
+    """Return a DataFrame, if the variables have names."""
+    found = labelled(matrix, variables)
+    return found.set_axis(found.columns) if isinstance(found, pd.DataFrame) else found
+
+
 class _Elliptical(ParametricCopula):
     _spec: GaussianSpec
 
@@ -44,29 +75,14 @@ class _Elliptical(ParametricCopula):
         dim: int | None,
         variables: Names,
     ) -> None:
-        if isinstance(correlation := as_pandas(correlation), pd.DataFrame):
-            correlation, variables = _by_name(correlation, variables)
-        matrix = None if correlation is None else as_floats(correlation, "The correlation")
-        if dim is None and variables is None and matrix is not None and matrix.ndim == 2:
-            dim = len(matrix)
-        names = read_variables(dim, variables, 100, "its partial correlations take too long")
-        d, upper = len(names), np.triu_indices(len(names), 1)
-        if matrix is None or matrix.ndim == 0:
-            matrix = np.where(np.eye(d), 1, 0.0 if matrix is None else matrix)
-        if matrix.shape != (d, d) or not np.allclose(
-            [matrix - matrix.T, np.diag(matrix.diagonal() - 1)], 0
-        ):
-            raise ValueError(
-                f"The correlation must be one number, or a symmetric {d} by {d} matrix with "
-                "ones on its diagonal."
-            )
-        super().__init__(spec(names), [*matrix[upper], *nu])
+        too_many = "its partial correlations take too long. Use a FactorStudent, or a vine"
+        names, matrix = read_correlation(correlation, dim, variables, MOST, too_many)
+        super().__init__(spec(names), [*matrix[np.triu_indices(len(names), 1)], *nu])
 
     @property
     def correlation(self) -> Any:
         """The correlation matrix; a DataFrame if the variables have names."""
-        matrix = labelled(self._spec.matrices(self._parameters), self.variables)
-        return matrix.set_axis(matrix.columns) if isinstance(matrix, pd.DataFrame) else matrix
+        return labelled_matrix(self._spec.matrices(self._parameters), self.variables)
 
 
 class Gaussian(_Elliptical):

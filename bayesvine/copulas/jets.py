@@ -21,7 +21,7 @@ Jet = dict[Columns, Wire]
 Inner = dict[int, tuple[Wire, ...]]
 
 MOST_VARIABLES = 7
-REASON = "the work of its density triples with each one"
+REASON = "the work of its density triples with each one. Use a vine"
 NONE: Columns = frozenset()
 
 

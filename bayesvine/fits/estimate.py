@@ -25,6 +25,7 @@ _SOURCES = {
     "hessian": "the Hessian",
     "sandwich": "the sandwich",
     "margins": "a sandwich that allows for the estimated margins",
+    "held_out": "the scores of held-out rows",
 }
 
 
@@ -35,7 +36,7 @@ class Estimate(SingleFit):
     ----------
     method : {"mle", "map"}
         What was maximised.
-    se_method : {"hessian", "sandwich", "margins"}
+    se_method : {"hessian", "sandwich", "margins", "held_out"}
         Where the standard errors come from.
     converged : bool
         Whether the search reached a maximum.
@@ -95,7 +96,9 @@ class Estimate(SingleFit):
             estimate=self._estimates, se=se, lower=lower, upper=upper, boundary=self._boundary
         )
 
-    def _sampled(self) -> Floats:
+    def _sampled(self) -> Floats | None:
+        if self._model.copula_spec.held_numbers:  # most of the uncertainty is in what it holds
+            return None
         own = self._model.slices["theta"]
         space, estimates = (
             SearchSpace(list(self._model.specification.values())[own]),
@@ -144,10 +147,12 @@ class Estimate(SingleFit):
                 self._limits is not None and np.isfinite(self._limits[:, self._boundary]).any()
             )
             scope, remedy = (" under the prior", "a wider prior, ") if bounded else ("", "")
+            remedy = f"Try {remedy}a simpler family or another rotation there, or use sample()."
+            if self.se_method == "held_out":
+                remedy = "A large nu is the Gaussian copula, and no reaction a static one."
             found.append(
                 f"The {self.method.upper()} of {listed(names[self._boundary])} lies on the "
-                f"boundary of its range{scope}, where no standard error or interval holds. Try "
-                f"{remedy}a simpler family or another rotation there, or use sample()."
+                f"boundary of its range{scope}, where no standard error or interval holds. {remedy}"
             )
         if (flat := np.isnan(np.diag(self._covariance)) & ~self._boundary).any():
             found.append(

@@ -43,7 +43,7 @@ class Posterior(SingleFit):
 
     Attributes
     ----------
-    method : {"nuts", "hmc", "laplace", "prior"}
+    method : {"nuts", "hmc", "laplace", "bootstrap", "prior"}
         Where the draws come from.
     """
 

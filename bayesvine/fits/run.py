@@ -41,7 +41,7 @@ class Run:
 
     Attributes
     ----------
-    method : {"nuts", "hmc", "laplace", "prior"}
+    method : {"nuts", "hmc", "laplace", "bootstrap", "prior"}
         Where they come from.
     groups
         The sampler's output, as ArviZ groups it.
@@ -107,6 +107,8 @@ class Run:
     def warnings(self) -> list[str]:
         """Say why the draws cannot be trusted, if they cannot."""
         names, found, r_hat = self.names, self.missed, self.diagnostics["r_hat"]
+        if self.groups.get("sample_stats", xr.Dataset()).attrs.get("unsettled"):
+            found.append("The search for the estimate did not converge, so do not rely on it.")
         if self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
             return [
                 *found,
@@ -155,6 +157,8 @@ class Run:
             return (
                 f"Laplace approximation: Pareto k {self.pareto_k:.2f}, importance ESS {ess[0]:.0f}"
             )
+        if self.method == "bootstrap":
+            return f"Bayesian bootstrap: {counted(ess[0], 'independent draw')}"
         tail = f" and tail ESS {self.diagnostics['ess_tail'].min():.0f}" if self.stopped else ""
         return (
             f"Largest R-hat {r_hat.max():.3f}, smallest bulk ESS {ess.min():.0f}{tail}, "

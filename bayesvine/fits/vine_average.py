@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..copulas import FactorStudent
 from ..likelihood.labels import LabelList, label_index
+from ..multivariate.copula import spec_of
 from ..numerics.random import Seed
 from ..prediction.fit_mixture import equal_tails
 from ..prediction.vine_mixture import VineMixture
@@ -24,6 +26,8 @@ from ..vines.structure import Structure
 from ..vines.vine import Vine, vine_spec
 from .fit import Fit
 from .single import margin_warnings
+
+_MOST_SHOWN, _SHOWN = 60, 20  # pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,9 @@ class VineAverage(Fit):
     """The result of `Model.average_vines`: a mixture of vines, each with draws of its parameters.
 
     Predictions, `dependence` and risk come from the whole mixture. `copula` is its likeliest
-    member. `loglik` is the mixture's, and `aic` and `bic` charge it for the members' mean number of
-    parameters; `log_score` and `cross_validate` are the better judges.
+    vine. On a wide table it holds a `factor` copula too, and all that describes edges is of the
+    vines alone. `loglik` is the mixture's, and `aic` and `bic` charge it for the members' mean
+    number of parameters; `log_score` and `cross_validate` are the better judges.
 
     Attributes
     ----------
@@ -74,12 +79,22 @@ class VineAverage(Fit):
     @property
     def vines(self) -> list[Vine]:
         """The members, each at the centre of its draws."""
-        return [member.copula for member in self._vines.components]  # type: ignore[misc]
+        return [member.copula for member, _ in self._vines.vines]  # type: ignore[misc]
 
     @property
     def weights(self) -> pd.Series:
-        """The share of each of the `vines`."""
-        return pd.Series(self._vines.probabilities, name="weight", copy=True).rename_axis("vine")
+        """The share of each of the `vines` among them."""
+        return pd.Series([p for _, p in self._vines.vines], name="weight").rename_axis("vine")
+
+    @property
+    def factor(self) -> FactorStudent | None:
+        """The factor copula that stands beside the vines, if one does."""
+        return cast(FactorStudent | None, self._vines.factor and self._vines.factor.copula)
+
+    @property
+    def factor_share(self) -> float:
+        """Its weight in the mixture, or 0. The vines have the rest."""
+        return 0.0 if self._vines.factor is None else float(self._vines.probabilities[-1])
 
     @property
     def calibrated(self) -> bool:
@@ -158,15 +173,19 @@ class VineAverage(Fit):
         return self._vines.elpd()
 
     def _blocks(self) -> list[Block]:
-        members = self._vines.components
+        members = [member for member, _ in self._vines.vines]
         structures = len({vine_spec(one.model.copula).structure for one in members})
         title = (
             f"Average of {counted(len(members), 'vine')} on {counted(structures, 'structure')}, "
             f"from {self.nobs} rows. Pairs in the first trees, with 90% intervals for tau"
         )
         causes = " and for ".join(self._vines.model.calibrations)
-        notes = [f"Calibrated: widened for {causes}."] * self.calibrated
-        return [title, self.summary(), *notes, *(f"Warning: {text}" for text in self.warnings)]
+        notes, table = [f"Calibrated: widened for {causes}."] * self.calibrated, self.summary()
+        if len(table) > _MOST_SHOWN:
+            notes.insert(0, f"These are the surest {_SHOWN} of {len(table)} pairs; see summary().")
+            table = table[:_SHOWN]
+        notes += factor_notes(self)
+        return [title, table, *notes, *(f"Warning: {text}" for text in self.warnings)]
 
     def _record(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         first, rules, base = self._first, self._rules, self._vines.model
@@ -175,7 +194,7 @@ class VineAverage(Fit):
         }
         kinds = {rotated_family: k for k, rotated_family in enumerate(rules.rotated_families)}
         structures, members = dict[Any, int](), []
-        for member, share in self._vines.weighted:
+        for member, share in self._vines.vines:
             spec = vine_spec(member.model.copula)
             key = tuple(spec.structure.edges), tuple(spec.structure.order)
             own = {
@@ -183,7 +202,7 @@ class VineAverage(Fit):
                 "forms": [kinds[rotated] for rotated in spec.wiring.rotated_families],
             }
             members.append(own | {"weight": share, "values": member.values, "key": member.seed})
-        content = {
+        content: dict[str, Any] = {
             "forms": [
                 [rotated_family.family.name, rotated_family.rotation]
                 for rotated_family in rules.rotated_families
@@ -197,11 +216,27 @@ class VineAverage(Fit):
             "first": vars(first) | {"edges": [[position[v] for v in e] for e in first.edges]},
             "converged": self.converged,
         }
+        if (factor := self._vines.factor) is not None:
+            own = {"copula": factor.model.copula_spec.record(factor.model.copula.parameters)}
+            own |= {"values": factor.values, "key": factor.seed}
+            content["factor"] = Record(own | {"shares": self._vines.probabilities}, 3)
         draws = np.arange(first.taus.shape[1])
         coords = {"chain": [0], "draw": draws, "edge": list(map(str, first.edges))}
         group = xr.Dataset({"tau": (tuple(coords), first.taus.T[None])}, coords)
         record = {"model": base.record(), "method": self.method, "vines": Record(content, 2)}
         return record, {"posterior": group}
+
+
+def factor_notes(fit: VineAverage) -> list[str]:
+    """Say what an average holds beside its vines."""
+    if fit.factor is None:
+        return []
+    trees, spec = rules_of(fit).truncation, spec_of(fit.factor)
+    return [
+        f"The vines have {counted(trees, 'tree')}, and {1 - fit.factor_share:.0%} of the weight. A "
+        f"factor Student copula has the rest, with nu {fit.factor.parameters[0]:.3g} and "
+        f"{spec.held}. Held-out rows gave these weights."
+    ]
 
 
 def rules_of(fit: VineAverage) -> SelectionOptions:

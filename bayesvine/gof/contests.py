@@ -73,12 +73,12 @@ def contest(
     fits : dict
         If ``return_fits``. They are fits to the copula data, unless a column is discrete.
     """
-    from ..inference.model import Model, compiled_of
+    from ..inference.model import Model, fitting_of
 
     check_choice(method, "method", ["mle", "map", "posterior"])
     if sampler and method != "posterior":
         unused("sampler", "unless method='posterior'")
-    model = compiled_of(Model(data, "independence", margins, progress=progress)).model
+    model = fitting_of(Model(data, "independence", margins, progress=progress)).model
     u = Table(model.scores(Scale.UNIFORM), model.columns)
     if candidates is None:
         families = "clayton", "gumbel", "frank", "joe"

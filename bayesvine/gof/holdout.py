@@ -1,6 +1,6 @@
 """A quick check of a fit's kind of copula on held-out rows, which needs no PyMC."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial, singledispatch
 from typing import NamedTuple, cast
@@ -10,17 +10,19 @@ import pandas as pd
 from scipy import special
 
 from ..compiler.scales import Scale
-from ..copulas import Student
+from ..copulas import FactorStudent, Student
 from ..copulas.elliptical_specs import StudentSpec
+from ..copulas.factor.copula import MOST
 from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..fits.vine_average import VineAverage, rules_of
+from ..inference.averaging.allowed import AveragingRules
 from ..inference.averaging.building import AveragingOptions, averaged
 from ..likelihood.margins import ObservedRows
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.base import Dependence
 from ..likelihood.processes.dynamic.preparation import recursive_copula
-from ..likelihood.processes.dynamic.recursive import Recursive
+from ..likelihood.processes.dynamic.recursive import Moving
 from ..likelihood.processes.dynamic.settings import Dynamic
 from ..likelihood.rows import row_likelihood
 from ..multivariate.copula import BaseCopula, estimated, spec_of
@@ -40,6 +42,7 @@ from .validation import score_table
 OURS = "this model"
 _FEWEST = 10  # held-out rows
 _MOST_OPTIMISED = 30  # variables of a Student copula or DCC; the cost grows with their cube
+_MOST_ROUGH = 100
 _ELSEWHERE = "bayesvine.cross_validate scores any model on held-out rows."
 
 
@@ -71,12 +74,13 @@ def held_out(fit: Fit) -> HeldOut:
         for own in (train, test)
     )
     exact = whole.data.exact
-    rival = "a Student copula" if exact else "a Student vine"
+    name, rival = _rival(whole.copula, exact, len(train))
     try:
         with collecting():
             scores = _own_scores(whole.dependence, fit, known, new)
-            if len(mixture.columns) > 1:
-                scores[rival] = _scores(_student(known, exact), Dependence(), new.data)[lags:]
+            if len(mixture.columns) > 1 and name:
+                model = ModelSpec.of(rival(_series(known)), known.data, Dependence())
+                scores[name] = _scores(_single(model), Dependence(), new.data)[lags:]
     except ValueError as error:
         return HeldOut(None, f"The model cannot be refitted to three quarters of the rows. {error}")
     scores["independence"] = np.zeros(len(test) - lags)
@@ -98,20 +102,26 @@ def _series(model: ModelSpec) -> Table:
     return copula_table(model.data.log_odds, model.data.hidden, model.columns)
 
 
-def _student(known: ModelSpec, exact: bool) -> FitMixture:
-    u = _series(known)
-    copula: BaseCopula
-    if exact:
-        copula = Student(variables=u.columns)
-        if copula.dim <= _MOST_OPTIMISED:
-            copula = estimated(copula, u.values)
-        else:
-            copula = copula.with_parameters(
-                cast(StudentSpec, spec_of(copula)).rough_estimate(u.values)
-            )
-    else:
-        copula = select(u, ["gaussian", "student"], progress=False)
-    return _single(ModelSpec.of(copula, known.data, Dependence()))
+def _rival(own: BaseCopula, exact: bool, rows: int) -> tuple[str, Callable[[Table], BaseCopula]]:
+    """Return the name of the usual copula for such a table, if it has one, and what fits that."""
+    if not exact:
+        return "a Student vine", lambda u: select(u, ["gaussian", "student"], progress=False)
+    if isinstance(own, FactorStudent):
+        return "a Student copula" * (own.dim < min(rows, _MOST_ROUGH + 1)), _student
+    if _MOST_OPTIMISED < own.dim <= MOST:
+        return "a factor Student copula", _factor_student
+    return "a Student copula" * (own.dim <= _MOST_OPTIMISED), _student
+
+
+def _factor_student(u: Table) -> BaseCopula:
+    return estimated(FactorStudent(variables=u.columns), u.values)
+
+
+def _student(u: Table) -> BaseCopula:
+    copula = Student(variables=u.columns)
+    if copula.dim <= _MOST_OPTIMISED:
+        return estimated(copula, u.values)
+    return copula.with_parameters(cast(StudentSpec, spec_of(copula)).rough_estimate(u.values))
 
 
 def _refitted(own: BaseCopula, known: ModelSpec, scorer: EdgeScorer | None = None) -> BaseCopula:
@@ -138,8 +148,8 @@ def _own_scores(
 ) -> dict[str, Floats]:
     """Score the new rows under the fit's kind of copula, as the known ones estimate it."""
     if isinstance(fit, VineAverage):
-        rng = np.random.default_rng(0)
-        mixture = mixture_of(averaged(known, rules_of(fit), AveragingOptions(), rng))
+        rng, rules = np.random.default_rng(0), AveragingRules(rules_of(fit), fit.factor is not None)
+        mixture = mixture_of(averaged(known, rules, AveragingOptions(), rng))
     else:
         mixture = _single(replace(known, copula=_refitted(fit.copula, known)))
     return {OURS: _scores(mixture, dependence, new.data)}
@@ -147,7 +157,7 @@ def _own_scores(
 
 @_own_scores.register
 def _dynamic_scores(
-    dependence: Recursive, fit: Fit, known: ModelSpec, new: ModelSpec
+    dependence: Moving, fit: Fit, known: ModelSpec, new: ModelSpec
 ) -> dict[str, Floats]:
     """Score the rows after the known ones, under the dynamic copula and under Student's DCC."""
     whole = mixture_of(fit).model
@@ -160,7 +170,8 @@ def _dynamic_scores(
     for name, (copula, settings) in models.items():
         copula, moving = recursive_copula(copula, settings, u, known.case_weights, chosen)
         theta = moving.parameters(copula.parameters, moving.first)
-        terms = moving.spec.logpdf_program(Scale.LOGIT)(whole.data.log_odds.upper, theta)
+        program = moving.joining(spec_of(copula)).logpdf_program(Scale.LOGIT)
+        terms = program(whole.data.log_odds.upper, theta)
         found[name] = terms[len(u.values) :, 0]
     return found
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -13,36 +12,28 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from ..fits.estimate import Estimate
-from ..fits.fit import Fit, data_warnings_of, mixture_of
+from ..fits.fit import Fit, data_warnings_of
 from ..fits.posterior import Posterior
 from ..fits.vine_average import VineAverage
-from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.dynamic.settings import Dynamic, read_dynamic
 from ..margins.margin import Margin, as_margin
 from ..multivariate.copula import BaseCopula
 from ..numerics.random import Seed
-from ..prediction.model_draws import ModelDraws
-from ..priors.reading import edge_priors, prior_options
 from ..support.checks import check_choice, check_count
-from ..support.display import Block, Displayed, blocks_of
+from ..support.display import Block, Displayed
 from ..support.filters import keeping_filters
-from ..support.messages import ConvergenceWarning, DataWarning, recording, warn, working
+from ..support.messages import ConvergenceWarning, DataWarning, recording, warn
 from ..support.tasks import one_blas_thread
 from ..tables.frames import Table, TableLike
-from ..vines.selection.options import SelectionOptions
-from ..vines.tabulated_priors import TabulatedPriors
-from ..vines.vine import vine_spec
 from .arguments import RANKS, Censoring, CopulaChoice, Covariates, MarginChoice, Variation
-from .averaging.allowed import require_averaging
-from .averaging.building import AveragingOptions, averaged
+from .averaging.building import AveragingOptions
+from .base import Fitting, Request, Sampling
+from .choosing import estimator_for
 from .classes.models import ClassModels
-from .classes.table import refusal
-from .description import described
-from .estimation import ERRORS, maximum_likelihood, maximum_posterior
-from .graph.compiled_model import CompiledModel, Prior
-from .mcmc.drawing import draw_posterior, draw_prior, sampling_model
+from .estimation import ERRORS
+from .graph.compiled_model import Prior
 from .mcmc.options import NUTS, SamplerOptions
-from .preparation import ModelOptions, is_fixed
+from .preparation import ModelOptions
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
@@ -100,6 +91,9 @@ class Model(Displayed):
         held-out rows, may choose one, and averages over several partitions.
     progress : bool
         Whether to show progress on long work.
+    executor : concurrent.futures.Executor, optional
+        Where the margins are fitted. By default many GARCH margins are shared among processes, one
+        on each core. It does not change the result.
 
     References
     ----------
@@ -136,6 +130,7 @@ class Model(Displayed):
         response: Hashable = None,
         classes: int | str | None = None,
         progress: bool = True,
+        executor: Executor | None = None,
     ) -> None:
         discrete = (discrete,) if isinstance(discrete, str) else tuple(discrete)
         options = ModelOptions(
@@ -154,8 +149,8 @@ class Model(Displayed):
         options.check_response(copula)
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         given = {"copula": copula, "censored": censored, "covariates": covariates, "prior": prior}
-        self._build(Table.read(data, unordered=True), options, given, weights)
-        if prior is not None and self._classes is None:
+        self._build(Table.read(data, unordered=True), options, given, weights, executor)
+        if prior is not None and not self._fitting.grouped:
             self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
 
     def _build(
@@ -164,42 +159,33 @@ class Model(Displayed):
         options: ModelOptions,
         given: dict[str, Any],
         weights: Any,
-        earlier: CompiledModel | None = None,
+        executor: Executor | None,
+        earlier: Fitting | None = None,
     ) -> None:
         self._options, self._given = options, given
-        self._classes: ClassModels | None = None
+        self._fitting: Fitting
         with recording() as self._heard, one_blas_thread():
             if options.classes is not None or table.unordered:
-                self._classes = ClassModels(table, options, given, Model, _spec_of)
-                self._compiled = compiled_of(self._classes.largest)
-                return
-            copula = given["copula"] if earlier is None else earlier.model.copula
-            model = options.prepare(table, copula, given["censored"], given["covariates"], weights)
-        self._compiled = CompiledModel(
-            model, given["prior"], None if earlier is None else earlier.functions
-        )
-
-    @property
-    def _model(self) -> ModelSpec:
-        return self._compiled.model
+                self._fitting = ClassModels(table, options, given, Model, fitting_of, _fit_of)
+            else:
+                parts = table, options, given, weights, executor
+                self._fitting = estimator_for(*parts, earlier, self._heard)
 
     @property
     def copula(self) -> BaseCopula:
         """The copula, at the first estimates from which fits start; or the largest group's."""
-        return self._model.copula
+        return self._fitting.model.copula
 
     @property
     def margins(self) -> dict[Hashable, Margin]:
         """The margin of each column, as it was fitted on its own; or the largest group's."""
-        margins = map(as_margin, self._model.margins.marginals)
-        return dict(zip(self._model.columns, margins, strict=True))
+        model = self._fitting.with_margins
+        return dict(zip(model.columns, map(as_margin, model.margins.marginals), strict=True))
 
     @property
     def pymc(self) -> pm.Model:
         """The PyMC model."""
-        if self._classes is not None:
-            raise refusal("one PyMC model, as each group has its own")
-        return self._compiled.own.graph.pymc
+        return self._fitting.pymc
 
     def with_data(
         self,
@@ -208,6 +194,7 @@ class Model(Displayed):
         censored: Censoring = None,
         covariates: Covariates = None,
         weights: ArrayLike | None = None,
+        executor: Executor | None = None,
     ) -> Model:
         """Return the same model of other rows, with the margins fitted afresh.
 
@@ -216,7 +203,7 @@ class Model(Displayed):
 
         Parameters
         ----------
-        data, censored, covariates
+        data, censored, covariates, executor
             As for the constructor.
         weights : array, optional
             A weight for each row. By default this model's own, if there are as many rows.
@@ -225,40 +212,34 @@ class Model(Displayed):
         -------
         Model
         """
-        whole = self._model if self._classes is None else self._classes.pooled
-        table, options = self._options.for_other(whole.data.table, data)
-        other, given = (
-            copy.copy(self),
-            self._given | {"censored": censored, "covariates": covariates},
-        )
-        if self._classes is not None and weights is not None:
-            raise refusal("weights")
+        table, options = self._options.for_other(self._fitting.whole.data.table, data)
+        given = self._given | {"censored": censored, "covariates": covariates}
+        if self._fitting.grouped and weights is not None:
+            raise self._fitting.refusal("weights")
         with recording() as heard:
             weights = self._weights_for(table) if weights is None else weights
-        other._build(table, options, given, weights, None if self._classes else self._compiled)
+        other, earlier = copy.copy(self), None if self._fitting.grouped else self._fitting
+        other._build(table, options, given, weights, executor, earlier)
         other._heard[:0] = heard
         return other
 
     def _weights_for(self, table: Table) -> ArrayLike | None:
-        own = self._model.data.weights
-        if own is None or len(table.values) == len(self._model.data):
-            return own
+        data = self._fitting.whole.data
+        if data.weights is None or len(table.values) == len(data):
+            return data.weights
         warn(
-            f"The model's weights are for {len(own)} rows, so these {len(table.values)} rows count "
-            "equally. Pass weights= to with_data.",
+            f"The model's weights are for {len(data.weights)} rows, so these {len(table.values)} "
+            "rows count equally. Pass weights= to with_data.",
             DataWarning,
         )
         return None
 
-    def _announced(self, fit: AnyFit) -> AnyFit:
-        """Issue a new fit's warnings, and add those that were issued as the model was built."""
+    def _fit(self, method: str, request: Request, progress: bool, share: float = 1.0) -> Any:
+        """Make a fit, issue its warnings, and add those that were issued as the model was built."""
+        fit = self._fitting.fitted(method, request, share, progress)
         for text in fit.warnings:
             warn(text, ConvergenceWarning)
         return self._noted(fit)
-
-    def _by_group(self, method: str, fit: Callable[[Model, float], Fit], progress: Any) -> Any:
-        assert self._classes is not None
-        return self._announced(self._classes.fitted(method, fit, self._shows(progress)))
 
     def _noted(self, fit: AnyFit) -> AnyFit:
         fit.warnings[:0] = [text for text in dict(self._heard) if text not in fit.warnings]
@@ -268,6 +249,8 @@ class Model(Displayed):
     @keeping_filters
     def mle(self, *, se: str = "auto", progress: bool | None = None) -> Estimate:
         """Maximise the likelihood over all parameters at once.
+
+        A `copulas.FactorStudent` keeps its shrunk matrix, and its likelihood is of held-out rows.
 
         Parameters
         ----------
@@ -289,11 +272,8 @@ class Model(Displayed):
         dependence parameters in multivariate families of distributions. Biometrika 82, 543-552.
         """
         check_choice(se, "se", ERRORS)
-        if self._classes is not None:
-            return self._by_group("mle", lambda own, _: own.mle(se=se), progress)
-        with working("Maximising the likelihood", None, self._shows(progress)), one_blas_thread():
-            fit = maximum_likelihood(self._model, self._compiled.likelihood(), se)
-            return self._announced(_checked(fit))
+        shows = self._shows(progress)
+        return self._fit("mle", lambda own, _: own.mle(se, shows), shows)
 
     @keeping_filters
     def map(self, *, calibrate: bool = True, progress: bool | None = None) -> Estimate:
@@ -310,16 +290,8 @@ class Model(Displayed):
         -------
         Estimate
         """
-        if self._classes is not None:
-            return self._by_group("map", lambda own, _: own.map(calibrate=calibrate), progress)
-        if not self._model.size:
-            estimate = self.mle()
-            estimate.method = "map"
-            return estimate
-        density, start = sampling_model(self._compiled, None, self._shows(progress))
-        with working("Maximising the posterior", None, self._shows(progress)), one_blas_thread():
-            fit = maximum_posterior(self._compiled, density, start, calibrate)
-            return self._announced(_checked(fit))
+        shows = self._shows(progress)
+        return self._fit("map", lambda own, _: own.map(calibrate, shows), shows)
 
     @keeping_filters
     def sample(
@@ -338,6 +310,9 @@ class Model(Displayed):
         progress: bool | None = None,
     ) -> Posterior:
         """Draw from the posterior.
+
+        A `copulas.FactorStudent` gets a Bayesian bootstrap of its matrix, parameters and margins:
+        ``draws`` independent draws in all, or 1,000 for ``"auto"``.
 
         Parameters
         ----------
@@ -393,14 +368,8 @@ class Model(Displayed):
         asked = SamplerOptions.read(
             method, draws, chains, tune=tune, target_accept=target_accept, **limits
         )
-        if self._classes is not None:
-            each: Any = {"method": method, "calibrate": calibrate, "target_accept": target_accept}
-            each |= limits | {"threads": threads}
-            return self._by_group(
-                "posterior", lambda own, _: own.sample(draws, tune, chains, rng, **each), progress
-            )
-        fit = draw_posterior(self._compiled, asked, rng, calibrate, threads, shows)
-        return self._announced(_checked(fit))
+        sampling = Sampling(asked, rng, calibrate, threads)
+        return self._fit("posterior", lambda own, _: own.sample(sampling, shows), shows)
 
     @keeping_filters
     def average_vines(
@@ -414,6 +383,7 @@ class Model(Displayed):
         executor: Executor | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        factor: bool | None = None,
     ) -> VineAverage:
         """Fit a mixture of many vines, whose trees, families and parameters all vary.
 
@@ -430,7 +400,8 @@ class Model(Displayed):
             The source of randomness.
         structures : int, optional
             How many structures are grown: by default from 96 for up to seven variables, down to 24
-            for fifteen or more. The time is about in proportion.
+            for fifteen or more; beside a factor copula, down to 6 for hundreds.
+            The time is about in proportion.
         members : int
             How many vines are drawn. Equal ones are merged.
         draws : int
@@ -443,6 +414,10 @@ class Model(Displayed):
             Without an executor; by default one on each core. It does not change the result.
         progress : bool, optional
             By default the model's setting.
+        factor : bool, optional
+            Whether the mixture holds a `copulas.FactorStudent`, whose weight comes from held-out
+            rows. The vines then have eight trees, unless ``truncation`` is given. By default it
+            does from 20 variables up, unless the model limits its structure, families or prior.
 
         Returns
         -------
@@ -456,19 +431,12 @@ class Model(Displayed):
         Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average Bayesian
         predictive distributions. Bayesian Analysis 13, 917-1007.
         """
+        shows = self._shows(progress)
         options = AveragingOptions(
-            structures, members, draws, calibrate, executor, threads, self._shows(progress)
+            structures, members, draws, calibrate, executor, threads, shows, factor
         )
-        return self._averaged(options, np.random.default_rng(seed))
-
-    def _averaged(self, options: AveragingOptions, rng: np.random.Generator) -> Any:
-        if self._classes is None:
-            return self._announced(averaged(self._model, averaging_options(self), options, rng))
-
-        def fit(own: Model, share: float) -> Fit:
-            return own._averaged(options.part(share, own.copula.dim), rng)
-
-        return self._by_group("average", fit, options.progress)
+        rng = np.random.default_rng(seed)
+        return self._fit("average", lambda own, share: own.averaged(options, share, rng), shows)
 
     @keeping_filters
     def sample_prior(self, draws: int = 1000, seed: Seed = None) -> Posterior:
@@ -487,56 +455,25 @@ class Model(Displayed):
             Its `~Posterior.simulate`, `~Posterior.dependence` and forecasts show what the prior
             implies. Margins that are fitted first are those of the data.
         """
-        if self._classes is not None:
-            raise refusal("sample_prior, as its groups come from the data")
-        run = draw_prior(
-            self._compiled, check_count(draws, "draws", 10), np.random.default_rng(seed)
-        )
-        component = ModelDraws(self._model, self._model.completed(run.flat))
-        return self._noted(Posterior(component, run))
+        count, rng = check_count(draws, "draws", 10), np.random.default_rng(seed)
+        return self._noted(self._fitting.sample_prior(count, rng))
 
     def _shows(self, progress: bool | None) -> bool:
         return self._options.progress if progress is None else progress
 
     def _blocks(self) -> list[Block]:
-        if self._classes is not None:
-            return self._classes.blocks(blocks_of)
-        return described(self._model, self.pymc)
+        return self._fitting.blocks()
 
 
-def _checked(fit: AnyFit) -> AnyFit:
-    fit.warnings += mixture_of(fit).model.rows.warnings(fit.integration_error)
-    return fit
+def fitting_of(model: Model) -> Fitting:
+    """Return what fits a model."""
+    return model._fitting
 
 
-def compiled_of(model: Model) -> CompiledModel:
-    """Return a model's spec and its compiled functions."""
-    return model._compiled
-
-
-def _spec_of(model: Model) -> ModelSpec:
-    return compiled_of(model).model
+def _fit_of(model: Model, method: str, request: Request, share: float) -> Fit:
+    return model._fit(method, request, False, share)
 
 
 def arguments_of(model: Model) -> dict[str, Any]:
     """Return the arguments that make a model, but for its data."""
     return vars(model._options) | model._given
-
-
-def averaging_options(model: Model) -> SelectionOptions:
-    """Return what a model allows the vines of an average, with the priors of their edges."""
-    given, options = arguments_of(model), model._options
-    spec, selection = _spec_of(model), None
-    if not is_fixed(given["copula"]):
-        selection = options.selection(given["copula"], spec.dependence.lags)
-        if options.response is not None:  # its trees stay
-            selection = replace(selection, structure=vine_spec(model.copula).structure)
-    allowed = require_averaging(spec, selection)
-    if (stated := prior_options(given["prior"])) is None:
-        raise ValueError(
-            "A function gives the prior of one vine, so average_vines cannot use it. State the "
-            "prior as a mapping, such as {'tau': (0, 0.3)}, or use sample()."
-        )
-    stated.pop("lkj", None)  # a vine has refused it already
-    priors = edge_priors(vine_spec(model.copula).structure, **stated)
-    return replace(allowed, priors=TabulatedPriors(priors))

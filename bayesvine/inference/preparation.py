@@ -1,6 +1,7 @@
 """From a user's table to fitted margins and a copula with first estimates."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -12,6 +13,7 @@ import pandas as pd
 from ..bivariate.pair import PairCopula
 from ..compiler.ascent import ASCENT
 from ..compiler.scales import Scale
+from ..copulas import FactorStudent
 from ..likelihood.covariates import covariates_of
 from ..likelihood.margins import JointMargins, Margins, ObservedRows
 from ..likelihood.missing import correct_for_missing
@@ -24,7 +26,8 @@ from ..likelihood.processes.varying import Varying
 from ..likelihood.quadrature import recentre_quadrature
 from ..likelihood.training_data import CompletedData, TrainingData
 from ..margins.base import Marginal
-from ..margins.fitting import Fitter, Kind, column_kinds, covariate_names, fit_column, is_count
+from ..margins.columns import ColumnTask, fit_columns
+from ..margins.fitting import Fitter, Kind, column_kinds, covariate_names, is_count
 from ..margins.garch.settings import Garch
 from ..multivariate.copula import BaseCopula, estimated, rebuilt, spec_of
 from ..numerics.intervals import OPEN, Intervals
@@ -54,6 +57,7 @@ from ..vines.sequential_fit import EdgeScorer
 from ..vines.structure import Structure
 from ..vines.vine import as_copula
 from .arguments import MarginChoice, Variation
+from .wide import advise, factor_refusal, one_vine_is_poor
 
 _MOST_INTEGRATED = 4  # columns of a time series whose gaps are integrated out
 
@@ -76,11 +80,19 @@ class ModelOptions:
 
     @keeping_filters
     def prepare(
-        self, data: TableLike, copula: Any, censored: Any, covariates: Any, weights: Any
+        self,
+        data: TableLike,
+        copula: Any,
+        censored: Any,
+        covariates: Any,
+        weights: Any,
+        executor: Executor | None = None,
     ) -> ModelSpec:
         """Check everything, fit the margins, and then the copula."""
         copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
+        if shrunk := isinstance(copula, FactorStudent):
+            self._check_factor()
         table, kinds = matched_to(Table.read(data), self.margins, copula, lags)
         known, given = self.read_covariates(covariates, table, kinds, lags), table
         table, limits, above, kept = self.read_cells(table, censored)
@@ -94,11 +106,13 @@ class ModelOptions:
         if not is_fixed(copula):
             ASCENT.start()  # while the margins are fitted
         with working("Fitting the margins", None, self.progress):
-            rows = self._margins(table, limits, above, kinds, lags, known)
+            rows = self._margins(table, limits, above, kinds, lags, known, executor, shrunk)
         margins, cells = rows.margins, rows.cells
         fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
-        if self._completes(margins.marginals, cells):
+        if self._completes(margins.marginals, cells, shrunk):
             fitted = CompletedData.of(fitted)
+        if shrunk and not fitted.exact:
+            raise factor_refusal("censored or discrete cells")
         if lags or self.dynamic or any(marginal.is_recursive for marginal in margins.marginals):
             check_time_order(table)
         if lags and (self.joint or self.varying is not None or not cells.exact.all()):
@@ -129,6 +143,30 @@ class ModelOptions:
                 "Use joint=False, and data without missing, censored or discrete cells."
             )
         return recentre_quadrature(ModelSpec.of(copula, fitted, dependence, known))
+
+    def _check_factor(self) -> None:
+        for name, given in ("joint=True", self.joint), ("varying=", self.varying is not None):
+            if given:
+                raise factor_refusal(name)
+
+    def _is_poor(self, copula: Any, shape: tuple[int, ...]) -> bool:
+        """Tell whether one vine is to be selected for a table that is too wide for it."""
+        if is_fixed(copula) or self.lags or self.response is not None:
+            return False
+        return one_vine_is_poor(self.selection(copula, 0), *shape)
+
+    def can_wait(self, copula: Any, shape: tuple[int, ...]) -> bool:
+        """Tell whether such a vine may be left to `with_vine`."""
+        if self.dynamic or self.varying is not None or not self._is_poor(copula, shape):
+            return False
+        self.selection(copula, 0).chooser  # noqa: B018 - a bad family is refused at once
+        return True
+
+    def with_vine(self, bare: ModelSpec, copula: Any) -> ModelSpec:
+        """Give a model the vine that it was prepared without."""
+        u = copula_table(bare.data.log_odds, bare.data.hidden, bare.columns)
+        copula = self._copula(copula, u, 0, bare.data.weights, None)
+        return recentre_quadrature(replace(bare, copula=copula))
 
     def for_other(self, own: Table, data: TableLike) -> tuple[Table, "ModelOptions"]:
         """Return other rows with the columns in a model's order, and what gives each its margin."""
@@ -213,9 +251,11 @@ class ModelOptions:
         kinds: list[Kind],
         lags: int,
         covariates: pd.DataFrame | None,
+        executor: Executor | None,
+        shrunk: bool,
     ) -> ObservedRows:
         discrete = Schema.of(table).positions([*self.discrete, *table.labelled_columns], "discrete")
-        columns = []
+        tasks = []
         for j, (name, kind) in enumerate(zip(table.columns, kinds, strict=True)):
             exact = limits.exact[:, j]
             if kind == "uniform":
@@ -224,13 +264,12 @@ class ModelOptions:
                 ).uniform()
             if kind == "ranks" and j not in discrete:
                 _warn_of_ties(table.values[exact, j], name)
-            try:
-                # A model with lags takes no steps, so its margins look for none.
-                own = limits.column(j), above[:, j], j in discrete
-                columns.append(fit_column(kind, *own, not lags, self.joint, covariates))
-            except ValueError as error:
-                raise ValueError(f"Column {name!r}: {error}") from None
-            if self.joint and (obstacle := columns[-1].marginal.joint_obstacle(name)):
+            # A model with lags takes no steps, so its margins look for none.
+            own = limits.column(j), above[:, j], j in discrete
+            tasks.append(ColumnTask(name, kind, (*own, not lags, self.joint, covariates)))
+        columns = fit_columns(tasks, executor)
+        for name, column in zip(table.columns, columns, strict=True):
+            if self.joint and (obstacle := column.marginal.joint_obstacle(name)):
                 raise ValueError(obstacle)
         marginals, discretisations, each = zip(*columns, strict=True)
         together, cells = JointMargins if self.joint else Margins, Intervals.side_by_side(each)
@@ -238,18 +277,18 @@ class ModelOptions:
         ends = rows.log_odds
         impossible = (ends.lower >= ends.upper) & (~cells.exact | (np.abs(ends.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
-        if lags or not cells.missing.any() or self._completes(marginals, cells):
+        if lags or not cells.missing.any() or self._completes(marginals, cells, shrunk):
             return rows
         corrected = correct_for_missing(columns, self.progress)
         return ObservedRows(together(corrected, discretisations), cells)
 
-    def _completes(self, marginals: Sequence[Marginal], cells: Intervals) -> bool:
+    def _completes(self, marginals: Sequence[Marginal], cells: Intervals, shrunk: bool) -> bool:
         """Tell whether gaps are drawn, as their integral would be impossible or slow."""
         gaps = cells.missing.any(axis=0)
         if self.joint or not gaps.any() or not (cells.exact | cells.missing).all():
             return False
         in_time = any(own.is_recursive for own in compress(marginals, gaps))
-        return bool(self.dynamic) or (in_time and len(gaps) > _MOST_INTEGRATED)
+        return shrunk or bool(self.dynamic) or (in_time and len(gaps) > _MOST_INTEGRATED)
 
     def _lags(self, copula: Any) -> int:
         lags = check_count(self.lags, "lags")
@@ -271,6 +310,10 @@ class ModelOptions:
     def _copula(
         self, copula: Any, u: Table, lags: int, weights: Floats | None, scorer: EdgeScorer | None
     ) -> BaseCopula:
+        if self._is_poor(copula, u.values.shape):
+            advise(len(u.values), len(u.columns), bool(self.dynamic))
+        if isinstance(copula, FactorStudent) and weights is not None:
+            raise factor_refusal("weights")
         if isinstance(copula, BaseCopula) and isinstance(u, CellTable):
             return rebuilt(copula, *spec_of(copula).estimated_on_cells(u, copula.parameters))
         if isinstance(copula, BaseCopula):

@@ -110,10 +110,15 @@ class Calibration:
         level = np.zeros(self.model.data.log_odds.upper.shape, order="F")
         return exact.through_margins(lambda slopes: self.influence(level, slopes))
 
-    def bootstrapped(self, estimates: Floats, seed: int, count: int) -> Floats:
-        """Return all the values that a Bayesian bootstrap would estimate, to first order."""
+    def bootstrapped(
+        self, estimates: Floats, seed: int, count: int, scores: tuple[Floats, Floats] | None = None
+    ) -> Floats:
+        """Return all the values that a Bayesian bootstrap would estimate, to first order.
+
+        The `scores` are by default those of the model's likelihood.
+        """
         space, point = self.space, self.space.working(estimates)
-        own, through_margins = map(np.nan_to_num, self.scores(point, rough=True))
+        own, through_margins = map(np.nan_to_num, scores or self.scores(point, rough=True))
         # The ridge keeps a step within about one unit where the data say little.
         pulls = np.linalg.solve(own.T @ own + np.eye(len(point)), (own + through_margins).T).T
         moves, values = self.reweighted(seed, count, pulls)

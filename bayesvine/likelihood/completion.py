@@ -12,13 +12,14 @@ ECM and ECME. Statistica Sinica 5, 19-39.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..compiler.scales import Scale, convert
+from ..copulas.factor import student
 from ..support.arrays import Floats
 
 _NUS = 3.0, 4.0, 6.0, 9.0, 14.0, 25.0, 100.0
@@ -26,49 +27,15 @@ _STEPS, _SETTLED = 200, 2e-4  # of EM, and the change in a correlation at which 
 
 
 def _deviates(log_odds: Floats, nu: float) -> Floats:
-    lower = special.stdtrit(nu, special.expit(-np.minimum(np.abs(log_odds), 60)))
-    return np.copysign(lower, log_odds)
+    return student.quantiles(convert(log_odds.clip(-60, 60), Scale.LOGIT, Scale.NORMAL), nu)
 
 
 def _log_odds(x: Floats, nu: float) -> Floats:
-    return np.copysign(special.logit(special.stdtr(nu, -np.abs(x))), x)
+    return convert(student.normal_scores(x, nu), Scale.NORMAL, Scale.LOGIT)
 
 
-class _Gaps(NamedTuple):
-    """Some rows that lack the same columns, and the scatter of those given the others."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    scatter: Floats
-
-    @property
-    def cells(self) -> tuple[np.ndarray, ...]:
-        return np.ix_(self.rows, self.columns)
-
-    def spread(self, noise: Floats) -> Floats:
-        # The symmetric root does not depend on the order of the columns.
-        sizes, axes = np.linalg.eigh(self.scatter)
-        return noise[self.cells] @ (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
-
-
-def _patterns(gaps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    rows = np.flatnonzero(gaps.any(axis=1))
-    found: dict[bytes, list[int]] = {}
-    for row in rows.tolist():
-        found.setdefault(gaps[row].tobytes(), []).append(row)
-    return ((np.array(own), np.flatnonzero(gaps[own[0]])) for own in found.values())
-
-
-def _conditioned(x: Floats, correlation: Floats) -> tuple[Floats, Floats, list[_Gaps]]:
-    """Return the rows with their gaps' means, their squared distances, and the gaps."""
-    precision, filled, found = np.linalg.inv(correlation), np.nan_to_num(x), []
-    pull = filled @ precision
-    for rows, columns in _patterns(np.isnan(x)):
-        found.append(
-            own := _Gaps(rows, columns, np.linalg.inv(precision[np.ix_(columns, columns)]))
-        )
-        filled[own.cells] = -pull[own.cells] @ own.scatter
-    return filled, np.sum(filled @ precision * filled, axis=1), found
+def _conditioned(x: Floats, correlation: Floats) -> tuple[Floats, Floats, list[student.Gaps]]:
+    return student.conditioned(x, np.linalg.inv(correlation))
 
 
 def _shrunk(scatter: Floats, rows: int) -> Floats:
@@ -103,13 +70,7 @@ def _estimated(x: Floats, nu: float, correlation: Floats) -> Floats:
 
 def _loglik(x: Floats, nu: float, correlation: Floats) -> float:
     """Return the copula's log-likelihood of what is seen, but for terms without nu."""
-    counts, distances = np.sum(~np.isnan(x), axis=1), _conditioned(x, correlation)[1]
-
-    def student(squares: Floats, dim: Floats | int) -> Floats:
-        height = special.gammaln((nu + dim) / 2) - special.gammaln(nu / 2)
-        return height - (nu + dim) / 2 * np.log1p(squares / nu)
-
-    return float(student(distances, counts).sum() - np.nansum(student(x * x, 1)))
+    return float(student.copula_terms(x, _conditioned(x, correlation)[1][:, None], 0, nu).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +102,10 @@ class WorkingCopula:
         )
 
     def _completed(self, log_odds: Floats, noise: Floats, chi_square: Floats) -> Floats:
-        """Fill each gap from a deviate about its mean, over the root of its row's chi-square."""
+        """See `student.completed`."""
         rows, found = (gaps := np.isnan(log_odds)).any(axis=1), log_odds.copy()
-        x, distances, patterns = _conditioned(_deviates(log_odds[rows], self.nu), self.correlation)
-        noise = noise[rows] * np.sqrt((self.nu + distances) / chi_square[rows])[:, None]
-        for own in patterns:
-            x[own.cells] += own.spread(noise)
+        x, precision = _deviates(log_odds[rows], self.nu), np.linalg.inv(self.correlation)
+        x = student.completed(x, precision, self.nu, noise[rows], chi_square[rows])
         found[gaps] = _log_odds(x[gaps[rows]], self.nu)
         return found
 

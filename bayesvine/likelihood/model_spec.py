@@ -306,7 +306,8 @@ class ModelSpec:
     @property
     def calibrations(self) -> tuple[str, ...]:
         """What the likelihood's curvature leaves out of the uncertainty."""
-        return *self.data.calibrations, *self.dependence.calibrations
+        held = ("the estimated correlations",) * bool(self.copula_spec.held_numbers)
+        return *self.data.calibrations, *self.dependence.calibrations, *held
 
     def derivatives(self, estimated: Floats) -> Derivatives | None:
         """Return those of the log-likelihood, if it is a copula's own and has their formulas."""

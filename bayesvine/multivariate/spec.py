@@ -101,6 +101,7 @@ class CopulaSpec(ABC):
     # Whether it can be conditioned on whole steps. Any other has a latent value in each.
     takes_steps = False
     rugged = False  # whether many parameters can stand in for each other, and so make many modes
+    held_numbers = 0  # the size of an estimate that it holds, if each draw has one of its own
 
     def __init__(self, variables: Variables, specification: dict[str, Parameter]) -> None:
         self.variables, self.specification, self.dim = variables, specification, len(variables)
@@ -177,6 +178,16 @@ class CopulaSpec(ABC):
         """Estimate what is `held` afresh, from weighted log-odds. The parameters stay."""
         return self
 
+    def resampled(
+        self, z: Callable[[], Floats], theta: Floats, weights: Floats, draw: Callable[[int], Floats]
+    ) -> CopulaSpec:
+        """Let what is `held` follow each ``draw``'s random weights on the normal scores ``z``."""
+        return self
+
+    def numbered(self, theta: Floats, draws: Any) -> Floats:
+        """Add to parameters what tells a `resampled` spec their draws; None is the centre."""
+        return theta
+
     @property
     def construction(self) -> PairConstruction | None:
         """The pair copulas of which it is built, if it is."""
@@ -189,6 +200,15 @@ class CopulaSpec(ABC):
     def closed_columns(self, missing: Collection[int] = ()) -> Columns:
         """Return the columns over whose intervals differences integrate exactly."""
         return frozenset() if self.construction is None else self.construction.closed(missing)
+
+    @property
+    def marginal_program(self) -> Program | None:
+        """What integrates any missing cells out in closed form, from lower and then upper ends."""
+        return None
+
+    def completed(self, log_odds: Floats, theta: Floats, rng: np.random.Generator) -> Floats | None:
+        """Draw each NaN given the rest of its row, if that needs no Markov chain."""
+        return None
 
     def by_whole_steps(self, latent: Drawer, stepped: Collection[int], snap: Snap) -> Drawer:
         """Return what conditions on whole steps, if it `takes_steps`; or else ``latent``."""

@@ -16,6 +16,7 @@ _STEP = 1e-4  # for differences of the exact gradient, in coordinates of order o
 _GAIN = 1e-4  # a search has converged once a Newton step promises less than this
 _LEVEL = 1e-6  # a curvature that is only rounding
 _SADDLE = 1e-3  # a negative curvature, relative to the coordinates' own, that is more than a ridge
+_SCORING_STEPS, SETTLED = 40, 0.01  # the latter is a step's square, in standard errors
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,41 @@ def jacobian(
         return rise / (right[k] - left[k])
 
     return np.array(thread_map(column, range(len(point)), threads)).T
+
+
+def scoring_step(scores: Floats, point: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return Newton's step, with the outer product of the rows' scores as the curvature.
+
+    The ridge keeps it within about one unit where the rows say little.
+    """
+    slope, step = scores.sum(axis=0), np.zeros(len(point))
+    free = ~np.where(slope < 0, point <= lower, point >= upper)
+    step[free] = np.linalg.solve(
+        scores[:, free].T @ scores[:, free] + np.eye(free.sum()), slope[free]
+    )
+    return step
+
+
+def maximise_by_scores(
+    terms: Callable[[Floats], Floats], start: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """Maximise a sum of costly terms of a few parameters, which has no gradient (BHHH)."""
+    point, value = start, terms(start).sum()
+    for _ in range(_SCORING_STEPS):
+        scores = jacobian(terms, point, lower, upper, one_sided=True)
+        step = scoring_step(scores, point, lower, upper)
+        if (slope := float(scores.sum(axis=0) @ step)) < SETTLED:
+            break
+        # The scores misjudge the curvature of a wrong model, so a parabola corrects the length.
+        heights = {1.0: terms(np.clip(point + step, lower, upper)).sum()}
+        length = float(np.clip(slope / max(2 * float(value + slope - heights[1]), 1e-9), 0.2, 4))
+        while length > 1e-3 and (abs(length - 1) > 0.3 or max(heights.values()) <= value):
+            heights[length] = terms(np.clip(point + length * step, lower, upper)).sum()
+            length = 1.0 if max(heights.values()) > value else min(length, 1) / 3
+        if heights[best := max(heights, key=heights.__getitem__)] <= value:
+            break
+        point, value = np.clip(point + best * step, lower, upper), heights[best]
+    return point
 
 
 def curvature(objective: Objective, point: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -36,12 +36,15 @@ _STEPS = 4  # of the chain, from one completed table to the next
 class CopulaLaw(JointLaw):
     """A copula with margins, under the draw ``draw``."""
 
-    def __init__(self, drawn: DrawnMargins, draw: Draw, values: Floats) -> None:
-        self.drawn = drawn
+    def __init__(
+        self, drawn: DrawnMargins, draw: Draw, values: Floats, by_path: Draws | None = None
+    ) -> None:
+        self.drawn, number = drawn, draw if by_path is None else by_path
         self.draw = draw
-        self.model = drawn.model
+        self.model = drawn.ahead
         self.columns = drawn.model.columns
-        self.theta = np.ascontiguousarray(values[..., self.model.slices["theta"]])
+        theta = self.model.copula_spec.numbered(values[..., self.model.slices["theta"]], number)
+        self.theta = np.ascontiguousarray(theta)
         self.coefficients = values[..., self.model.slices["coefficients"]]
 
     def margin(self, j: int) -> PredictiveMargin:
@@ -90,6 +93,9 @@ class CopulaLaw(JointLaw):
             total, ends = rows.under(drawn, own, full)
             cells, ends = dependence.seen(rows.cells, ends)
             series = partial(past, law.draw if joint else None)
+            if (terms := dependence.scored(law.theta, law.coefficients, ends, series)) is not None:
+                yield total + np.where(np.isneginf(total), 0, terms)
+                continue
             theta, ends = dependence.onward(
                 law.theta, law.coefficients, rows.covariates, ends, series
             )
@@ -187,10 +193,13 @@ class CopulaLaw(JointLaw):
     def completions(
         self, siblings: Sequence[Self], rows: NewRows, rng: np.random.Generator
     ) -> Iterator[Floats]:
-        chain, limits = CompletionChain(self.integrand(rows), rng), rows.limits
+        chain, limits = cache(lambda: CompletionChain(self.integrand(rows), rng)), rows.limits
         for law in siblings:
-            z = chain.completed(law.integrand(rows), _STEPS)
-            x = [own.at(rows.covariates).quantile(z[:, j]) for j, own in enumerate(law.margins)]
+            own, z = law.integrand(rows), None
+            if (own.ends.exact | own.ends.whole).all():
+                z = own.spec.completed(own.ends.series, own.theta, rng)
+            z = chain().completed(own, _STEPS) if z is None else z
+            x = [m.at(rows.covariates).quantile(z[:, j]) for j, m in enumerate(law.margins)]
             # A draw's margin may end before a cell, or rounding may step over one of its limits.
             yield np.clip(np.transpose(x), limits.lower, limits.upper)
 
@@ -200,7 +209,7 @@ class CopulaLaws(CopulaLaw):
 
     def __init__(self, drawn: DrawnMargins, draws: Draws) -> None:
         super().__init__(
-            drawn, None, drawn.values[draws, : drawn.model.slices["coefficients"].stop]
+            drawn, None, drawn.values[draws, : drawn.model.slices["coefficients"].stop], draws
         )
         self._used, self._index = np.unique(draws, return_inverse=True)
 

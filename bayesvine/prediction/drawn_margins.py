@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from ..likelihood.calibration import bootstrap_weights
 from ..likelihood.model_spec import ModelSpec
 from ..likelihood.processes.base import State
 from ..margins.base import Index, Marginal, Tail, Walker
+from ..multivariate.spec import CopulaSpec
 from ..numerics.random import inside
 from ..support.arrays import Floats
+from .drawn_copula import long_run_spec, next_model
 from .joint_law import Draw, Draws
 from .margin import DrawnLaws, PredictiveMargin
 
@@ -217,6 +219,16 @@ class DrawnMargins:
         margins = self.along(draw, series, np.arange(len(series)))
         pairs = zip(margins, series.T, strict=True)
         return self.model.bracketed(np.column_stack([m.middle(x) for m, x in pairs]))
+
+    @cached_property
+    def long_run(self) -> CopulaSpec:
+        """The copula, which takes `CopulaSpec.numbered` parameters."""
+        return long_run_spec(self.model, self.seed)
+
+    @cached_property
+    def ahead(self) -> ModelSpec:
+        """The model whose copula is that of the next row, likewise."""
+        return next_model(self.model, self.long_run, partial(self.past, None), self._row)
 
     def state(self, draw: Draw) -> State:
         """Return what the dependence remembers after the history, under one draw."""

@@ -57,4 +57,4 @@ def replicated(
     law = CopulaLaw(component.drawn, draw, component.row(draw))
     simulator = law.simulator(rng, 1, False).at(covariates)
     w = uniforms(model.nobs, model.copula_spec.dim, rng)
-    return model.dependence.replicate(simulator.sampler, w, covariates), simulator.margins
+    return simulator.dependence.replicate(simulator.sampler, w, covariates), simulator.margins

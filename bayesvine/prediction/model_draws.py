@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..likelihood.model_spec import ModelSpec
 from ..margins.base import Marginal, Tail
-from ..multivariate.copula import BaseCopula
+from ..multivariate.copula import BaseCopula, rebuilt
 from ..multivariate.spec import Pair
 from ..numerics.random import Seed, uniforms
 from ..numerics.ranks import distinct_rows
@@ -28,7 +28,7 @@ from .measures import pair_measures
 
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 40  # for work that is done under each in turn
 _NUMBERS = 2**22  # parameters held at a time, when each row has its own
-_CACHED = 2**24  # values in all the margins that are estimated afresh for the draws
+_CACHED = 2**24  # values in all that is estimated afresh for the draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +118,9 @@ class ModelDraws:
         """Return ``"theta"`` or the ``"coefficients"`` under some draws."""
         return self.values[draws, self.model.slices[name]]
 
+    def _theta(self, draws: Draws) -> Floats:
+        return self.model.copula_spec.numbered(self.part("theta", draws), draws)
+
     @cached_property
     def drawn(self) -> DrawnMargins:
         """The margins under each draw."""
@@ -135,10 +138,13 @@ class ModelDraws:
 
     @cached_property
     def answering(self) -> Draws:
-        """The draws that make up the predictive law: all, unless each needs margins of its own."""
+        """The draws that make up the predictive law: all, unless each has estimates of its own."""
         count = len(self.values)
+        numbers = self.model.copula_spec.held_numbers
         if resampled := self.drawn.resampled:
-            fitting = _CACHED // (len(resampled) * len(self.model.data))
+            numbers += len(resampled) * len(self.model.data)
+        if numbers:
+            fitting = _CACHED // numbers
             most = min(max(fitting, _FEWEST_DRAWS), _MOST_DRAWS) * (self.share or 1)
             count = min(count, max(math.ceil(most - 1e-6), 1))
         return evenly_spaced(np.arange(len(self.values)), count)
@@ -155,10 +161,10 @@ class ModelDraws:
     def edge_taus(self, edge: Any, covariates: Any, draws: Draws) -> Floats:
         """Return an edge's tau in each row, under some draws."""
         model = self.model
-        parts = self.part("theta", draws), self.part("coefficients", draws)
+        parts = self._theta(draws), self.part("coefficients", draws)
         asked = covariates is not None and model.dependence.varies_by_row
         table = model.covariates.future(covariates, None, 0) if asked else None
-        return model.dependence.edge_taus(
+        return self.drawn.ahead.dependence.edge_taus(
             model.edge_for(edge), *parts, table, lambda own: self.drawn.pasts(draws[own])
         )
 
@@ -183,8 +189,8 @@ class ModelDraws:
     ) -> Floats:
         """Return tau and both tails of two columns, a row for each draw."""
         first, second = self.model.variables_for(pair, "dependence")
-        theta = self.part("theta", draws)
-        return pair_measures(self.copula, theta, (first, second), level, seed, precise)
+        copula = rebuilt(self.copula, self.drawn.long_run, self.copula.parameters)
+        return pair_measures(copula, self._theta(draws), (first, second), level, seed, precise)
 
     def copula_sample(self, n: int, rng: np.random.Generator) -> Floats:
         """Draw copula data at the centre."""

@@ -135,8 +135,7 @@ class PathSimulator:
             pairs = zip(self._fitted or self.margins, row[:, None], strict=True)
             z = np.column_stack(np.broadcast_arrays(*(m.middle(x) for m, x in pairs)))
             tables = inside(special.expit(self.model.bracketed(z, number)))
-            each = [self.dependence.advance(self.sampler, state, list(u.T)) for u in tables]
-            self._state = tuple(np.mean(parts, axis=0) for parts in zip(*each, strict=True))
+            self._state = self.dependence.observed(self.sampler, state, tables)
             for margin, x in zip(self._fitted, filled, strict=False):
                 margin.observe(x)
         for margin, x in zip(self.margins, filled, strict=True):

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..likelihood.crossfit import optimism
 from ..likelihood.model_spec import ModelSpec
 from ..multivariate.conditional.hmc import one_pilot
 from ..multivariate.copula import rebuilt
@@ -22,7 +23,7 @@ from ..numerics.ranks import distinct_rows
 from ..support.arrays import Floats
 from ..support.messages import working
 from ..tables.conditions import Conditions
-from ..vines.vine import vine_spec
+from ..vines.vine import Vine, vine_spec
 from .copula_law import CopulaLaw
 from .fit_mixture import FEW, FitMixture
 from .model_draws import ModelDraws
@@ -32,12 +33,37 @@ _INTEGRATED = 8  # members, where every row of the data may need an integral
 
 
 class VineMixture(FitMixture):
-    """Vines on one table and its margins. Those of one structure are neighbours."""
+    """Vines on one table and its margins. Those of one structure are neighbours.
+
+    A factor copula may come last. It is never the `top_component`, unless it is left alone.
+    """
 
     def __init__(self, components: Sequence[ModelDraws], probabilities: ArrayLike) -> None:
         pairs = zip(components, np.asarray(probabilities, float).tolist(), strict=True)
         shared = [replace(one, share=p) if one.share is None else one for one, p in pairs]
         super().__init__(shared, probabilities)
+        if self.factor is not None and shared[1:]:
+            self.top_component = shared[int(self.probabilities[:-1].argmax())]
+
+    @classmethod
+    def beside(
+        cls, vines: Sequence[tuple[ModelDraws, float]], factor: tuple[ModelDraws, float] | None
+    ) -> VineMixture:
+        """Mix vines whose shares add up to 1 with any factor copula, which takes its own share."""
+        pairs = vines if factor is None else [*((v, p * (1 - factor[1])) for v, p in vines), factor]
+        return cls([one for one, _ in pairs], [p for _, p in pairs])
+
+    @property
+    def factor(self) -> ModelDraws | None:
+        """The factor copula, if there is one."""
+        return last if (last := self.components[-1]).model.copula_spec.held_numbers else None
+
+    @property
+    def vines(self) -> list[tuple[ModelDraws, float]]:
+        """The vines, each with its share of them all."""
+        shares = self.probabilities
+        shares = shares if self.factor is None else shares[:-1] / (1 - shares[-1])
+        return list(zip(self.components, shares.tolist(), strict=False))
 
     def thinned(self, most: int) -> FitMixture:
         if len(self.components) <= most:
@@ -76,6 +102,7 @@ class VineMixture(FitMixture):
             terms = np.array([one.model.pointwise(row) for one in members for row in one.values])
             terms /= np.where(weights > 0, weights, 1)
             own = special.logsumexp(terms, 0, 1 / len(terms)) - weights * terms.var(axis=0, ddof=1)
+            own -= optimism(members[0].model) / np.where(weights > 0, weights, 1)
             total = np.logaddexp(total, own + np.log(sum(shares)))
         return total * weights
 
@@ -142,4 +169,5 @@ def member_of(base: ModelSpec, spec: CopulaSpec, values: Floats, seed: int | Non
 
 
 def _trees(member: tuple[ModelDraws, float]) -> object:
-    return vine_spec(member[0].model.copula).structure.edges
+    copula = member[0].model.copula
+    return vine_spec(copula).structure.edges if isinstance(copula, Vine) else None

@@ -1,9 +1,12 @@
 """Run independent tasks here or on an executor, with the same results."""
 
+import signal
+import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import contextmanager
 from functools import cache
+from multiprocessing import parent_process
 from typing import TypeVar
 
 from threadpoolctl import OpenBLASController, ThreadpoolController
@@ -11,6 +14,9 @@ from threadpoolctl import OpenBLASController, ThreadpoolController
 from .display import counted
 from .messages import warn, working
 from .settings import SharedSetting
+from .threads import can_start_python, thread_count
+
+_MOST_HELPERS = 8  # each takes some 300 MB
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -73,6 +79,25 @@ def map_tasks(
     """Return the results in order."""
     results = dict(run_tasks(function, items, executor, label, progress))
     return [results[position] for position in range(len(items))]
+
+
+@contextmanager
+def helper_processes() -> Iterator[Executor | None]:
+    """Yield a process for each core; or None, in a task that is sharing the cores already."""
+    alone = threading.current_thread() is threading.main_thread() and not parent_process()
+    if not (alone and can_start_python() and (count := min(thread_count(None), _MOST_HELPERS)) > 1):
+        yield None
+        return
+    # Unlike the standard library's, its processes do not run the user's script again.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 @cache

@@ -1,5 +1,6 @@
 """Share independent work among threads."""
 
+import sys
 import timeit
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,11 @@ def thread_count(threads: int | None) -> int:
     if threads is None:
         return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     return check_count(threads, "threads", least=1)
+
+
+def can_start_python() -> bool:
+    """Tell whether ``sys.executable`` is an interpreter, and not an application that holds one."""
+    return bool(sys.executable) and not getattr(sys, "frozen", False)
 
 
 def thread_map(

@@ -6,10 +6,9 @@ from scipy import special
 
 import bayesvine as bv
 from bayesvine.fits.posterior import run_of
-from bayesvine.inference.model import compiled_of
 from bayesvine.support.arviz_compat import groups_of, pointwise_elpd
 from tests.conformance.rows import quickly
-from tests.helpers import differences
+from tests.helpers import compiled_of, differences
 from tests.priors.agreement import check_prior_agrees
 
 

@@ -152,6 +152,8 @@ def labels(case):
     if isinstance(fit, bv.VineAverage):
         assert set(fit.edge_probabilities()) == set(case.names)
         assert len(fit.vines) == len(fit.weights)
+        assert fit.weights.sum() == pytest.approx(1)
+        assert (fit.factor is None) == (fit.factor_share == 0)
 
 
 def families(case):

@@ -136,8 +136,8 @@ def laplace(model, draws=25):
     return model.sample(draws, chains=2, seed=1, method="laplace")
 
 
-def vines(model):
-    return model.average_vines(1, structures=3, members=5, draws=50)
+def vines(model, **options):
+    return model.average_vines(1, structures=3, members=5, draws=50, **options)
 
 
 def posteriors(model):
@@ -189,6 +189,14 @@ def varying(a, b, c):
 
 def student(a, b, c):
     return {"copula": bv.copulas.Student(variables=[a, b, c]), "margins": "student"}
+
+
+def factor(a, b, c, **options):
+    return {"copula": bv.copulas.FactorStudent(variables=[a, b, c]), "margins": "normal"} | options
+
+
+def bootstrap(model):
+    return model.sample(50, seed=1)
 
 
 def kernel_edge(a, b, c):
@@ -289,6 +297,14 @@ ROWS = {
     ),
     "array": Row(having(margins="normal"), names=None),
     "student": Row(student),
+    "factor": Row(factor),
+    "factor_bootstrap": Row(partial(factor, margins="ranks"), bootstrap),
+    "factor_dynamic": Row(
+        partial(factor, margins="garch", missing="impute", dynamic=bv.varying.Dynamic(drift=0.3)),
+        bootstrap,
+        halted,
+    ),
+    "factor_in_vines": Row(having(margins="normal"), partial(vines, factor=True)),
     "nested": Row(
         lambda a, b, c: {"copula": bv.copulas.Nested("clayton", (0.3, [c, (2.0, [a, b])]))}
     ),

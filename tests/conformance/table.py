@@ -52,12 +52,12 @@ COLUMNS = {
 
 POSTERIORS = (
     "stationary posterior auto laplace gaps censored dynamic stale_posterior prior bounded_prior "
-    "few_rows dynamic_halts joint_regression classes"
+    "few_rows dynamic_halts joint_regression classes factor_bootstrap factor_dynamic"
 )
 REGRESSIONS = "regression joint_regression"
 GROUPS = "classes categories"
-MIXTURES = "average vines average_of_vines"
-VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc dynamic_halts"
+MIXTURES = "average vines average_of_vines factor_in_vines"
+VARYING, DYNAMIC = "varying in_time given_variables", "dynamic dcc dynamic_halts factor_dynamic"
 
 
 def _cells(rows, columns, text):
@@ -95,8 +95,10 @@ REFUSED = {
         "impute",
         "impute does not take a fit with GARCH margins, lags or dynamic",
     ),
-    **_cells("student nested", "families", "Family probabilities need a vine"),
-    **_cells("student nested", "edge_pictures", "copula has no edges"),
+    **_cells(
+        "student nested factor factor_bootstrap", "families", "Family probabilities need a vine"
+    ),
+    **_cells("student nested factor factor_bootstrap", "edge_pictures", "copula has no edges"),
     **_cells(
         f"gaps censored mixed discrete halts {REGRESSIONS}",
         "edge_pictures",
@@ -104,6 +106,11 @@ REFUSED = {
     ),
     **_cells(
         "specified", "labels families edge_pictures predictive_check criteria", "not fitted to data"
+    ),
+    **_cells(
+        "factor factor_bootstrap factor_dynamic",
+        "likelihood prior",
+        "FactorStudent does not take one PyMC model",
     ),
     **_cells(VARYING, "backtest", "A backtest does not take varying="),
     **_cells(REGRESSIONS, "backtest", "A backtest does not take covariates="),
@@ -119,7 +126,7 @@ EXCUSED = {
         "A scenario does not update the draws, or an average's shares.",
     ),
     **_cells(
-        _all_but("gaps censored dynamic_halts"),
+        _all_but("gaps censored dynamic_halts factor_dynamic"),
         "imputation",
         "It is no posterior with hidden cells.",
     ),

@@ -9,9 +9,9 @@ import pytest
 import bayesvine as bv
 from bayesvine.inference.graph.objective import GraphDensity
 from bayesvine.inference.graph.program_density import ProgramDensity
-from bayesvine.inference.model import compiled_of
 from bayesvine.varying import Dynamic
 from tests.conformance.rows import ROWS, N, build, returns
+from tests.helpers import compiled_of
 
 TAU = bv.PairCopula.from_tau
 MIXED = bv.Vine(

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
 from bayesvine.numerics.intervals import Intervals
+from tests.helpers import compiled_of
 
 P = bv.PairCopula
 VINE = bv.Vine(

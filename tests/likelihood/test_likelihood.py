@@ -8,10 +8,9 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
 from bayesvine.multivariate.cells.integral import TOLERANCE
 from bayesvine.numerics.intervals import Intervals
-from tests.helpers import BASIC, differences, gaussian_vine, random_vine
+from tests.helpers import BASIC, compiled_of, differences, gaussian_vine, random_vine
 from tests.likelihood.models import (
     VINE,
     P,

@@ -5,12 +5,11 @@ from scipy import signal
 from statsmodels.tsa.arima_process import ArmaProcess
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
 from bayesvine.margins import Garch, fit
 from bayesvine.margins.garch.recursion import from_partial, to_partial
 from bayesvine.margins.margin import marginal_of
 from benchmarks.risk import garch_returns
-from tests.helpers import differences, within_error
+from tests.helpers import compiled_of, differences, within_error
 
 WEIGHTS = np.array([1.2, -0.5, 0.15])
 X = 2 + signal.lfilter([1], np.r_[1, -WEIGHTS], garch_returns(3000, 1)[0][:, :2], axis=0)

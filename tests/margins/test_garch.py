@@ -4,11 +4,10 @@ from arch import arch_model
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
 from bayesvine.margins import Garch, fit
 from bayesvine.margins.margin import marginal_of
 from benchmarks.risk import garch_returns
-from tests.helpers import short_run, within_error
+from tests.helpers import compiled_of, short_run, within_error
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytensor.tensor as pt
 
 from bayesvine.distributions.precision import double_precision
 from bayesvine.inference.graph.objective import Function
-from bayesvine.inference.model import compiled_of
 from bayesvine.likelihood.processes.prior import coefficient_prior
+from tests.helpers import compiled_of
 
 _SLACK = 1e-9  # for the round trip from tau to the parameters
 

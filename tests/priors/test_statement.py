@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
+from tests.helpers import compiled_of
 from tests.priors.agreement import check_prior_agrees, inside_support
 
 P, C = bv.PairCopula, bv.copulas

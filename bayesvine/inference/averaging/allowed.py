@@ -1,11 +1,38 @@
 """What a model allows the vines of an average."""
 
+from typing import NamedTuple
+
 from ...likelihood.model_spec import ModelSpec
 from ...likelihood.processes.base import not_averaged
 from ...tables.frames import listed
 from ...vines.selection.options import SelectionOptions
 from ...vines.structure import Structure
 from ...vines.vine import vine_spec
+
+WIDE = 20  # columns, from which an average holds a factor copula
+
+
+class AveragingRules(NamedTuple):
+    """What the vines may be, and what is left to the library.
+
+    Attributes
+    ----------
+    factor
+        Whether the model calls for a factor copula beside them.
+    prunable
+        Whether they may then lose their higher trees.
+    """
+
+    vines: SelectionOptions
+    factor: bool = False
+    prunable: bool = False
+
+
+def suits_factor(selection: SelectionOptions, columns: int) -> bool:
+    """Tell whether a table is wide, and its user has asked for no vines that rule Student's out."""
+    student = any(family.name == "student" for family in selection.chooser.families)
+    free = selection.structure == "rvine" and not selection.leading
+    return columns >= WIDE and student and free
 
 
 def require_averaging(model: ModelSpec, selection: SelectionOptions | None) -> SelectionOptions:

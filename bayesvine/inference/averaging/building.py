@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from ...fits.vine_average import FirstTrees, VineAverage
 from ...likelihood.calibration import Calibration
 from ...likelihood.model_spec import ModelSpec
 from ...numerics.random import apportioned, draw_seed
+from ...prediction.model_draws import ModelDraws
 from ...prediction.vine_mixture import VineMixture
 from ...support.arrays import Floats
 from ...support.checks import check_count
@@ -22,6 +24,8 @@ from ...support.tasks import one_blas_thread
 from ...tables.frames import listed
 from ...vines.edge import Edge
 from ...vines.selection.options import SelectionOptions
+from . import factor_member
+from .allowed import WIDE, AveragingRules
 from .influence import Influences
 from .members import EdgePosterior, Members
 from .search import search
@@ -43,6 +47,7 @@ class AveragingOptions:
     executor: Executor | None = None
     threads: int | None = None
     progress: bool = False
+    factor: bool | None = None
 
     def __post_init__(self) -> None:
         check_count(self.members, "members", 1)
@@ -51,24 +56,67 @@ class AveragingOptions:
     def part(self, share: float, dim: int) -> AveragingOptions:
         """Return the options for a group that has this share of a mixture, and so of the work."""
         if share > 0.99:
-            return replace(self, progress=False)
+            return self
         least = 2 if share > 0.04 else 1
         structures = self.structures or max(round(self.count(dim) * share / 2), least)
         members = max(round(self.members * share / 2), min(self.members, 3))
         draws = max(round(self.draws * share**0.5), 10)
         return replace(self, structures=structures, members=members, draws=draws, progress=False)
 
-    def count(self, dim: int) -> int:
+    def count(self, dim: int, beside_factor: bool = False) -> int:
         """Return how many structures to grow. Small vines are cheap, and so get more."""
         if self.structures is not None:
             return check_count(self.structures, "structures", 1)
+        if beside_factor and dim >= WIDE:
+            return min(max(round(1000 / dim), 6), 24)
         return min(max(round(2500 / math.comb(dim, 2)), 24), 96)
 
 
 def averaged(
-    model: ModelSpec, rules: SelectionOptions, options: AveragingOptions, rng: np.random.Generator
+    model: ModelSpec, allowed: AveragingRules, options: AveragingOptions, rng: np.random.Generator
 ) -> VineAverage:
     """Fit the mixture."""
+    rules, dim, reason = allowed.vines, model.copula_spec.dim, factor_member.obstacle(model)
+    if options.factor and reason:
+        raise ValueError(
+            f"average_vines cannot hold a factor copula with {reason}. Leave factor out."
+        )
+    wanted = allowed.factor if options.factor is None else options.factor
+    count = options.count(dim, factor := wanted and not reason)
+    total = count + factor_member.TRIALS * factor
+    with one_blas_thread(), working("Averaging vines", total, options.progress) as advance:
+        if not factor:
+            fit = _vines(model, rules, options, count, rng, advance)
+            return _without_factor(fit, reason) if wanted else fit
+        if allowed.prunable:
+            rules = replace(rules, truncation=min(factor_member.TREES, dim - 1))
+        own, where = factor_member.factor_model(model), (options.executor, options.threads)
+        share = factor_member.factor_weight(own, rules, rng, *where, advance)
+        draws = max(round(share * options.draws), 2)
+        member = factor_member.factor_draws(own, draws, options.calibrate, rng), share
+        members = max(round(options.members * (1 - share)), 1)
+        rest = replace(options, members=members, draws=max(options.draws - draws, 10))
+        return _vines(model, rules, rest, count, rng, advance, member)
+
+
+def _without_factor(fit: VineAverage, reason: str) -> VineAverage:
+    fit.warnings.append(
+        f"The average holds no factor copula, which does not take {reason}. On so many columns it "
+        "may then predict worse than one would. Pass factor=False to say that you mean this."
+    )
+    return fit
+
+
+def _vines(
+    model: ModelSpec,
+    rules: SelectionOptions,
+    options: AveragingOptions,
+    count: int,
+    rng: np.random.Generator,
+    advance: Callable[[], None],
+    factor: tuple[ModelDraws, float] | None = None,
+) -> VineAverage:
+    """Grow ``count`` structures and draw their vines, beside any factor copula with its share."""
     kept = model.case_weights > 0
     u = model.copula_data(scale=Scale.LOGIT).take(kept)
     structure_sampler = StructureSampler(u, model.case_weights[kept], rules, draw_seed(rng))
@@ -78,29 +126,25 @@ def averaged(
     components = []
     first = defaultdict(list)
     draw = Members(calibration, structure_sampler, max(options.draws // options.members, 2), widen)
-    count = options.count(model.copula_spec.dim)
-    with one_blas_thread(), working("Averaging vines", count, options.progress) as advance:
-        structures, shares = search(
-            structure_sampler, count, rng, options.executor, options.threads, advance
-        )
-        counts = apportioned(shares, options.members)
-        for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
-            grown = structures[k]
-            parts = (
-                grown.edges.items(),
-                edge_shares(grown, structure_sampler.sampler, rules.priors.pools),
-            )
-            edges = [
-                EdgePosterior(fit.particles, own, influence, rules.priors.of(edge).tau.support)
-                for (edge, fit), own, influence in zip(*parts, influences.of(grown), strict=True)
-            ]
-            components += draw(grown, edges, counts[k], rng)
-            for edge, posterior in zip(grown.edges, edges, strict=True):
-                if edge.tree == 1:
-                    first[edge].append((posterior, counts[k] / options.members))
-    mixture = VineMixture(
-        [one for one, _ in components], [n / options.members for _, n in components]
+    structures, shares = search(
+        structure_sampler, count, rng, options.executor, options.threads, advance
     )
+    counts = apportioned(shares, options.members)
+    for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+        grown = structures[k]
+        parts = (
+            grown.edges.items(),
+            edge_shares(grown, structure_sampler.sampler, rules.priors.pools),
+        )
+        edges = [
+            EdgePosterior(fit.particles, own, influence, rules.priors.of(edge).tau.support)
+            for (edge, fit), own, influence in zip(*parts, influences.of(grown), strict=True)
+        ]
+        components += draw(grown, edges, counts[k], rng)
+        for edge, posterior in zip(grown.edges, edges, strict=True):
+            if edge.tree == 1:
+                first[edge].append((posterior, counts[k] / options.members))
+    mixture = VineMixture.beside([(one, n / options.members) for one, n in components], factor)
     rough = [str(edge) for edge, ((posterior, _), *_) in first.items() if not _settled(posterior)]
     used = (grown for grown, copies in zip(structures, counts, strict=True) if copies)
     torn = sorted({str(e) for grown in used for e, own in grown.edges.items() if own.missed_mode})

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...compiler.ascent import ASCENT
+from ...copulas import FactorStudent
 from ...fits.classes import ClassFit, FittedPartition
+from ...fits.fit import Fit
 from ...likelihood.model_spec import ModelSpec
 from ...support.checks import check_count
-from ...support.display import Block, counted
+from ...support.display import Block, blocks_of, counted
 from ...support.messages import collecting, working
 from ...tables.frames import Table, is_unnamed
 from ...vines.structure import Structure
+from ..base import Fitting, Request
 from ..preparation import ModelOptions, is_fixed, matched_to
 from .normal import aic, normal_rival
 from .partitions import Search
@@ -23,13 +26,19 @@ from .table import GroupedTable, refusal
 # Small groups cannot tell more families apart, and a mixture of them is flexible already.
 _FAMILIES = "independence", "gaussian", "clayton", "gumbel", "frank"
 _STUDENT = 100  # the rows that a Student edge needs, or else even its sign is often in doubt
+_REASONS = {
+    "one PyMC model": ", as each group has its own",
+    "sample_prior": ", as its groups come from the data",
+}
 
 
-class ClassModels:
+class ClassModels(Fitting):
     """Some partitions of a table, each with a model of every group.
 
-    ``make`` is `Model`, and ``spec_of`` fetches what one holds.
+    ``make`` is `Model`, ``fitting_of`` fetches what one holds, and ``fit_of`` fits one.
     """
+
+    grouped = True
 
     def __init__(
         self,
@@ -37,8 +46,13 @@ class ClassModels:
         options: ModelOptions,
         given: Mapping[str, Any],
         make: Callable[..., Any],
-        spec_of: Callable[[Any], ModelSpec],
+        fitting_of: Callable[[Any], Fitting],
+        fit_of: Callable[[Any, str, Request, float], Fit],
     ) -> None:
+        def spec_of(model: Any) -> ModelSpec:
+            return fitting_of(model).model
+
+        self._fit_of = fit_of
         _check(options, given["copula"])
         ASCENT.start()
         if is_unnamed(table.columns):  # a fixed copula or structure may name them
@@ -71,32 +85,35 @@ class ClassModels:
             else:
                 count = check_count(1 if options.classes is None else options.classes, "classes", 1)
                 self.plans = search.one_class() if count == 1 else search.stated(count)
+        groups, models, _ = self.plans[0]
+        self.model = spec_of(models[int(np.argmax([group.size for group in groups]))])
 
     @property
-    def largest(self) -> Any:
-        """The model of the first partition's largest group."""
-        groups, models, _ = self.plans[0]
-        return models[int(np.argmax([group.size for group in groups]))]
+    def whole(self) -> ModelSpec:
+        return self.pooled
 
-    def fitted(self, method: str, fit: Callable[[Any, float], Any], progress: bool) -> ClassFit:
-        """Fit each group's model, which is told its share of the mixture."""
+    def refusal(self, what: str) -> ValueError:
+        return refusal(what + _REASONS.get(what, ""))
+
+    def fitted(self, method: str, request: Request, share: float, progress: bool) -> ClassFit:
         partitions, total = [], sum(len(plan.models) for plan in self.plans)
         with working("Fitting the groups", total, progress) as advance, collecting():
-            for groups, models, share in self.plans:
+            for groups, models, part in self.plans:
                 fits = []
                 for group, model in zip(groups, models, strict=True):
-                    fits.append(fit(model, share * group.size / len(self.pooled.data)))
+                    own = share * part * group.size / len(self.pooled.data)
+                    fits.append(self._fit_of(model, method, request, own))
                     advance()
-                partitions.append(FittedPartition(groups, fits, share))
+                partitions.append(FittedPartition(groups, fits, part))
         return ClassFit(self.pooled, partitions, method)
 
-    def blocks(self, of: Callable[[Any], list[Block]]) -> list[Block]:
-        """Describe the first partition's models."""
+    def blocks(self) -> list[Block]:
         groups, models, _ = self.plans[0]
         title = f"Model of {len(self.pooled.data)} rows in {counted(len(groups), 'group')}"
         title += f", by the first of {len(self.plans)} partitions." if self.plans[1:] else "."
         each = (
-            [f"Group {own.label!r}:", *of(model)] for own, model in zip(groups, models, strict=True)
+            [f"Group {own.label!r}:", *blocks_of(model)]
+            for own, model in zip(groups, models, strict=True)
         )
         return [title, *(block for blocks in each for block in blocks)]
 
@@ -109,6 +126,7 @@ def _check(options: ModelOptions, copula: Any) -> None:
         "dynamic=": options.dynamic,
         "varying=": options.varying is not None,
         "joint=True": options.joint,
+        "a FactorStudent": isinstance(copula, FactorStudent),
         "weights": isinstance(copula, Mapping) and copula.get("weights") is not None,
     }
     for name, given in others.items():

@@ -7,6 +7,7 @@ import numpy as np
 from ... import copulas
 from ...bivariate.nonparametric.kernel import KernelFamily
 from ...bivariate.pair import PairCopula
+from ...copulas.factor.copula import read_factor_copula
 from ...storage.documents import read_names
 from ...vines.markov import MarkovVine
 from ...vines.structure import Structure
@@ -44,6 +45,8 @@ def decode_copula(document: dict[str, Any]) -> Any:
                 structure, pairs, read_names(document["series"]), document["stationary"]
             )
         return Vine(structure, pairs)
+    if kind == "FactorStudent":
+        return read_factor_copula(document, variables)
     if kind not in _PARAMETRIC:
         raise ValueError(f"it holds an unknown copula, {kind!r:.40}")
     arguments = dict(document["arguments"])

@@ -24,7 +24,7 @@ from ...likelihood.margins import JointMargins, Margins
 from ...likelihood.model_spec import ModelSpec
 from ...likelihood.pooled import pooled_model
 from ...likelihood.processes.base import Dependence
-from ...likelihood.processes.dynamic.recursive import Recursive
+from ...likelihood.processes.dynamic.preparation import read_moving
 from ...likelihood.processes.lagged import dependence_of
 from ...likelihood.processes.terms import Groups, Linear, Smooth, Term
 from ...likelihood.processes.varying import Varying
@@ -168,6 +168,10 @@ class _Reader:
             )
             members.append(member_of(base, spec, self.array(member["values"]), member["key"]))
         shares = [member["weight"] for member in own["members"]]
+        if factor := own.get("factor"):
+            model = replace(base, copula=decode_copula(factor["copula"]))
+            members.append(ModelDraws(model, self.array(factor["values"]), factor["key"]))
+            shares = self.array(factor["shares"]).tolist()
         arrays = (self.array(own["first"][name]) for name in ("shares", "families", "taus"))
         first = FirstTrees(edges(own["first"]["edges"]), *arrays)
         return VineAverage(VineMixture(members, shares), first, rules, own["converged"])
@@ -241,7 +245,7 @@ def _dependence(
     document: dict[str, Any], copula: Any, data: TrainingData, covariates: Any
 ) -> Dependence:
     if "dynamic" in document:
-        return Recursive.read(copula, document["dynamic"])
+        return read_moving(copula, document["dynamic"])
     if "terms" not in document:
         return dependence_of(copula)
     # The terms learn the same knots, levels and centres from the same covariates again.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ...copulas.factor.tuning import CrossFit
 from ...margins.base import Index
 from ...multivariate.spec import CopulaSpec, Drawer
 from ...numerics.intervals import OPEN, Intervals
@@ -109,6 +110,26 @@ class Dependence:
         """
         return theta, log_odds
 
+    def scored(
+        self, theta: Floats, coefficients: Floats, log_odds: Intervals, series: Callable[[], Floats]
+    ) -> Floats | None:
+        """Return those rows' log-densities, if no parameters by row describe their copulas."""
+        return None
+
+    def held_out_terms(self, crossfit: CrossFit) -> Callable[[Floats], Floats]:
+        """Return the held-out log-densities of a shrunk copula's rows, by what a fit estimates."""
+        return lambda values: crossfit.terms(values[0])
+
+    def held_out_notes(self, rows: int) -> list[str]:
+        """Say if those leave any of so many rows out."""
+        return []
+
+    def ahead(
+        self, spec: CopulaSpec, past: Callable[[], Floats], coefficients: Callable[[Any], Floats]
+    ) -> tuple[CopulaSpec, Dependence]:
+        """Return the next row's copula, and what moves it on; both may know each draw's past."""
+        return spec, self
+
     def start(self, tables: Floats, theta: Floats) -> State:
         """Return the mean state after the tables of `ModelSpec.bracketed`, under one draw."""
         return ()
@@ -123,6 +144,11 @@ class Dependence:
     def advance(self, sampler: PathParameters, state: State, u: Sequence[Floats]) -> State:
         """Return the state after one more row of copula data, given column by column."""
         return state
+
+    def observed(self, sampler: PathParameters, state: State, tables: Floats) -> State:
+        """Return the mean state after a real row, which some tables of copula data bracket."""
+        each = [self.advance(sampler, state, list(u.T)) for u in tables]
+        return tuple(np.mean(parts, axis=0) for parts in zip(*each, strict=True))
 
     def upcoming(
         self, sampler: PathParameters, state: State, covariates: pd.DataFrame

@@ -98,7 +98,7 @@ class Terms:
             groups = _groups(spec, ends[rows], 1 if points[rows[0]] else _WIDE) if shared else plain
             for k, (edges, first, inverse) in enumerate(groups):
                 order = _by_kind(ends[rows[first]])
-                program = (
+                program = spec.marginal_program or (
                     _gaps_program(spec, edges) if gaps else cells_program(spec, extents, edges)
                 )
                 self.parts.append(Part(program, rows[first[order]]))

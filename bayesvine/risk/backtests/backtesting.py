@@ -320,13 +320,13 @@ def _run(
     plan = replace(plan, digest=uuid.uuid4().hex, threads=None if executor is None else 1)
     model = None
     if set(plan.models) - set(UNIVARIATE):
-        from ...inference.model import averaging_options, compiled_of
+        from ...inference.model import fitting_of
 
         first = plan.model(ends[0])  # a mistake in the arguments is an error, not a failure
         if "average" in plan.models:
-            averaging_options(first)
+            fitting_of(first).averaging()
         # Releases that took such columns by position, or as plain numbers, had other results.
-        own = (model := compiled_of(first).model).table
+        own = (model := fitting_of(first).whole).table
         data += [[own.columns, list(own.labelled_columns)]] * bool(own.passed or own.categories)
     identity = {"data": fingerprint(data)} | identity
     probes = {}
@@ -335,7 +335,7 @@ def _run(
         and callable(plan.options.get("prior"))
         and set(plan.models) & set(_BAYES)
     ):
-        probes["prior"] = compiled_of(plan.model(ends[0])).own.graph.signature()
+        probes["prior"] = fitting_of(plan.model(ends[0])).compiled.own.graph.signature()
     store = None if folder is None else Checkpoint(folder, identity, probes)
     results = {end: found for end in ends if store and (found := store.read(end))}
     left = [end for end in ends if end not in results]

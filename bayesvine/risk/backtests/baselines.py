@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 import scipy  # which loads its slower parts only when they are used
 
 from ...compiler.scales import Scale
-from ...copulas import Student
+from ...copulas import FactorStudent, Student
 from ...likelihood.margins import Margins
 from ...likelihood.model_spec import ModelSpec
 from ...likelihood.processes.base import Dependence
@@ -34,6 +35,7 @@ from ..tails import tail_measures
 from .spec import BacktestSpec
 
 _DECAY = 0.94  # RiskMetrics', for daily returns
+_MOST_UNSHRUNK = 30  # columns
 
 
 def judged(found: list[Any], heavy: TailIndex) -> list[Any]:
@@ -154,7 +156,11 @@ def _dcc(model: ModelSpec) -> ModelSpec:
         ~data.log_odds.exact, "The DCC baseline takes no discrete cells. Leave it out."
     )
     z = data.scores(Scale.NORMAL)
-    copula, moving = dcc(Student(variables=model.columns), Dynamic(), z, np.ones(len(z)))
+    # On a wide table the usual DCC has a nonlinearly shrunk level (Engle, Ledoit and Wolf, 2019).
+    kind: Any = (
+        Student if z.shape[1] <= _MOST_UNSHRUNK else partial(FactorStudent, factors=1, share=0)
+    )
+    copula, moving = dcc(kind(variables=model.columns), Dynamic(), z, np.ones(len(z)))
     return ModelSpec.of(copula, data, moving)
 
 

@@ -56,9 +56,9 @@ def _run(
             plan, [univariate(name, plan, end, k, rng) for k in range(len(plan.held.amounts))]
         )
     if name in COPULAS:
-        from ...inference.model import compiled_of
+        from ...inference.model import fitting_of
 
-        spec = rival(name, compiled_of(model()).model)
+        spec = rival(name, fitting_of(model()).whole)
         return _forecasts(plan, end, FitMixture([ModelDraws(spec, spec.start[None])]), rng)
     sampling = plan.sampling | {"threads": plan.threads}
     fit = fit_by(model(), name, rng, **POINTS_ONLY, posterior=sampling, average={"threads": 1})

@@ -7,9 +7,8 @@ import pytest
 from scipy import special, stats
 
 import bayesvine as bv
-from bayesvine.inference.model import compiled_of
 from bayesvine.varying import Dynamic
-from tests.helpers import normal_pair, short_run, within_error
+from tests.helpers import compiled_of, normal_pair, short_run, within_error
 from tests.likelihood.processes.reference import correlations, dcc_sample, dcc_terms
 
 LEVEL = np.array([[1, 0.6, 0.3], [0.6, 1, 0.1], [0.3, 0.1, 1]])

@@ -26,6 +26,7 @@ from .recursion import Memory, RecursiveSpec, speed_bijector
 
 _LARGEST = 1e4  # one larger score would leave the matrix singular to rounding
 _SPEEDS = (0.02, 0.96), (0.04, 0.8)
+DCC_NOTE = "DCC: the correlations move with each row, and these are their long-run levels."
 
 
 def _bounded(x: Expr) -> Expr:
@@ -100,7 +101,7 @@ class RecursiveElliptical(RecursiveSpec):
         return {}
 
     def notes(self) -> list[str]:
-        return ["DCC: the correlations move with each row, and these are their long-run levels."]
+        return [DCC_NOTE]
 
     def two_step(self, z: Floats, weights: Floats) -> Floats:
         """Take the level from the scores' moments, and maximise over the rest (Engle, 2002)."""
@@ -135,7 +136,7 @@ def elliptical_spec(copula: BaseCopula) -> GaussianSpec:
     static = spec_of(copula)
     if not isinstance(static, GaussianSpec):
         raise ValueError(
-            f"dynamic= takes a vine, or a Gaussian or a Student copula, not {type(copula).__name__}"
-            ". Choose one of those, or leave dynamic out."
+            "dynamic= takes a vine, or a Gaussian or a Student copula, not "
+            f"{type(copula).__name__}. Use one of those or FactorStudent, or leave dynamic out."
         )
     return static

@@ -1,33 +1,45 @@
-"""From copula data to a dynamic copula with first estimates."""
+"""Make a dynamic copula: with first estimates from copula data, or from a saved file."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from ....compiler.scales import Scale, convert
-from ....multivariate.copula import BaseCopula, rebuilt
+from ....copulas import FactorStudent
+from ....copulas.factor.spec import FactorSpec
+from ....multivariate.copula import BaseCopula, rebuilt, spec_of
 from ....support.arrays import Floats
 from ....tables.frames import Table
 from ....vines.sequential_fit import EdgeScorer, SequentialFit
 from ....vines.vine import Vine, vine_spec
 from .dcc import RecursiveElliptical, elliptical_spec
-from .recursive import Recursive
+from .edges import RecursiveVine
+from .recursive import Moving, Recursive
 from .selection import RecursiveScorer
 from .settings import Dynamic, given_speed
+from .wide import ShrunkDCC
 
 
-def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Recursive]:
-    """Estimate a Gaussian or a Student copula with DCC in two steps, from the normal scores."""
-    static = elliptical_spec(copula)
+def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Moving]:
+    """Estimate an elliptical copula with DCC in two steps, from the normal scores."""
+    shrunk = isinstance(copula, FactorStudent)
+    static: Any = spec_of(copula) if shrunk else elliptical_spec(copula)
     if settings.pool != "all" or settings.edges not in (None, "all"):
         raise ValueError("All correlations of a DCC copula move alike. Leave pool and edges out.")
-    spec = RecursiveElliptical(static, given_speed(settings), float(settings.drift or 0))
+    shared = given_speed(settings), float(settings.drift or 0)
+    if shrunk:
+        static = static.tuned_to(z, weights, static.given)[0]
+        theta, moving = ShrunkDCC.estimated(static, *shared)
+        return rebuilt(copula, static, theta), moving
+    spec = RecursiveElliptical(static, *shared)
     values, count = spec.two_step(z, weights), len(static.specification)
     return copula.with_parameters(values[:count]), Recursive(spec, values[count:])
 
 
 def recursive_copula(
     copula: Any, settings: Dynamic, u: Table, weights: Floats, select: Callable[[EdgeScorer], Any]
-) -> tuple[BaseCopula, Recursive]:
+) -> tuple[BaseCopula, Moving]:
     """Estimate a copula that is given, or else ``select`` a vine."""
     if isinstance(copula, BaseCopula) and type(copula) is not Vine:
         return dcc(copula, settings, convert(u.values, Scale.UNIFORM, Scale.NORMAL), weights)
@@ -38,3 +50,22 @@ def recursive_copula(
     else:
         vine = select(scorer)
     return vine, scorer.dependence(vine_spec(vine))
+
+
+def read_moving(copula: BaseCopula, document: dict[str, Any]) -> Moving:
+    """Invert `Moving.record`."""
+    shared, first = (
+        (document["fixed"], float(document["drift"])),
+        np.array(document["first"], float),
+    )
+    found: Moving
+    if isinstance(copula, FactorStudent):
+        found = ShrunkDCC(cast(FactorSpec, spec_of(copula)), *shared, first)
+    elif "paces" in document:
+        motion = document["paces"], document["pool"]
+        found = Recursive(RecursiveVine(vine_spec(copula), *motion, *shared), first)
+    else:
+        found = Recursive(RecursiveElliptical(elliptical_spec(copula), *shared), first)
+    if len(first) != len(found.specification):
+        raise ValueError("its recursion does not match its copula")
+    return found

@@ -30,6 +30,7 @@ from ....vines.edge import Edge
 SLOW = 0.5 ** (1 / 100)  # the persistence of the level's drift
 _REACTION = Parameter("reaction", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 1.0))
 _PERSISTENCE = Parameter("persistence", 0.0, 1.0, "[)", Link.TANH, (0.0, 0.9995))
+SPEED = _REACTION, _PERSISTENCE
 _SHARE = Parameter("share", 0.0, 1.0, "[)", Link.IDENTITY, (0.0, 0.9999))
 
 
@@ -60,6 +61,11 @@ def speed_bijector(count: int) -> ProgramBijector:
         return Program(net.circuit)
 
     return ProgramBijector((_SHARE, _PERSISTENCE) * count, program(_share), program(_reaction))
+
+
+def refuse_moving(*arguments: Any, **named: Any) -> NoReturn:
+    """Refuse what needs one copula for all rows."""
+    raise ValueError("This fit's dependence moves with time. Use predictive_check or compare.")
 
 
 class Smoothing(NamedTuple):
@@ -108,9 +114,7 @@ class RecursiveSpec(CopulaSpec):
     ) -> None:
         self.static, self.groups = static, () if fixed else tuple(groups)
         self.fixed, self.drift = fixed, drift
-        self.coefficients = {
-            group + own.name: own for group in self.groups for own in (_REACTION, _PERSISTENCE)
-        }
+        self.coefficients = {group + own.name: own for group in self.groups for own in SPEED}
         super().__init__(static.variables, static.specification | self.coefficients)
 
     @abstractmethod
@@ -205,10 +209,7 @@ class RecursiveSpec(CopulaSpec):
     def description(self, theta: Floats) -> dict[str, Any]:
         return {"fixed": self.fixed, "drift": self.drift, **self.motion()}
 
-    def _refuse(self, *arguments: Any, **named: Any) -> NoReturn:
-        raise ValueError("This fit's dependence moves with time. Use predictive_check or compare.")
-
-    wire_rosenblatt = cdf = estimated = require_one_copula = _refuse
+    wire_rosenblatt = cdf = estimated = require_one_copula = refuse_moving
     closed_cdf = False
 
 

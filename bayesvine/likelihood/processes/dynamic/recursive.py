@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,17 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ....margins.base import Index
-from ....multivariate.copula import BaseCopula
 from ....multivariate.spec import CopulaSpec
 from ....numerics.intervals import Intervals
 from ....storage.records import Record
 from ....support.arrays import Floats
 from ....support.threads import thread_map
 from ....vines.edge import Edge
-from ....vines.vine import vine_spec
 from ..base import Past, PathParameters, Serial, State, not_averaged
-from .dcc import RecursiveElliptical, elliptical_spec
-from .edges import RecursiveVine
 from .recursion import RecursiveSpec, speed_bijector
 from .settings import Dynamic
 
@@ -30,14 +27,33 @@ def _joined(theta: Floats, coefficients: Floats) -> Floats:
     return np.concatenate([theta, coefficients], axis=-1)
 
 
-class Recursive(Serial):
-    """Its state holds the spec's sums: a row for each path, or one for all.
+class Moving(Serial):
+    """A copula whose parameters follow all the rows before.
 
-    The recursion is part of the spec's density, so `parameters` are one vector for all rows.
+    The recursion is part of the density that it is `joining`, so `parameters` are one vector for
+    all rows.
     """
 
     is_recursive = varies_by_row = True
     first: Floats
+
+    @property
+    @abstractmethod
+    def settings(self) -> Dynamic:
+        """What would choose and estimate such a recursion afresh."""
+
+    def parameters(self, theta: Floats, coefficients: Floats) -> Floats:
+        return _joined(theta, coefficients)
+
+    def require_steady_edges(self) -> None:
+        self.require_one_copula()
+
+    def require_averaging(self) -> None:
+        raise not_averaged("dynamic=")
+
+
+class Recursive(Moving):
+    """Its state holds the spec's sums: a row for each path, or one for all."""
 
     def __init__(self, spec: RecursiveSpec, first: Floats) -> None:
         self.spec, self.first, self.specification = spec, first, spec.coefficients
@@ -45,7 +61,6 @@ class Recursive(Serial):
 
     @property
     def settings(self) -> Dynamic:
-        """What would choose and estimate such a recursion afresh."""
         reaction, persistence = self.spec.fixed or (None, None)
         return Dynamic(
             reaction, persistence, self.spec.motion().get("pool", "all"), self.spec.drift
@@ -53,9 +68,6 @@ class Recursive(Serial):
 
     def joining(self, spec: CopulaSpec) -> CopulaSpec:
         return self.spec
-
-    def parameters(self, theta: Floats, coefficients: Floats) -> Floats:
-        return _joined(theta, coefficients)
 
     def onward(
         self,
@@ -115,28 +127,9 @@ class Recursive(Serial):
     def require_one_copula(self) -> None:
         self.spec.require_one_copula()
 
-    def require_steady_edges(self) -> None:
-        self.require_one_copula()
-
-    def require_averaging(self) -> None:
-        raise not_averaged("dynamic=")
-
     def notes(self) -> list[str]:
         return self.spec.notes()
 
     def record(self) -> dict[str, Any]:
         content = self.spec.description(np.empty(0)) | {"first": self.first.tolist()}
         return {"dynamic": Record(content, version=2)}
-
-    @classmethod
-    def read(cls, copula: BaseCopula, document: dict[str, Any]) -> Recursive:
-        """Invert `record`."""
-        shared = document["fixed"], float(document["drift"])
-        spec: RecursiveSpec
-        if "paces" in document:
-            spec = RecursiveVine(vine_spec(copula), document["paces"], document["pool"], *shared)
-        else:
-            spec = RecursiveElliptical(elliptical_spec(copula), *shared)
-        if len(document["first"]) != len(spec.coefficients):
-            raise ValueError("its recursion does not match its copula")
-        return cls(spec, np.array(document["first"], float))

@@ -1,0 +1,1 @@
+"""The Student copula of hundreds of variables, which matrix algebra evaluates."""

@@ -1,0 +1,65 @@
+"""The estimate of a `FactorStudent`, and its Bayesian bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..fits.estimate import Estimate
+from ..fits.posterior import Posterior
+from ..fits.run import PriorSample, Run, by_draw
+from ..likelihood.held_out import HeldOutScores
+from ..likelihood.model_spec import ModelSpec
+from ..prediction.model_draws import ModelDraws
+from ..support.display import Block
+from ..support.messages import unused, working
+from ..support.tasks import one_blas_thread
+from .base import Estimator, Sampling
+from .description import described
+from .mcmc.sampling import no_divergences
+from .preparation import ModelOptions
+from .wide import factor_refusal
+
+_DRAWS = 1000  # for "auto"
+
+
+class BootstrapEstimator(Estimator):
+    """The parameters maximise the score of held-out rows, and were found with the model."""
+
+    def __init__(self, options: ModelOptions, given: Mapping[str, Any], model: ModelSpec) -> None:
+        super().__init__(options, given)
+        self.model, self._scores = model, HeldOutScores(model)
+
+    def refusal(self, what: str) -> ValueError:
+        return factor_refusal(what)
+
+    def mle(self, se: str, progress: bool) -> Estimate:
+        own = self._scores
+        with working("Finding the standard errors", None, progress), one_blas_thread():
+            found = own.values, own.covariance(se in ("auto", "margins")), own.boundary
+            return Estimate(self.model, "mle", "held_out", *found, own.converged)
+
+    def sample(self, asked: Sampling, progress: bool) -> Posterior:
+        options, model = asked.options, self.model
+        for name in "tune", "target_accept":
+            if getattr(options, name) is not None:
+                unused(name, "on a FactorStudent, whose draws are independent")
+        if options.method not in (None, "nuts"):
+            unused("method", "on a FactorStudent, which is bootstrapped")
+        count, seed = (
+            options.draws or min(_DRAWS, options.max_draws),
+            int(asked.rng.integers(2**53)),
+        )
+        with working("Bootstrapping", None, progress), one_blas_thread():
+            values = self._scores.bootstrapped(count, seed, asked.calibrate)
+        chain, stats = values[None, :, : model.size], no_divergences(1, count)
+        stats.attrs["unsettled"] = int(not self._scores.converged)
+        groups = {"posterior": by_draw(chain, "parameter").rename(x="theta"), "sample_stats": stats}
+        run = Run("bootstrap", groups, chain, list(model.specification))
+        component = ModelDraws(model, values, seed if asked.calibrate else None)
+        return Posterior(component, run, PriorSample(np.empty((0, model.size)), {}))
+
+    def blocks(self) -> list[Block]:
+        return [*described(self.model), "No priors: held-out rows choose the parameters."]
