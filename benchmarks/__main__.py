@@ -24,13 +24,14 @@ from . import (
     rivals,
     scaling,
     waiting,
+    wide,
     workloads,
 )
 from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
 GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts, books)
-GROUPS += (regressions, classes)
+GROUPS += (regressions, classes, wide)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

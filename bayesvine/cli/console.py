@@ -18,6 +18,10 @@ from ..storage.files import move_over
 
 # The library names its arguments; at the command line they are flags.
 _FLAGS = [
+    (r"copulas.FactorStudent\(variables=data.columns\)", "--copula factor"),
+    (r"or average_vines\(\), which", "or --method average, which"),
+    (r"state its truncation", "pass --truncation"),
+    (r"by mle\(\) or sample\(\)", "by --method mle or posterior"),
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"dates=False", "--no-dates"),
     (r"prices=True", "--prices"),

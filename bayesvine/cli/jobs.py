@@ -17,6 +17,7 @@ import bayesvine as bv
 from ..fits.classes import ClassFit
 from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import run_of
+from ..fits.vine_average import factor_notes
 from ..inference.arguments import RANKS
 from ..inference.methods import fit_by
 from ..io.reading.tables import files_label
@@ -58,15 +59,22 @@ def _side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, estimates.index)
 
 
-def _selection(a: Any) -> dict[str, Any]:
-    return {"families": inputs.several(a.families) or None, "truncation": a.truncation}
+def _copula(a: Any, data: pd.DataFrame) -> Any:
+    if check_choice(a.copula, "--copula", ["vine", "factor"]) == "vine":
+        return {"families": inputs.several(a.families) or None, "truncation": a.truncation}
+    if a.families or a.truncation is not None or "average" in inputs.several(a.method):
+        raise ValueError(
+            "--families, --truncation and --method average are for vines. Leave them out, or "
+            "leave --copula out: on a wide table an average holds a factor copula too."
+        )
+    return bv.copulas.FactorStudent(variables=data.columns)
 
 
 def demo(a: Any) -> None:
     """Run `fit` on the bundled currencies."""
     names = (Path("bayesvine-demo" + (f"-{k}" if k > 1 else "")) for k in itertools.count(1))
     a.out = a.out or next(name for name in names if a.force or not name.exists())
-    vars(a).update(prices=True, method="posterior", horizon=1, dynamic=True)
+    vars(a).update(prices=True, method="posterior", horizon=1, dynamic=True, copula="vine")
     vars(a).update(value=1e6, currency="EUR", missing=None, field=None)
     vars(a).update(max_draws=None, max_seconds=None, max_rise=None, zero_drift=False, classes=None)
     vars(a).update(dict.fromkeys(["margins", "families", "truncation", "weights", "level"]))
@@ -101,7 +109,7 @@ def _analyse(a: Any, source: inputs.Data, title: str) -> None:
     missing: Any = a.missing or "error"
     model = bv.Model(
         data,
-        _selection(a),
+        _copula(a, data),
         margins,
         missing=missing,
         dynamic=a.dynamic,
@@ -111,6 +119,8 @@ def _analyse(a: Any, source: inputs.Data, title: str) -> None:
     sampling = {"draws": draws, "chains": a.chains} | limits
     averaging = {"draws": 1000 if draws == "auto" else draws}
     methods = ["mle", "map", "posterior"] if a.method == "posterior" else [a.method]
+    if a.copula == "factor" and a.method == "posterior":  # it has no prior
+        methods.remove("map")
     fits = {
         own: fit_by(model, own, a.seed, posterior=sampling, average=averaging) for own in methods
     }
@@ -139,7 +149,7 @@ def _analyse(a: Any, source: inputs.Data, title: str) -> None:
     say(f"Wrote {a.out / 'report.html'}, with the fit and its tables beside it.")
     blocks = [
         title,
-        *blocks_of(model.copula),
+        *blocks_of(main.copula if a.method == "average" else model.copula),
         *mixture_of(main).model.dependence.notes(),
         *mixture_of(main).model.data.notes(),
         "Estimates, with 90% intervals",
@@ -150,13 +160,14 @@ def _analyse(a: Any, source: inputs.Data, title: str) -> None:
         "columns": list(map(str, data.columns)),
         "converged": main.converged,
     }
-    document |= {"edges": records(main.copula.summary()), "parameters": records(estimates)}
+    edges = records(main.copula.summary()) if a.copula == "vine" else []
+    document |= {"edges": edges, "parameters": records(estimates)}
     if isinstance(main, ClassFit):
         blocks = [title, *(b for b in blocks_of(main) if not str(b).startswith("Warning"))]
         document |= {"groups": records(main.weights.to_frame())}
     elif a.method == "average":
-        blocks = [title, *blocks_of(main)[:2]]
-        document |= {"first_trees": records(main.summary())}
+        blocks = [title, *blocks_of(main)[:2], *factor_notes(main)]
+        document |= {"first_trees": records(main.summary()), "factor_share": main.factor_share}
     elif a.method == "posterior":
         blocks.append(run_of(main).health())
         summary = main.summary().filter(["ess_bulk", "ess_tail", "r_hat"])
@@ -220,7 +231,7 @@ def _refitted(a: Any) -> Any:
         inputs.levels(a.level, [0.95, 0.99]),
     )
     options = {
-        "copula": _selection(a),
+        "copula": _copula(a, data),
         "margins": inputs.margins(a.margins, "garch"),
         "expanding": a.expanding,
     }

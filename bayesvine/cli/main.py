@@ -69,6 +69,7 @@ def fit(
     last: o.Last = None,
     missing: o.Missing = None,
     margins: o.Margins = None,
+    copula: o.Copula = "vine",
     families: o.Families = None,
     truncation: o.Truncation = None,
     dynamic: o.Dynamic = False,
@@ -104,7 +105,7 @@ def fit(
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
 ) -> None:
-    """Fit a vine to a file, forecast a portfolio's risk, and write a report."""
+    """Fit a copula to a file, forecast a portfolio's risk, and write a report."""
     _do("fit", locals())
 
 

@@ -53,6 +53,9 @@ Margins = Annotated[
         "Default: garch with --prices, else ranks."
     ),
 ]
+Copula = Annotated[
+    str, Option(help="vine, or factor: the factor Student copula, for 30 columns or more.")
+]
 Families = Annotated[
     Values, Option(help="The pair families to try. Default: all that are parametric.")
 ]

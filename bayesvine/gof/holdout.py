@@ -73,8 +73,7 @@ def held_out(fit: Fit) -> HeldOut:
         ModelSpec.of(whole.copula, whole.data.take(own, lags), whole.dependence)
         for own in (train, test)
     )
-    exact = whole.data.exact
-    name, rival = _rival(whole.copula, exact, len(train))
+    name, rival = _rival(whole, len(train))
     try:
         with collecting():
             scores = _own_scores(whole.dependence, fit, known, new)
@@ -102,10 +101,13 @@ def _series(model: ModelSpec) -> Table:
     return copula_table(model.data.log_odds, model.data.hidden, model.columns)
 
 
-def _rival(own: BaseCopula, exact: bool, rows: int) -> tuple[str, Callable[[Table], BaseCopula]]:
+def _rival(model: ModelSpec, rows: int) -> tuple[str, Callable[[Table], BaseCopula]]:
     """Return the name of the usual copula for such a table, if it has one, and what fits that."""
-    if not exact:
+    own = model.copula
+    if not model.data.exact:
         return "a Student vine", lambda u: select(u, ["gaussian", "student"], progress=False)
+    if isinstance(own, FactorStudent) and model.dependence.varies_by_row:
+        return "a static factor Student copula", _factor_student
     if isinstance(own, FactorStudent):
         return "a Student copula" * (own.dim < min(rows, _MOST_ROUGH + 1)), _student
     if _MOST_OPTIMISED < own.dim <= MOST:

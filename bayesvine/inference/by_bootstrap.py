@@ -59,7 +59,13 @@ class BootstrapEstimator(Estimator):
         groups = {"posterior": by_draw(chain, "parameter").rename(x="theta"), "sample_stats": stats}
         run = Run("bootstrap", groups, chain, list(model.specification))
         component = ModelDraws(model, values, seed if asked.calibrate else None)
-        return Posterior(component, run, PriorSample(np.empty((0, model.size)), {}))
+        fit = Posterior(component, run, PriorSample(np.empty((0, model.size)), {}))
+        if self._scores.flat.any():
+            fit.warnings.append(
+                "The correlations show no reaction to earlier rows, so the data do not identify "
+                "persistence, and its draws are all alike. Leave dynamic out."
+            )
+        return fit
 
     def blocks(self) -> list[Block]:
         return [*described(self.model), "No priors: held-out rows choose the parameters."]

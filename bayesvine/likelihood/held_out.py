@@ -50,9 +50,14 @@ class HeldOutScores:
         point, lower, upper = self._box
         return np.minimum(point - lower, upper - point) < 1e-9
 
+    @property
+    def flat(self) -> np.ndarray:
+        """Which of them change no row's score, as a persistence does without a reaction."""
+        return np.sum(self.scores**2, axis=0) < 1e-6
+
     def covariance(self, with_margins: bool) -> Floats:
         """Return that of the estimates, with the scores' outer product as the information."""
-        void = self.boundary | (np.sum(self.scores**2, axis=0) < 1e-6)
+        void = self.boundary | self.flat
         own, slopes = self.scores * ~void, self.space.pull(self._point, np.eye(len(void)))
         influence = own + self.through_margins * ~void if with_margins else own
         root = influence @ np.linalg.pinv(own.T @ own) @ slopes.T

@@ -47,7 +47,7 @@ class Margins:
         self.marginals, self.latent = tuple(marginals), discretisations is None
         self.discretisations = tuple(discretisations or (m.discretisation for m in marginals))
 
-    @property
+    @cached_property
     def stepped(self) -> list[int]:
         """The columns that have steps."""
         return [j for j, own in enumerate(self.discretisations) if own.stepped]

@@ -20,7 +20,8 @@ def edges(fit: VineAverage) -> Figure:
     Parameters
     ----------
     fit : VineAverage
-        The result of `Model.average_vines`. The families are shown for its 40 surest pairs.
+        The result of `Model.average_vines`. The families are shown for its 40 surest pairs, and
+        the trees for the 40 variables that have the surest edges.
 
     Returns
     -------
@@ -29,6 +30,9 @@ def edges(fit: VineAverage) -> Figure:
     if not isinstance(fit, VineAverage):
         raise TypeError("Pass the result of Model.average_vines. For one vine, use plot.trees.")
     pairs, families = fit.edge_probabilities(), fit.family_probabilities().iloc[:_MOST_PAIRS]
+    if len(pairs) > _MOST_PAIRS:
+        surest = np.argsort(-pairs.to_numpy().max(axis=1), kind="stable")[:_MOST_PAIRS]
+        pairs = pairs.iloc[np.sort(surest), np.sort(surest)]
     height = min(max(0.22 * max(len(pairs), len(families)) + 2, 4), 11)
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, height), layout="constrained")
     shown = np.where(np.tri(len(pairs), k=-1), pairs, np.nan)[1:, :-1]

@@ -69,7 +69,7 @@ def pairs(model: Any, u: TableLike | None = None, variables: Any = None, seed: S
         raise ValueError("A pairs plot needs at least 2 variables.")
     rng = np.random.default_rng(seed)
     sample = copula.simulate if top_component is None else top_component.copula_sample
-    draws = special.ndtri(np.asarray(sample(2**17, rng)))
+    draws = special.ndtri(np.asarray(sample(min(2**17, 2**23 // copula.dim), rng)))
     side, font = min(2.2 * count + 1, 15), 9 if count < 8 else 7
     figure = plt.figure(figsize=(side, side))
     margin = 0.95 / side

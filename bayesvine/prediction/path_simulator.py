@@ -54,7 +54,9 @@ class PathSimulator:
         if self._whole:
             self.drawer = self.spec.by_whole_steps(self.drawer, stepped, self.snap)
         self.sampler, self._start_fitted = sampler._replace(drawer=self.drawer), fitted
-        self._state, self._pending, self._filled = state, None, filled
+        self._state, self._filled = state, filled
+        self._pending: Any = None
+        self._last: Floats | None = None  # values that the margins have yet to move past
 
     @property
     def state(self) -> State:
@@ -65,7 +67,11 @@ class PathSimulator:
         return self._state
 
     def at(self, covariates: pd.DataFrame) -> Self:
-        """Give the margins the covariates of the next row."""
+        """Move the margins on to the next row, which has these covariates."""
+        if self._last is not None:
+            for margin, column in zip(self.margins, self._last, strict=True):
+                margin.observe(column)
+            self._last = None
         self.margins = [margin.at(covariates) for margin in self.margins]
         return self
 
@@ -87,7 +93,7 @@ class PathSimulator:
         x = self.values(self.shocks(u))
         for j, values in given.values.items():
             x[:, j] = values
-        self._move(x.T, u.T)
+        self._state, self._pending, self._last = self.state, u.T, x.T.copy()
         return x
 
     def placed(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
@@ -150,11 +156,6 @@ class PathSimulator:
                 shocks = self.shocks(self.levels(w, Conditions(), covariates))
             yield self.values(shocks)
             self._observe(number, row, filled[number])
-
-    def _move(self, x: Any, u: Any) -> None:
-        for margin, column in zip(self.margins, x, strict=True):
-            margin.observe(column)
-        self._state, self._pending = self.state, u
 
     def levels(self, w: Floats, given: Conditions, covariates: pd.DataFrame) -> Floats:
         """Return the next row of copula data."""

@@ -24,6 +24,7 @@ _METHODS = {
     "mle": "Maximum likelihood",
     "map": "Posterior mode",
     "laplace": "Bayesian, approximate",
+    "bootstrap": "Bayesian bootstrap",
     "average": "Average of models",
 }
 

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .. import plot
-from ..copulas import Nested
+from ..copulas import FactorStudent, Nested
 from ..fits.average import Average
 from ..fits.classes import ClassFit
 from ..fits.comparison import compare_estimates
 from ..fits.fit import Fit, mixture_of
 from ..fits.posterior import Posterior, run_of
-from ..fits.vine_average import VineAverage
+from ..fits.vine_average import VineAverage, factor_notes
 from ..gof.holdout import HeldOut
+from ..plot.correlations import draw_correlations
 from ..support.display import blocks_of
 from ..vines.vine import Vine
 from . import wording
@@ -22,6 +23,7 @@ from .markup import PagePart, heading, paragraph, picture, section, table
 from .wording import capital, percent, plain
 
 _NOTATION = "A,B|C stands for A and B, given C."
+_WIDE, _FEW, _STRONGEST = 30, 6, 10  # columns, of which so few are drawn; and links
 _SCORES = {
     "score": "Score",
     "se": "Standard error",
@@ -65,13 +67,14 @@ def _average(fit: Fit) -> list[PagePart]:
     ]
     note = (
         "The weights of the structures come from stacking, and are not posterior probabilities. "
-        "The trees and the contours below are those of the likeliest member."
+        "The trees and the contours below are those of the likeliest vine."
     )
     parts = [
         paragraph(str(blocks_of(fit)[0]).partition(". ")[0] + "."),
         table(["Pair", "Likeliest family", "Its probability", "In the first tree"], rows, 2),
         picture(lambda: plot.edges(fit), "The probabilities of edges and families."),
         paragraph(note),
+        *map(paragraph, factor_notes(fit)),
     ]
     return [section("Average of vines", parts)]
 
@@ -115,12 +118,30 @@ def _dependence(fit: Fit) -> list[PagePart]:
         parts.append(picture(lambda: plot.trees(copula), f"The first trees. {_NOTATION}"))
     elif isinstance(copula, Nested):
         parts.append(picture(lambda: plot.nested(copula), "The nests of the copula."))
+    elif isinstance(copula, FactorStudent):
+        parts += _correlations(copula)
     caption = "The data against the model. About 1 dot in 100 should lie outside the outer line."
+    few = mixture_of(fit).columns[:_FEW] if copula.dim >= _WIDE else None
+    caption += f" These are the first {_FEW} columns." * bool(few)
     notes = [*dependence.notes(), *mixture_of(fit).model.data.notes()]
-    parts += [picture(lambda: plot.pairs(fit), caption), *map(paragraph, notes)]
+    parts += [picture(lambda: plot.pairs(fit, variables=few), caption), *map(paragraph, notes)]
     if dependence.is_recursive and dependence.moving_edges() and not isinstance(fit, Average):
         parts.append(picture(lambda: plot.edge_tau(fit), "Kendall's tau through time."))
     return parts
+
+
+def _correlations(copula: FactorStudent) -> list[PagePart]:
+    matrix, names = np.asarray(copula.correlation), copula.variables
+    first, second = np.triu_indices(copula.dim, 1)
+    strongest = np.argsort(-np.abs(matrix[first, second]), kind="stable")[:_STRONGEST]
+    pairs = zip(first[strongest], second[strongest], strict=True)
+    rows = [(wording.link((names[i], names[j])), plain(matrix[i, j])) for i, j in pairs]
+    caption = "The correlations of all pairs, with columns that move together side by side."
+    return [
+        paragraph(blocks_of(copula)[-1]),
+        picture(lambda: draw_correlations(matrix, names), caption),
+        table(["Strongest links", "Correlation"], rows),
+    ]
 
 
 def _scores(scores: HeldOut | pd.DataFrame) -> list[PagePart]:
@@ -171,6 +192,8 @@ def _intervals(fits: Mapping[str, Any]) -> Any:
 
 def _margins(fit: Fit) -> list[PagePart]:
     checks = fit.margin_checks()
+    if wide := len(checks) >= _WIDE:
+        checks = checks.iloc[checks[list(_TESTS)].min(axis=1).argsort(kind="stable")]
     rows = [
         (name, wording.margin(row["margin"]), *map(wording.probability, row[list(_TESTS)]))
         for name, row in checks.iterrows()
@@ -179,7 +202,7 @@ def _margins(fit: Fit) -> list[PagePart]:
         paragraph(
             "A margin is one column's own distribution. These are the p-values of the tests behind "
             "the checks: Ljung and Box's on its residuals and on their squares, and Kolmogorov and "
-            "Smirnov's. A small one is a sign of a poor fit."
+            "Smirnov's. A small one is a sign of a poor fit." + " The worst come first." * wide
         ),
         table(["Column", "Margin", *_TESTS.values()], rows, 2),
     ]

@@ -111,7 +111,7 @@ def margin(name: str) -> str:
 
 def method(name: str) -> str:
     """Write the usual names of fits in words, and leave a user's own alone."""
-    return _FITS.get("posterior" if name in ("nuts", "hmc", "laplace") else name, name)
+    return _FITS.get("posterior" if name in ("nuts", "hmc", "laplace", "bootstrap") else name, name)
 
 
 def parameter(kind: str, of_margin: bool = False) -> str:

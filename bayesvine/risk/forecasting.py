@@ -18,10 +18,12 @@ from ..support.messages import DataWarning, warn
 from ..tables.conditions import Given
 from .book import valuation_of
 from .losses import mc_error
-from .measuring import Measurement
+from .measuring import DRAWS, Measurement
 from .tails import contributions, read_levels, var_contributions
 from .valuation import Valuation
 from .weights import read_held
+
+_MOST_SHOWN, _SHOWN = 40, 15  # positions
 
 
 class ForecastContext(NamedTuple):
@@ -132,7 +134,12 @@ class Forecast(Displayed):
                 var, es = self.summary().loc[np.max(self.level), "value"] / book.net_value
                 blocks[-1] += f" The VaR is {var:.2%} of the net value, and the ES {es:.2%}."
         blocks.append(f"Contributions to VaR and ES at {100 * np.max(self.level):g}%")
-        blocks += map(self.breakdown, breakdowns_of(self))
+        for table in map(self.breakdown, breakdowns_of(self)):
+            if len(table) <= _MOST_SHOWN:
+                blocks.append(table)
+                continue
+            largest = table.iloc[np.argsort(-table["es"].abs().to_numpy(), kind="stable")[:_SHOWN]]
+            blocks += [largest, f"These are the largest {_SHOWN} of {len(table)}; see breakdown()."]
         return [*blocks, *assumptions_of(self), *(f"Warning: {text}" for text in context.warnings)]
 
 
@@ -182,7 +189,7 @@ def forecast(
     given: Given = None,
     covariates: Any = None,
     paths: int | None = None,
-    draws: int = 300,
+    draws: int = DRAWS,
     prob: float = 0.9,
     threads: int | None = None,
     progress: bool = True,
@@ -226,6 +233,7 @@ def forecast(
     draws : int
         How many posterior draws make the intervals. All see the same random numbers, so that the
         intervals show the uncertainty of the model and not of the simulation. 0 skips them.
+        Beyond 250 columns the default is 150.
     prob : float
         The probability inside the intervals.
     threads : int, optional

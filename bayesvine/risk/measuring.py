@@ -26,6 +26,14 @@ from .tail_index import TailIndex, lone_loss
 from .units import check_given
 
 
+class _Unstated(int):
+    """A default that reads as its value, but can be told from the same value passed by a user."""
+
+
+DRAWS = _Unstated(300)
+_WIDE = 250  # columns, beyond which half as many draws make the intervals by default
+
+
 class Measured(NamedTuple):
     """One portfolio's VaR and ES at each level: in all, by batch of paths, and under any draws."""
 
@@ -57,7 +65,7 @@ class Measurement:
     drift: bool = True
     max_rise: float | None = None
     paths: int | None = None
-    draws: int = 300
+    draws: int = DRAWS
     prob: float = 0.9
     threads: int | None = None
     progress: bool = True
@@ -87,6 +95,8 @@ class Measurement:
     def of(self, mixture: FitMixture, books: Sequence[Positions]) -> Outcome:
         """Simulate, and issue any warnings."""
         levels, draws = self.levels, check_count(self.draws, "draws")
+        if self.draws is DRAWS and len(mixture.columns) > _WIDE:
+            draws //= 2
         with working("Simulating", None, self.progress), one_blas_thread():
             simulation, bound = self._simulation(mixture, books)
             samples, mixture = simulation.predictive(), simulation.mixture

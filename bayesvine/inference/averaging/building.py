@@ -68,7 +68,7 @@ class AveragingOptions:
         if self.structures is not None:
             return check_count(self.structures, "structures", 1)
         if beside_factor and dim >= WIDE:
-            return min(max(round(1000 / dim), 6), 24)
+            return min(max(round(700 / dim), 6), 24)
         return min(max(round(2500 / math.comb(dim, 2)), 24), 96)
 
 

@@ -25,8 +25,8 @@ from ..empirical import Empirical
 from ..laws import SKEW, density_program
 from ..parametric import Estimated, Parametric
 from ..zeros import LAWS
-from .paths import GarchWalker, ScaledWalker
-from .recursion import MOST_AR, StationaryBijector, filter_ends, filter_pullback, run_filter
+from .paths import GarchStarts, ScaledWalker
+from .recursion import MOST_AR, StationaryBijector, filter_pullback, run_filter
 from .settings import EMPIRICAL, SHAPES, Garch, parameter_roles, settings_of
 
 _ROLES = ("mu", "ma", "ar", "omega", "alpha", "gamma", "beta", "nu", "skew")
@@ -151,31 +151,29 @@ class GarchMarginal(Estimated):
     def moments(self, x: Floats, values: Floats) -> tuple[Floats, Floats]:
         return run_filter(np.array(x), *self.recursion(values), self.backcast)
 
-    def last_moments(self, x: Floats, values: Floats, count: int) -> Floats:
-        """Return the last few `moments` under each row of values, newest first."""
+    def _starts(self, x: Floats, values: Floats, count: int) -> GarchStarts:
         # Every batch of a posterior's paths asks for the same.
         key = sha256(x.tobytes() + values.tobytes()).digest(), count
-        if (found := self._last.get(key)) is None:
-            found = np.empty((len(values), 2, count))
-            parts = (np.array(part, order="C") for part in self.recursion(values))
-            filter_ends(np.array(x), *parts, self.backcast, found)
+        if (found := self._started.get(key)) is None:
+            parts = self.recursion(values), self._innovation(values), self.backcast
+            found = GarchStarts(x, *parts, count)
             if len(values) > 1:
-                self._last[key] = found
+                self._started[key] = found
         return found
 
     @cached_property
-    def _last(self) -> dict[tuple[bytes, int], Floats]:
+    def _started(self) -> dict[tuple[bytes, int], GarchStarts]:
         return {}
 
     def residuals_of(self, x: Floats, values: Floats | None = None) -> Floats:
         centre, variance = self.moments(x, self.values if values is None else values)
         return (x - centre[:-1]) / np.sqrt(variance[:-1])
 
-    def _innovation(self, values: Floats, pick: Any = ...) -> Parametric:
+    def _innovation(self, values: Floats) -> Parametric:
         nu, skew = (values[..., self.roles == role].sum(axis=-1) for role in ("nu", "skew"))
         parameters = np.stack(np.broadcast_arrays(*standardised(self.law, nu, skew)), axis=-1)
         first = Parametric(self.law, parameters.reshape(-1, parameters.shape[-1])[0])
-        return first.with_values(parameters if parameters.ndim == 1 else parameters[pick])
+        return first.with_values(parameters)
 
     def rows(self, cells: Intervals, values: Floats) -> tuple[Floats, Intervals]:
         centre, variance = (moment[:-1] for moment in self.moments(cells.series, values))
@@ -307,15 +305,15 @@ class GarchMarginal(Estimated):
 
     def walker(self, values: Floats, index: Index, series: Floats) -> Walker:
         pick, orders = 0 if index is None else index, max(self.kind.p, self.kind.q)
-        law, x = self.residual_law or self._innovation(values, pick), series
-        rows = len(x) - int(np.argmax(np.r_[~np.isnan(x), True]))  # from the first value on
+        rows = len(series) - int(
+            np.argmax(np.r_[~np.isnan(series), True])
+        )  # from the first value on
         if rows < (least := max(orders, self.kind.lags)):
             raise ValueError(
                 f"A GARCH margin of these orders needs {least} rows of history in which its "
                 f"column moves, not {rows}. Pass a longer history."
             )
-        moments = self.last_moments(x, values, least + 1)[pick]
-        return GarchWalker(law, tuple(part[pick] for part in self.recursion(values)), x, moments)
+        return self._starts(series, values, least + 1).walker(pick, self.residual_law)
 
     def _next(self) -> Walker:
         return self.walker(self.values[None], None, self._past)

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ..base import Distribution, Walker
+from ..parametric import Parametric
+from .recursion import filter_ends
 
 
 def _or_expected(x: Any, expected: Floats) -> Any:
@@ -94,3 +96,28 @@ class GarchWalker(ScaledWalker):
         self.earlier = moved(seen, self.earlier)
         self.variances = moved([variance, *self.variances], self.variances)
         self.sd = np.sqrt(self.variances[0])
+
+
+class GarchStarts:
+    """Where the paths of each row of parameters start, after the series ``x``."""
+
+    def __init__(
+        self, x: Floats, recursion: tuple[Any, ...], law: Parametric, backcast: float, count: int
+    ) -> None:
+        self._x, self._recursion, self._law, self._backcast = np.array(x), recursion, law, backcast
+        self._moments = np.empty((len(law.values), 2, count))
+        self._known = np.zeros(len(law.values), bool)
+
+    def walker(self, pick: Any, law: Distribution | None) -> GarchWalker:
+        """Start a path under each of some rows; by default with its own law of innovations."""
+        # A wide posterior's questions use few of its draws, so only those are run through.
+        if not self._known[pick].all():
+            new = np.unique(np.extract(~self._known[pick], pick))
+            found = np.empty((len(new), *self._moments.shape[1:]))
+            parts = (np.ascontiguousarray(part[new]) for part in self._recursion)
+            filter_ends(self._x, *parts, self._backcast, found)
+            self._moments[new] = found
+            self._known[new] = True
+        law = law or self._law.with_values(self._law.values.take(pick, 0))
+        recursion = tuple(part.take(pick, 0) for part in self._recursion)
+        return GarchWalker(law, recursion, self._x, self._moments.take(pick, 0))
