@@ -261,6 +261,7 @@ def backtest(
     last: o.Last = None,
     missing: o.Missing = None,
     margins: Annotated[o.Values, typer.Option(help="As for fit. Default: garch.")] = None,
+    copula: o.Copula = "vine",
     families: o.Families = None,
     truncation: o.Truncation = None,
     dynamic: o.Dynamic = False,

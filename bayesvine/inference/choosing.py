@@ -40,7 +40,7 @@ def estimator_for(
     rest, copula = (given["censored"], given["covariates"], weights, executor), given["copula"]
     if shrunk := isinstance(copula, FactorStudent):
         if given["prior"] is not None:
-            raise factor_refusal("a prior")
+            raise factor_refusal("a prior, as a mapping or a function")
     elif given["prior"] is None and options.can_wait(copula, table.values.shape):
         bare = options.prepare(table, Vine(Structure([], table.columns), {}), *rest)
         return LateSelection(options, given, bare, earlier, heard)

@@ -42,6 +42,11 @@ OPTIONS = {
     "`response=`": ({"response": "a"}, "response", "response"),
     "`classes=`": ({"classes": 2}, "classes", "classes"),
     "a fixed copula": ({"copula": vine(*"abc")}, "fixed", "reordered"),
+    "a `FactorStudent`": (
+        {"copula": bv.copulas.FactorStudent(variables=["a", "b", "c"])},
+        "fixed|FactorStudent",
+        "factor",
+    ),
     "kernel edges": ({"families": "kernel"}, "kernel", "kernel_edge"),
     "a function as the prior": ({"prior": bv.priors.default}, "function", "mle"),
     "`average_vines`": ({"average": True}, "average_vines", "vines"),

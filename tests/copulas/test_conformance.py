@@ -10,6 +10,7 @@ from scipy import stats
 import bayesvine as bv
 from bayesvine.copulas import (
     Archimedean,
+    FactorStudent,
     Gaussian,
     KoehlerSymanowski,
     Liebscher,
@@ -25,6 +26,7 @@ COPULAS = [
     random_vine(0, 3, ["gumbel", "frank"]),
     Gaussian(R),
     Student(R, 4),
+    FactorStudent(R, 4),
     *[
         Archimedean(f, dim=3, survival=s)
         for f in ("clayton", "gumbel", "frank", "joe")

@@ -103,6 +103,7 @@ COPULAS = {
     "koehler": lambda: C.KoehlerSymanowski("augmented", dim=3),
     "morillas": lambda: C.Morillas("clayton", "poisson", dim=3),
     "liebscher": lambda: C.Liebscher("L2", dim=3),
+    "factor_student": lambda: model(copula=C.FactorStudent(variables=NAMES, factors=1)).copula,
 }
 FITS = {
     "mle": lambda: model(margins=["ranks", "kernel", "pareto_tails"]).mle(),
@@ -130,6 +131,10 @@ FITS = {
     "halts": halts,
     "regression": regression,
     "classes": classes,
+    "factor": lambda: model(
+        copula=C.FactorStudent(variables=NAMES), margins="garch", dynamic=True
+    ).sample(20, seed=1),
+    "factor_vines": lambda: model(copula=None).average_vines(1, members=6, draws=24, factor=True),
     "soft": lambda: model(data().rank() + 100, margins=["kernel", "pareto_tails", "ranks"]).mle(),
 }
 
@@ -164,7 +169,7 @@ def numbers(name, saved):
         found += [saved.class_probabilities().iloc[:3, 0], saved.weights]
     if name == "soft":
         found += [margin.logpdf([90, 260]) for margin in list(saved.margins.values())[:2]]
-    if name in ("dynamic", "dcc", "halts"):
+    if name in ("dynamic", "dcc", "halts", "factor"):
         found += [*saved.edge_tau(tuple(NAMES[:2])).iloc[-1]]
     return np.nan_to_num(np.hstack(found)).tolist()
 

@@ -148,7 +148,9 @@ class FactorSpec(ParametricSpec):
         matrix, shrinkage, crossfit = tuned(z, weights, given)
         theta = np.array([crossfit.nu])
         inside = LogDensity(Matrices(matrix), Scale.NORMAL)(z, theta)[:, 0] @ weights
-        optimism = max(float(inside - crossfit.terms(crossfit.nu).sum()), 1.0)
+        # On a small table chance can take that below the count of nu and one factor's loadings.
+        least = min(self.dim, self.dim * (self.dim - 1) / 2) + 1.0
+        optimism = max(float(inside - crossfit.terms(crossfit.nu).sum()), least)
         estimation = Estimation(shrinkage, optimism, crossfit)
         return FactorSpec(self.variables, matrix, self.given, estimation), theta
 

@@ -34,6 +34,10 @@ from .weighting import edge_shares
 
 _TAUS = 1000  # draws of each first-tree pair's tau, for the summary
 _FEWEST = 12  # effective points, for a first-tree edge to count as converged
+_NO_FACTOR = (
+    f"The average holds no factor copula, because of {factor_member.GAPS}. On so many columns a "
+    "copulas.FactorStudent alone may predict better. Pass factor=False if you want vines only."
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,8 @@ def averaged(
     with one_blas_thread(), working("Averaging vines", total, options.progress) as advance:
         if not factor:
             fit = _vines(model, rules, options, count, rng, advance)
-            return _without_factor(fit, reason) if wanted else fit
+            fit.warnings += [_NO_FACTOR] * (wanted and reason == factor_member.GAPS)
+            return fit
         if allowed.prunable:
             rules = replace(rules, truncation=min(factor_member.TREES, dim - 1))
         own, where = factor_member.factor_model(model), (options.executor, options.threads)
@@ -97,14 +102,6 @@ def averaged(
         members = max(round(options.members * (1 - share)), 1)
         rest = replace(options, members=members, draws=max(options.draws - draws, 10))
         return _vines(model, rules, rest, count, rng, advance, member)
-
-
-def _without_factor(fit: VineAverage, reason: str) -> VineAverage:
-    fit.warnings.append(
-        f"The average holds no factor copula, which does not take {reason}. On so many columns it "
-        "may then predict worse than one would. Pass factor=False to say that you mean this."
-    )
-    return fit
 
 
 def _vines(

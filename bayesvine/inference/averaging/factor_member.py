@@ -29,6 +29,7 @@ from .structure_sampler import FittedStructure, StructureSampler
 TREES = 8  # beside a factor copula, higher ones add much time and little score
 TRIALS = 4  # structures that are grown without the held-out rows
 _EVEN_ROWS = 10.0  # for each side, which pull the weights toward a half
+GAPS = "gaps outside GARCH margins"
 
 
 def obstacle(model: ModelSpec) -> str:
@@ -36,7 +37,8 @@ def obstacle(model: ModelSpec) -> str:
     if model.dependence.lags:
         return "lags"
     if not model.data.exact:
-        return "censored or discrete cells, or gaps outside GARCH margins"
+        cells = model.data.cells
+        return GAPS if (cells.exact | cells.missing).all() else "censored or discrete cells"
     return f"over {MOST} columns" * (len(model.columns) > MOST)
 
 
