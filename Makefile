@@ -12,11 +12,13 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 
 # One test of each use of a dependency, at the lowest versions that pyproject.toml allows.
+READER = dates decisions joining layouts round_trips suspect_values tables time vendors
 lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e . pytest hypothesis
-	.venv-lowest/bin/python -m pytest -o "filterwarnings=" tests/test_dependencies.py
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e . pytest hypothesis xlwt
+	.venv-lowest/bin/python -m pytest -o "filterwarnings=" tests/test_dependencies.py \
+		$(READER:%=tests/io/test_%.py)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -19,6 +19,7 @@ from . import (
     papers,
     prediction,
     questions,
+    reading,
     regressions,
     risk,
     rivals,
@@ -31,7 +32,7 @@ from .common import MissingDataError
 
 GROUPS = (rivals, scaling, workloads, calibration, prediction, risk, goodness, intervals)
 GROUPS += (averaging, dynamic, questions, okhrin, papers, choices, waiting, forecasts, books)
-GROUPS += (regressions, classes, wide)
+GROUPS += (regressions, classes, wide, reading)
 BENCHMARKS = {function.__name__: function for group in GROUPS for function in group.BENCHMARKS}
 
 

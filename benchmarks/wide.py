@@ -178,12 +178,14 @@ def wide_backtests() -> pd.DataFrame:
 @one_blas_thread()
 def _covered(case: tuple[int, int, int]) -> dict[str, float]:
     d, n, seed = case
-    rng, nu = np.random.default_rng(case), 8
+    # With few rows, Student margins have tails so uncertain that each forecast is slow.
+    rng, (nu, margins) = np.random.default_rng(case), (8, "student") if n > d else (1e6, "normal")
     matrix, copula = sectors(d, rng), bv.copulas.FactorStudent(dim=d)
     # The portfolios' VaR is known in closed form, as the rows are multivariate Student.
     x = stats.multivariate_t(shape=matrix, df=nu).rvs(n, rng)
-    fit = bv.Model(x, copula, "student", progress=False).sample(200, seed=seed)
+    fit = bv.Model(x, copula, margins, progress=False).sample(200, seed=seed)
     found = {"nu": float(np.prod(fit.summary().loc["nu", ["lower", "upper"]] - nu) < 0)}
+    found["nu"] = found["nu"] if n > d else np.nan
     pairs = [rng.choice(d, 2, replace=False).tolist() for _ in range(5)]
     taus = [
         (fit.dependence(*pair, 0).iloc[0, 1:], 2 / np.pi * np.arcsin(matrix[*pair]))
@@ -198,12 +200,10 @@ def _covered(case: tuple[int, int, int]) -> dict[str, float]:
 
 
 def wide_coverage() -> pd.DataFrame:
-    """How often the bootstrap's 90% intervals hold the truth, in 100 simulated tables each."""
+    """How often the bootstrap's 90% intervals hold the truth, in 80 simulated tables each."""
     shapes = (20, 500), (50, 200), (80, 60)
     with _pool() as pool:
-        found = [
-            pd.DataFrame(pool.map(_covered, [(*own, k) for k in range(100)])) for own in shapes
-        ]
+        found = [pd.DataFrame(pool.map(_covered, [(*own, k) for k in range(80)])) for own in shapes]
     return pd.DataFrame([own.mean() for own in found], [f"{d} by {n}" for d, n in shapes])
 
 

@@ -17,13 +17,16 @@ from typing import Any
 from ..storage.files import move_over
 
 # The library names its arguments; at the command line they are flags.
-_FLAGS = [
+_FLAGS: list[tuple[str, Any]] = [
     (r"copulas.FactorStudent\(variables=data.columns\)", "--copula factor"),
     (r"or average_vines\(\), which", "or --method average, which"),
     (r"state its truncation", "pass --truncation"),
     (r"by mle\(\) or sample\(\)", "by --method mle or posterior"),
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"dates=False", "--no-dates"),
+    (r"dates=\[(.*?)\]", lambda found: "--time " + found[1].replace(",", "")),
+    (r"\bdates=", "--time"),
+    (r"transpose=(True)?", "--transpose"),
     (r"prices=True", "--prices"),
     (r"na_values=\[\]", "--na-values none"),
     (r"na_values=", "--na-values"),

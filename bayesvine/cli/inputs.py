@@ -10,7 +10,7 @@ import pandas as pd
 import typer
 
 from ..fits.fit import Fit, mixture_of
-from ..io.reading.files import Options
+from ..io.reading.decisions import Options
 from ..io.reading.tables import read_files
 from ..io.saved.loading import load
 from ..risk.tails import in_returns
@@ -25,7 +25,18 @@ from ..tables.observations import step_returns, warn_of_spans
 from ..tables.schema import Schema
 
 FIT = "fit.nc"
-_READING = "dayfirst", "decimal", "sep", "encoding", "sheet", "header", "field", "by", "timezone"
+_READING: tuple[str, ...] = (
+    "dayfirst",
+    "decimal",
+    "sep",
+    "encoding",
+    "sheet",
+    "header",
+    "field",
+    "by",
+    "timezone",
+)
+_READING += ("transpose",)
 
 
 def several(values: list[str] | None) -> list[str]:
@@ -125,6 +136,15 @@ def margins(values: list[str] | None, default: str) -> Any:
     return kinds[0] if len(kinds) == 1 else kinds
 
 
+def _lines(text: str | None) -> Any:
+    """Read --header."""
+    if text is None:
+        return None
+    if not all(part.strip().isdecimal() for part in text.split(",")):
+        raise typer.BadParameter(f"--header has {text!r}. Write a line's number, or two as 1,2.")
+    return list(map(int, text.split(","))) if "," in text else int(text)
+
+
 def reading_options(a: Any, prices: bool, kept: Mapping[str, Any] | None = None) -> Options:
     """Return the options of reading; where none is given, those that a fit has ``kept``."""
     listed_codes = several(getattr(a, "na_values", None))
@@ -134,7 +154,8 @@ def reading_options(a: Any, prices: bool, kept: Mapping[str, Any] | None = None)
         "sep": {"\\t": "\t", "tab": "\t"}.get(sep := stated["sep"] or "", sep or None),
         "na_values": codes,
     }
-    stated["dates"] = getattr(a, "dates", True) and None
+    stated["dates"] = getattr(a, "dates", True) and (several(getattr(a, "time", None)) or None)
+    stated["header"] = _lines(stated["header"])
     stated["keep_text"] = getattr(a, "keep_text", False) or None
     own = dict(kept or {}) | {name: value for name, value in stated.items() if value is not None}
     codes = own.pop("na_values", None)

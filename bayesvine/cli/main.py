@@ -104,9 +104,36 @@ def fit(
     by: o.By = None,
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
+    time: o.Time = None,
+    transpose: o.Transpose = None,
 ) -> None:
     """Fit a copula to a file, forecast a portfolio's risk, and write a report."""
     _do("fit", locals())
+
+
+@app.command()
+def inspect(
+    files: o.Files,
+    prices: o.Prices = False,
+    columns: o.Columns = None,
+    keep_text: o.KeepText = False,
+    json: o.Json = False,
+    dates: o.Dates = True,
+    dayfirst: o.Dayfirst = None,
+    decimal: o.Decimal = None,
+    sep: o.Sep = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    header: o.Header = None,
+    field: o.Field = None,
+    by: o.By = None,
+    na_values: o.NaValues = None,
+    timezone: o.Timezone = None,
+    time: o.Time = None,
+    transpose: o.Transpose = None,
+) -> None:
+    """Show how a file is read, and its first rows. Nothing is fitted."""
+    _do("inspecting.inspect", locals())
 
 
 @app.command()
@@ -167,6 +194,8 @@ def risk(
     by: o.By = None,
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
+    time: o.Time = None,
+    transpose: o.Transpose = None,
 ) -> None:
     """Forecast VaR and ES from a saved fit; by default for the portfolio given to fit."""
     _do("risk_jobs.risk", locals())
@@ -307,6 +336,8 @@ def backtest(
     by: o.By = None,
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
+    time: o.Time = None,
+    transpose: o.Transpose = None,
 ) -> None:
     """Forecast each day from the days before it, beside simple baselines; or score a ledger."""
     _do("backtest", locals())
@@ -341,6 +372,8 @@ def compare(
     by: o.By = None,
     na_values: o.NaValues = None,
     timezone: o.Timezone = None,
+    time: o.Time = None,
+    transpose: o.Transpose = None,
 ) -> None:
     """Rank a vine and competing copulas on a table, or rank saved fits."""
     _do("compare", locals())

@@ -16,7 +16,7 @@ SEVERAL: tuple[str, ...] = (
     "--given",
     "--method",
 )
-SEVERAL += ("--baselines", "--na-values", "--trades", "--fixed")
+SEVERAL += ("--baselines", "--na-values", "--trades", "--fixed", "--time")
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".nc")
 
@@ -111,7 +111,13 @@ Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
 Sep = Annotated[str | None, _reading("The character between fields.")]
 Encoding = Annotated[str | None, _reading("The code page, such as cp1251.")]
 Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
-Header = Annotated[int | None, _reading("The line of the column names; 0 for none.")]
+Header = Annotated[
+    str | None, _reading("The line of the column names; 0 for none; or two, as 1,2.")
+]
+Transpose = Annotated[
+    bool | None, _reading("Whether each row is a series.", "--transpose/--no-transpose")
+]
+Time = Annotated[Values, _reading("The columns of the time, from the date or year to the clock.")]
 Field = Annotated[str | None, _reading("The field to take of each asset, such as Open.")]
 By = Annotated[str | None, _reading("In a long table, the column that names the series.")]
 NaValues = Annotated[Values, _reading("What stands for a missing value; none for no number.")]

@@ -74,16 +74,57 @@ def parse_dates(
         if ":" in cell and (zone := _ZONE.search(cell)):
             cells[k] = cell[: zone.end(1)].rstrip()
             minutes[k] = int(f"{zone[2]}1") * (60 * int(zone[3]) + int(zone[4])) if zone[2] else 0
-    with ignoring():
-        found = pd.to_datetime(cells, format="mixed", errors="coerce", utc=True)
-    return found.tz_localize(None).as_unit("us"), pd.to_timedelta(minutes, "min").as_unit("us")
+    return _parsed(cells), offsets_of(minutes)
+
+
+def offsets_of(minutes: np.ndarray) -> pd.TimedeltaIndex:
+    """Return offsets in the unit of the times, which pandas 2 would otherwise make its own."""
+    known = ~np.isnan(minutes)
+    found = np.full(len(minutes), np.timedelta64("NaT", "us"))
+    found[known] = np.round(minutes[known] * 60e6).astype(np.int64).astype("m8[us]")
+    return pd.TimedeltaIndex(found)
+
+
+def _parsed(cells: Sequence[str]) -> pd.DatetimeIndex:
+    def plainly(cells: Sequence[str]) -> np.ndarray:
+        with ignoring():
+            found = pd.to_datetime(list(cells), format="mixed", errors="coerce", utc=True)
+        return found.tz_localize(None).as_unit("us").to_numpy(copy=True)
+
+    # pandas 2 parses only the years 1678 to 2261, but the calendar repeats every 400.
+    found, cycles = plainly(cells), {}
+    for k in np.flatnonzero(np.isnat(found)).tolist():
+        if (year := re.search(r"\d{4}", cells[k])) and (turns := (int(year[0]) - 1800) // 400):
+            cycles[k] = turns, cells[k].replace(year[0], str(int(year[0]) - 400 * turns), 1)
+    if cycles:
+        shifts, moved = zip(*cycles.values(), strict=True)
+        found[list(cycles)] = plainly(moved) + np.array(shifts) * np.timedelta64(146_097, "D")
+    return pd.DatetimeIndex(found)
+
+
+def assembled(year: Any, month: Any = 1, day: Any = 1, seconds: Any = 0) -> pd.DatetimeIndex:
+    """Return the times that some numbers stand for, and NaT where they are no date."""
+    year, month, day, seconds = np.broadcast_arrays(year, month, day, seconds)
+    with np.errstate(invalid="ignore"):
+        whole = (year % 1 == 0) & (month % 1 == 0) & (day % 1 == 0) & (np.abs(seconds) < 1e9)
+    valid = whole & (year > 0) & (year < 1e4) & (month > 0) & (month < 13) & (day > 0) & (day < 32)
+    months = (
+        np.where(valid, 12 * (np.where(valid, year, 0) - 1970) + month - 1, 0)
+        .astype(np.int64)
+        .astype("M8[M]")
+    )
+    days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64).astype("m8[D]")
+    found = days + np.round(np.where(valid, seconds, 0) * 1e6).astype(np.int64).astype("m8[us]")
+    return pd.DatetimeIndex(
+        np.where(valid & (days.astype("M8[M]") == months), found, np.datetime64("NaT", "us"))
+    )
 
 
 def instants(local: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
     """Return times in UTC. Days stay at their local midnights, whatever the offset was on each."""
     if (local.isna() | (local == local.normalize())).all():
         return local
-    return local - offsets.fillna(pd.Timedelta(0))
+    return local - offsets.fillna(pd.Timedelta(0)).as_unit("us")
 
 
 def _with_centuries(cells: Sequence[str], notes: list[str]) -> Sequence[str]:
@@ -92,7 +133,15 @@ def _with_centuries(cells: Sequence[str], notes: list[str]) -> Sequence[str]:
     if not short:
         return cells
     _refuse_days_as_years(list(short.values()))
-    digits = np.array([int(match[2]) for match in short.values()])
+    years = full_years(np.array([int(match[2]) for match in short.values()]), notes)
+    spelt = list(cells)
+    for (k, match), year in zip(short.items(), years, strict=True):
+        spelt[k] = f"{match[1]}{year}{match[3]}"
+    return spelt
+
+
+def full_years(digits: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Give years of two digits their centuries."""
     years = np.unwrap(digits, period=100)
     if np.diff(years).min(initial=0) < 0 < np.diff(years).max(initial=0):
         # The rows are in no order, so the span is taken to start after its longest gap.
@@ -105,10 +154,7 @@ def _with_centuries(cells: Sequence[str], notes: list[str]) -> Sequence[str]:
             f"The years have two digits, and were read as {years.min()} to {years.max()}. "
             "If that is wrong, write them in full."
         )
-    spelt = list(cells)
-    for (k, match), year in zip(short.items(), years, strict=True):
-        spelt[k] = f"{match[1]}{year}{match[3]}"
-    return spelt
+    return years
 
 
 def _refuse_days_as_years(parts: list[re.Match[str]]) -> None:
@@ -125,6 +171,21 @@ def shown_order(cells: Iterable[Any]) -> bool | None:
         if max(int(match[1]), int(match[3])) > 12:
             return int(match[1]) > 12
     return None
+
+
+def spaced_order(cells: Iterable[Any]) -> bool | None:
+    """Tell whether the day comes first, if only one reading spaces the dates about evenly."""
+    parts = [m for m in map(_ORDERED.fullmatch, map(_plain, cells)) if m and m[2] != "."]
+    first, second, year = (
+        np.array([[int(m[k]) for k in (1, 3, 4)] for m in parts], int).reshape(-1, 3).T
+    )
+    if len(parts) and year.max() < 100:
+        year = full_years(year, [])
+    unevenness = []
+    for month, day in (first, second), (second, first):
+        gaps = np.diff(assembled(year, month, day).dropna().unique().sort_values().asi8)  # type: ignore[attr-defined]
+        unevenness.append(gaps.max() / np.median(gaps) if len(gaps) > 4 else np.nan)
+    return bool(np.argmin(unevenness)) if min(unevenness) < 5 and max(unevenness) > 20 else None
 
 
 def _day_comes_first(parts: list[re.Match[str]]) -> bool:
@@ -186,11 +247,14 @@ def dates_of(labels: pd.Index | None) -> pd.DatetimeIndex | None:
     return min(readings, key=lambda d: (d.isna().sum(), not in_order(d), not in_order(d[::-1])))
 
 
-def compact_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """Read numbers such as 20240131 and 202401."""
-    for scale, spelling in (10_000, "%Y%m%d"), (100, "%Y%m"):
-        if numbers.min() > 1800 * scale and numbers.max() < 2200 * scale:
-            dates = pd.to_datetime(numbers.astype(str), format=spelling, errors="coerce")
+def compact_dates(
+    numbers: np.ndarray, first: int = 1800, last: int = 2200
+) -> pd.DatetimeIndex | None:
+    """Read numbers such as 20240131 and 202401, between two years."""
+    for scale in 10_000, 100:
+        if numbers.min() > first * scale and numbers.max() < last * scale:
+            digits = numbers if scale > 100 else 100 * numbers + 1
+            dates = assembled(digits // 10_000, digits // 100 % 100, digits % 100)
             return None if dates.hasnans else dates
     return None
 

@@ -4,6 +4,8 @@ import datetime
 import re
 import unicodedata
 
+from .zones import NAMES, OFFSETS
+
 # English, German, French, Spanish, Italian, Portuguese, Dutch and Scandinavian, without accents.
 _MONTHS = {
     "Jan": "january januar janner janvier enero gennaio janeiro januari",
@@ -38,7 +40,8 @@ _SILENT |= {"de", "del", "of", "den", "le", "feira", "st", "nd", "rd", "er"}
 
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|[ ,]+(?:at |um )?)(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)"
-    r" ?(?:(z|utc|gmt)?([-+]\d\d)(?::?(\d\d))?|(z|utc|gmt)|[a-z]{1,3}[sde]t|uhr|mes?z)?"
+    r" ?(?:(z|utc|gmt)?([-+]\d\d)(?::?(\d\d))?|(z|utc|gmt)|"
+    rf"({'|'.join(sorted(NAMES, key=len, reverse=True)).lower()}|[a-z]{{1,3}}[sde]t)\b|uhr)?"
     r"(?: ?\(.*\))?"
 )
 _PERIODS = [
@@ -64,6 +67,7 @@ def respelt(cell: str) -> str:
     text, time = unicodedata.normalize("NFC", bare).lower().replace("ø", "o"), ""
     if clock := _CLOCK.search(text):
         zone = f"{clock[3]}:{clock[4] or '00'}" if clock[3] else "Z" * bool(clock[5])
+        zone = zone or OFFSETS.get((clock[6] or "").upper(), "")
         text, time = f"{text[: clock.start()]} {text[clock.end() :]}".strip(), f" {clock[1]}{zone}"
     for form, spell in _PERIODS:
         if match := form.fullmatch(text):

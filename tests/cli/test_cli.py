@@ -192,3 +192,16 @@ def test_a_file_for_each_asset_and_a_file_of_holdings(tmp_path):
     assert f"(EUR\u00a0{var:,.0f})" in (tmp_path / "out" / "report.html").read_text("utf-8")
     moved = run(tmp_path, "risk", "--update", "new/GBP.csv", "new/USD.csv", "out")
     assert "5 new rows" in moved.stderr
+
+
+def test_inspect_prints_the_decisions_and_each_flag_overrides_its_own(folder):
+    found = document(folder, "inspect", "prices.csv", "--columns", "GBP")
+    made = {"sep": ";", "header": 1, "decimal": ",", "dayfirst": True, "columns": ["GBP"]}
+    assert made.items() <= found["decisions"].items()
+    assert (found["rows"], len(found["first_rows"])) == (301, 5)
+    (folder / "turned.csv").write_text("case,u,v,w\na,1.5,2.5,3.5\nb,4.5,5.5,7.5\n")
+    flags = "--transpose", "--header", "1", "--no-dates"
+    assert document(folder, "inspect", "turned.csv", *flags)["decisions"]["transpose"]
+    (folder / "parts.csv").write_text("y,m,a\n2020,1,1.5\n2020,7,2.5\n")
+    found = document(folder, "inspect", "parts.csv", "--time", "y", "m")
+    assert (found["decisions"]["dates"], found["decisions"]["columns"]) == (["y", "m"], ["a"])

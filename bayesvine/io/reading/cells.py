@@ -16,6 +16,13 @@ UNCALCULATED = "=?"  # stands for a workbook's formula that has no result
 SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 _DRESSED = re.compile(r"(\()?([-+])? ?[$€£¥₹]? ?([-+])?(.*?) ?[$€£¥₹]? ?(%)?(?(1)\))", re.DOTALL)
+# No k, M or bn, and no b that touches its number: those may be multipliers.
+_FLAGGED = re.compile(
+    r"(.*?[\d%):.]) ?(\*{1,3}|[†‡]|[(\[](?:[^\W\d]{1,2}|\d)[)\]]|(?<= )(?!bn)[b-finprsuz]{1,3}"
+    r"|[cefpruPREF]|[¹²³⁰-⁹ᵃ-ᵿʳ]{1,2})"
+)
+_RAISED = re.compile("[¹²³⁰⁴-⁹]")  # which would turn into plain digits
+_DOUBTFUL = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBERS = {
     mark: re.compile(
         rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other} '’]\d{{3}})+"
@@ -36,7 +43,7 @@ def number(cell: Any, mark: str) -> float | None:
     """Read a number whose decimal mark is ``mark``. A percentage becomes a fraction."""
     if not isinstance(cell, str):
         return float(cell)
-    if len(cell) > 60:
+    if len(cell) > 60 or _RAISED.search(cell):
         return None
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     match = _DRESSED.fullmatch(text)
@@ -54,6 +61,13 @@ def is_number(cell: Any) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def unflagged(cell: Any) -> tuple[Any, str]:
+    """Split a flag, such as p or a star, from a number or from a missing value."""
+    match = isinstance(cell, str) and len(cell) < 60 and _FLAGGED.fullmatch(cell)
+    valued = match and (is_number(match[1]) or is_missing(match[1]))
+    return (match[1], match[2]) if match and valued else (cell, "")
+
+
 def is_value(cell: Any) -> bool:
     """Tell whether a cell is a number or a date."""
     return is_number(cell) or is_date(cell)
@@ -62,8 +76,11 @@ def is_value(cell: Any) -> bool:
 def marks_shown(cells: Sequence[Any]) -> tuple[str | None, int | None]:
     """Return the decimal mark of the first cell that allows only one, or else a cell in doubt."""
     doubtful = None
-    for k, cell in enumerate(cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+    for k, written in enumerate(cells):
+        if isinstance(written, str) and ("." in written or "," in written):
+            if doubtful is not None and _DOUBTFUL.fullmatch(written):  # only to be quick
+                continue
+            cell = unflagged(written)[0]
             point, comma = number(cell, "."), number(cell, ",")
             if (point is None) != (comma is None):
                 return "," if point is None else ".", None

@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ...tables.frames import listed
 from . import fields
-from .columns import Columns, find
+from .columns import Columns, find, find_all
 from .series import Series
 
 _PACKED = (".gz", ".zip")
@@ -43,7 +44,7 @@ class Source:
     def take(self, names: Sequence[Any]) -> bool:
         """Keep the columns of these names as they are, if the file has them all."""
         try:
-            places = [find([one.name for one in self.series], name) for name in names]
+            places = find_all([one.name for one in self.series], names)
         except ValueError:
             return False
         self.series = [self.series[j] for j in places]
@@ -101,8 +102,21 @@ class Source:
                 )
                 return
 
+    def _drop_volumes(self) -> None:
+        """Leave out a volume that would pass for a price, as it has none beside it."""
+        assets = self._assets()
+        alone = (one for one in self.numeric() if not assets.get(one.asset or "", [])[1:])
+        lone = [one for one in alone if fields.is_volume(f"{one.name} {one.field}")]
+        if len(lone) == len(self.numeric()):
+            raise ValueError("It has volumes, but no prices. Check that this is the right file.")
+        if lone:
+            self.series = [one for one in self.series if id(one) not in set(map(id, lone))]
+            self.table.notes.append(f"Left out {listed(one.name for one in lone)} (volumes).")
+
     def _one_field(self) -> None:
-        wanted, assets = self.table.options.field, self._assets()
+        if (wanted := self.table.options.field) is None:
+            self._drop_volumes()
+        assets = self._assets()
         if wanted is not None and not assets:
             assets = {"": self.numeric()}
         chosen = {asset: _field(own, wanted) for asset, own in assets.items()}
@@ -116,7 +130,9 @@ class Source:
         self.series.sort(key=lambda one: place.get(one.asset or "", one.column))
         if wanted is None and any(own[1:] for own in assets.values()):
             used = {one.field: one.role for one in chosen.values()}
-            taken = " or ".join(f"{field!r}, the {role}," for field, role in used.items())
+            self.table.options.settle("field", next(iter(used)) if len(used) == 1 else None)
+            said = (f"{field!r}" + f", the {role}," * bool(role) for field, role in used.items())
+            taken = " or ".join(islice(said, 3))
             self.table.notes.append(f"Took {taken} as the price, and left out the other fields.")
 
 
@@ -129,6 +145,8 @@ def _field(own: list[Series], wanted: str | None) -> Series:
             return found[0]
         if found:
             break
+    if bare := [one for one in own if one.field == one.asset]:
+        return bare[0]
     if own[1:]:
         raise ValueError(f"It is not clear which of {listed(names)} is the price. Pass field=.")
     return own[0]

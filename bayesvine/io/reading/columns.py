@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from ...support.arrays import Floats
 from ...tables.frames import listed
 from . import cells
-from .files import Options
+from .conventions import vendor_of
+from .decisions import Options
 from .sources import Sheet
 
 _UNNAMED = re.compile(r"|(?i:unnamed: ?0(\.\d)?)|#|\.\.\.1|(?i:row\.?names)")
@@ -33,6 +35,12 @@ def find(names: Sequence[Any], name: Any) -> int:
     raise ValueError(f"{problem} {name!r}. The columns are {listed(names, 60)}.")
 
 
+def find_all(names: Sequence[Any], wanted: Iterable[Any]) -> list[int]:
+    """Do that for each of thousands."""
+    counts, places = Counter(names), {name: j for j, name in enumerate(names)}
+    return [places[name] if counts[name] == 1 else find(names, name) for name in wanted]
+
+
 class Columns:
     """The columns of a table, to be told apart and read."""
 
@@ -43,10 +51,38 @@ class Columns:
         self.cells: list[Sequence[Any]] = list(zip(*body.rows, strict=True))
         self._kinds: dict[int, str] = {}
         self._read: dict[int, Floats] = {}
+        self.first_day, self._flags = body.first_day, dict[str, list[Any]]()
+        self._vendor = vendor_of(self.names)
+        for j, name in enumerate(self.names if self._vendor and options.na_values != () else ()):
+            self._blank(j, self._vendor.codes(name))  # type: ignore[union-attr]
+
+    def _blank(self, j: int, codes: list[Any]) -> None:
+        """Take a vendor's codes out of a column."""
+        assert self._vendor is not None
+        distinct = set(self.cells[j]) if codes else ()
+        if found := {c for c in distinct if c in codes or cells.number(c, ".") in codes}:
+            self.cells[j] = ["" if cell in found else cell for cell in self.cells[j]]
+            self.notes.append(
+                f"Read {listed(sorted(set(map(cells.tidy, found))))} in {self.names[j]!r} as "
+                f"missing, as {self._vendor.name} means it. To keep them, pass na_values=[]."
+            )
 
     def cell(self, j: int, k: int) -> str:
         """Describe a cell, for a message."""
         return f"Column {self.names[j]!r} holds {self.cells[j][k]!r:.60} on line {self.lines[k]}"
+
+    def names_of(self, places: Sequence[int]) -> list[str] | None:
+        """Return the names by which a user would mean some columns, if each has its own."""
+        names = list(map(str, self.names))
+        return (
+            [names[j] for j in places] if all(names.count(names[j]) == 1 for j in places) else None
+        )
+
+    def as_earlier(self, decision: str) -> list[int]:
+        """Find the columns that an earlier file's decision named, if this one has them all."""
+        names, wanted = list(map(str, self.names)), self.options.earlier.get(decision)
+        has = isinstance(wanted, list) and all(names.count(name) == 1 for name in wanted)
+        return list(map(names.index, wanted or ())) if has else []
 
     def is_unnamed(self, j: int) -> bool:
         """Tell whether the file gives a column no name of its own."""
@@ -67,7 +103,11 @@ class Columns:
         if all(map(cells.is_missing, column)):
             return "empty"
         if not cells.mostly(lambda c: c == cells.UNCALCULATED or cells.is_number(c), column):
-            return "text"
+            # What follows every number is a unit, and no flag.
+            flagged = cells.mostly(
+                lambda c: cells.is_number(c) or bool(cells.unflagged(c)[1]), column
+            )
+            return "numbers" if flagged and any(map(cells.is_number, column)) else "text"
         if isinstance(name, str) and (self.is_unnamed(j) or _COUNTER.fullmatch(name)):
             values = self.rough(j)
             whole = bool(np.all((values >= 0) & (values == np.floor(values))))
@@ -117,17 +157,38 @@ class Columns:
     def numbers(self, j: int) -> Floats:
         """Read a column, and refuse any cell that is neither a number nor missing."""
         if j not in self._read:
-            self._read[j] = self._numbers(j, self._mark(j))
+            self._read[j] = values = self._numbers(j, self._mark(j))
+            meaning = self._vendor and self._vendor.sign_means(self.names[j])
+            if meaning and (values < 0).any():
+                np.abs(values, out=values)
+                self.notes.append(
+                    f"Left out the minus signs in {self.names[j]!r}, which mark {meaning}."
+                )
         return self._read[j]
+
+    def flag_notes(self) -> list[str]:
+        """Say which flags the columns that were read had."""
+        names = dict.fromkeys(name for own in self._flags.values() for name in own)
+        said = (
+            f"Set aside the flags {listed(sorted(self._flags))} after values of {listed(names, 6)}."
+        )
+        return [said] * bool(names)
 
     def _numbers(self, j: int, mark: str) -> Floats:
         column, values, errors = self.cells[j], np.empty(len(self.lines)), []
-        for k, cell in enumerate(column):
-            try:  # most cells are plain
-                values[k] = float(cell if mark == "." or not isinstance(cell, str) else "")
+        for k, written in enumerate(column):
+            try:  # most cells are plain; but to Python 1_000 is a number too
+                values[k] = float(
+                    written
+                    if type(written) is not str or (mark == "." and "_" not in written)
+                    else ""
+                )
                 continue
-            except ValueError:
-                value = cells.number(cell, mark)
+            except (ValueError, OverflowError):
+                cell, flag = cells.unflagged(written) if written else ("", "")
+            value = cells.number(cell, mark) if cell != "" else None
+            if flag:
+                self._flags.setdefault(flag, []).append(self.names[j])
             if cell == cells.UNCALCULATED:
                 raise ValueError(
                     f"Column {self.names[j]!r} holds formulas that were never calculated, from "

@@ -1,60 +1,16 @@
-"""Values that are not what they seem: codes for missing, splits and stale prices."""
+"""Prices that are not what they seem: splits, and stale runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats
-from ...tables.frames import listed, row_label
-from .cells import number
+from ...tables.frames import row_label
 
-_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999]
-_CODES = np.array([-code for code in _NINES] + _NINES[3:])
 _SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 _MOST = 5  # cases of each kind that are spelt out
-
-
-def without_codes(table: pd.DataFrame, given: Sequence[Any] | None, notes: list[str]) -> Any:
-    """Return the table with NaN for numbers, such as -99.99, that stand for a missing value."""
-    if given is not None:
-        given = [value for code in given if (value := number(code, ".")) is not None]
-    taken: dict[Any, Floats] = {}
-    doubtful: dict[Any, Floats] = {}
-    for name, column in table.select_dtypes("float").items():
-        values = column.to_numpy()
-        if (marked := np.isin(values, _CODES if given is None else given)).any():
-            codes, counts = np.unique(values[marked], return_counts=True)
-            rest = values[~marked & ~np.isnan(values)]
-            low, high = rest.min(initial=0), rest.max(initial=0)
-            # One whole number just beyond the others may be a value like them.
-            room = np.where((counts > 1) | (codes % 1 != 0), 0.8, 0.25)
-            sure = (codes < 0) & (low > room * codes) | (given is not None)
-            odd = (counts > 2) & np.where(codes < 0, counts > len(values) / 100, high < codes / 3)
-            taken |= {name: codes[sure]} if sure.any() else {}
-            doubtful |= {name: codes[odd & ~sure]} if (odd & ~sure).any() else {}
-    if taken and given is None:
-        notes.append(
-            f"Read {_codes(taken)} as missing in {listed(taken, 6)}. To keep such values, pass "
-            "na_values=[]."
-        )
-    if doubtful:
-        notes.append(
-            f"Kept the repeated {_codes(doubtful)} in {listed(doubtful, 6)}. If that stands for a "
-            "missing value, name it in na_values=."
-        )
-    masked = {
-        name: own.mask(own.isin(taken[name])) if name in taken else own
-        for name, own in table.items()
-    }
-    return pd.DataFrame(masked) if taken else table
-
-
-def _codes(found: dict[Any, Floats]) -> str:
-    return " and ".join(
-        f"{code:g}" for code in np.unique(np.concatenate(list(found.values())))[::-1]
-    )
 
 
 def check_prices(table: pd.DataFrame, stated: bool, notes: list[str]) -> None:
@@ -62,21 +18,21 @@ def check_prices(table: pd.DataFrame, stated: bool, notes: list[str]) -> None:
     if not (stated or table.index.dtype.kind == "M"):
         return
     table = table.select_dtypes("float")
-    values = table.to_numpy()
-    logs = pd.DataFrame(np.log(np.where((values > 0) & np.isfinite(values), values, np.nan)))
-    moves = logs.ffill().diff().where(logs.notna()).to_numpy()
-    priced, runs = [], []
-    for j, name in enumerate(table.columns):
-        if not (steps := moves[~np.isnan(moves[:, j]), j]).size:
+    moves, priced, runs = np.full(table.shape, np.nan, order="F"), [], []
+    for j, (name, column) in enumerate(table.items()):
+        values = column.to_numpy()
+        rows = np.flatnonzero((values > 0) & np.isfinite(values))
+        moves[rows[1:], j] = steps = np.diff(np.log(values[rows]))
+        if not steps.size:
             continue
         lively = len(steps) > 20 and _usual(steps) < 0.05 and np.mean(steps != 0) > 0.5
-        if not (stated or (lively and not (values[:, j] <= 0).any())):
+        if not (stated or (lively and not (values <= 0).any())):
             continue
         priced.append(j)
         if (run := _stale_run(steps)) is not None:
-            first = table.index[np.flatnonzero(logs[j].notna())[run.start]]
+            first = table.index[rows[run.start]]
             runs.append(f"{name!r} stays unchanged for {len(run) + 1} rows, starting {_on(first)}")
-    notes += split_notes(pd.DataFrame(moves, table.index, table.columns), priced)
+    notes += split_notes(pd.DataFrame(moves, table.index, table.columns, copy=False), priced)
     if runs:
         notes.append(
             f"{_some(runs)}. Stale prices understate risk: check for a suspension, or for gaps "

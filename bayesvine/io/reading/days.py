@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...tables.dates import instants
 from ...tables.frames import listed, row_label
-from .files import Options
+from .decisions import Options
 from .sources import check_shape
 from .timestamps import Timestamps
 
-_DAY = pd.Timedelta(days=1)
+_DAY, _EAST = np.timedelta64(24, "h"), np.timedelta64(14, "h")  # pandas 2's own are in nanoseconds
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,11 @@ def _timed(
         raise ValueError(
             f"{first!r} has a row for each day, but {second!r} has several. Keep each day's last."
         )
+    if timezone is None and (zone := max(part.timestamps.zone for part in parts)):
+        raise ValueError(
+            f"The zone {zone} is ambiguous, as it stands for several offsets. Pass timezone= with "
+            "a name such as 'America/Chicago', or write the times with their offsets."
+        )
     if len({bool(part.timestamps.offsets.isna().all()) for part in parts}) > 1 and timezone is None:
         raise ValueError("Only some of the series' times have a zone. Pass timezone= for the rest.")
     return parts, exact
@@ -155,11 +160,8 @@ def _in_zone(timestamps: Timestamps, timezone: str) -> Timestamps:
         raise ValueError(
             f"Unknown timezone {timezone!r}. Use a name such as 'Asia/Tokyo' or 'UTC'."
         ) from None
-    if timestamps.offsets.isna().all():
-        return replace(timestamps, offsets=local - own.tz_convert(None))
-    return replace(
-        timestamps, local=moved.where(moved.notna(), local), offsets=moved - utc.tz_convert(None)
-    )
+    offsets = (moved - utc.tz_convert(None)).where(moved.notna(), local - own.tz_convert(None))
+    return replace(timestamps, local=moved.where(moved.notna(), local), offsets=offsets)
 
 
 def _is_staggered(part: DatedPart) -> bool:
@@ -183,7 +185,7 @@ def _nearby_days(times: pd.DatetimeIndex, lost: bool) -> dict[str, pd.DatetimeIn
     """
     written = times.normalize()
     # Midnight in the east is the evening before in UTC, and a late close in the west the next day.
-    later = (times + pd.Timedelta(hours=14 * lost)).normalize()
+    later = (times + _EAST * int(lost)).normalize()
     earlier = written.where((times == written) | (times.hour >= 10), written - _DAY)
     return {"written": written, "later": later, "earlier": earlier}
 

@@ -23,6 +23,7 @@ _OTHERS = (
     r"|dividends?|stocksplits|turnover|change|openint(erest)?|marketcap|er[oö]ffnung|erster|hoch"
     r"|tief|volumen|umsatz|ouverture|plus(haut|bas)|apertura|m[aá]ximo|m[ií]nimo"
 )
+_VOLUME = re.compile(r"(?<![^\W_])(volumen?|turnover|umsatz|open.?interest)(?![^\W_])", re.I)
 _ROLES = {role: re.compile(form) for role, form in (PRICES | {"other": _OTHERS}).items()}
 
 
@@ -31,7 +32,15 @@ def role(name: str) -> str | None:
     """Return one of `PRICES` or ``"other"`` for the name of a field, and None for any other."""
     bare = re.sub(r"^\d\. |(?<=\w) ?\(\w{0,3}\W?\)$", "", name[:60])  # as in "4. close (USD)"
     key = re.sub(r"[\W_]", "", bare).lower()
-    return next((kind for kind, form in _ROLES.items() if form.fullmatch(key)), None)
+    found = next((kind for kind, form in _ROLES.items() if form.fullmatch(key)), None)
+    if found is None and name.endswith(".") and len(words := name.split()) > 5:  # with a tooltip
+        return next(filter(None, (role(" ".join(words[:k])) for k in (3, 2, 1))), None)
+    return found
+
+
+def is_volume(name: str) -> bool:
+    """Tell whether a name says beyond doubt that its column counts what was traded."""
+    return bool(_VOLUME.search(name))
 
 
 def are_fields(names: Iterable[str]) -> bool:

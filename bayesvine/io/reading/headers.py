@@ -10,11 +10,45 @@ from .cells import is_missing, is_number, tidy
 from .sources import Row
 
 _UNIT = re.compile(r"[(\[].*[)\]]|units?|%|")
+_SMALL_WORDS = frozenset(
+    {"the", "a", "an", "of", "in", "on", "at", "to", "by", "for", "from", "with", "and", "or", "is"}
+    | {
+        "are",
+        "was",
+        "were",
+        "this",
+        "that",
+        "der",
+        "die",
+        "das",
+        "und",
+        "von",
+        "le",
+        "la",
+        "les",
+        "de",
+    }
+)
 NAMING = re.compile(
     r"<?(?:(?:.*[ _])?(?:tickers?|symbols?|ric|security|instrument|asset|stock|series|names?|title"
     r"|description|mnemonic|code|variable)|tic)>?:?",
     re.IGNORECASE,
 )
+
+
+def is_prose(row: Row, separator: str | None, width: int) -> bool:
+    """Tell whether a line above data of this width is a sentence that the separator has cut up."""
+    words = " ".join(map(str, row)).split()
+    small = sum(word in _SMALL_WORDS for word in words) * any(len(word) > 4 for word in words)
+    if separator == " ":
+        too_many = len(row) > width + (row[0] == "#") and (
+            small or row[0] == "#" or len(row) > width + 2
+        )
+        return bool(
+            too_many or (small > 1 and len(words) > 4) or (small and words[-1].endswith("."))
+        )
+    clauses = separator is not None and all(str(cell)[:1].islower() for cell in row[1:])
+    return clauses and small > 1 and words[-1].endswith(".") and str(row[0]).count(" ") > 1
 
 
 @dataclass
@@ -38,6 +72,8 @@ class Heading:
     def header(self) -> Header | None:
         """Find the names on one row or on two, if there are any."""
         named = [k for k in range(len(self.rows)) if self._has_names(k)]
+        if named[1:] and (found := self._with_index_names(*named[-2:])):
+            return found
         if found := self._fields_and_assets(named):
             return found
         wide = [k for k in named if len(self._given(k)) >= len(self.numeric) - 1 + bool(self.dated)]
@@ -50,6 +86,13 @@ class Heading:
                 if found := self._pair(lower, [k for k in named if k < lower]):
                     return found
         return Header(list(map(tidy, self.rows[best])), None, [best])
+
+    def _with_index_names(self, upper: int, lower: int) -> Header | None:
+        """Join the row on which pandas names several labels of rows to the names above it."""
+        names, labels = (list(map(tidy, self.rows[k])) for k in (upper, lower))
+        beside = 1 < len(labels) < len(names) and all(labels) and not any(names[: len(labels)])
+        whole = labels + names[len(labels) :]
+        return Header(whole, None, [upper, lower]) if beside and _distinct(whole) else None
 
     def _label(self, k: int) -> str:
         """Return what a row has above the dates."""
@@ -94,6 +137,8 @@ class Heading:
         best = [k for k in wide if ranks[k] == top]
         if top[3] and self._label(best[0]) != self._label(best[-1]):
             return best[0]  # a name, and then codes for the same series
+        if best[1:] and self.rows[best[-2]] == self.rows[best[-1]]:  # each name is merged down
+            return best[-1]
         if best[1:] and best[-2] + 1 == best[-1] and not self._label(best[-2]).endswith(":"):
             first, second = (self.lines[k] for k in best[-2:])
             raise ValueError(
@@ -116,6 +161,8 @@ class Heading:
 
         def fits(k: int) -> bool:
             assets = self._over_numbers(self._filled(k))
+            if len(self.rows[k]) <= min(self.dated + self.numeric):  # a title, above labels
+                return False
             if not all(assets) or len(set(zip(assets, own, strict=True))) < len(own):
                 return False
             # Above distinct fields, a title or a currency would fit as well as an asset.

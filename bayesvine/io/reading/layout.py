@@ -3,14 +3,16 @@
 import re
 import statistics
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...tables.dates import TIME_NAME, is_date
-from .cells import UNCALCULATED, is_missing, is_number, is_value, number, tidy
-from .headers import Header, Heading
-from .sources import Row, Sheet, check_shape
+from .cells import UNCALCULATED, is_missing, is_number, is_value, number, tidy, unflagged
+from .decisions import Options, several
+from .headers import Header, Heading, is_prose
+from .orientation import upright
+from .sources import Row, Sheet, report
 
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|somme|average|mean|median|min|max|count)\b.{0,20}",
@@ -18,24 +20,22 @@ _SUMMARY = re.compile(
 )
 _COMPACT = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 _TOP = 500  # rows in which the table must start
+_TOP_CELLS = 100_000  # of those, that are looked at
 
 
-def report(notes: list[str], lines: list[int], why: str) -> None:
-    """Note lines that are left out."""
-    if lines:
-        shown = ", ".join(map(str, lines[:10])) + (
-            f" and {len(lines) - 10} more" if lines[10:] else ""
-        )
-        notes.append(f"Left out line{'s' * (len(lines) > 1)} {shown} ({why}).")
-
-
-def split(sheet: Sheet, header: int | None, notes: list[str]) -> Sheet:
+def split(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
     """Return the rows of data, filled out to one width, with the columns' names."""
-    if sheet.names is not None:
+    if sheet.names is not None and not options.transpose:
         return sheet
-    sheet = _upright(sheet, notes) if header is None else sheet
-    start, found = _find_header(sheet) if header is None else _given_header(sheet, header)
+    if (turned := upright(sheet, options, notes)) is not None:
+        return turned
+    if (header := options.header) is None:
+        start, found = _find_header(sheet)
+    else:
+        start, found = _given_header(sheet, several(header))
     used = [] if found is None else found.rows
+    on = sorted(sheet.lines[k] for k in used)
+    options.settle("header", on if on[1:] else sum(on))
     above = [sheet.lines[k] for k in range(start) if k not in used]
     report(notes, above, "not data, above the table")
     tops = [sheet.rows[k] for k in used]
@@ -43,7 +43,7 @@ def split(sheet: Sheet, header: int | None, notes: list[str]) -> Sheet:
     rows, lines = without_extras(rows, lines, tops, notes)
     if not rows:
         raise ValueError("It has no rows of numbers. Check that this is the right file.")
-    body = Sheet(rows, lines, sheet.separator)
+    body = replace(sheet, rows=rows, lines=lines)
     if found is None:
         notes.append("There is no header, so the columns are numbered from 0.")
         body.names = list(range(max(map(len, rows))))
@@ -51,13 +51,16 @@ def split(sheet: Sheet, header: int | None, notes: list[str]) -> Sheet:
         body.names = _named(body, found.names, sheet.lines[used[0]], notes)
         if found.assets is not None:
             body.assets = found.assets + found.assets[-1:] * (len(body.names) - len(found.assets))
-    width = len(body.names)
-    return replace(body, rows=[row + [""] * (width - len(row)) for row in rows])
+    for row in rows:
+        row += [""] * (len(body.names) - len(row))
+    return body
 
 
 def _named(body: Sheet, names: list[str], line: int, notes: list[str]) -> list[Any]:
     """Return a name for every column, where it is clear which has none."""
     rows, width = body.rows, max(map(len, body.rows))
+    if body.separator == " " and names[0] == "#" and len(names) > width:  # it marks a comment
+        names = names[1:]
     if width <= len(names):
         return names
     if width == len(names) + 1:
@@ -92,37 +95,21 @@ def _dated(cell: Any) -> bool:
 
 
 def _is_number(cell: Any) -> bool:
-    return cell == UNCALCULATED or is_number(cell)
+    return cell == UNCALCULATED or is_number(cell) or is_number(unflagged(cell)[0])
 
 
-def _upright(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Turn a table that has a column for each date and a row for each series."""
-    for k, top in enumerate(sheet.rows[:20]):
-        dated = [j for j, cell in enumerate(top) if is_date(cell)]
-        if len(dated) < 3 or not dated[0] or dated != list(range(dated[0], len(top))):
-            continue
-        below = sheet.rows[k + 1 :]
-        if not below or any(is_date(cell) for row in below[:20] for cell in row):
-            break
-        series = [j for j, row in enumerate(below) if len(row) > dated[0]]
-        check_shape(len(top), len(series) + 1)
-        skipped = set(range(len(sheet.rows))) - {k, *(k + 1 + j for j in series)}
-        report(notes, sorted(sheet.lines[j] for j in skipped), "not data")
-        notes.append("The dates run along a row, so rows were read as columns, named by the first.")
-        rows = [["Date", *top[1:]], *(below[j] for j in series)]
-        turned = [[row[j] if j < len(row) else "" for row in rows] for j in (0, *dated)]
-        return Sheet(turned, [1, *(j + 1 for j in dated)], sheet.separator)
-    return sheet
-
-
-def _given_header(sheet: Sheet, line: int) -> tuple[int, Header | None]:
-    if line == 0:
+def _given_header(sheet: Sheet, lines: list[int]) -> tuple[int, Header | None]:
+    if lines == [0]:
         return 0, None
-    if line not in sheet.lines:
-        raise ValueError(
-            f"Line {line} is empty or is not there. Pass the header's line number as header=."
-        )
-    place = sheet.lines.index(line)
+    for line in lines or [0]:
+        if line not in sheet.lines:
+            raise ValueError(
+                f"Line {line} is empty or is not there. Pass the header's line number as header=."
+            )
+    places = sorted(map(sheet.lines.index, lines))
+    if places[1:]:
+        return _find_header(sheet, places)
+    place = places[0]
     below = sheet.rows[place + 1 : place + _TOP]
     start = next((k for k, row in enumerate(below) if any(map(is_value, row))), 0)
     if dated := _columns(below[:50], _dated):
@@ -136,9 +123,9 @@ def _columns(rows: list[Row], test: Callable[[Any], bool], share: float = 0.5) -
     return sorted(j for j, count in counts.items() if count > share * len(rows))
 
 
-def _find_header(sheet: Sheet) -> tuple[int, Header | None]:
-    """Return the position of the first row of data, and the names above it."""
-    rows = sheet.rows[:_TOP]
+def _find_header(sheet: Sheet, among: Sequence[int] = ()) -> tuple[int, Header | None]:
+    """Return the position of the first row of data, and the names above it or ``among`` some."""
+    rows = sheet.rows[: max(min(_TOP, _TOP_CELLS // max(map(len, sheet.rows[:_TOP]))), 30)]
     counts = [sum(_is_number(cell) or is_date(cell) for cell in row) for row in rows]
     if not any(counts):
         raise ValueError(
@@ -161,7 +148,10 @@ def _find_header(sheet: Sheet) -> tuple[int, Header | None]:
     numeric = _columns(data[:: len(data) // 50 + 1], _is_number, 0)
     labels = {*dated, *range(dated[0] if dated else 0)}
     numeric = [j for j in numeric if j not in labels]
-    return start, Heading(rows[:start], sheet.lines, numeric, dated).header()
+    width = max(map(len, data), default=0)
+    kept = among or [k for k in range(start) if not is_prose(rows[k], sheet.separator, width)]
+    above = [row if k in kept else [""] for k, row in enumerate(rows[:start])]
+    return start, Heading(above, sheet.lines, numeric, dated).header()
 
 
 def _is_count(cell: Any) -> bool:

@@ -17,7 +17,8 @@ from ...tables.dates import compact_dates, dates_of, instants, parse_dates
 from ...tables.foreign import as_pandas
 from ...tables.frames import listed
 from .columns import Columns
-from .files import Options, open_sheet
+from .decisions import Options
+from .files import open_sheet
 from .position_columns import SIDES, futures, roles_of, texts
 from .position_rows import CASH, AssetNames, position_rows, sheet_of
 from .tables import naming

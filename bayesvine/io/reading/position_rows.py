@@ -10,9 +10,9 @@ import pandas as pd
 from ...tables.dates import is_date
 from ...tables.frames import listed, row_label
 from . import cells
-from .layout import report, without_extras
+from .layout import without_extras
 from .position_columns import ASSET, CURRENCY
-from .sources import Sheet
+from .sources import Sheet, report
 
 CASH = re.compile(
     r"(?i)(?:([a-z]{3}) )?cash(?: (?:&|and) (?:cash )?equivalents| balance)?"

@@ -13,7 +13,9 @@ import pandas as pd
 from ...tables.dates import DATE_NAME, instants
 from ...tables.frames import listed
 from . import cells, fields
-from .columns import Columns, find
+from .columns import Columns, find_all
+from .conventions import LASTING
+from .decisions import several
 from .headers import NAMING
 from .sources import check_shape
 from .timestamps import Timestamps, find_timestamps
@@ -49,18 +51,22 @@ class Series:
 
 def find_series(table: Columns, spared: Collection[str]) -> tuple[list[Series], list[int]]:
     """Return every series, of text too, and the columns of dates that label none."""
-    found = find_timestamps(table, spared)
+    found, settle = find_timestamps(table, spared), table.options.settle
     everything, width = np.arange(len(table.lines)), len(table.names)
     if not found:
+        settle("dates", False)
         return _wide(table, range(width), Rows(everything, None)), []
     table.notes += filter(None, [found[0].note])
     if blocks := _blocks(table, found):
+        settle("dates", True)
         table.notes.append(f"It has {len(blocks)} columns of dates; each labels the ones after it.")
         return _named(table, [one for block in blocks for one in _block(table, *block)]), []
     timestamps, idle = found[0], [one.columns[0] for one in found[1:]]
     _check_dated(table, timestamps, everything)
     rest = [j for j in range(width) if j not in timestamps.columns and j not in idle]
+    settle("dates", table.names_of(timestamps.columns) or True)
     if keys := _keys(table, timestamps, rest):
+        settle("by", table.names_of(keys))
         return _long(table, timestamps, keys, [j for j in rest if j not in keys]), idle
     return _wide(table, rest, Rows(everything, timestamps)), idle
 
@@ -89,7 +95,12 @@ def _wide(table: Columns, places: Sequence[int], rows: Rows) -> list[Series]:
     for asset, field in parts.values():
         by_asset[asset].append(field)
     grouped = {asset for asset, own in by_asset.items() if asset and fields.are_fields(own)}
-    if grouped:
+    # An asset's price may have its bare name, beside fields that are no prices.
+    for one in numeric:
+        if one.field in grouped or set(map(fields.role, by_asset.get(one.field, ()))) == {"other"}:
+            grouped.add(one.field)
+            parts[one.column] = one.field, one.field
+    if grouped := grouped - {""}:
         return [
             replace(one, asset=part[0], field=part[1], role=fields.role(part[1]))
             if (part := parts.get(one.column, ("", "")))[0] in grouped
@@ -173,13 +184,16 @@ def _block(table: Columns, timestamps: Timestamps, span: range) -> list[Series]:
 def _keys(table: Columns, timestamps: Timestamps, rest: list[int]) -> list[int]:
     """Return the columns that say which series each row of a long table belongs to."""
     if table.options.by is not None:
-        return [find(table.names, table.options.by)]
+        return find_all(table.names, several(table.options.by))
+    if earlier := table.as_earlier("by"):  # one day's rows could not show it
+        return earlier
     times = timestamps.local
     times = instants(times, timestamps.offsets) if isinstance(times, pd.DatetimeIndex) else times
     codes, distinct = pd.factorize(times)
-    n = len(codes)
+    n, dated = len(codes), codes
     named = [j for j in rest if NAMING.fullmatch(str(table.names[j]))]
     others = [j for j in rest if j not in named and (table.kind(j) == "text" or table.is_code(j))]
+    others = [j for j in others if table.cells[j].count("") < n / 2]  # or else it holds flags
     labels = {j: pd.factorize(np.array(table.cells[j], object))[0] for j in named + others}
     sizes = {j: own.max() + 1 for j, own in labels.items()}
     if len(distinct) == n:
@@ -197,6 +211,16 @@ def _keys(table: Columns, timestamps: Timestamps, rest: list[int]) -> list[int]:
         if joint[best].max() == codes.max():
             break
         keys, codes = [*keys, best], joint[best]
+    lasting = [
+        j for j in usable if LASTING.fullmatch(str(table.names[j])) and "" not in table.cells[j]
+    ]
+    for j in lasting[: len(keys) == 1]:
+        pairs = len(set(zip(labels[j].tolist(), labels[keys[0]].tolist(), strict=True)))
+        days = len(set(zip(labels[j].tolist(), dated.tolist(), strict=True)))
+        if days == n and pairs > min(sizes[j], sizes[keys[0]]):
+            old, new = table.names[keys[0]], table.names[j]
+            table.notes.append(f"{old!r} changes or is reused, so each security goes by {new!r}.")
+            return [j]
     return sorted(keys)
 
 

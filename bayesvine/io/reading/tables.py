@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,9 +18,11 @@ from ...tables.dates import TIME_NAME
 from ...tables.frames import listed
 from . import data_checks, layout
 from .choice import Source, name_by_file
-from .columns import Columns, find
+from .codes import without_codes
+from .columns import Columns, find_all
 from .days import DatedPart, joined
-from .files import Options, open_sheet
+from .decisions import Options
+from .files import open_sheet
 from .series import Series, find_series
 from .sources import MOST_BYTES, check_shape
 
@@ -37,19 +39,20 @@ def read_table(
     path: PathLike | Iterable[PathLike],
     columns: Iterable[str] | None = None,
     *,
-    dates: str | bool = True,
+    dates: str | bool | Sequence[str] = True,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sep: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    header: int | None = None,
+    header: int | Sequence[int] | None = None,
     keep_text: bool = False,
     prices: bool = False,
     field: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     na_values: Any = None,
     timezone: str | None = None,
+    transpose: bool | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, Excel, HTML or Parquet files as people and data vendors save them.
 
@@ -62,9 +65,10 @@ def read_table(
         files are joined on their dates, and each that holds one series is named by its stem.
     columns : sequence of str, optional
         The columns to read, in this order; by default all that hold numbers.
-    dates : bool or str
+    dates : bool, str or sequence of str
         The column that becomes the index, with the oldest row first: by default the first that
-        holds dates. ``False`` takes none.
+        holds dates. Several are joined: a date or its parts from the year down, then any clock or
+        its parts, and any zone. ``False`` takes none.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     decimal : {".", ","}, optional
@@ -75,8 +79,9 @@ def read_table(
         The code page of a text file that is not Unicode, such as ``"cp1251"``.
     sheet : str, optional
         The sheet of a workbook.
-    header : int, optional
-        The line that holds the names, counted from 1, or 0 if there is none.
+    header : int or sequence of int, optional
+        The line that holds the names, counted from 1, or 0 if there is none; or the lines of assets
+        and of their fields.
     keep_text : bool
         Whether to keep columns of text, such as the groups of rows.
     prices : bool
@@ -84,19 +89,23 @@ def read_table(
         price.
     field : str, optional
         The field to keep of each asset in place of that, such as ``"Open"``.
-    by : str, optional
-        In a long table, the column that names each row's series.
-    na_values : sequence of numbers or str, optional
+    by : str or sequence of str, optional
+        In a long table, the column or columns that name each row's series.
+    na_values : sequence or mapping, optional
         What stands for a missing value, besides blanks and the usual spellings of N/A. By default,
-        codes such as -99.99 and -999 do if they lie far from the other values.
+        codes such as -99.99 and -999 do if they lie far from the other values. A sequence of
+        numbers or words replaces that rule. A mapping from series to their numbers adds to it.
     timezone : str, optional
         The zone in which days are counted, such as ``"Asia/Tokyo"``.
+    transpose : bool, optional
+        Whether each row is a series. By default it is if dates or years run along the header.
 
     Returns
     -------
     DataFrame
         Missing cells are NaN, and percentages are fractions. Whatever was left out or
-        reinterpreted is told in one warning, and in ``attrs["notes"]``.
+        reinterpreted is told in one warning, and in ``attrs["notes"]``. ``attrs["decisions"]``
+        holds the arguments under which another file is read in the same way.
 
     Examples
     --------
@@ -110,9 +119,10 @@ def read_table(
     2024-01-30  1880.50
     2024-01-31  1894.25
     """
-    codes = None if na_values is None else tuple(np.array(na_values, object).ravel())
-    given = dates, dayfirst, decimal, sep, encoding, sheet, header, keep_text
-    return read_files(path, columns, Options(*given, prices, field, by, codes, timezone)).table
+    if not (na_values is None or isinstance(na_values, Mapping)):
+        na_values = tuple(np.array(na_values, object).ravel())
+    given = dates, dayfirst, decimal, sep, encoding, sheet, header, keep_text, prices, field, by
+    return read_files(path, columns, Options(*given, na_values, timezone, transpose)).table
 
 
 def read_files(
@@ -132,18 +142,22 @@ def read_files(
             name_by_file(sources)
         order = _order(sources, None if chosen else names or None)
     table, unmatched = _table(sources, options, notes)
-    table = data_checks.without_codes(table[order], options.na_values, notes)
-    data_checks.check_prices(table, options.prices, notes)
     # What holds for many files is said once.
     files = defaultdict(list)
-    for source in sources:
-        for note in dict.fromkeys(source.table.notes):
+    while sources:  # their cells take more memory than all the rest
+        source = sources.pop(0)
+        for note in dict.fromkeys([*source.table.notes, *source.table.flag_notes()]):
             files[note].append(source.path)
+        del source
+    table = without_codes(table[order], options, notes)
+    data_checks.check_prices(table, options.prices, notes)
+    options.settle("columns", list(map(str, order)))
     said = [
         note if len(own) == len(paths) else f"In {files_label(own)}: {note}"
         for note, own in files.items()
     ]
     table.attrs["notes"] = notes = said + notes
+    table.attrs["decisions"] = options.decisions
     if notes:
         warn(f"{whole}: {' '.join(notes)}", DataWarning)
     return Reading(table, unmatched)
@@ -171,18 +185,18 @@ def _sources(
     if sum(file.stat().st_size for file in files) > MOST_BYTES:
         raise ValueError(f"The files are too large: together, the limit is {MOST_BYTES >> 20} MiB.")
     spared = {str(name).casefold() for name in names or ()}
-    texts = {code for code in options.na_values or () if isinstance(code, str)}
+    codes = () if isinstance(options.na_values, Mapping) else options.na_values or ()
+    texts = {code for code in codes if isinstance(code, str)}
     sources, size, chosen = [], 0, False
     for path, file in zip(paths, files, strict=True):
         with naming(path):
             notes: list[str] = []
-            body = layout.split(
-                open_sheet(file.read_bytes(), options, notes), options.header, notes
-            )
+            body = layout.split(open_sheet(file.read_bytes(), options, notes), options, notes)
             check_shape(size := size + len(body.rows) * len(body.rows[0]), 1)
             if texts:
                 body.rows = [["" if cell in texts else cell for cell in row] for row in body.rows]
             table = Columns(body, options, notes)
+            del body
             series, idle = find_series(table, spared)
             source = Source(path, table, series)
             _drop_labels(source, spared)
@@ -213,7 +227,7 @@ def _order(sources: list[Source], wanted: list[str] | None) -> list[Any]:
     """Keep the series that are asked for, and return their names."""
     names = [one.name for source in sources for one in source.series]
     if wanted is not None:
-        names = [names[find(names, name)] for name in wanted]
+        names = [names[j] for j in find_all(names, wanted)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(
             f"The name {repeated[0]!r} is duplicated. Give each column its own, or pass header=."
