@@ -16,7 +16,7 @@ READER = dates decisions joining layouts round_trips suspect_values tables time 
 lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e . pytest hypothesis xlwt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e . pytest hypothesis polars pytz xlwt
 	.venv-lowest/bin/python -m pytest -o "filterwarnings=" tests/test_dependencies.py \
 		$(READER:%=tests/io/test_%.py)
 

@@ -17,7 +17,13 @@ from unittest import mock
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["bayesvine.io", "bayesvine.cli", "bayesvine.tables"]):
+PARSERS = "bayesvine.io", "bayesvine.cli", "bayesvine.tables", "bayesvine.storage"
+# Numba cannot compile a function that atheris has rewritten.
+PACKAGE = Path(__file__).parents[1] / "bayesvine"
+OTHERS = {".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts) for p in PACKAGE.rglob("*")}
+OTHERS = {name for name in OTHERS if not name.startswith(PARSERS)}
+
+with atheris.instrument_imports(include=["bayesvine"], exclude=sorted(OTHERS)):
     import bayesvine as bv
     from bayesvine.cli.inputs import scenario
     from bayesvine.io.reading.portfolios import read_positions

@@ -1,3 +1,8 @@
+import re
+import traceback
+from contextlib import contextmanager
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -77,3 +82,15 @@ def compiled_of(model):
     from bayesvine.inference.model import fitting_of  # it imports PyMC
 
     return fitting_of(model).compiled
+
+
+@contextmanager
+def or_refused(words, least):
+    """Let a refusal pass if the package raised it, and it has some of the words."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        ours = Path(bv.__file__).parent in Path(last.filename).parents and "raise" in last.line
+        if not ours or sum(bool(re.search(word, str(error), re.I)) for word in words) < least:
+            raise

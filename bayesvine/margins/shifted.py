@@ -24,6 +24,7 @@ from . import level_effects
 from .base import Adjustment, Distribution, Index, Marginal, Sensitivity, Tail, Walker
 from .laws import real
 from .level_effects import Codes, Effects
+from .moved import Moved
 from .warped import on_scores
 
 
@@ -75,7 +76,7 @@ def effects_on(
     )
 
 
-class Shifted(Marginal):
+class Shifted(Moved):
     """A base margin behind a `Shift`, which the covariates that hold the levels decide.
 
     Parameters
@@ -89,12 +90,10 @@ class Shifted(Marginal):
     saved_as, version, can_misfit = "shifted", 3, False
 
     def __init__(self, base: Marginal, factors: list[Any], effects: Floats, errors: Floats) -> None:
-        super().__init__()
-        self.base, self._factors, self._errors = base, factors, errors
+        super().__init__(base)
+        self._factors, self._errors, self.deep_tails = factors, errors, True
         self._labels = {read_name(name): pd.Index(labels, object) for name, labels in factors}
         self._starts = np.cumsum([1, *map(len, self._labels.values())])
-        self.name, self.discrete, self.warnings = base.name, base.discrete, list(base.warnings)
-        self.is_ranks, self.deep_tails = base.is_ranks, True
         self.covariate_names = base.covariate_names | frozenset(self._labels)
         terms = ["", *(f":{k}[{x}]" for k, labels in self._labels.items() for x in labels)]
         names = [kind + term for kind in ("shift", "log_spread") for term in terms]
@@ -212,20 +211,8 @@ class Shifted(Marginal):
         return _AtLevels(self, inner, values, index, None if self._labels else self.codes)
 
     @property
-    def discretisation(self) -> Discretisation:
-        return self.base.discretisation
-
-    @property
     def ties(self) -> Discretisation:
         return self.base.ties
-
-    @property
-    def reach(self) -> tuple[float, float]:
-        return self.base.reach
-
-    @property
-    def levels(self) -> Floats:
-        return self.base.levels
 
     @property
     def nonparametric(self) -> Marginal | None:

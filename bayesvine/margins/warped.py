@@ -18,8 +18,8 @@ from ..numerics.intervals import OPEN, Intervals
 from ..numerics.optimise import jacobian, unbounded
 from ..numerics.random import inside
 from ..support.arrays import Floats
-from ..tables.discretisation import Discretisation
 from .base import Adjustment, Marginal, Sensitivity, Tail
+from .moved import Moved
 
 _PIECES, _ROWS_PER_PIECE = 4, 25
 _SOFTNESS = 0.25  # over how many standard deviations one slope turns into the next
@@ -76,7 +76,7 @@ class Warp:
         )
 
 
-class Warped(Marginal):
+class Warped(Moved):
     """A base margin behind a `Warp`.
 
     Attributes
@@ -91,47 +91,33 @@ class Warped(Marginal):
     def __init__(
         self, base: Marginal, knots: ArrayLike, point: ArrayLike, influence: Floats
     ) -> None:
-        super().__init__()
-        self._base, self._knots, self._point = base, np.asarray(knots), np.asarray(point)
+        super().__init__(base)
+        self._knots, self._point = np.asarray(knots), np.asarray(point)
         self._warp, self.influence = Warp(self._knots, self._point), influence
-        self.name, self.discrete, self.warnings = base.name, base.discrete, list(base.warnings)
-        self.is_ranks, self.deep_tails = base.is_ranks, base.deep_tails
-
-    @property
-    def discretisation(self) -> Discretisation:
-        return self._base.discretisation
-
-    @property
-    def reach(self) -> tuple[float, float]:
-        return self._base.reach
-
-    @property
-    def levels(self) -> Floats:
-        return self._base.levels
 
     def at_most(self, x: Floats) -> Floats:
-        return self._warp(self._base.at_most(x))
+        return self._warp(self.base.at_most(x))
 
     def logit_cdf(self, x: Floats) -> Floats:
-        return self._warp(self._base.logit_cdf(x))
+        return self._warp(self.base.logit_cdf(x))
 
     def quantile(self, u: Floats) -> Floats:
-        return self._base.quantile(inside(special.expit(self._warp.inverse(special.logit(u)))))
+        return self.base.quantile(inside(special.expit(self._warp.inverse(special.logit(u)))))
 
     def logpdf(self, x: Floats) -> Floats:
         cells = self.discretisation.cells(x)
         ends = Intervals(self.logit_cdf(cells.lower), self.logit_cdf(cells.upper))
-        density = self._base.logpdf(x) + self._warp.log_ratio(self._base.logit_cdf(x))
+        density = self.base.logpdf(x) + self._warp.log_ratio(self.base.logit_cdf(x))
         return np.where(cells.exact, density, ends.log_widths())
 
     def log_odds(self, cells: Intervals) -> Intervals:
-        return self._warp.cells(self._base.log_odds(cells))
+        return self._warp.cells(self.base.log_odds(cells))
 
     def sensitivity(self, cells: Intervals) -> Sensitivity | None:
-        direct = None if self.known else self._base.sensitivity(cells)
+        direct = None if self.known else self.base.sensitivity(cells)
         if direct is None:
             return None
-        ends = self._base.log_odds(cells)
+        ends = self.base.log_odds(cells)
         z = np.concatenate([ends.lower, ends.upper])
         by_base = (self._warp(z + 1e-4) - self._warp(z - 1e-4)) / 2e-4
         by_point = _slopes(self._knots, self._point, z)
@@ -149,7 +135,7 @@ class Warped(Marginal):
     def resampled(self, values: Floats, cells: Intervals, weights: Floats) -> Marginal:
         if self.known:
             return self
-        base = self._base.resampled(values, cells, weights)
+        base = self.base.resampled(values, cells, weights)
         point = self._point + (weights - 1) @ self.influence
         return Warped(base, self._knots, point, self.influence)
 
@@ -157,21 +143,21 @@ class Warped(Marginal):
         powers = self._warp.slopes[[0, -1]] ** 2  # to which each tail's probability is raised
         lower, upper = (
             Tail(tail.shape / power, tail.scale / power)
-            for tail, power in zip(self._base.tails(values, horizon), powers, strict=True)
+            for tail, power in zip(self.base.tails(values, horizon), powers, strict=True)
         )
         return lower, upper
 
     def held(self, cells: Intervals) -> Marginal:
-        held = Warped(self._base.held(cells), self._knots, self._point, self.influence[:0])
+        held = Warped(self.base.held(cells), self._knots, self._point, self.influence[:0])
         held.known = True
         return held
 
     def state(self) -> dict[str, Any]:
         warp = {"knots": self._knots, "point": self._point, "influence": self.influence}
-        return {"base": self._base} | warp
+        return {"base": self.base} | warp
 
     def __str__(self) -> str:
-        return f"{self._base}, adjusted for its missing cells"
+        return f"{self.base}, adjusted for its missing cells"
 
 
 def _slopes(knots: Floats, point: Floats, log_odds: Floats) -> Floats:
@@ -182,7 +168,7 @@ class Warping(Adjustment):
     """The warps of one margin. Its cells are log-odds under that margin."""
 
     def __init__(self, base: Marginal, cells: Intervals) -> None:
-        self._base, self.cells = base, base.log_odds(cells)
+        self.base, self.cells = base, base.log_odds(cells)
         ends = np.unique([self.cells.lower, self.cells.upper])
         z = convert(ends[np.abs(ends) < OPEN**0.5], Scale.LOGIT, Scale.NORMAL)
         pieces = min(_PIECES, len(z) - 1, max(int(np.sum(~cells.missing)) // _ROWS_PER_PIECE, 1))
@@ -206,7 +192,7 @@ class Warping(Adjustment):
 
     def marginal(self, point: Floats, influence: Floats | None = None) -> Marginal:
         if influence is None:
-            return Warped(self._base, self._knots, point, np.zeros((0, len(point))))
+            return Warped(self.base, self._knots, point, np.zeros((0, len(point))))
         # That influence holds the base fixed. A row moves that too, partly as a warp would.
         scores = self.scores(self.cells, self.start)
         own = (scores - scores.mean(axis=0)) @ np.linalg.pinv(scores.T @ scores)
@@ -214,4 +200,4 @@ class Warping(Adjustment):
         warp, z = Warp(self._knots, point), z[np.abs(z) < OPEN**0.5]
         through = jacobian(lambda x: warp(Warp(self._knots, x)(z)), self.start, *self.box)
         alike = np.linalg.lstsq(_slopes(self._knots, point, z), through)[0]
-        return Warped(self._base, self._knots, point, influence - own @ alike.T)
+        return Warped(self.base, self._knots, point, influence - own @ alike.T)

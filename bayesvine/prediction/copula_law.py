@@ -231,6 +231,11 @@ def _allowed(laws: Sequence[JointLaw], given: Conditions, covariates: pd.DataFra
         allowed &= [law.margins[j].at(covariates).supports(x) for law in laws]
         if not (some := allowed.any(axis=0)).all():
             raise laws[0].margins[j].refuse_outside(x[some.argmin()])
+    if laws[1:]:  # a scenario also leaves out the draws under which a value is too rare to resolve
+        usual = allowed.copy()
+        for j, x in given.values.items():
+            usual &= [law.margins[j].at(covariates).takes(x) for law in laws]
+        allowed = np.where(usual.any(axis=0), usual, allowed)
     return allowed.astype(float)
 
 

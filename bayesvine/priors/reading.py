@@ -65,8 +65,8 @@ def parameter_prior(
     if tau is None and nu is None and shapes is None and not shrink:
         return default_prior(spec, laws or spec.laws, name)
     raise ValueError(
-        "Priors on tau and nu, on shapes, and shrinkage, are for vines. Pass a function as the "
-        "prior, or for correlations 'lkj'."
+        "Priors on tau and nu, on shapes, and shrinkage, are for vines, and not for a "
+        f"{type(copula).__name__} copula. Pass a function as the prior, or for correlations 'lkj'."
     )
 
 

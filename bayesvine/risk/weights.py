@@ -69,6 +69,19 @@ def read_portfolios(weights: Any, schema: Schema) -> tuple[list[Any] | None, Flo
     return list(each), np.array(rows)
 
 
+def _payoff(
+    pnl: Any, latest: pd.Series, mixture: FitMixture, returns: str | None
+) -> tuple[Payoff, str]:
+    """Return a user's function of the prices, and the kind of returns that move those."""
+    if not (latest := latest[latest.index.isin(columns := mixture.columns)]).size:
+        raise ValueError(
+            f"pnl takes simulated prices, so pass the latest of {listed(columns)} as prices=."
+        )
+    priced = np.isin(range(len(columns)), mixture.schema.positions(latest.index, "prices"))
+    kind = read_returns(returns, mixture.table, priced, True)
+    return Payoff(pnl, latest, columns, kind), kind
+
+
 def read_held(
     mixture: FitMixture,
     weights: Any,
@@ -92,20 +105,8 @@ def read_held(
         return read_holdings(data, mixture.schema, weights, returns, holdings, prices)
     if isinstance(prices, list | tuple | np.ndarray):
         prices = dict(zip(columns, read_weights(prices, mixture.schema, "prices"), strict=True))
-    latest = (
-        book.latest if book and prices is None else read_prices(prices).ffill().iloc[-1]
-    ).dropna()
-    if not (latest := latest[latest.index.isin(columns)]).size:
-        raise ValueError(
-            f"pnl takes simulated prices, so pass the latest of {listed(columns)} as prices=."
-        )
-    kind = read_returns(
-        returns,
-        data,
-        np.isin(range(len(columns)), mixture.schema.positions(latest.index, "prices")),
-        True,
-    )
-    payoff = Payoff(pnl, latest, columns, kind)
+    latest = book.latest if book and prices is None else read_prices(prices).ffill().iloc[-1]
+    payoff, kind = _payoff(pnl, latest.dropna(), mixture, returns)
     if weights is None and holdings is None:
         return payoff
     priced = None if holdings is None else prices

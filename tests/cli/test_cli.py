@@ -40,6 +40,15 @@ def test_fit_gives_what_the_library_gives(folder, fitted):
     assert var["lower"] < var["value"] < var["upper"]
 
 
+def test_the_factor_copula_gives_what_the_library_gives(folder):
+    options = "--prices", "--margins", "ranks", "--copula", "factor", "--draws", "30"
+    found = document(folder, "fit", "prices.csv", *options, "--out", "factor")
+    returns = bv.log_returns(bv.read_table(folder / "prices.csv"))
+    expected = bv.Model(returns, bv.copulas.FactorStudent(variables=returns.columns)).mle()
+    np.testing.assert_allclose([row["mle"] for row in found["parameters"]], expected.parameters)
+    assert isinstance(bv.load(folder / "factor" / "fit.nc").copula, bv.copulas.FactorStudent)
+
+
 def test_a_short_run_says_that_it_has_not_converged(folder, fitted):
     assert not fitted["converged"]
     assert any("Raise --draws" in text for text in fitted["warnings"])

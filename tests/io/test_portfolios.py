@@ -61,8 +61,9 @@ def test_percent_beside_cash(read):
         ("ticker,weight\nAAA,\nTOTAL,1\n", "line 2, so that position has no size. Give 0"),
         ("ticker,old,new\nAAA,0.1,0.2\nTOTAL,0.9,0.8\n", "2 columns of numbers"),
         ("AAA,TOTAL\n0.5,0.5\n0.4,0.6\n", "2 rows of numbers"),
+        ("AAA,TOTAL\nx,y,10\n", "no size for any asset"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_is_unclear_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):

@@ -85,7 +85,11 @@ def test_years_of_two_digits_make_one_span(span, spelling, tmp_path):
     ids=str,
 )
 def test_a_fit_reloads_with_its_time_zone(zone, tmp_path):
-    returns = bv.log_returns(PRICES).tz_localize(zone)
+    returns = bv.log_returns(PRICES)
+    try:
+        returns = returns.tz_localize(zone)
+    except AttributeError:
+        pytest.skip("This pandas cannot use a zone that dateutil reads from this machine's files.")
     bv.Model(returns, "gaussian", varying="time").mle().save(tmp_path / "fit.nc")
     index = bv.load(tmp_path / "fit.nc").edge_tau(("a", "b")).index
     assert [day.isoformat() for day in index] == [day.isoformat() for day in returns.index]

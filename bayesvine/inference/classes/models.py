@@ -15,7 +15,7 @@ from ...likelihood.model_spec import ModelSpec
 from ...support.checks import check_count
 from ...support.display import Block, blocks_of, counted
 from ...support.messages import collecting, working
-from ...tables.frames import Table, is_unnamed
+from ...tables.frames import Table, is_unnamed, listed
 from ...vines.structure import Structure
 from ..base import Fitting, Request
 from ..preparation import ModelOptions, is_fixed, matched_to
@@ -59,6 +59,7 @@ class ClassModels(Fitting):
             table = matched_to(table, "ranks", given["copula"], 0)[0]
         grouped = GroupedTable(table, options, given["censored"], given["covariates"])
         self.pooled, names = grouped.pooled, [table.columns[j] for j in grouped.numeric]
+        _check_variables(given["copula"], [name for name in table.columns if name not in names])
         if options.response is not None:
             self.pooled.schema.position(options.response, "response")
         common = {"prior": given["prior"], "missing": "impute", "progress": False}
@@ -132,6 +133,15 @@ def _check(options: ModelOptions, copula: Any) -> None:
     for name, given in others.items():
         if given:
             raise refusal(name)
+
+
+def _check_variables(copula: Any, unordered: list[Any]) -> None:
+    fixed = copula.get("structure") if isinstance(copula, Mapping) else copula
+    if named := [x for x in getattr(fixed, "variables", ()) if x in unordered]:
+        raise ValueError(
+            f"The fixed copula or structure has {listed(named)} among its variables, but unordered "
+            "categories have no place in a copula. Give it the other columns alone."
+        )
 
 
 def _selection(copula: Any, rows: int) -> Any:

@@ -59,6 +59,8 @@ def read_positions(
         sheet = open_sheet(content, options, notes) if is_file else sheet_of(_frame(source))
         place = AssetNames(assets)
         body, key = position_rows(sheet, place, notes)
+        if not body.rows:
+            raise ValueError("It has no size for any asset. Write a number beside each one's name.")
         found = _positions(table := Columns(body, options, notes), key)
         for k, name in enumerate(names := list[Any](texts(table, key))):
             if (j := place(name)) is not None:

@@ -75,7 +75,10 @@ class Varying(Dependence):
 
     def __init__(self, vine: BaseCopula, varying: Any, covariates: pd.DataFrame, z: Floats) -> None:
         if type(vine) is not Vine:
-            raise ValueError("Only a plain vine can have varying dependence. Leave varying out.")
+            raise ValueError(
+                f"Only a plain vine can have varying dependence, and not a {type(vine).__name__}. "
+                "Leave varying out."
+            )
         self.spec = vine_spec(vine)
         self.terms = list(self._read(varying, covariates, z))
         if not self.terms:

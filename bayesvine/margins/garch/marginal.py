@@ -171,7 +171,7 @@ class GarchMarginal(Estimated):
 
     def _innovation(self, values: Floats) -> Parametric:
         nu, skew = (values[..., self.roles == role].sum(axis=-1) for role in ("nu", "skew"))
-        parameters = np.stack(np.broadcast_arrays(*standardised(self.law, nu, skew)), axis=-1)
+        parameters = np.stack(np.broadcast_arrays(nu, *standardised(self.law, nu, skew))[1:], -1)
         first = Parametric(self.law, parameters.reshape(-1, parameters.shape[-1])[0])
         return first.with_values(parameters)
 
