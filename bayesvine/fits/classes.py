@@ -252,14 +252,15 @@ class ClassFit(Fit):
         notes = [f"Within a group, the levels of {listed(shifting)} shift the margins."] * bool(
             shifting
         )
+        notes.append("summary() gives the copulas' parameters, and groups each group's own fit.")
         if len(self._partitions) > 1:
             notes.append(
                 f"This is the first of {len(self._partitions)} partitions. Answers average all."
             )
         if classes > 1 or np.isnan(table.values[:, table.unordered]).any():
             notes.append(
-                "Each row's group was drawn once and held fixed, so intervals leave out the doubt "
-                "about it"
+                ("Each row's group" if classes > 1 else "Each missing level")
+                + " was drawn once and held fixed, so intervals leave out the doubt about it"
                 + ", but for the differences between the partitions" * (len(self._partitions) > 1)
                 + "."
             )

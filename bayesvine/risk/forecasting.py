@@ -23,7 +23,7 @@ from .tails import contributions, read_levels, var_contributions
 from .valuation import Valuation
 from .weights import read_held
 
-_MOST_SHOWN, _SHOWN = 40, 15  # positions
+MOST_SHOWN, _SHOWN = 40, 15  # positions
 
 
 class ForecastContext(NamedTuple):
@@ -135,7 +135,7 @@ class Forecast(Displayed):
                 blocks[-1] += f" The VaR is {var:.2%} of the net value, and the ES {es:.2%}."
         blocks.append(f"Contributions to VaR and ES at {100 * np.max(self.level):g}%")
         for table in map(self.breakdown, breakdowns_of(self)):
-            if len(table) <= _MOST_SHOWN:
+            if len(table) <= MOST_SHOWN:
                 blocks.append(table)
                 continue
             largest = table.iloc[np.argsort(-table["es"].abs().to_numpy(), kind="stable")[:_SHOWN]]

@@ -24,6 +24,7 @@ from ..tables.frames import Table, listed
 from ..tables.observations import like_prices
 from ..tables.schema import Schema
 from . import programme
+from .forecasting import MOST_SHOWN
 from .mandate import Mandate, Universe
 from .positions import Holdings
 from .programme import Constraints, InfeasibleError
@@ -81,7 +82,15 @@ class Portfolio(Displayed):
             f"ES {number(self.es)}, VaR {number(self.var)}, "
             f"expected return {number(self.expected_return)}"
         ) + f", after costs of {number(self.cost)}" * bool(self.cost)
-        return [f"Minimum-shortfall portfolio at level {self.level:g}: {measures}", self.summary()]
+        title, table = (
+            f"Minimum-shortfall portfolio at level {self.level:g}: {measures}",
+            self.summary(),
+        )
+        used = table["trade" if "trade" in table else "weight"] != 0
+        if len(table) <= MOST_SHOWN or used.all():
+            return [title, table]
+        left = f"{(~used).sum()} others are not {'traded' if 'trade' in table else 'held'}"
+        return [title, table[used], f"{left}; see summary()."]
 
 
 @keeping_filters

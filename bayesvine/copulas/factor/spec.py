@@ -188,10 +188,12 @@ class FactorSpec(ParametricSpec):
             return ""
         factors, share = self.estimation.shrinkage
         assert share is not None
-        return (
-            f"the correlation matrix ({share:.0%} a model of {counted(factors, 'factor')}, "
-            f"{1 - share:.0%} nonlinear shrinkage)"
-        )
+        parts = {
+            f"a model of {counted(factors, 'factor')}": share,
+            "nonlinear shrinkage": 1 - share,
+        }
+        used = (f"{own:.0%} " * (own < 1) + name for name, own in parts.items() if own)
+        return f"the correlation matrix ({', '.join(used)})"
 
     @property
     def effective_parameters(self) -> float:

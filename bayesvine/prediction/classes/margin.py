@@ -147,7 +147,8 @@ class MixedMarginal(Marginal):
         )
 
     def __str__(self) -> str:
-        return f"mixture of the margins of {counted(len(self._groups), 'group')}"
+        groups = counted(len(self._groups), "group")
+        return f"mixture of the margins of {groups}; a fit's groups have their parameters"
 
 
 class MixedMargin(PredictiveMargin):
