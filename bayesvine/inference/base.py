@@ -40,12 +40,9 @@ class Fitting(ABC):
     ----------
     model
         The model that stands for all.
-    grouped
-        Whether there are groups.
     """
 
     model: ModelSpec
-    grouped = False
 
     @property
     def with_margins(self) -> ModelSpec:
@@ -66,6 +63,10 @@ class Fitting(ABC):
     def functions(self) -> Functions | None:
         """Any of those that may serve another table."""
         return None
+
+    def before(self, weights: Any) -> Fitting | None:
+        """Return what a model of other rows, with any such weights, takes its copula from."""
+        return self
 
     def averaging(self) -> AveragingRules:
         """Return what the model allows an average, or say why it has none."""

@@ -47,7 +47,10 @@ def estimator_for(
     model = options.prepare(table, copula if earlier is None else earlier.model.copula, *rest)
     if shrunk:
         return BootstrapEstimator(options, given, model)
-    return GraphEstimator(options, given, model, None if earlier is None else earlier.functions)
+    found = GraphEstimator(options, given, model, None if earlier is None else earlier.functions)
+    if earlier is None and given["prior"] is not None:
+        found.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
+    return found
 
 
 class LateSelection(Estimator):

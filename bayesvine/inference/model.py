@@ -150,8 +150,6 @@ class Model(Displayed):
         weights = copula.get("weights") if isinstance(copula, Mapping) else None
         given = {"copula": copula, "censored": censored, "covariates": covariates, "prior": prior}
         self._build(Table.read(data, unordered=True), options, given, weights, executor)
-        if prior is not None and not self._fitting.grouped:
-            self.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit
 
     def _build(
         self,
@@ -214,11 +212,10 @@ class Model(Displayed):
         """
         table, options = self._options.for_other(self._fitting.whole.data.table, data)
         given = self._given | {"censored": censored, "covariates": covariates}
-        if self._fitting.grouped and weights is not None:
-            raise self._fitting.refusal("weights")
+        earlier = self._fitting.before(weights)
         with recording() as heard:
             weights = self._weights_for(table) if weights is None else weights
-        other, earlier = copy.copy(self), None if self._fitting.grouped else self._fitting
+        other = copy.copy(self)
         other._build(table, options, given, weights, executor, earlier)
         other._heard[:0] = heard
         return other

@@ -26,11 +26,11 @@ from .tail_index import TailIndex, lone_loss
 from .units import check_given
 
 
-class _Unstated(int):
+class _DefaultCount(int):
     """A default that reads as its value, but can be told from the same value passed by a user."""
 
 
-DRAWS = _Unstated(300)
+DRAWS = _DefaultCount(300)
 _WIDE = 250  # columns, beyond which half as many draws make the intervals by default
 
 

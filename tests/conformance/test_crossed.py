@@ -50,7 +50,7 @@ def selected(word="$^", **arguments):
     return Option(word, {"copula": {"families": ["gaussian", "clayton"]} | arguments})
 
 
-CELLS = "cell|discrete|censored|missing|categor|boolean"
+CELLS = "cell|discrete|censored|missing|gaps|categor|boolean"
 # The first of each is the usual one.
 DIMENSIONS = {
     "margins": {
@@ -158,7 +158,8 @@ def questions(fit, table, asked, folder):
 
     def update():
         moved = fit.update(later[:1]).log_score(later[1:], **asked)
-        np.testing.assert_allclose(moved, fit.log_score(later, **asked)[1:], 1e-7, 1e-9)
+        # The nodes of an integral over discrete cells depend on the rows that are scored together.
+        np.testing.assert_allclose(moved, fit.log_score(later, **asked)[1:], atol=1e-6)
 
     def impute():
         (filled,) = fit.impute(later.assign(a=np.nan), 1, 1, **asked)

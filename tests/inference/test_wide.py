@@ -93,7 +93,7 @@ def test_a_wide_bootstrap_scores_as_its_estimate_does():
         (lambda u: model(u).with_data(u, weights=np.arange(60.0)), "weights"),
         (lambda u: bv.Model(u, FactorStudent(dim=3), prior="shrinkage"), "a prior"),
         (
-            lambda u: bv.Model(u.round(1), FactorStudent(dim=3), discrete=[0]),
+            lambda u: bv.Model(u.round(1), FactorStudent(dim=3), discrete=[0, 1, 2]),
             "censored or discrete",
         ),
     ],

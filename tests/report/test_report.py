@@ -120,7 +120,7 @@ def test_checks_warn_only_where_the_model_is_wrong(tmp_path):
 
 
 def held_out_scores(path):
-    table = Page(path).text.split("Held-out rows")[1].replace("\u2212", "-")
+    table = Page(path).text.split("Held-out rows\n")[1].replace("\u2212", "-")
     names = "This model", "Student (?:copula|vine)", "Independence"
     return [float(re.search(rf"{name}\n\s*(\S+)", table)[1]) for name in names]
 
@@ -155,7 +155,7 @@ def test_every_kind_of_fit_is_scored_or_says_why_not(name, tmp_path, monkeypatch
         assert "cross_validate" in text
     else:
         assert np.isfinite(held_out_scores(tmp_path / "r.html")).all()
-        assert ("Student DCC" in text) == (name in ("dynamic", "halts"))
+        assert ("Student DCC" in text) == (name in ("dynamic", "halts", "factor"))
 
 
 def blank(*_, **__):

@@ -49,8 +49,8 @@ class FactorStudent(ParametricCopula):
     >>> import bayesvine as bv
     >>> u = bv.copulas.FactorStudent(0.4, nu=8, dim=200).simulate(150, seed=1)
     >>> fit = bv.Model(u, bv.copulas.FactorStudent(dim=200), "uniform").mle()
-    >>> fit.copula.factors, fit.copula.share
-    (1, 1.0)
+    >>> fit.copula.factors, fit.copula.correlation.shape
+    (1, (200, 200))
     """
 
     _spec: FactorSpec
@@ -72,7 +72,7 @@ class FactorStudent(ParametricCopula):
         if share is not None and not (isinstance(share, Real) and 0 <= share <= 1):
             raise ValueError(f"share is {share!r}. Pass a number from 0 to 1.")
         given = Shrinkage(factors and int(factors), None if share is None else float(share))
-        matrix = frozen((matrix + matrix.T) / 2)
+        matrix = frozen(matrix / 2 + matrix.T / 2)
         try:
             np.linalg.cholesky(matrix)
         except np.linalg.LinAlgError:

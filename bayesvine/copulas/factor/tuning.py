@@ -69,7 +69,7 @@ class CrossFit:
         return x * np.sqrt((nu + x.shape[1]) / (nu + self.distances(x)[0]))
 
 
-class Tuning(NamedTuple):
+class TunedMatrix(NamedTuple):
     """A matrix from all rows, what shrank it, and the held-out blocks that chose that and nu."""
 
     matrix: Floats
@@ -83,7 +83,7 @@ def _blocks(weights: Floats) -> list[slice]:
     return list(map(slice, [0, *firsts[1:]], [*firsts[1:], len(weights)]))
 
 
-def tuned(z: Floats, weights: Floats, given: Shrinkage) -> Tuning:
+def tuned(z: Floats, weights: Floats, given: Shrinkage) -> TunedMatrix:
     """Estimate the matrix from normal scores, by turns with the rows' scales and nu."""
     (_, d), blocks = z.shape, _blocks(weights)
     if (count := np.count_nonzero(weights)) < BLOCKS:
@@ -109,7 +109,7 @@ def tuned(z: Floats, weights: Floats, given: Shrinkage) -> Tuning:
         better = crossfit(each, factors, share)
         y = better.rescaled(better.nu)
         last, matrix = crossfit(samples(y), factors, share), SampleCorrelation(y, weights)
-        return Tuning(matrix.shrunk(factors, share), Shrinkage(factors, share), last)
+        return TunedMatrix(matrix.shrunk(factors, share), Shrinkage(factors, share), last)
 
 
 def _best(each: list[SampleCorrelation], rough: CrossFit, given: Shrinkage) -> tuple[int, float]:

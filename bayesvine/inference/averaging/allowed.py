@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ...bivariate.registry import get_family
 from ...likelihood.model_spec import ModelSpec
 from ...likelihood.processes.base import not_averaged
 from ...tables.frames import listed
@@ -30,7 +31,7 @@ class AveragingRules(NamedTuple):
 
 def suits_factor(selection: SelectionOptions, columns: int) -> bool:
     """Tell whether a table is wide, and its user has asked for no vines that rule Student's out."""
-    student = any(family.name == "student" for family in selection.chooser.families)
+    student = get_family("student") in selection.chooser.families
     free = selection.structure == "rvine" and not selection.leading
     return columns >= WIDE and student and free
 

@@ -38,8 +38,6 @@ class ClassModels(Fitting):
     ``make`` is `Model`, ``fitting_of`` fetches what one holds, and ``fit_of`` fits one.
     """
 
-    grouped = True
-
     def __init__(
         self,
         table: Table,
@@ -92,6 +90,10 @@ class ClassModels(Fitting):
     @property
     def whole(self) -> ModelSpec:
         return self.pooled
+
+    def before(self, weights: Any) -> None:
+        if weights is not None:
+            raise refusal("weights")
 
     def refusal(self, what: str) -> ValueError:
         return refusal(what + _REASONS.get(what, ""))

@@ -82,7 +82,10 @@ class Varying(Dependence):
         self.spec = vine_spec(vine)
         self.terms = list(self._read(varying, covariates, z))
         if not self.terms:
-            raise ValueError("varying names no term, or the vine has no tau to vary. Leave it out.")
+            raise ValueError(
+                "varying names no term, or the vine has no tau to vary, as independent and kernel "
+                "edges have none. Leave it out, or use parametric families."
+            )
         self._edges, self.specification = list(dict.fromkeys(k for k, _ in self.terms)), {}
         for k, basis in self.terms:
             search = -30 * basis.unit, 30 * basis.unit

@@ -57,8 +57,9 @@ class ShrunkDCC(Moving):
     Only what `ahead` returns can start paths. Its state is `Moves`.
     """
 
-    _matrices: NextMatrices
-    _scoring: FactorSpec
+    # Both are set by `ahead`.
+    upcoming_matrices: NextMatrices
+    scoring: FactorSpec
 
     def __init__(
         self, static: FactorSpec, fixed: Sequence[float] | None, drift: float, first: Floats
@@ -110,15 +111,15 @@ class ShrunkDCC(Moving):
             return self._means(coefficients(number - 1 if number else None))
 
         other, levels = copy.copy(self), cast(FactorSpec, spec)
-        other._matrices = NextMatrices(levels.matrices, lambda: _normal(past()), means)
-        other._scoring = cast(FactorSpec, levels.transition)
-        return levels.on(other._matrices), other
+        other.upcoming_matrices = NextMatrices(levels.matrices, lambda: _normal(past()), means)
+        other.scoring = cast(FactorSpec, levels.transition)
+        return levels.on(other.upcoming_matrices), other
 
     def scored(
         self, theta: Floats, coefficients: Floats, log_odds: Intervals, series: Callable[[], Floats]
     ) -> Floats:
         tables, z = _normal(series()), _normal(log_odds.series)
-        level = self._scoring.matrices.among(int(theta[1]), self._scoring.columns)
+        level = self.scoring.matrices.among(int(theta[1]), self.scoring.columns)
         rows = np.arange(tables.shape[1])[-len(z) :]
         return log_densities(level, theta[0], self._means(coefficients), tables, rows, z)
 
@@ -152,12 +153,12 @@ class ShrunkDCC(Moving):
         covariates: pd.DataFrame,
     ) -> Floats:
         if state[0].rows:
-            return self._matrices.later_row(sampler, state[0], w, known)
+            return self.upcoming_matrices.later_row(sampler, state[0], w, known)
         return super().next_row(sampler, state, w, known, covariates)
 
     def replicate(self, sampler: PathParameters, w: Floats, covariates: Any) -> Floats:
         nu, means = sampler.theta[0], self._means(sampler.coefficients)
-        level = self._matrices.levels.among(int(sampler.theta[1]), self._static.columns)
+        level = self.upcoming_matrices.levels.among(int(sampler.theta[1]), self._static.columns)
         z = student.spherical(convert(w, Scale.UNIFORM, Scale.NORMAL), nu)
         sums = np.zeros((len(means), *level.shape))
         for t, row in enumerate(z):
@@ -179,10 +180,10 @@ class ShrunkDCC(Moving):
         self, edge: Any, theta: Floats, coefficients: Floats, covariates: Any, past: Past
     ) -> Floats:
         pair, found = self._pair(edge if np.iterable(edge) else (edge,)), []
-        z = self._matrices.past[..., pair]
+        z = self.upcoming_matrices.past[..., pair]
         products = np.mean(z[..., [0, 1, 0]] * z[..., [0, 1, 1]], axis=0).T
         for number, own in zip(theta[:, 1].astype(int).tolist(), coefficients, strict=True):
-            level = np.c_[[1, 1, self._matrices.levels.among(number, pair)[0, 1]]]
+            level = np.c_[[1, 1, self.upcoming_matrices.levels.among(number, pair)[0, 1]]]
             q = level + sum(
                 scipy.signal.lfilter([0, reaction], [1, -persistence], products - level)
                 for reaction, persistence in self._means(own)
