@@ -252,7 +252,7 @@ class ClassFit(Fit):
         notes = [f"Within a group, the levels of {listed(shifting)} shift the margins."] * bool(
             shifting
         )
-        notes.append("summary() gives the copulas' parameters, and groups each group's own fit.")
+        notes.append("See summary() for the copulas' parameters, and .groups for each group's fit.")
         if len(self._partitions) > 1:
             notes.append(
                 f"This is the first of {len(self._partitions)} partitions. Answers average all."

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesvine as bv
@@ -69,3 +70,13 @@ def test_the_trades_keep_the_limits_and_lower_the_shortfall():
 def test_what_cannot_be_solved_is_refused(table, options, message):
     with pytest.raises(ValueError, match=message):
         bv.risk.min_es_portfolio(table, **options)
+
+
+def test_a_wide_portfolio_prints_only_what_it_holds():
+    rng = np.random.default_rng(0)
+    market = rng.normal(0, 0.01, (400, 1)) * np.linspace(0.2, 2, 50)
+    best = bv.risk.min_es_portfolio(pd.DataFrame(market + rng.normal(0, 0.002, (400, 50))))
+    held, lines = best.weights[best.weights != 0], str(best).splitlines()
+    assert lines[-1] == f"{50 - len(held)} others are not held; see summary()."
+    assert [int(line.split()[0]) for line in lines[-1 - len(held) : -1]] == list(held.index)
+    assert len(best.summary()) == 50
