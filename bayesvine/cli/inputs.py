@@ -25,7 +25,7 @@ from ..tables.observations import step_returns, warn_of_spans
 from ..tables.schema import Schema
 
 FIT = "fit.nc"
-_READING: tuple[str, ...] = (
+_READING = (
     "dayfirst",
     "decimal",
     "sep",
@@ -35,8 +35,8 @@ _READING: tuple[str, ...] = (
     "field",
     "by",
     "timezone",
+    "transpose",
 )
-_READING += ("transpose",)
 
 
 def several(values: list[str] | None) -> list[str]:

@@ -87,18 +87,14 @@ class FactorStudent(ParametricCopula):
         return labelled_matrix(self._spec.matrices.estimate.copy(), self.variables)
 
     @property
-    def _shrinkage(self) -> Shrinkage:
-        return self._spec.estimation.shrinkage if self._spec.estimation else self._spec.given
-
-    @property
     def factors(self) -> int | None:
         """The number of factors; None until it is given or estimated."""
-        return self._shrinkage.factors
+        return self._spec.shrinkage.factors
 
     @property
     def share(self) -> float | None:
         """The factor model's part of the matrix; likewise."""
-        return self._shrinkage.share
+        return self._spec.shrinkage.share
 
     def _blocks(self) -> list[Block]:
         upper, held = self._spec.matrices.estimate[np.triu_indices(self.dim, 1)], self._spec.held

@@ -137,6 +137,11 @@ class FactorSpec(ParametricSpec):
     # What it holds.
 
     @property
+    def shrinkage(self) -> Shrinkage:
+        """The one that was estimated, or else what is `given` of it."""
+        return self.estimation.shrinkage if self.estimation else self.given
+
+    @property
     def crossfit(self) -> CrossFit:
         """The blocks that have just tuned it."""
         assert self.estimation is not None
@@ -158,8 +163,8 @@ class FactorSpec(ParametricSpec):
         return self.tuned_to(convert(u, Scale.UNIFORM, Scale.NORMAL), np.ones(len(u)), self.given)
 
     def reestimated(self, u: Table, theta: Floats, weights: Floats) -> CopulaSpec:
-        given = self.estimation.shrinkage if self.estimation else self.given
-        return self.tuned_to(convert(u.values, Scale.LOGIT, Scale.NORMAL), weights, given)[0]
+        z = convert(u.values, Scale.LOGIT, Scale.NORMAL)
+        return self.tuned_to(z, weights, self.shrinkage)[0]
 
     def resampled(
         self, z: Callable[[], Floats], theta: Floats, weights: Floats, draw: Callable[[int], Floats]

@@ -109,8 +109,8 @@ class Source:
         lone = [one for one in alone if fields.is_volume(f"{one.name} {one.field}")]
         if len(lone) == len(self.numeric()):
             raise ValueError("It has volumes, but no prices. Check that this is the right file.")
-        if lone:
-            self.series = [one for one in self.series if id(one) not in set(map(id, lone))]
+        if gone := set(map(id, lone)):
+            self.series = [one for one in self.series if id(one) not in gone]
             self.table.notes.append(f"Left out {listed(one.name for one in lone)} (volumes).")
 
     def _one_field(self) -> None:

@@ -110,23 +110,18 @@ def _stated(table: Columns, places: list[int], spared: Collection[str]) -> Times
     """Read the columns that a user names: a date or its parts, then any clock, and any zone."""
     if not places:
         raise ValueError("dates names no column. Name one, or pass dates=False.")
-    first = (
-        (_coded(table, places[0], True) or _written(table, places[0])) if len(places) == 1 else None
-    )
-    if first is not None:
-        return _with_clock(table, first, spared)
+    if len(places) == 1:
+        only = _coded(table, places[0], True) or _written(table, places[0])
+        return _with_clock(table, only, spared)
     zones = [j for j in places[1:] if is_zones(table, j)]
     parts = named_parts(table, places, ["year", "month", "day", "day of year", "quarter"])
-    first = None if {"year"} < parts.keys() else _coded(table, places[0], True)
-    if {"year"} < parts.keys() or (
-        table.kind(places[0]) != "text" and (first is None or first.local.dtype.kind != "M")
-    ):
-        parts = (
-            parts
-            if {"year"} < parts.keys()
-            else dict(zip(("year", "month", "day"), places, strict=False))
-        )
+    first: Timestamps | None
+    if {"year"} < parts.keys():
         first = _of_parts(table, parts)
+    else:
+        first = _coded(table, places[0], True)
+        if table.kind(places[0]) != "text" and (first is None or first.local.dtype.kind != "M"):
+            first = _of_parts(table, dict(zip(("year", "month", "day"), places, strict=False)))
     first = first or _written(table, places[0])
     rest = [j for j in places if j not in (*first.columns, *zones)]
     clock = named_parts(table, rest, ["clock", "hour", "minute", "second"])
