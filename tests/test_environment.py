@@ -62,3 +62,10 @@ def test_fitting_gives_no_warning_about_blas():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert b"BLAS" not in done.stderr
+
+
+def test_no_module_of_a_plain_forecast_imports_scipys_distributions():
+    # They take a quarter of the time of all its imports. PyMC 5 imports them itself.
+    code = "import sys, bayesvine as bv, bayesvine.fits.posterior; bv.copulas, bv.risk.forecast"
+    code += "; sys.exit('scipy.stats' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

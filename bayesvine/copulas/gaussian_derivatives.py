@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..compiler.scales import Scale, convert
 from ..support.arrays import Floats
@@ -70,7 +70,7 @@ class GaussianDerivatives:
     def through_margins(self, influence: Callable[[Floats], Floats]) -> Floats:
         (n, d), (j, k), x = self._y.shape, self._pairs, self._log_odds
         logistic = special.log_expit(x) + special.log_expit(-x)
-        stretch = self._weights * np.exp(logistic - stats.norm.logpdf(self._z))
+        stretch = self._weights * np.exp(logistic + self._z**2 / 2) * np.sqrt(2 * np.pi)
         found, slopes = np.zeros((len(j), n)), np.zeros((n, d), order="F")
 
         def of_column(column: int, y: Floats) -> Floats:
