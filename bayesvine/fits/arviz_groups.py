@@ -14,9 +14,12 @@ from ..likelihood.model_spec import ModelSpec
 from ..prediction.fitted_rows import fitted_margins, replicated
 from ..prediction.model_draws import ModelDraws
 from ..support.arrays import Floats
+from ..support.arviz_compat import ARVIZ_1, inference_data
+from ..support.checks import check_count
 from ..support.messages import working
 
 _SAMPLE = "chain", "draw"
+_MOST_CELLS = 2**27
 
 
 def _names(labels: Iterable[Any], taken: Iterable[str]) -> list[str]:
@@ -52,15 +55,33 @@ def parameters(model: ModelSpec, values: Floats, draws: str, margins: bool = Fal
 
 
 class TableGroups:
-    """The groups that have a value for each row of the likelihood."""
+    """The groups that have a value for each row of the likelihood; ``predictive`` ones or none."""
 
-    def __init__(self, model: ModelSpec) -> None:
+    def __init__(self, model: ModelSpec, predictive: bool) -> None:
         self._model, self._rows = model, slice(model.dependence.lags, None)
+        self._predictive = predictive
         table, self._columns = model.data.table, _names(model.columns, _SAMPLE)
         index = pd.RangeIndex(len(table.values)) if table.index is None else table.index
         index = index.map(str) if isinstance(index, pd.MultiIndex) else index
         self._row, self._joint = _names([index.name or "row", "joint"], [*_SAMPLE, *self._columns])
         self._coords = {self._row: index[self._rows].rename(self._row)}
+
+    def count(self, draws: int | None, chains: int, length: int) -> int:
+        """Return how many of each chain's draws to keep, and refuse more than memory can hold."""
+        count = min(check_count(length if draws is None else draws, "draws", 1), length)
+        cells = count * chains * self._model.nobs * len(self._columns)
+        if self._predictive and cells > _MOST_CELLS:
+            raise ValueError(
+                f"The predictive draws would take {cells / 2**27:.1f} GiB. Pass draws="
+                f"{max(count * _MOST_CELLS // cells, 1)}, or predictive=False."
+            )
+        return count
+
+    def with_data(self, drawn: Mapping[str, xr.Dataset]) -> Any:
+        """Return these groups and those of the data, as the installed ArviZ takes them."""
+        seen = self.table(self._model.data.table.values[self._rows])
+        groups = {"observed_data": seen, "constant_data": self._constants(), **drawn}
+        return inference_data({name: own for name, own in groups.items() if own.data_vars})
 
     def table(self, x: Floats, **attrs: str) -> xr.Dataset:
         """Give each column its type. Its categories are its numbers' labels, in order."""
@@ -74,11 +95,7 @@ class TableGroups:
             variables[name] = ((*_SAMPLE[: x.ndim - 2], self._row), column, labels)
         return _numbered(xr.Dataset(variables, self._coords, attrs))
 
-    def observed(self) -> xr.Dataset:
-        """Return the data as they were given."""
-        return self.table(self._model.data.table.values[self._rows])
-
-    def constants(self) -> xr.Dataset:
+    def _constants(self) -> xr.Dataset:
         """Return the covariates, any weights, and which cells are censored."""
         model, known = self._model, self._model.covariates
         found = {name: np.asarray(x) for name, x in known.rows.items() if name in known.used}
@@ -105,9 +122,10 @@ class TableGroups:
                 advance()
         return self.table(x, draws=draws)
 
-    def log_likelihood(self, pointwise: Floats, part: str, draws: str, alias: bool) -> xr.Dataset:
-        """Return one variable of whole rows; with ``alias``, each column's name finds it too."""
+    def log_likelihood(self, pointwise: Floats, part: str, draws: str) -> xr.Dataset:
+        """Return one variable of whole rows."""
         own = (*_SAMPLE, self._row), pointwise
         # ArviZ 1 wants one variable for LOO, yet one for each column for LOO-PIT.
+        alias = self._predictive and ARVIZ_1
         coords = self._coords | (dict.fromkeys(self._columns, own) if alias else {})
         return _numbered(xr.Dataset({self._joint: own}, coords, {"draws": draws, "part": part}))

@@ -20,8 +20,7 @@ from ..prediction.fit_mixture import FitMixture
 from ..prediction.new_rows import NewRows
 from ..storage.records import Record
 from ..support.arrays import Floats
-from ..support.arviz_compat import ARVIZ_1, inference_data
-from ..support.checks import check_count, check_fraction
+from ..support.checks import check_fraction
 from ..support.display import Block, counted
 from ..support.filters import keeping_filters
 from ..tables.conditions import Conditions
@@ -181,9 +180,8 @@ class ClassFit(Fit):
         """
         if not (one := self._first).uncertain:
             raise ValueError("An estimate has no draws for ArviZ. Use sample() or average_vines().")
-        count = len(one.values)
-        chosen = one.evenly(min(check_count(count if draws is None else draws, "draws", 1), count))
-        tables, rng, found = TableGroups(self._pooled), np.random.default_rng(seed), {}
+        tables, rng, found = TableGroups(self._pooled, predictive), np.random.default_rng(seed), {}
+        chosen = one.evenly(tables.count(draws, 1, len(one.values)))
         for own in one.groups:
             found[f"{own.group.label}: weight"] = own.shares[None, chosen]
             if self.method == "posterior":
@@ -193,18 +191,14 @@ class ClassFit(Fit):
         pointwise = one.log_densities(chosen.tolist())[None]
         groups = {
             "posterior": by_sample(found, "calibrated"),
-            "log_likelihood": tables.log_likelihood(
-                pointwise, "full", "calibrated", predictive and ARVIZ_1
-            ),
-            "observed_data": tables.observed(),
-            "constant_data": tables.constants(),
+            "log_likelihood": tables.log_likelihood(pointwise, "full", "calibrated"),
         }
         if predictive:
             n, known = self.nobs, self._pooled.covariates.rows
             steps = (one.law(k).simulator(rng, None, False).step for k in chosen)
             x = [step(uniforms(n, len(one.columns), rng), Conditions(), known) for step in steps]
             groups["posterior_predictive"] = tables.table(np.array([x]), draws="calibrated")
-        return inference_data({name: own for name, own in groups.items() if own.data_vars})
+        return tables.with_data(groups)
 
     def _elpd(self) -> Floats | None:
         if not self._mixture.uncertain:

@@ -18,13 +18,11 @@ from ..prediction.scores import read_part
 from ..storage.records import Record
 from ..support.arrays import Floats
 from ..support.arviz_compat import (
-    ARVIZ_1,
     check_smoothable,
     inference_data,
     leave_one_out,
     pointwise_elpd,
 )
-from ..support.checks import check_count
 from ..support.display import Block, counted
 from ..support.filters import ignoring, keeping_filters
 from ..support.messages import ConvergenceWarning, DataWarning, warn
@@ -34,8 +32,6 @@ from .diagnostics import efficiency
 from .imputation import imputed_cells
 from .run import PriorSample, Run, by_draw
 from .single import SingleFit
-
-_MOST_CELLS = 2**27
 
 
 class Posterior(SingleFit):
@@ -202,15 +198,9 @@ class Posterior(SingleFit):
         """
         model, rng = self._model, np.random.default_rng(seed)
         chains, length, _ = self._run.chains.shape
-        count = check_count(length if draws is None else draws, "draws", 1)
-        kept = evenly_spaced(np.arange(length), min(count, length))
-        chosen, tables = length * np.arange(chains)[:, None] + kept, TableGroups(model)
-        if predictive and (cells := chosen.size * model.nobs * len(model.columns)) > _MOST_CELLS:
-            raise ValueError(
-                f"The predictive draws would take {cells / 2**27:.1f} GiB. Pass draws="
-                f"{max(len(kept) * _MOST_CELLS // cells, 1)}, or predictive=False."
-            )
-        groups = {"observed_data": tables.observed(), "constant_data": tables.constants()}
+        tables = TableGroups(model, predictive)
+        kept = evenly_spaced(np.arange(length), tables.count(draws, chains, length))
+        chosen = length * np.arange(chains)[:, None] + kept
         raw = (
             "uncalibrated"
             if self.calibrated
@@ -222,15 +212,13 @@ class Posterior(SingleFit):
             "prior" if raw == "prior" else "posterior",
             "calibrated" if self.calibrated else raw,
         )
-        groups[name] = parameters(model, self._component.values[chosen], held, self.calibrated)
+        groups = {name: parameters(model, self._component.values[chosen], held, self.calibrated)}
         if predictive:
             groups[f"{name}_predictive"] = tables.predictive(self._component, chosen, rng, held)
         if name == "posterior":
             part = self._part(part)
             pointwise = self._pointwise(part, chosen)
-            groups["log_likelihood"] = tables.log_likelihood(
-                pointwise, part, raw, predictive and ARVIZ_1
-            )
+            groups["log_likelihood"] = tables.log_likelihood(pointwise, part, raw)
             stats = self._run.groups["sample_stats"].isel(draw=kept)
             groups["sample_stats"] = stats.assign_coords(draw=np.arange(len(kept)))
             if self.calibrated:
@@ -238,7 +226,7 @@ class Posterior(SingleFit):
                     model, model.completed(self._run.flat[chosen]), raw
                 )
             groups |= self._prior_groups(kept, raw, tables if predictive else None, rng)
-        return inference_data({name: own for name, own in groups.items() if own.data_vars})
+        return tables.with_data(groups)
 
     def _prior_sample(self) -> PriorSample | None:
         self._prior = found = None if self._prior is None else self._prior()
