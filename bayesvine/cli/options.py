@@ -79,9 +79,7 @@ Currency = Annotated[str, Option(help="The base currency, such as EUR.", show_de
 Limit = Annotated[
     str | None, Option(help="An amount, or a share such as 2%. Above it the exit status is 3.")
 ]
-ZeroDrift = Annotated[
-    bool, Option("--zero-drift", "--no-drift", help="Give each return a mean of 0.")
-]
+ZeroDrift = Annotated[bool, Option("--zero-drift", help="Give each return a mean of 0.")]
 MaxRise = Annotated[
     str | None,
     Option(help="The most that a short's price rises in a step, or inf. Default: 100% if needed."),
