@@ -97,7 +97,7 @@ class Estimate(SingleFit):
         )
 
     def _sampled(self) -> Floats | None:
-        if self._model.copula_spec.held_numbers:  # most of the uncertainty is in what it holds
+        if self._model.copula_spec.calibrations:  # most of the uncertainty is in what it holds
             return None
         own = self._model.slices["theta"]
         space, estimates = (

@@ -22,11 +22,7 @@ class SingleFit(Fit):
         model = component.model
         self.warnings += [*margin_warnings(component), *model.copula_spec.warnings]
         rows = np.inf if model.training is None else model.case_weights.sum()
-        if (size := model.effective_parameters) > rows and not model.copula_spec.held_numbers:
-            self.warnings.append(
-                f"The model has {size:.0f} parameters for {rows:.0f} rows, too many "
-                "for the data to settle. Use more rows, fewer trees or simpler families."
-            )
+        self.warnings += model.copula_spec.size_warnings(model.effective_parameters, rows)
 
     @property
     def _component(self) -> ModelDraws:
@@ -51,21 +47,11 @@ class SingleFit(Fit):
             )
         if (appended_rows := self._model.appended_rows) is not None:
             notes.append(f"Updated past {counted(len(appended_rows.values), 'later row')}.")
-        notes += self._held_notes()
+        notes += self._model.copula_spec.held_notes(self._component.seed is not None)
+        notes += self._model.dependence.held_out_notes(self.nobs)
         if (weights := self._model.data.weights) is not None:
             notes.append(f"The rows are weighted, and count as {weights.sum():.0f}.")
         return [*notes, *(f"Warning: {text}" for text in self.warnings)]
-
-    def _held_notes(self) -> list[str]:
-        spec, drawn = self._model.copula_spec, self._component.seed is not None
-        if not spec.held_numbers:
-            return [f"Held fixed, with no uncertainty: {spec.held}."] * bool(spec.held)
-        how = "Bootstrapped with each draw" if drawn else "Held fixed, with no uncertainty"
-        return [
-            f"{how}: {spec.held}.",
-            "The shrinkage and the parameters are those that score best on held-out rows.",
-            *self._model.dependence.held_out_notes(self.nobs),
-        ]
 
     def _table(self, **columns: Any) -> pd.DataFrame:
         return pd.DataFrame(columns, index=label_index(self.parameter_names, "parameter"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..fits.posterior import Posterior
 from ..fits.run import PriorSample, Run, by_draw
 from ..likelihood.held_out import HeldOutScores
 from ..likelihood.model_spec import ModelSpec
-from ..prediction.model_draws import ModelDraws
+from ..likelihood.training_data import TrainingData
+from ..margins.base import Marginal
 from ..support.display import Block
 from ..support.messages import unused, working
 from ..support.tasks import one_blas_thread
@@ -20,17 +21,45 @@ from .base import Estimator, Sampling
 from .description import described
 from .mcmc.sampling import no_divergences
 from .preparation import ModelOptions
-from .wide import factor_refusal
+from .wide import bootstrap_draws, factor_refusal
 
 _DRAWS = 1000  # for "auto"
+
+
+class FactorOptions(ModelOptions):
+    """The treatment of a table whose copula is estimated from whole rows."""
+
+    def _check(self, data: TrainingData, lags: int) -> None:
+        if not data.exact:
+            raise factor_refusal("censored or discrete cells")
+        super()._check(data, lags)
+
+    def _integrates(self, with_gaps: Sequence[Marginal], columns: int) -> bool:
+        return False
 
 
 class BootstrapEstimator(Estimator):
     """The parameters maximise the score of held-out rows, and were found with the model."""
 
-    def __init__(self, options: ModelOptions, given: Mapping[str, Any], model: ModelSpec) -> None:
+    def __init__(
+        self,
+        options: ModelOptions,
+        given: Mapping[str, Any],
+        prepare: Callable[[ModelOptions], ModelSpec],
+        weights: Any,
+    ) -> None:
         super().__init__(options, given)
-        self.model, self._scores = model, HeldOutScores(model)
+        others = {
+            "a prior, as a mapping or a function": given["prior"] is not None,
+            "joint=True": options.joint,
+            "varying=": options.varying is not None,
+            "weights": weights is not None,
+        }
+        for name, used in others.items():
+            if used:
+                raise factor_refusal(name)
+        self.model = prepare(FactorOptions(**vars(options)))
+        self._scores = HeldOutScores(self.model)
 
     def refusal(self, what: str) -> ValueError:
         return factor_refusal(what)
@@ -48,17 +77,13 @@ class BootstrapEstimator(Estimator):
                 unused(name, "on a FactorStudent, whose draws are independent")
         if options.method not in (None, "nuts"):
             unused("method", "on a FactorStudent, which is bootstrapped")
-        count, seed = (
-            options.draws or min(_DRAWS, options.max_draws),
-            int(asked.rng.integers(2**53)),
-        )
+        count = options.draws or min(_DRAWS, options.max_draws)
         with working("Bootstrapping", None, progress), one_blas_thread():
-            values = self._scores.bootstrapped(count, seed, asked.calibrate)
-        chain, stats = values[None, :, : model.size], no_divergences(1, count)
+            component = bootstrap_draws(self._scores, count, asked.calibrate, asked.rng)
+        chain, stats = component.values[None, :, : model.size], no_divergences(1, count)
         stats.attrs["unsettled"] = int(not self._scores.converged)
         groups = {"posterior": by_draw(chain, "parameter").rename(x="theta"), "sample_stats": stats}
         run = Run("bootstrap", groups, chain, list(model.specification))
-        component = ModelDraws(model, values, seed if asked.calibrate else None)
         fit = Posterior(component, run, PriorSample(np.empty((0, model.size)), {}))
         if self._scores.flat.any():
             fit.warnings.append(

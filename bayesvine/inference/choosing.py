@@ -24,7 +24,6 @@ from .by_bootstrap import BootstrapEstimator
 from .by_graph import GraphEstimator
 from .graph.compiled_model import CompiledModel
 from .preparation import ModelOptions
-from .wide import factor_refusal
 
 
 def estimator_for(
@@ -38,15 +37,16 @@ def estimator_for(
 ) -> Estimator:
     """Fit the margins. The copula has the structure of any ``earlier`` model's."""
     rest, copula = (given["censored"], given["covariates"], weights, executor), given["copula"]
-    if shrunk := isinstance(copula, FactorStudent):
-        if given["prior"] is not None:
-            raise factor_refusal("a prior, as a mapping or a function")
-    elif given["prior"] is None and options.can_wait(copula, table.values.shape):
+
+    def prepare(own: ModelOptions) -> ModelSpec:
+        return own.prepare(table, copula if earlier is None else earlier.model.copula, *rest)
+
+    if isinstance(copula, FactorStudent):
+        return BootstrapEstimator(options, given, prepare, weights)
+    if given["prior"] is None and options.can_wait(copula, table.values.shape):
         bare = options.prepare(table, Vine(Structure([], table.columns), {}), *rest)
         return LateSelection(options, given, bare, earlier, heard)
-    model = options.prepare(table, copula if earlier is None else earlier.model.copula, *rest)
-    if shrunk:
-        return BootstrapEstimator(options, given, model)
+    model = prepare(options)
     found = GraphEstimator(options, given, model, None if earlier is None else earlier.functions)
     if earlier is None and given["prior"] is not None:
         found.pymc  # noqa: B018 - a bad prior is refused here, and not at the first fit

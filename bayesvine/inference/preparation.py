@@ -13,7 +13,6 @@ import pandas as pd
 from ..bivariate.pair import PairCopula
 from ..compiler.ascent import ASCENT
 from ..compiler.scales import Scale
-from ..copulas import FactorStudent
 from ..likelihood.covariates import covariates_of
 from ..likelihood.margins import JointMargins, Margins, ObservedRows
 from ..likelihood.missing import correct_for_missing
@@ -57,7 +56,7 @@ from ..vines.sequential_fit import EdgeScorer
 from ..vines.structure import Structure
 from ..vines.vine import as_copula
 from .arguments import MarginChoice, Variation
-from .wide import advise, factor_refusal, one_vine_is_poor
+from .wide import advise, one_vine_is_poor
 
 _MOST_INTEGRATED = 4  # columns of a time series whose gaps are integrated out
 
@@ -91,8 +90,6 @@ class ModelOptions:
         """Check everything, fit the margins, and then the copula."""
         copula = as_copula(copula) if is_fixed(copula) else copula
         lags = self._lags(copula)
-        if shrunk := isinstance(copula, FactorStudent):
-            self._check_factor()
         table, kinds = matched_to(Table.read(data), self.margins, copula, lags)
         known, given = self.read_covariates(covariates, table, kinds, lags), table
         table, limits, above, kept = self.read_cells(table, censored)
@@ -106,17 +103,12 @@ class ModelOptions:
         if not is_fixed(copula):
             ASCENT.start()  # while the margins are fitted
         with working("Fitting the margins", None, self.progress):
-            rows = self._margins(table, limits, above, kinds, lags, known, executor, shrunk)
+            rows = self._margins(table, limits, above, kinds, lags, known, executor)
         margins, cells = rows.margins, rows.cells
         fitted = TrainingData(table, margins, cells, weights, rows.log_odds)
-        if self._completes(margins.marginals, cells, shrunk):
+        if self._completes(margins.marginals, cells):
             fitted = CompletedData.of(fitted)
-        if shrunk and not fitted.exact:
-            raise factor_refusal("censored or discrete cells")
-        if lags or self.dynamic or any(marginal.is_recursive for marginal in margins.marginals):
-            check_time_order(table)
-        if lags and (self.joint or self.varying is not None or not cells.exact.all()):
-            raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
+        self._check(fitted, lags)
         if not (lags or self.dynamic or in_group or any(kind == "uniform" for kind in kinds)):
             warn_of_memory(_less_regressions(fitted))
         u = copula_table(fitted.log_odds, fitted.hidden, table.columns)
@@ -144,10 +136,12 @@ class ModelOptions:
             )
         return recentre_quadrature(ModelSpec.of(copula, fitted, dependence, known))
 
-    def _check_factor(self) -> None:
-        for name, given in ("joint=True", self.joint), ("varying=", self.varying is not None):
-            if given:
-                raise factor_refusal(name)
+    def _check(self, data: TrainingData, lags: int) -> None:
+        """Refuse what shows only once the margins are fitted."""
+        if lags or self.dynamic or any(own.is_recursive for own in data.margins.marginals):
+            check_time_order(data.table)
+        if lags and (self.joint or self.varying is not None or not data.cells.exact.all()):
+            raise ValueError("A model with lags cannot be joint, vary, or have interval cells.")
 
     def _is_poor(self, copula: Any, shape: tuple[int, ...]) -> bool:
         """Tell whether one vine is to be selected for a table that is too wide for it."""
@@ -252,7 +246,6 @@ class ModelOptions:
         lags: int,
         covariates: pd.DataFrame | None,
         executor: Executor | None,
-        shrunk: bool,
     ) -> ObservedRows:
         discrete = Schema.of(table).positions([*self.discrete, *table.labelled_columns], "discrete")
         tasks = []
@@ -277,18 +270,21 @@ class ModelOptions:
         ends = rows.log_odds
         impossible = (ends.lower >= ends.upper) & (~cells.exact | (np.abs(ends.upper) >= OPEN))
         table.refuse(impossible, "Its margin gives that no probability. Choose another margin.")
-        if lags or not cells.missing.any() or self._completes(marginals, cells, shrunk):
+        if lags or not cells.missing.any() or self._completes(marginals, cells):
             return rows
         corrected = correct_for_missing(columns, self.progress)
         return ObservedRows(together(corrected, discretisations), cells)
 
-    def _completes(self, marginals: Sequence[Marginal], cells: Intervals, shrunk: bool) -> bool:
+    def _completes(self, marginals: Sequence[Marginal], cells: Intervals) -> bool:
         """Tell whether gaps are drawn, as their integral would be impossible or slow."""
         gaps = cells.missing.any(axis=0)
         if self.joint or not gaps.any() or not (cells.exact | cells.missing).all():
             return False
-        in_time = any(own.is_recursive for own in compress(marginals, gaps))
-        return shrunk or bool(self.dynamic) or (in_time and len(gaps) > _MOST_INTEGRATED)
+        return not self._integrates(list(compress(marginals, gaps)), len(gaps))
+
+    def _integrates(self, with_gaps: Sequence[Marginal], columns: int) -> bool:
+        in_time = any(own.is_recursive for own in with_gaps)
+        return not (self.dynamic or (in_time and columns > _MOST_INTEGRATED))
 
     def _lags(self, copula: Any) -> int:
         lags = check_count(self.lags, "lags")
@@ -312,8 +308,6 @@ class ModelOptions:
     ) -> BaseCopula:
         if self._is_poor(copula, u.values.shape):
             advise(len(u.values), len(u.columns), bool(self.dynamic))
-        if isinstance(copula, FactorStudent) and weights is not None:
-            raise factor_refusal("weights")
         if isinstance(copula, BaseCopula) and isinstance(u, CellTable):
             return rebuilt(copula, *spec_of(copula).estimated_on_cells(u, copula.parameters))
         if isinstance(copula, BaseCopula):

@@ -1,5 +1,9 @@
-"""What suits a table of many columns, and what a `FactorStudent` does not go with."""
+"""What suits a table of many columns, and what all fits of a `FactorStudent` share."""
 
+import numpy as np
+
+from ..likelihood.held_out import HeldOutScores
+from ..prediction.model_draws import ModelDraws
 from ..support.messages import DataWarning, warn
 from ..vines.selection.options import SelectionOptions
 from ..vines.structure import Structure
@@ -34,3 +38,12 @@ def factor_refusal(what: str) -> ValueError:
         f"A model of a FactorStudent does not take {what}, as held-out rows choose its matrix and "
         "it has no prior. Fit it by mle() or sample() without that, or use a vine."
     )
+
+
+def bootstrap_draws(
+    scores: HeldOutScores, count: int, with_margins: bool, rng: np.random.Generator
+) -> ModelDraws:
+    """Return a Bayesian bootstrap of a `FactorStudent`'s model."""
+    seed = int(rng.integers(2**53))
+    values = scores.bootstrapped(count, seed, with_margins)
+    return ModelDraws(scores.model, values, seed if with_margins else None)

@@ -14,11 +14,11 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from ..compiler.scales import Scale, convert
 from ..copulas.factor import student
 from ..support.arrays import Floats
 
@@ -26,12 +26,7 @@ _NUS = 3.0, 4.0, 6.0, 9.0, 14.0, 25.0, 100.0
 _STEPS, _SETTLED = 200, 2e-4  # of EM, and the change in a correlation at which it stops
 
 
-def _deviates(log_odds: Floats, nu: float) -> Floats:
-    return student.quantiles(convert(log_odds.clip(-60, 60), Scale.LOGIT, Scale.NORMAL), nu)
-
-
-def _log_odds(x: Floats, nu: float) -> Floats:
-    return convert(student.normal_scores(x, nu), Scale.NORMAL, Scale.LOGIT)
+_deviates = partial(student.from_log_odds, furthest=60.0)
 
 
 def _conditioned(x: Floats, correlation: Floats) -> tuple[Floats, Floats, list[student.Gaps]]:
@@ -106,7 +101,7 @@ class WorkingCopula:
         rows, found = (gaps := np.isnan(log_odds)).any(axis=1), log_odds.copy()
         x, precision = _deviates(log_odds[rows], self.nu), np.linalg.inv(self.correlation)
         x = student.completed(x, precision, self.nu, noise[rows], chi_square[rows])
-        found[gaps] = _log_odds(x[gaps[rows]], self.nu)
+        found[gaps] = student.to_log_odds(x[gaps[rows]], self.nu)
         return found
 
     def _freedom(self, log_odds: Floats) -> Floats:
@@ -138,7 +133,7 @@ class WorkingCopula:
         freedom, which = np.unique(self._freedom(log_odds)[rows], return_inverse=True)
         sd = np.sqrt(variances[rows, columns] * (self.nu + distances[rows]) / freedom[which])
         deviates = special.stdtrit(freedom[:, None], levels)[which]
-        return _log_odds(x[rows, columns, None] + sd[:, None] * deviates, self.nu)
+        return student.to_log_odds(x[rows, columns, None] + sd[:, None] * deviates, self.nu)
 
     def sensitivity(self, completed: Floats, gaps: np.ndarray) -> Callable[[Floats], Floats]:
         """Return the map from a function's slopes in the log-odds to each row's influence on it.

@@ -306,8 +306,8 @@ class ModelSpec:
     @property
     def calibrations(self) -> tuple[str, ...]:
         """What the likelihood's curvature leaves out of the uncertainty."""
-        held = ("the estimated correlations",) * bool(self.copula_spec.held_numbers)
-        return *self.data.calibrations, *self.dependence.calibrations, *held
+        parts = self.data, self.dependence, self.copula_spec
+        return tuple(name for part in parts for name in part.calibrations)
 
     def derivatives(self, estimated: Floats) -> Derivatives | None:
         """Return those of the log-likelihood, if it is a copula's own and has their formulas."""

@@ -1,11 +1,11 @@
-"""What the margins that move another's probabilities have in common."""
+"""What the margins that reweight another's values have in common."""
 
 from ..support.arrays import Floats
 from ..tables.discretisation import Discretisation
 from .base import Marginal
 
 
-class Moved(Marginal):
+class Reweighted(Marginal):
     """A margin that takes the values of its ``base``, with other probabilities."""
 
     def __init__(self, base: Marginal) -> None:

@@ -24,7 +24,7 @@ from . import level_effects
 from .base import Adjustment, Distribution, Index, Marginal, Sensitivity, Tail, Walker
 from .laws import real
 from .level_effects import Codes, Effects
-from .moved import Moved
+from .reweighted import Reweighted
 from .warped import on_scores
 
 
@@ -76,7 +76,7 @@ def effects_on(
     )
 
 
-class Shifted(Moved):
+class Shifted(Reweighted):
     """A base margin behind a `Shift`, which the covariates that hold the levels decide.
 
     Parameters

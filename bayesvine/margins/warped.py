@@ -19,7 +19,7 @@ from ..numerics.optimise import jacobian, unbounded
 from ..numerics.random import inside
 from ..support.arrays import Floats
 from .base import Adjustment, Marginal, Sensitivity, Tail
-from .moved import Moved
+from .reweighted import Reweighted
 
 _PIECES, _ROWS_PER_PIECE = 4, 25
 _SOFTNESS = 0.25  # over how many standard deviations one slope turns into the next
@@ -76,7 +76,7 @@ class Warp:
         )
 
 
-class Warped(Moved):
+class Warped(Reweighted):
     """A base margin behind a `Warp`.
 
     Attributes

@@ -102,6 +102,7 @@ class CopulaSpec(ABC):
     takes_steps = False
     rugged = False  # whether many parameters can stand in for each other, and so make many modes
     held_numbers = 0  # the size of an estimate that it holds, if each draw has one of its own
+    calibrations: tuple[str, ...] = ()  # what its parameters' uncertainty leaves out
 
     def __init__(self, variables: Variables, specification: dict[str, Parameter]) -> None:
         self.variables, self.specification, self.dim = variables, specification, len(variables)
@@ -173,6 +174,18 @@ class CopulaSpec(ABC):
     def held(self) -> str:
         """Name what it has estimated from data but holds fixed, as that is no parameter."""
         return ""
+
+    def held_notes(self, drawn: bool) -> list[str]:
+        """Say how a fit treats what is `held`; it has bootstrap weights if ``drawn``."""
+        return [f"Held fixed, with no uncertainty: {self.held}."] * bool(self.held)
+
+    def size_warnings(self, parameters: float, rows: float) -> list[str]:
+        """Say if a model of it has more parameters than its rows can settle."""
+        said = (
+            f"The model has {parameters:.0f} parameters for {rows:.0f} rows, too many "
+            "for the data to settle. Use more rows, fewer trees or simpler families."
+        )
+        return [said] * bool(parameters > rows)
 
     def reestimated(self, u: Table, theta: Floats, weights: Floats) -> CopulaSpec:
         """Estimate what is `held` afresh, from weighted log-odds. The parameters stay."""

@@ -18,7 +18,7 @@ from .joint_law import Draw
 def long_run_spec(model: ModelSpec, seed: int | None) -> CopulaSpec:
     """Return the copula, in which what is held follows the same weights as the margins do."""
     spec = model.copula_spec
-    if seed is None or not spec.held_numbers:
+    if seed is None:
         return spec
     z, draw = partial(model.scores, Scale.NORMAL), partial(bootstrap_weights, model, seed)
     return spec.resampled(z, model.copula.parameters, model.case_weights, draw)

@@ -56,7 +56,8 @@ class VineMixture(FitMixture):
     @property
     def factor(self) -> ModelDraws | None:
         """The factor copula, if there is one."""
-        return last if (last := self.components[-1]).model.copula_spec.held_numbers else None
+        last = self.components[-1]
+        return last if last.model.copula_spec.construction is None else None
 
     @property
     def vines(self) -> list[tuple[ModelDraws, float]]:

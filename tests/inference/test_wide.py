@@ -91,6 +91,12 @@ def test_a_wide_bootstrap_scores_as_its_estimate_does():
         (lambda u: model(u).map(), "map"),
         (lambda u: model(u).sample_prior(), "sample_prior"),
         (lambda u: model(u).with_data(u, weights=np.arange(60.0)), "weights"),
+        (
+            lambda u: bv.Model(u, FactorStudent(dim=u.shape[1]), dynamic=True).with_data(
+                u, weights=np.arange(60.0)
+            ),
+            "weights",
+        ),
         (lambda u: bv.Model(u, FactorStudent(dim=3), prior="shrinkage"), "a prior"),
         (
             lambda u: bv.Model(u.round(1), FactorStudent(dim=3), discrete=[0, 1, 2]),

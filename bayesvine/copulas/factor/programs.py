@@ -219,26 +219,18 @@ class StudentBoxes:
     def _held(self, y: Floats, ends: Intervals, root: Floats, nu: Any) -> tuple[Floats, ...]:
         """Return the log-weights, and the held columns' spherical coordinates and log-odds."""
         k, e, z = len(self._pattern.exact), np.empty(ends.upper.shape), np.array(ends.upper)
-        x = _values(z[:, :k], nu)
+        x = student.from_log_odds(z[:, :k], nu, FURTHEST)
         e[:, :k] = student.whitened(x, root[:k, :k])
         squares = student.squares_of(e[:, :k])
         weights = student.copula_terms(x, squares, np.log(root.diagonal()[:k]).sum(), nu)
         for j in range(k, e.shape[1]):
             limits = np.column_stack([ends.lower[:, j], ends.upper[:, j]])
             centre, unit = e[:, :j] @ root[j, :j, None], np.sqrt((nu + squares) / (nu + j))
-            levels = _log_odds((_values(limits, nu) - centre) / (unit * root[j, j]), nu + j)
+            offsets = student.from_log_odds(limits, nu, FURTHEST) - centre
+            levels = student.to_log_odds(offsets / (unit * root[j, j]), nu + j)
             inner = Intervals(*np.where(np.abs(limits) >= OPEN, limits, levels).T)
-            step = unit * _values(inner.at(logit_positions(y[:, j]))[:, None], nu + j)
+            drawn = inner.at(logit_positions(y[:, j]))[:, None]
+            step = unit * student.from_log_odds(drawn, nu + j, FURTHEST)
             weights, squares = weights + inner.log_widths(), squares + step**2
-            e[:, [j]], z[:, [j]] = step, _log_odds(centre + root[j, j] * step, nu)
+            e[:, [j]], z[:, [j]] = step, student.to_log_odds(centre + root[j, j] * step, nu)
         return weights, e, z
-
-
-def _values(log_odds: Floats, nu: Any) -> Floats:
-    return student.quantiles(
-        convert(log_odds.clip(-FURTHEST, FURTHEST), Scale.LOGIT, Scale.NORMAL), nu
-    )
-
-
-def _log_odds(x: Floats, nu: Any) -> Floats:
-    return convert(student.normal_scores(x, nu), Scale.NORMAL, Scale.LOGIT)

@@ -58,6 +58,7 @@ class FactorSpec(ParametricSpec):
 
     name = "FactorStudent"
     rugged, closed_cdf, version = False, False, 3
+    calibrations = ("the estimated correlations",)
     _averaged = True  # whether a density may be the mean over the draws' matrices
 
     def __init__(
@@ -108,14 +109,13 @@ class FactorSpec(ParametricSpec):
         nu, gaps = theta[0], np.isnan(log_odds)
         root = self.matrices.root(int(theta[1:].sum()), self.columns)
         x = student.completed(
-            student.quantiles(convert(log_odds, Scale.LOGIT, Scale.NORMAL), nu),
+            student.from_log_odds(log_odds, nu),
             linalg.cho_solve((root, True), np.eye(self.dim)),
             nu,
             rng.standard_normal(gaps.shape),
             rng.chisquare(nu + np.sum(~gaps, axis=1)),
         )
-        drawn = convert(student.normal_scores(x, nu), Scale.NORMAL, Scale.LOGIT)
-        return np.where(gaps, drawn, log_odds)
+        return np.where(gaps, student.to_log_odds(x, nu), log_odds)
 
     def around(self, pair: Pair) -> tuple[CopulaSpec, list[int] | slice]:
         other = copy.copy(self)
@@ -199,6 +199,16 @@ class FactorSpec(ParametricSpec):
         }
         used = (f"{own:.0%} " * (own < 1) + name for name, own in parts.items() if own)
         return f"the correlation matrix ({', '.join(used)})"
+
+    def held_notes(self, drawn: bool) -> list[str]:
+        how = "Bootstrapped with each draw" if drawn else "Held fixed, with no uncertainty"
+        return [
+            f"{how}: {self.held}.",
+            "The shrinkage and the parameters are those that score best on held-out rows.",
+        ]
+
+    def size_warnings(self, parameters: float, rows: float) -> list[str]:
+        return []  # the shrinkage is made for few rows
 
     @property
     def effective_parameters(self) -> float:

@@ -13,6 +13,7 @@ from ...compiler.formulas.elementary import exp, log
 from ...compiler.formulas.student import bounded, deviate, deviate_to_normal, normal_to_deviate
 from ...compiler.kernel import Routine
 from ...compiler.program import elementwise
+from ...compiler.scales import Scale, convert
 from ...support.arrays import Floats
 
 _LARGEST = 300.0  # the logarithm of a value whose square still has room in a float
@@ -45,6 +46,16 @@ def quantiles(z: Floats, nu: Any) -> Floats:
 def normal_scores(t: Floats, nu: Any) -> Floats:
     """Invert `quantiles`."""
     return elementwise(_NORMAL_SCORE)(t, nu)[..., 0]
+
+
+def from_log_odds(log_odds: Floats, nu: Any, furthest: float = np.inf) -> Floats:
+    """Return the Student values at these log-odds, of which none counts beyond ``furthest``."""
+    return quantiles(convert(log_odds.clip(-furthest, furthest), Scale.LOGIT, Scale.NORMAL), nu)
+
+
+def to_log_odds(t: Floats, nu: Any) -> Floats:
+    """Invert `from_log_odds`."""
+    return convert(normal_scores(t, nu), Scale.NORMAL, Scale.LOGIT)
 
 
 def squares_of(x: Floats) -> Floats:

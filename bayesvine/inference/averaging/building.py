@@ -13,6 +13,7 @@ import numpy as np
 from ...compiler.scales import Scale
 from ...fits.vine_average import FirstTrees, VineAverage
 from ...likelihood.calibration import Calibration
+from ...likelihood.held_out import HeldOutScores
 from ...likelihood.model_spec import ModelSpec
 from ...numerics.random import apportioned, draw_seed
 from ...prediction.model_draws import ModelDraws
@@ -24,6 +25,7 @@ from ...support.tasks import one_blas_thread
 from ...tables.frames import listed
 from ...vines.edge import Edge
 from ...vines.selection.options import SelectionOptions
+from ..wide import bootstrap_draws
 from . import factor_member
 from .allowed import WIDE, AveragingRules
 from .influence import Influences
@@ -98,7 +100,7 @@ def averaged(
         own, where = factor_member.factor_model(model), (options.executor, options.threads)
         share = factor_member.factor_weight(own, rules, rng, *where, advance)
         draws = max(round(share * options.draws), 2)
-        member = factor_member.factor_draws(own, draws, options.calibrate, rng), share
+        member = bootstrap_draws(HeldOutScores(own), draws, options.calibrate, rng), share
         members = max(round(options.members * (1 - share)), 1)
         rest = replace(options, members=members, draws=max(options.draws - draws, 10))
         return _vines(model, rules, rest, count, rng, advance, member)

@@ -14,12 +14,10 @@ from ...compiler.scales import Scale
 from ...copulas import FactorStudent
 from ...copulas.factor.copula import MOST
 from ...copulas.factor.spec import FactorSpec
-from ...likelihood.held_out import HeldOutScores
 from ...likelihood.model_spec import ModelSpec
 from ...multivariate.copula import rebuilt, spec_of
 from ...numerics.random import draw_seed
 from ...numerics.stacking import stacking_weights
-from ...prediction.model_draws import ModelDraws
 from ...support.arrays import Floats
 from ...vines.selection.options import SelectionOptions
 from ...vines.vine import Vine
@@ -48,14 +46,6 @@ def factor_model(model: ModelSpec) -> ModelSpec:
     spec = cast(FactorSpec, spec_of(copula))
     tuned = spec.tuned_to(model.scores(Scale.NORMAL), model.case_weights, spec.given)
     return replace(model, copula=rebuilt(copula, *tuned))
-
-
-def factor_draws(model: ModelSpec, count: int, widen: bool, rng: np.random.Generator) -> ModelDraws:
-    """Bootstrap such a model."""
-    seed = int(rng.integers(2**53))
-    return ModelDraws(
-        model, HeldOutScores(model).bootstrapped(count, seed, widen), seed if widen else None
-    )
 
 
 def factor_weight(

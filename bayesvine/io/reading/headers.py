@@ -10,24 +10,9 @@ from .cells import is_missing, is_number, tidy
 from .sources import Row
 
 _UNIT = re.compile(r"[(\[].*[)\]]|units?|%|")
-_SMALL_WORDS = frozenset(
-    {"the", "a", "an", "of", "in", "on", "at", "to", "by", "for", "from", "with", "and", "or", "is"}
-    | {
-        "are",
-        "was",
-        "were",
-        "this",
-        "that",
-        "der",
-        "die",
-        "das",
-        "und",
-        "von",
-        "le",
-        "la",
-        "les",
-        "de",
-    }
+_SMALL_WORD = re.compile(
+    "the|an?|of|in|on|at|to|by|for|from|with|and|or|is|are|was|were|this|that"
+    "|der|die|das|und|von|le|la|les|de"
 )
 NAMING = re.compile(
     r"<?(?:(?:.*[ _])?(?:tickers?|symbols?|ric|security|instrument|asset|stock|series|names?|title"
@@ -39,7 +24,9 @@ NAMING = re.compile(
 def is_prose(row: Row, separator: str | None, width: int) -> bool:
     """Tell whether a line above data of this width is a sentence that the separator has cut up."""
     words = " ".join(map(str, row)).split()
-    small = sum(word in _SMALL_WORDS for word in words) * any(len(word) > 4 for word in words)
+    small = sum(bool(_SMALL_WORD.fullmatch(word)) for word in words) * any(
+        len(word) > 4 for word in words
+    )
     if separator == " ":
         too_many = len(row) > width + (row[0] == "#") and (
             small or row[0] == "#" or len(row) > width + 2

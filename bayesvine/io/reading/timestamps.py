@@ -204,6 +204,11 @@ def _from(table: Columns, places: Sequence[int]) -> str:
     return f"Read the dates from {' and '.join(repr(table.names[j]) for j in places)}."
 
 
+def _years(dated: bool) -> tuple[int, int]:
+    """Return the years that a number may stand for, which are more if its column says so."""
+    return (1000, 3000) if dated else (1800, 2200)
+
+
 def _coded(table: Columns, j: int, asked: bool) -> Timestamps | None:
     """Read numbers as times, if their size and the column's name, place or order say so."""
     name = str(table.names[j])
@@ -213,7 +218,7 @@ def _coded(table: Columns, j: int, asked: bool) -> Timestamps | None:
         return None
     values = table.rough(j)
     # A mistyped 20240131 is a wrong date, and must not turn the column into a variable.
-    first, last = (1000, 3000) if dated else (1800, 2200)
+    first, last = _years(dated)
     if np.mean(compact := (values > first * 1e4) & (values < last * 1e4)) > 0.9:
         values = np.where(compact, values, np.nan)
     known = values[np.isfinite(values)]
@@ -248,7 +253,7 @@ def _coded(table: Columns, j: int, asked: bool) -> Timestamps | None:
 
 def _compact(known: Floats, dated: bool, hinted: bool) -> pd.Index | None:
     """Read 20240131, 202401, 202401310930 and 20240131093000. Only the first is unlike a count."""
-    first, last = (1000, 3000) if dated else (1800, 2200)
+    first, last = _years(dated)
     for scale in 1, 100:  # the second has no seconds, and is as large as milliseconds in the 1970s
         if hinted and 1900e10 < known.min() * scale <= known.max() * scale < 2200e10:
             days, clock = np.divmod(known * scale, 1e6)

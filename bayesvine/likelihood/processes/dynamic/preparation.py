@@ -21,18 +21,22 @@ from .settings import Dynamic, given_speed
 from .wide import ShrunkDCC
 
 
-def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Moving]:
-    """Estimate an elliptical copula with DCC in two steps, from the normal scores."""
-    shrunk = isinstance(copula, FactorStudent)
-    static: Any = spec_of(copula) if shrunk else elliptical_spec(copula)
+def _shared(settings: Dynamic) -> tuple[Any, float]:
+    """Return any speed that is given, and the drift."""
     if settings.pool != "all" or settings.edges not in (None, "all"):
         raise ValueError("All correlations of a DCC copula move alike. Leave pool and edges out.")
-    shared = given_speed(settings), float(settings.drift or 0)
-    if shrunk:
-        static = static.tuned_to(z, weights, static.given)[0]
-        theta, moving = ShrunkDCC.estimated(static, *shared)
-        return rebuilt(copula, static, theta), moving
-    spec = RecursiveElliptical(static, *shared)
+    return given_speed(settings), float(settings.drift or 0)
+
+
+def dcc(copula: Any, settings: Dynamic, z: Floats, weights: Floats) -> tuple[BaseCopula, Moving]:
+    """Estimate an elliptical copula with DCC in two steps, from the normal scores."""
+    if isinstance(copula, FactorStudent):
+        shared, own = _shared(settings), cast(FactorSpec, spec_of(copula))
+        level = own.tuned_to(z, weights, own.given)[0]
+        theta, moving = ShrunkDCC.estimated(level, *shared)
+        return rebuilt(copula, level, theta), moving
+    static = elliptical_spec(copula)
+    spec = RecursiveElliptical(static, *_shared(settings))
     values, count = spec.two_step(z, weights), len(static.specification)
     return copula.with_parameters(values[:count]), Recursive(spec, values[count:])
 
