@@ -251,3 +251,13 @@ def test_a_prior_that_reads_a_global_is_never_reused(monkeypatch, tmp_path):
     pd.testing.assert_frame_equal(resumed, rolled)
     with pytest.raises(ValueError, match="made with other prior"):
         bv.risk.rolling_fits(u, 60, 60, "map", **options, checkpoint=tmp_path / "0.5")
+
+
+def test_a_crowded_gaussian_baseline_gives_no_advice_that_cannot_be_followed():
+    x = np.random.default_rng(0).normal(0, 0.01, (45, 10))
+    options = {"copula": {"truncation": 1}, "margins": "normal", "window": 40, "paths": 1024}
+    with pytest.warns(UserWarning, match="warn"):
+        result = bv.risk.backtest(x, baselines="gaussian", returns="log", **options)
+    said = result.warnings.query("model == 'gaussian'")["message"]
+    assert said.str.contains("45 correlations for 40 rows").any()
+    assert not said.str.contains("truncat").any()

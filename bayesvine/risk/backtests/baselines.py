@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -26,7 +27,7 @@ from ...margins.garch.settings import Garch
 from ...numerics.intervals import Intervals
 from ...numerics.random import uniforms
 from ...support.arrays import Floats
-from ...support.messages import ConvergenceWarning, warn
+from ...support.messages import ConvergenceWarning, DataWarning, collecting, warn
 from ...tables.observations import FEWEST_ROWS
 from ...vines.selection.select import select
 from ..positions import Holdings
@@ -143,7 +144,14 @@ def _ewma(own: _Holding) -> list[Any]:
 def _gaussian(model: ModelSpec) -> ModelSpec:
     u = model.copula_data()
     lagged = u.columns[: -len(model.columns)]
-    vine = select(u, "gaussian", first=lagged, threads=1, progress=False)
+    if crowded := (pairs := math.comb(len(u.columns), 2)) > len(u.values):
+        warn(
+            f"The Gaussian baseline has {pairs} correlations for {len(u.values)} rows, so it is a "
+            "weak rival. Judge the model by the others.",
+            DataWarning,
+        )
+    with collecting() if crowded else nullcontext():  # select's remedies are for a user's own vine
+        vine = select(u, "gaussian", first=lagged, threads=1, progress=False)
     dependence = model.dependence if lagged else Dependence()
     return replace(model, copula=vine, dependence=dependence)
 
