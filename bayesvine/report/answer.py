@@ -14,6 +14,7 @@ from ..plot.style import axes
 from ..risk import Forecast
 from ..risk.forecasting import assumptions_of, breakdowns_of, context_of
 from ..support.display import counted
+from ..tables.frames import is_unnamed
 from ..vines.vine import Vine
 from . import wording
 from .markup import PagePart, Tile, heading, paragraph, part, picture, table
@@ -63,7 +64,8 @@ def scope(fit: Fit) -> str:
     elif isinstance(vine := fit.copula, Vine) and vine.pairs:
         edge = max(vine.structure.trees[0], key=lambda edge: abs(vine.pairs[edge].tau))
         tau = plain(vine.pairs[edge].tau)
-        said += f" The strongest link is between {wording.link(edge)} (Kendall's tau {tau})."
+        pair = "columns " * is_unnamed(vine.variables) + wording.link(edge)
+        said += f" The strongest link is between {pair} (Kendall's tau {tau})."
     return said
 
 
