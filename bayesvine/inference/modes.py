@@ -129,13 +129,15 @@ def _highest(
 def _sound(
     model: ModelSpec, parameters: Callable[[Floats], Floats]
 ) -> Callable[[Floats, Optimum], bool]:
-    """Return a test that a point has no spike on a few rows that a peak has not."""
+    """Return a test that a point has no spike, and nothing degenerate, that a peak has not."""
     spec, rows = model.copula_spec, float(model.case_weights.sum())
 
-    def spikes(x: Floats) -> set[Hashable]:
-        return spec.spikes(parameters(x), rows)
+    def flaws(x: Floats) -> set[Hashable]:
+        values = parameters(x)
+        own = model.dependence.degenerate(values[model.slices["coefficients"]])
+        return spec.spikes(values, rows) | own
 
-    return lambda x, optimum: spikes(x) <= spikes(optimum.point)
+    return lambda x, optimum: flaws(x) <= flaws(optimum.point)
 
 
 def _starts(density: Density, count: int, home: Floats) -> Floats:

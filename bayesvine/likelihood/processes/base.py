@@ -88,6 +88,10 @@ class Dependence:
         """Return the copula's parameters in the fitted rows: one vector, or one for each row."""
         return theta
 
+    def degenerate(self, coefficients: Floats) -> set[Hashable]:
+        """Name the coefficients whose values undo a setting of the model."""
+        return set()
+
     def block_length(self, scores: Callable[[], Floats]) -> int:
         """Return over how many rows the data depend on each other, given their normal scores."""
         return 1

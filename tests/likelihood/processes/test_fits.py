@@ -253,3 +253,15 @@ def test_what_needs_one_copula_is_refused_by_name(pair):
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         Dynamic(**settings)
+
+
+def test_the_search_for_modes_does_not_cancel_the_drift(returns):
+    """These rows have a higher peak at a persistence of 0.9995, which scores 0.04 less later."""
+    data = returns.dropna().iloc[-2500:, 5:]
+    fits = [
+        bv.Model(data[:1250], margins="garch", dynamic=own, progress=False).mle(se="hessian")
+        for own in (True, bv.varying.Dynamic(drift=0))
+    ]
+    assert fits[0].parameters["persistence"] < 0.5 ** (1 / 100)
+    drifting, steady = (fit.log_score(data[1250:], "copula").mean() for fit in fits)
+    assert drifting > steady + 0.02

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ....support.arrays import Floats
 from ....support.threads import thread_map
 from ....vines.edge import Edge
 from ..base import Past, PathParameters, Serial, State, not_averaged
-from .recursion import RecursiveSpec, speed_bijector
+from .recursion import SLOW, RecursiveSpec, speed_bijector
 from .settings import Dynamic
 
 _HELD = 2**15  # rows times draws, at a time
@@ -68,6 +68,11 @@ class Recursive(Moving):
 
     def joining(self, spec: CopulaSpec) -> CopulaSpec:
         return self.spec
+
+    def degenerate(self, coefficients: Floats) -> set[Hashable]:
+        # A quick mean that outlasts the slow one takes its weight, and so cancels the drift.
+        persistences = zip(self.spec.groups, coefficients[1::2], strict=True)
+        return {group for group, own in persistences if self.spec.drift and own > SLOW}
 
     def onward(
         self,
