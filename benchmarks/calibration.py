@@ -1,5 +1,6 @@
 """Do the intervals cover what they say?"""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,19 @@ def lag_coverage(sets: int = 400, n: int = 1000) -> pd.DataFrame:
             hits.append((ends[:, 0] <= rho) & (rho <= ends[:, 1]))
         found[rho] = np.mean(hits, axis=0)
     return pd.DataFrame(found, ["MLE", "posterior", "MLE, Hessian only"]).T
+
+
+def negative_clayton(sets: int = 300, n: int = 500) -> pd.DataFrame:
+    """Coverage of the MLE's 90% intervals for a negative Clayton theta, under rank margins."""
+    rng, found = np.random.default_rng(2032), {}
+    for dim, theta in product((2, 3), (-0.05, -0.15, -0.3)):
+        truth, hits = bv.copulas.Archimedean("clayton", theta, dim=dim), []
+        for _ in range(sets):
+            fit = bv.Model(truth.simulate(n, rng), truth, "ranks", progress=False).mle()
+            own = fit.summary().iloc[0]
+            hits.append([own["lower"] <= theta <= own["upper"], fit.converged])
+        found[dim, theta] = np.mean(hits, axis=0)
+    return pd.DataFrame(found, ["covered", "converged"]).T
 
 
 def vine_ranks(sets: int, auto: bool = False, vine: Any = None) -> pd.DataFrame:
@@ -121,4 +135,4 @@ def auto_sbc() -> pd.DataFrame:
     return pd.concat({name: uniformity(own, 5) for name, own in ranks.items()}).to_frame("p-value")
 
 
-BENCHMARKS = coverage, lag_coverage, sbc, auto_coverage, auto_sbc
+BENCHMARKS = coverage, lag_coverage, negative_clayton, sbc, auto_coverage, auto_sbc
