@@ -126,6 +126,17 @@ def test_columns_keep_their_types():
     np.testing.assert_array_equal(groups["constant_data"]["draw__censored"], table["draw"] == 4)
 
 
+@pytest.mark.parametrize("classes", [{}, {"classes": 2}], ids=["one", "groups"])
+def test_too_many_predictive_draws_are_refused_with_a_number_that_fits(classes, monkeypatch):
+    table = pd.DataFrame(Z + 8 * (np.arange(N) % 2)[:, None])
+    fit = model(["normal"] * 2, table, **classes).sample(30, chains=1, seed=1, method="laplace")
+    monkeypatch.setattr("bayesvine.fits.arviz_groups._MOST_CELLS", 5 * table.size + 1)
+    with pytest.raises(ValueError, match="Pass draws=5, or predictive=False"):
+        fit.to_arviz(draws=6)
+    assert groups_of(fit.to_arviz(draws=5))["posterior_predictive"].sizes["draw"] == 5
+    assert "posterior_predictive" not in groups_of(fit.to_arviz(draws=6, predictive=False))
+
+
 def test_draws_of_the_prior_have_no_posterior():
     groups = groups_of(model().sample_prior(10, seed=1).to_arviz())
     assert set(groups) == {"prior", "prior_predictive", "observed_data"}
